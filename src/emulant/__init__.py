@@ -1,0 +1,53 @@
+"""Design and analysis of computer experiments."""
+
+from emulant import datasets, design
+from emulant.config import get_num_threads, set_num_threads, show_config
+from emulant.correlations import (
+    Cubic,
+    CubicSpline,
+    Exponential,
+    Gaussian,
+    Linear,
+    Matern,
+    PowerExponential,
+)
+from emulant.errors import (
+    EmulantWarning,
+    InputError,
+    NotFittedError,
+    SingularError,
+    TooLargeError,
+)
+from emulant.models import Kriging
+from emulant.regions import Box
+
+__all__ = [
+    "Box",
+    "Cubic",
+    "CubicSpline",
+    "EmulantWarning",
+    "Exponential",
+    "Gaussian",
+    "InputError",
+    "Kriging",
+    "Linear",
+    "Matern",
+    "NotFittedError",
+    "PowerExponential",
+    "SingularError",
+    "TooLargeError",
+    "datasets",
+    "design",
+    "get_num_threads",
+    "set_num_threads",
+    "show_config",
+]
+
+
+def __getattr__(name: str) -> str:
+    """Look up `__version__` when it is first wanted: reading the metadata is slow."""
+    if name != "__version__":
+        raise AttributeError(f"module 'emulant' has no attribute {name!r}")
+    from importlib import metadata
+
+    return metadata.version("emulant")

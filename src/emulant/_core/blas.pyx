@@ -1,0 +1,123 @@
+"""Bindings to the private OpenBLAS. No other module links to it.
+
+The library stays on one thread: `threads` shares the work out, so calls from any number of
+Python threads are safe.
+"""
+
+cdef extern from * nogil:
+    """
+    void scipy_cblas_dgemm(int, int, int, int, int, int, double, const double *, int,
+                           const double *, int, double, double *, int);
+    void scipy_cblas_dgemv(int, int, int, int, double, const double *, int, const double *, int,
+                           double, double *, int);
+    void scipy_cblas_dtrsv(int, int, int, int, int, const double *, int, double *, int);
+    void scipy_cblas_dtrsm(int, int, int, int, int, int, int, double, const double *, int,
+                           double *, int);
+    double scipy_cblas_ddot(int, const double *, int, const double *, int);
+    void scipy_cblas_daxpy(int, double, const double *, int, double *, int);
+    void scipy_dpotrf_(const char *, int *, double *, int *, int *, size_t);
+    void scipy_dpotri_(const char *, int *, double *, int *, int *, size_t);
+    void scipy_openblas_set_num_threads(int);
+    char *scipy_openblas_get_config(void);
+    char *scipy_openblas_get_corename(void);
+    """
+    void scipy_cblas_dgemm(
+        int, int, int, int, int, int, double, const double*, int, const double*, int,
+        double, double*, int,
+    )
+    void scipy_cblas_dgemv(
+        int, int, int, int, double, const double*, int, const double*, int, double, double*, int
+    )
+    void scipy_cblas_dtrsv(int, int, int, int, int, const double*, int, double*, int)
+    void scipy_cblas_dtrsm(
+        int, int, int, int, int, int, int, double, const double*, int, double*, int
+    )
+    double scipy_cblas_ddot(int, const double*, int, const double*, int)
+    void scipy_cblas_daxpy(int, double, const double*, int, double*, int)
+    void scipy_dpotrf_(const char*, int*, double*, int*, int*, size_t)
+    void scipy_dpotri_(const char*, int*, double*, int*, int*, size_t)
+    void scipy_openblas_set_num_threads(int)
+    char* scipy_openblas_get_config()
+    char* scipy_openblas_get_corename()
+
+cdef enum:
+    COLUMN_MAJOR = 102
+    PLAIN = 111  # + 1: transposed
+    LOWER = 122
+    NON_UNIT = 131
+    LEFT = 141  # + 1: right
+
+scipy_openblas_set_num_threads(1)
+
+
+cdef void gemm(
+    bint trans_a, bint trans_b, Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, double alpha,
+    const double* A, Py_ssize_t lda, const double* B, Py_ssize_t ldb,
+    double beta, double* C, Py_ssize_t ldc,
+) noexcept nogil:
+    """C = alpha op(A) op(B) + beta C, with C of m x n."""
+    if m and n:
+        scipy_cblas_dgemm(
+            COLUMN_MAJOR, PLAIN + trans_a, PLAIN + trans_b, m, n, k, alpha,
+            A, max(lda, 1), B, max(ldb, 1), beta, C, ldc,
+        )
+
+
+cdef void gemv(
+    bint trans, Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda,
+    const double* x, double beta, double* y,
+) noexcept nogil:
+    """y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
+    if m and n:
+        scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
+
+
+cdef void trsv(
+    bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
+) noexcept nogil:
+    """x = op(L)^-1 x."""
+    if n:
+        scipy_cblas_dtrsv(COLUMN_MAJOR, LOWER, PLAIN + trans, NON_UNIT, n, L, ldl, x, 1)
+
+
+cdef void trsm(
+    bint right, bint trans, Py_ssize_t m, Py_ssize_t n, const double* L, Py_ssize_t ldl,
+    double* B, Py_ssize_t ldb,
+) noexcept nogil:
+    """B = op(L)^-1 B, or B op(L)^-1, with B of m x n."""
+    if m and n:
+        scipy_cblas_dtrsm(
+            COLUMN_MAJOR, LEFT + right, LOWER, PLAIN + trans, NON_UNIT, m, n, 1.0, L, ldl, B, ldb
+        )
+
+
+cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    return scipy_cblas_ddot(n, x, 1, y, 1)
+
+
+cdef void axpy(Py_ssize_t n, double alpha, const double* x, double* y) noexcept nogil:
+    """y += alpha x."""
+    scipy_cblas_daxpy(n, alpha, x, 1, y, 1)
+
+
+def lapack_inverse(double[::1, :] A, int threads):
+    """Overwrite the lower triangle of A by its inverse's, with dpotrf and dpotri.
+
+    The yardstick of the benchmarks. It threads OpenBLAS, so nothing may run beside it.
+    """
+    cdef int n = A.shape[0], info = 0
+    if n == 0 or A.shape[1] != n:
+        raise ValueError("A must be square and not empty")
+    scipy_openblas_set_num_threads(threads)
+    scipy_dpotrf_("L", &n, &A[0, 0], &n, &info, 1)
+    if info == 0:
+        scipy_dpotri_("L", &n, &A[0, 0], &n, &info, 1)
+    scipy_openblas_set_num_threads(1)
+    if info:
+        raise ValueError(f"A is not positive definite at row {info - 1}")
+
+
+def describe():
+    """Return OpenBLAS's version and the kernel it chose for this processor."""
+    version = " ".join(scipy_openblas_get_config().decode().split()[:2])
+    return version, scipy_openblas_get_corename().decode()

@@ -1,0 +1,3 @@
+from emulant._core.layout cimport Kernels
+
+cdef Kernels simd

@@ -1,0 +1,225 @@
+"""Cholesky factors and inverses, as tasks of single-threaded dgemm calls."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memset
+
+from emulant._core.blas cimport dot, gemm, gemv
+from emulant._core.cpu cimport simd
+from emulant._core.layout cimport LEAF, blocks, padded
+from emulant._core.threads cimport await_progress, parallel_for, publish_progress, width_for
+
+cdef enum:
+    MAX_TILES = 1024  # a side: enough for any matrix that 32-bit BLAS can index
+
+
+cdef void solve_rows(
+    const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
+) noexcept nogil:
+    """B = B L'^-1, with B of m x n: each row b becomes L^-1 b. On this thread."""
+    if n <= LEAF:
+        simd.solve_leaf(L, ldl, n, B, ldb, m)
+        return
+    cdef Py_ssize_t h = padded(n // 2)
+    solve_rows(L, ldl, h, B, ldb, m)
+    gemm(False, True, m, n - h, h, -1.0, B, ldb, L + h, ldl, 1.0, B + h * ldb, ldb)
+    solve_rows(L + h * ldl + h, ldl, n - h, B + h * ldb, ldb, m)
+
+
+cdef void subtract_square(
+    double* C, Py_ssize_t ld, Py_ssize_t n, const double* A, Py_ssize_t k
+) noexcept nogil:
+    """The lower triangle of C -= A A', with A of n x k."""
+    if n <= 64:
+        gemm(False, True, n, n, k, -1.0, A, ld, A, ld, 1.0, C, ld)
+        return
+    cdef Py_ssize_t h = padded(n // 2)
+    subtract_square(C, ld, h, A, k)
+    gemm(False, True, n - h, h, k, -1.0, A + h, ld, A, ld, 1.0, C + h, ld)
+    subtract_square(C + h * ld + h, ld, n - h, A + h, k)
+
+
+cdef Py_ssize_t factor_block(
+    double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors
+) noexcept nogil:
+    if n <= LEAF:
+        return simd.factor_leaf(A, ld, n, floors)
+    cdef Py_ssize_t h = padded(n // 2), done = factor_block(A, ld, h, floors)
+    if done < h:
+        return done
+    solve_rows(A, ld, h, A + h, ld, n - h)
+    subtract_square(A + h * ld + h, ld, n - h, A + h, h)
+    return h + factor_block(A + h * ld + h, ld, n - h, floors + h)
+
+
+cdef struct Factoring:
+    double* A
+    const double* floors
+    Py_ssize_t ld, n, size, tiles
+    Py_ssize_t rank
+    int failed
+    int* finished  # for each row of tiles, how many of them are final
+
+
+cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    """Left-looking: a tile takes all its updates in one product, so no order of sums varies."""
+    cdef Factoring* f = <Factoring*>context
+    cdef int col = index // f.tiles, row = index % f.tiles
+    if row < col:
+        return
+    if not (await_progress(f.finished + row, col) and await_progress(f.finished + col, col)):
+        return
+    cdef Py_ssize_t i = row * f.size, j = col * f.size, ld = f.ld, done
+    cdef Py_ssize_t rows = min(f.size, f.n - i), columns = min(f.size, f.n - j)
+    cdef double* diagonal = f.A + j * ld + j
+    cdef double* tile = f.A + j * ld + i
+    if f.failed:
+        pass
+    elif row == col:
+        if j:
+            subtract_square(tile, ld, rows, f.A + i, j)
+        done = factor_block(tile, ld, rows, f.floors + j)
+        if done < rows:
+            f.rank = j + done
+            publish_progress(&f.failed, True)
+    else:
+        if j:
+            gemm(False, True, rows, columns, j, -1.0, f.A + i, ld, f.A + j, ld, 1.0, tile, ld)
+        if await_progress(f.finished + col, col + 1) and not f.failed:
+            solve_rows(diagonal, ld, columns, tile, ld, rows)
+    publish_progress(f.finished + row, col + 1)
+
+
+cdef Py_ssize_t cholesky(
+    double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors
+) noexcept nogil:
+    """Factor the lower triangle in place; the upper one is left undefined.
+
+    Return n, or the first row whose squared pivot is not above its floor.
+    """
+    cdef int finished[MAX_TILES]
+    cdef Py_ssize_t size = 48 if n < 700 else 96 if n < 1500 else 192
+    if n <= LEAF:
+        size = LEAF
+    size = max(size, padded(blocks(n, MAX_TILES)))
+    cdef Factoring f = Factoring(A, floors, ld, n, size, blocks(n, size), n, False, NULL)
+    f.finished = finished
+    memset(finished, 0, f.tiles * sizeof(int))
+    parallel_for(factor_tile, &f, f.tiles * f.tiles, width_for(<double>n * n * n / 6))
+    return f.rank
+
+
+cdef struct Inverting:
+    const double* L
+    const double* S
+    double* W
+    double* U  # L'^-1, in the upper part of W's buffer and clear of W's diagonal blocks
+    Py_ssize_t ldl, lds, ldw, n, p, band
+
+
+cdef Py_ssize_t band_height(Py_ssize_t n) noexcept nogil:
+    return 24 if n < 400 else 48 if n < 800 else 96 if n < 1500 else 192
+
+
+cdef Py_ssize_t inverse_columns(Py_ssize_t n) noexcept nogil:
+    """The columns that `invert` needs in W."""
+    return n + band_height(n)
+
+
+cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Inverting* v = <Inverting*>context
+    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), j
+    cdef double* U = v.U + i * v.ldw + i
+    for j in range(v.n - i):
+        memset(U + j * v.ldw, 0, padded(rows) * sizeof(double))
+    for j in range(rows):
+        U[j * v.ldw + j] = 1.0
+    solve_rows(v.L + i * v.ldl + i, v.ldl, v.n - i, U, v.ldw, rows)
+
+
+cdef void multiply_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Inverting* v = <Inverting*>context
+    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw
+    cdef double* U = v.U + i * ld
+    gemm(False, True, rows, i + rows, v.n - i, 1.0, U + i, ld, U, ld, 0.0, v.W + i, ld)
+    if v.p:
+        gemm(False, True, rows, i + rows, v.p, -1.0, v.S + i, v.lds, v.S, v.lds, 1.0, v.W + i, ld)
+
+
+cdef void invert(
+    const double* L, Py_ssize_t ldl, Py_ssize_t n, double* W, Py_ssize_t ldw,
+    const double* S, Py_ssize_t lds, Py_ssize_t p,
+) noexcept nogil:
+    """The lower triangle of W = (L L')^-1 - S S', with S of n x p."""
+    cdef Py_ssize_t band = band_height(n)
+    cdef Inverting v = Inverting(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band)
+    cdef int width = width_for(<double>n * n * n / 3)
+    parallel_for(invert_band, &v, blocks(n, band), width)
+    parallel_for(multiply_band, &v, blocks(n, band), width)
+
+
+cdef void orthonormalize(
+    double* Q, Py_ssize_t ldq, Py_ssize_t n, Py_ssize_t p, double* T, Py_ssize_t ldt,
+    double tolerance,
+) noexcept nogil:
+    """Replace n x p columns A by Q, where A = Q T with T upper triangular.
+
+    Gram-Schmidt, applied twice. A column within `tolerance` of the span of the earlier ones,
+    relative to its length, becomes zero, as does its diagonal in T. T has p + 1 columns.
+    """
+    cdef double* overlap = T + p * ldt
+    cdef double* column
+    cdef double length, left
+    cdef Py_ssize_t i, j
+    for j in range(p):
+        column = Q + j * ldq
+        length = sqrt(dot(n, column, column))
+        memset(T + j * ldt, 0, p * sizeof(double))
+        for _ in range(2):
+            gemv(True, n, j, 1.0, Q, ldq, column, 0.0, overlap)
+            gemv(False, n, j, -1.0, Q, ldq, overlap, 1.0, column)
+            for i in range(j):
+                T[j * ldt + i] += overlap[i]
+        left = sqrt(dot(n, column, column))
+        T[j * ldt + j] = left if left > tolerance * length else 0.0
+        left = 1.0 / left if left > tolerance * length else 0.0
+        for i in range(n):
+            column[i] *= left
+
+
+def triangularize(A, double tolerance):
+    """Return T of `orthonormalize` for the columns of A."""
+    cdef double[::1, :] Q = np.array(A, dtype=np.float64, order="F")
+    cdef Py_ssize_t n = Q.shape[0], p = Q.shape[1]
+    T = np.zeros((p, p + 1), order="F")
+    cdef double[::1, :] view = T
+    if n and p:
+        with nogil:
+            orthonormalize(&Q[0, 0], n, n, p, &view[0, 0], p, tolerance)
+    return T[:, :p]
+
+
+def product(A, B):
+    """Return A @ B without waking the threads of NumPy's BLAS, which would spin against ours."""
+    cdef const double[:, ::1] a = np.ascontiguousarray(A, dtype=np.float64)
+    cdef const double[:, ::1] b = np.ascontiguousarray(B, dtype=np.float64)
+    cdef Py_ssize_t m = a.shape[0], k = a.shape[1], n = b.shape[1]
+    if b.shape[0] != k:
+        raise ValueError("the shapes do not match")
+    out = np.zeros((m, n))
+    cdef double[:, ::1] c = out
+    if m and n and k:
+        with nogil:
+            gemm(False, False, n, m, k, 1.0, &b[0, 0], n, &a[0, 0], k, 0.0, &c[0, 0], n)
+    return out
+
+
+def all_within(const double[:, :] A, double limit):
+    """Return whether no entry is NaN or beyond the limit in size."""
+    cdef Py_ssize_t i, j
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            if not fabs(A[i, j]) <= limit:
+                return False
+    return True

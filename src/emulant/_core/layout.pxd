@@ -1,0 +1,108 @@
+# The structures that the vector kernels share with their callers. Matrices are column-major.
+
+cdef enum:
+    # Vector kernels read and write whole vectors: columns are padded to a multiple of this.
+    PAD = 8
+    # The vectors of rows that the loops over pairs take at a time.
+    STRIP = 8
+    # The most columns that the triangular kernels take.
+    LEAF = 96
+    # A tabulated Matern function: polynomials in log u on equal intervals.
+    TABLE_TERMS = 12
+    TABLE_PER_UNIT = 4
+    TABLE_START = -100
+    TABLE_STOP = 10
+
+cpdef enum FamilyCode:
+    GAUSSIAN
+    POWER_EXPONENTIAL
+    EXPONENTIAL
+    MATERN32
+    MATERN52
+    MATERN
+    LINEAR
+    SIGNED_LINEAR
+    CUBIC
+    CUBIC_SPLINE
+
+cdef enum FunctionCode:
+    EXP
+    LOG
+    POW
+    ERF
+
+# Observations: a site each, and which quantity is observed there.
+cdef struct Rows:
+    const double* x  # input k of row i is x[k * ld + i]
+    const double* kind  # -1 for the response, k for its derivative in input k
+    bint has_derivatives
+    Py_ssize_t n
+    Py_ssize_t d
+    Py_ssize_t ld
+
+# One product (or radial) correlation on some of the inputs.
+cdef struct Term:
+    int family
+    bint radial
+    Py_ssize_t d
+    const Py_ssize_t* inputs
+    const double* first  # theta, an input
+    const double* second  # p or theta2, an input
+    const double* weight
+    Py_ssize_t n_slopes  # first, second if the family has it, and the weight if it is in a sum
+    double nu
+    const double* table
+
+# A rectangle of pairs: rows [i0, i1) of a against rows [j0, j1) of b. i0 is a multiple of PAD.
+cdef struct Pairs:
+    const Term* term
+    const Rows* a
+    const Rows* b
+    Py_ssize_t i0, i1, j0, j1
+
+# The sums that a likelihood gradient needs, over a lower triangle; D_s = dR / dlog parameter s.
+cdef struct Sweep:
+    const double* W
+    Py_ssize_t ldw
+    const double* alpha
+    double diagonal_scale
+    double* traces  # += trace(W D_s)
+    double* products  # column s, of length a.ld, += D_s alpha
+
+cdef struct Kernels:
+    void (*fill)(const Pairs*, double* out, Py_ssize_t ld, bint add) noexcept nogil
+    void (*sweep)(const Pairs*, const Sweep*, double* scratch) noexcept nogil
+    void (*slope)(const Pairs*, const double* weights, double* out, double* scratch) noexcept nogil
+    void (*solve_leaf)(
+        const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
+    ) noexcept nogil
+    Py_ssize_t (*factor_leaf)(
+        double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors
+    ) noexcept nogil
+    void (*row_products)(
+        const double* B, Py_ssize_t ldb, Py_ssize_t m, Py_ssize_t n, const double* x, double* out
+    ) noexcept nogil
+    double (*swap_change)(
+        const double* levels, double* Di, double* Dj, Py_ssize_t n, Py_ssize_t i, Py_ssize_t j,
+        double scale,
+    ) noexcept nogil
+    double (*repulsion)(const double* D, Py_ssize_t n, double scale, double* least) noexcept nogil
+    void (*elementwise)(int function, double* x, Py_ssize_t n, double power) noexcept nogil
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
+    return (n + PAD - 1) // PAD * PAD
+
+
+cdef inline Py_ssize_t leading(Py_ssize_t n) noexcept nogil:
+    """A column length of an odd number of cache lines, which spreads rows over the cache."""
+    return padded(n) | PAD
+
+
+cdef inline Py_ssize_t blocks(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+    return (n + size - 1) // size
+
+
+cdef inline Py_ssize_t pair_scratch(Py_ssize_t d) noexcept nogil:
+    """The doubles that `sweep` and `slope` need for a term on d inputs."""
+    return PAD * (STRIP * (3 * d + 1) + 4 * d + 2)

@@ -1,0 +1,19 @@
+from collections.abc import Sequence
+
+from emulant._typing import Array
+
+class Objective:
+    n_variables: int
+    n_values: int
+    n_derivatives: int
+    def prepare(self) -> None: ...
+    def derivatives(self, z: Array) -> tuple[float, Array, Array]: ...
+
+def minimize(
+    objectives: Sequence[Objective],
+    starts: Array,
+    lower: Array,
+    upper: Array,
+    steps: int,
+    tolerance: float,
+) -> tuple[Array, Array]: ...

@@ -1,0 +1,3 @@
+"""The vector kernels for AVX2 and FMA."""
+
+include "kernels.pxi"

@@ -1,0 +1,161 @@
+# The correlation families: each is one branch of `one_input` and one line of `specialise`.
+
+# One input's factor R(h) at h >= 0 is value[0] exp(-exponent). With the same exponential left
+# out, value[j] is the j-th derivative in h, and first[j] and second[j] are the derivatives of
+# that in the logarithms of the two parameters. What a caller does not read is compiled away.
+cdef struct Factor:
+    vec exponent
+    vec value[3]
+    vec first[3]
+    vec second[3]
+
+# exp(-FAR) is zero: capping there keeps the polynomials beside it finite.
+cdef enum:
+    FAR = 750
+
+
+cdef inline bint has_second(int family) noexcept nogil:
+    return family == POWER_EXPONENTIAL or family == CUBIC
+
+
+cdef inline bint is_exponential(int family) noexcept nogil:
+    """Whether value[0] is 1."""
+    return (
+        family == GAUSSIAN or family == POWER_EXPONENTIAL or family == EXPONENTIAL
+        or family == MATERN
+    )
+
+
+cdef inline bint is_smooth(int family) noexcept nogil:
+    """Whether rows may be derivatives."""
+    return not (
+        family == POWER_EXPONENTIAL or family == EXPONENTIAL or family == LINEAR
+        or family == SIGNED_LINEAR
+    )
+
+
+cdef inline bint is_matern(int family) noexcept nogil:
+    return family == EXPONENTIAL or family == MATERN32 or family == MATERN52 or family == MATERN
+
+
+cdef inline void of_scaled_distance(
+    Factor* f, double theta, vec u, vec p0, vec p1, vec p2, vec u_p3
+) noexcept nogil:
+    """A factor phi(u), u = theta h, from phi, phi', phi'' and u phi'''."""
+    f.value[0] = p0
+    f.value[1] = theta * p1
+    f.value[2] = theta * theta * p2
+    f.first[0] = u * p1
+    f.first[1] = theta * (p1 + u * p2)
+    f.first[2] = theta * theta * (2.0 * p2 + u_p3)
+
+
+cdef inline void tabulated_matern(Factor* f, const Term* term, double theta, vec u) noexcept nogil:
+    """phi and w = -phi' / (u phi) from the table; the rest from Bessel's equation."""
+    cdef vec zero = splat(0.0)
+    cdef vec log_u = vmin(vmax(vlog(u), splat(TABLE_START)), splat(TABLE_STOP - 1e-9))
+    cdef vec position = (log_u - <double>TABLE_START) * <double>TABLE_PER_UNIT
+    cdef Py_ssize_t size = (TABLE_STOP - TABLE_START) * TABLE_PER_UNIT * TABLE_TERMS
+    cdef vec w = vexp(piecewise(term.table + size, TABLE_TERMS, position))
+    cdef double c = 2.0 * term.nu - 1.0
+    cdef vec p2 = 1.0 - c * w
+    f.exponent = if_equal(u, zero, zero, piecewise(term.table, TABLE_TERMS, position))
+    of_scaled_distance(f, theta, u, splat(1.0), -u * w, p2, c * (p2 + w) - u * u * w)
+
+
+cdef inline void one_input(
+    int family, const Term* term, double theta, double other, vec h, vec log_h, Factor* f
+) noexcept nogil:
+    """log_h is given to the power-exponential family alone."""
+    cdef vec zero = splat(0.0), one = splat(1.0), u = theta * h, e, v
+    cdef int j
+    f.exponent = zero
+    for j in range(3):
+        f.value[j] = zero
+        f.first[j] = zero
+        f.second[j] = zero
+
+    if family == GAUSSIAN:
+        f.exponent = u * h
+        e = vmin(f.exponent, splat(FAR))
+        f.value[0] = one
+        f.value[1] = -2.0 * u
+        f.value[2] = 2.0 * theta * (2.0 * e - 1.0)
+        f.first[0] = -e
+        f.first[1] = f.value[1] * (1.0 - e)
+        f.first[2] = 2.0 * theta * (4.0 * e - 1.0) - e * f.value[2]
+    elif family == POWER_EXPONENTIAL:
+        e = vmin(if_equal(h, zero, zero, theta * vexp(other * log_h)), splat(FAR))
+        f.exponent = e
+        f.value[0] = one
+        f.value[1] = if_equal(h, zero, zero, -other * e / h)
+        f.first[0] = -e
+        f.second[0] = -other * e * log_h
+    elif family == EXPONENTIAL:
+        f.exponent = u
+        of_scaled_distance(f, theta, u, one, -one, one, -u)
+    elif family == MATERN32:
+        u = vmin(u, splat(FAR))
+        f.exponent = u
+        of_scaled_distance(f, theta, u, 1.0 + u, -u, u - 1.0, u * (2.0 - u))
+    elif family == MATERN52:
+        u = vmin(u, splat(FAR))
+        v = u * (1.0 / 3.0)
+        f.exponent = u
+        of_scaled_distance(
+            f, theta, u, 1.0 + u * (1.0 + v), -v * (1.0 + u), v * (u - 1.0) - 1.0 / 3.0,
+            u * u * (1.0 - v),
+        )
+    elif family == MATERN:
+        tabulated_matern(f, term, theta, vmin(u, splat(1e5)))
+    elif family == LINEAR:
+        of_scaled_distance(
+            f, theta, u, vmax(1.0 - u, zero), if_less(u, one, -one, zero), zero, zero
+        )
+    elif family == SIGNED_LINEAR:
+        of_scaled_distance(f, theta, u, 1.0 - u, -one, zero, zero)
+    elif family == CUBIC:
+        f.first[0] = -0.5 * u * h
+        f.first[1] = -u
+        f.first[2] = splat(-theta)
+        f.second[2] = other * h
+        f.second[1] = 0.5 * h * f.second[2]
+        f.second[0] = (1.0 / 3.0) * h * f.second[1]
+        for j in range(3):
+            f.value[j] = f.first[j] + f.second[j]
+        f.value[0] += 1.0
+    elif family == CUBIC_SPLINE:
+        v = vmax(1.0 - u, zero)
+        e = splat(0.5)
+        of_scaled_distance(
+            f, theta, u,
+            if_less(u, e, 1.0 - 6.0 * u * u * v, 2.0 * v * v * v),
+            if_less(u, e, u * (18.0 * u - 12.0), -6.0 * v * v),
+            if_less(u, e, 36.0 * u - 12.0, 12.0 * v),
+            if_less(u, e, 36.0 * u, if_less(u, one, -12.0 * u, zero)),
+        )
+
+
+cdef inline void specialise(int loop, Job* job) noexcept nogil:
+    """Run a loop over pairs in a copy compiled for the term's family."""
+    cdef int family = job.pairs.term.family
+    if family == GAUSSIAN:
+        run_family(loop, GAUSSIAN, job)
+    elif family == POWER_EXPONENTIAL:
+        run_family(loop, POWER_EXPONENTIAL, job)
+    elif family == EXPONENTIAL:
+        run_family(loop, EXPONENTIAL, job)
+    elif family == MATERN32:
+        run_family(loop, MATERN32, job)
+    elif family == MATERN52:
+        run_family(loop, MATERN52, job)
+    elif family == MATERN:
+        run_family(loop, MATERN, job)
+    elif family == LINEAR:
+        run_family(loop, LINEAR, job)
+    elif family == SIGNED_LINEAR:
+        run_family(loop, SIGNED_LINEAR, job)
+    elif family == CUBIC:
+        run_family(loop, CUBIC, job)
+    elif family == CUBIC_SPLINE:
+        run_family(loop, CUBIC_SPLINE, job)

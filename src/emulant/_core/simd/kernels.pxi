@@ -1,0 +1,43 @@
+# The body of each CPU path's module: the kernels, and the table that `cpu` calls them through.
+# Inlining is forced in these modules, so an argument that is a constant costs no branch.
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport sqrt
+
+from emulant._core.layout cimport *
+from emulant._core.simd.vector cimport *
+
+include "families.pxi"
+include "covariance.pxi"
+include "pairs.pxi"
+include "triangular.pxi"
+include "hypercube.pxi"
+
+
+cdef void elementwise(int function, double* x, Py_ssize_t n, double power) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef vec v
+    for i in range(blocks(n, LANES)):
+        v = load(x + i * LANES)
+        if function == EXP:
+            v = vexp(v)
+        elif function == LOG:
+            v = vlog(v)
+        elif function == POW:
+            v = vpow(v, power)
+        else:
+            v = verf(v)
+        store(x + i * LANES, v)
+
+
+cdef Kernels table
+table.fill = fill
+table.sweep = sweep
+table.slope = slope
+table.solve_leaf = solve_leaf
+table.factor_leaf = factor_leaf
+table.row_products = row_products
+table.swap_change = swap_change
+table.repulsion = repulsion
+table.elementwise = elementwise
+kernels = PyCapsule_New(&table, "emulant.kernels", NULL)

@@ -1,0 +1,83 @@
+"""Parallel loops on the one thread pool, and their cancellation by Ctrl-C.
+
+Work is cut into tasks by the size of the problem alone, never by the number of threads, so
+results do not depend on it. Every entry point that runs tasks ends with `raise_if_cancelled`.
+"""
+
+cdef extern from "pool.h" nogil:
+    enum: EM_MAX_THREADS
+    void em_pool_init()
+    void em_parallel_for(Task, void*, Py_ssize_t, int)
+    int em_await(int*, int)
+    void em_publish(int*, int)
+    int em_cancelled()
+    int em_take_cancellation()
+    int em_cpu_count()
+    double em_now()
+
+MAX_THREADS = EM_MAX_THREADS
+
+# Under about 20 microseconds of work, sharing it costs more than it saves.
+cdef double FLOPS_PER_THREAD = 4e5
+cdef int requested = 0
+cdef int ceiling = EM_MAX_THREADS
+
+em_pool_init()
+
+
+cdef int thread_count() noexcept nogil:
+    return requested if requested else min(em_cpu_count(), ceiling)
+
+
+cdef int width_for(double flops) noexcept nogil:
+    """The number of threads worth giving to this much work."""
+    if flops < 2 * FLOPS_PER_THREAD:
+        return 1
+    return <int>min(<double>thread_count(), flops / FLOPS_PER_THREAD)
+
+
+cdef void parallel_for(Task task, void* context, Py_ssize_t count, int width) noexcept nogil:
+    """Run task(context, i, worker) for i < count, with worker < width."""
+    em_parallel_for(task, context, count, width)
+
+
+cdef bint await_progress(int* progress, int target) noexcept nogil:
+    return em_await(progress, target)
+
+
+cdef void publish_progress(int* progress, int value) noexcept nogil:
+    em_publish(progress, value)
+
+
+cdef bint cancelled() noexcept nogil:
+    return em_cancelled()
+
+
+cdef int raise_if_cancelled() except -1:
+    return -1 if em_take_cancellation() else 0
+
+
+cdef double now() noexcept nogil:
+    return em_now()
+
+
+def get_count():
+    """Return the number of threads that large work runs on."""
+    return thread_count()
+
+
+def automatic_count():
+    """Return the number of threads used when none is requested."""
+    return min(em_cpu_count(), ceiling)
+
+
+def request_count(int count):
+    """Use `count` threads, or the automatic number for 0."""
+    global requested
+    requested = max(0, min(count, <int>EM_MAX_THREADS))
+
+
+def limit_automatic_count(int count):
+    """Cap the automatic number of threads."""
+    global ceiling
+    ceiling = max(1, min(count, <int>EM_MAX_THREADS))

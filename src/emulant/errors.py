@@ -1,0 +1,25 @@
+"""The library's exceptions and its warning."""
+
+
+class InputError(ValueError):
+    """An argument cannot be used. The message names it and the remedy."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument is of a type that cannot be used."""
+
+
+class NotFittedError(InputError, AttributeError):
+    """A model was asked a question before `fit`."""
+
+
+class SingularError(InputError):
+    """A matrix is not positive definite."""
+
+
+class TooLargeError(InputError, MemoryError):
+    """A problem needs more memory than there is."""
+
+
+class EmulantWarning(UserWarning):
+    """Something was done on the user's behalf that may change a conclusion."""

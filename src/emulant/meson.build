@@ -1,0 +1,10 @@
+# Build files and the core's sources stay out of the wheel.
+install_subdir(
+  meson.current_source_dir(),
+  install_dir: py.get_install_dir(),
+  exclude_files: ['meson.build'],
+  exclude_directories: ['_core', '__pycache__'],
+  install_tag: 'python-runtime',
+)
+
+subdir('_core')
