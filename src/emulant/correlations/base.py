@@ -1,0 +1,168 @@
+"""What every correlation function can do."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant import _memory
+from emulant._core.kernel import Kernel, Sites
+from emulant._core.layout import FamilyCode
+from emulant._typing import Array, Indices
+from emulant._validation import as_points, defaults
+from emulant.correlations.space import SearchSpace
+from emulant.errors import InputError
+
+
+@dataclass(frozen=True)
+class Term:
+    """One product of factors, as the core reads it. `size` counts parameters an input."""
+
+    family: FamilyCode
+    inputs: tuple[int, ...]
+    size: int = 1
+    radial: bool = False
+    nu: float = 0.0
+    table: Array | None = None
+
+
+def with_derivatives(X: Array) -> tuple[Array, Indices]:
+    """Return the rows of Morris (1.8): at each site the response, then its d derivatives."""
+    n, d = X.shape
+    return np.repeat(X, d + 1, axis=0), np.tile(np.arange(-1, d), n)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
+    return value
+
+
+class Correlation(ABC):
+    """A stationary correlation function. Parameters left None are estimated by a model."""
+
+    @property
+    @abstractmethod
+    def differentiable(self) -> bool:
+        """Whether the process has derivatives, so that they can be observed."""
+
+    @abstractmethod
+    def _terms(self, d: int) -> list[Term]:
+        """Describe the function to the core."""
+
+    @abstractmethod
+    def _parameters(self, d: int) -> Array:
+        """Return the parameters in the core's order, with NaN for those not given."""
+
+    @abstractmethod
+    def _labels(self, d: int) -> list[tuple[str, int | None]]:
+        """Return each parameter's name and input. Equal labels are one shared parameter."""
+
+    @abstractmethod
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
+        """Add the parameters to a search over n runs, in which `inputs` range over `spans`."""
+
+    @abstractmethod
+    def _with_parameters(self, values: Array, d: int) -> Self:
+        """Return a copy that has these parameters."""
+
+    def _reach(self, d: int) -> Array:
+        """Return the longest distance in each input over which this is a correlation."""
+        return np.full(d, np.inf)
+
+    def _title(self) -> str:
+        """Name the family, with the choices that are never estimated."""
+        return type(self).__name__
+
+    def _replace(self, **attributes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def _kernel(self, d: int) -> Kernel:
+        return Kernel(self._terms(d), self._parameters(d), d)
+
+    def _require_given(self, d: int, purpose: str) -> None:
+        free = np.flatnonzero(np.isnan(self._parameters(d)))
+        if free.size:
+            name = self._labels(d)[free[0]][0]
+            raise InputError(f"{self!r} needs a value of {name} {purpose}")
+
+    def _require_differentiable(self) -> None:
+        if not self.differentiable:
+            raise InputError(
+                f"{self!r} gives a process with no derivative. Gradients work with Gaussian, "
+                "Matern with nu > 1, Cubic and CubicSpline"
+            )
+
+    def _require_reach(self, spans: Array) -> None:
+        reach = self._reach(len(spans))
+        for k in np.flatnonzero(spans > reach):
+            raise InputError(
+                f"{self!r} is outside its validity region: it is a correlation only over a "
+                f"distance of {reach[k]:.6g} in column {k}, where the points span {spans[k]:.6g}"
+            )
+
+    def __call__(self, X: ArrayLike, X2: ArrayLike | None = None, gradients: bool = False) -> Array:
+        """Return the matrix of correlations between two sets of points.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The points of the rows.
+        X2 : array_like of shape (m, d), optional
+            The points of the columns; X by default.
+        gradients : bool
+            Give each point d + 1 rows or columns: the response, then its derivatives. This is
+            the order of Morris, Mitchell and Ylvisaker (1993) (1.8).
+
+        Returns
+        -------
+        ndarray of shape (n, m), or (n (d + 1), m (d + 1))
+        """
+        sets = [as_points("X", X)]
+        d = sets[0].shape[1]
+        if X2 is not None:
+            sets.append(as_points("X2", X2, d))
+        self._require_given(d, "to be evaluated")
+        if np.isfinite(self._reach(d)).any():
+            self._require_reach(np.ptp(np.vstack(sets), axis=0))
+        if gradients:
+            self._require_differentiable()
+        n, m = (len(points) * (d + 1 if gradients else 1) for points in (sets[0], sets[-1]))
+        _memory.require(n * m, f"A {n} x {m} correlation matrix", "Take it in blocks.")
+        sites = [Sites(*with_derivatives(A)) if gradients else Sites(A) for A in sets]
+        return self._kernel(d).matrix(sites[0], sites[-1])
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the arguments that rebuild this, as plain values, leaving out the defaults."""
+        usual = defaults(type(self))
+        values = {name: _plain(getattr(self, name)) for name in usual}
+        return {name: value for name, value in values.items() if value != usual[name]}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._arguments())
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({arguments})"
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._arguments() == other._arguments()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+def _rebuild(family: type[Correlation], arguments: dict[str, Any]) -> Correlation:
+    """Unpickle through the public arguments. Stored pickles name this function: keep it here."""
+    return family(**arguments)

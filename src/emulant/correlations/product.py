@@ -1,0 +1,142 @@
+"""Correlations with one scale parameter, theta, an input."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._core.layout import FamilyCode
+from emulant._core.links import Link
+from emulant._typing import Array
+from emulant._validation import as_flag
+from emulant.correlations.base import Correlation, Term
+from emulant.correlations.parameters import (
+    as_bounds,
+    as_parameter,
+    frozen,
+    per_input,
+    require_one_value,
+)
+from emulant.correlations.space import SearchSpace, Variable
+from emulant.errors import InputError
+
+# An input that lowers the correlation by less than this across its range is lost in the jitter.
+SMALLEST_EFFECT = math.log(1e-13)
+
+
+def free_groups(
+    free: Array, spans: Array, inputs: Sequence[int], *, shared: bool
+) -> Iterator[tuple[list[int], float, int | None]]:
+    """Yield the columns that share a variable, their span, and the input to name it by.
+
+    `free` is NaN where the parameter is estimated. A column that does not vary has nothing to
+    estimate it from.
+    """
+    if shared:
+        if np.isnan(free).all() and spans.any():
+            yield list(range(len(spans))), float(spans.max()), None
+        return
+    for k in np.flatnonzero(np.isnan(free) & (spans > 0)).tolist():
+        yield [k], float(spans[k]), inputs[k]
+
+
+class Scaled(Correlation):
+    """A product over the inputs of one function of ``theta_k`` and ``h_k``.
+
+    Parameters
+    ----------
+    theta : float or array_like of shape (d,), optional
+        In the units of the inputs. None, for all inputs or as an entry, is estimated.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), optional
+        Limits of the estimate. By default it runs from an input with no effect to a
+        correlation length of a tenth of the spacing of the runs.
+    isotropic : bool
+        Estimate one theta for all inputs.
+    """
+
+    theta: Any
+
+    def __init__(
+        self,
+        theta: ArrayLike | Sequence[float | None] | None = None,
+        *,
+        theta_bounds: ArrayLike | None = None,
+        isotropic: bool = False,
+    ) -> None:
+        self.theta = as_parameter("theta", theta)
+        self.theta_bounds = as_bounds(theta_bounds)
+        self.isotropic = as_flag("isotropic", isotropic)
+        if self.isotropic:
+            require_one_value("theta", self.theta)
+
+    @property
+    @abstractmethod
+    def _family(self) -> FamilyCode:
+        """The core's code for the function."""
+
+    @abstractmethod
+    def _near_zero(self, k: int) -> tuple[float, float, float]:
+        """Return (c, a, b) such that input k's factor is about 1 - c theta^a h^b for small h."""
+
+    def _largest_theta(self, k: int, span: float, n: int) -> float:
+        _, a, b = self._near_zero(k)
+        return (10.0 * max(n, 10) / span) ** (b / a)
+
+    def _terms(self, d: int) -> list[Term]:
+        return [Term(self._family, tuple(range(d)))]
+
+    def _parameters(self, d: int) -> Array:
+        return per_input("theta", self.theta, d)
+
+    def _labels(self, d: int) -> list[tuple[str, int | None]]:
+        return [("theta", None if self.isotropic else k) for k in range(d)]
+
+    def _with_parameters(self, values: Array, d: int) -> Self:
+        return self._replace(theta=frozen(values[:d]))
+
+    def _user_bounds(self, d: int) -> Array:
+        if self.theta_bounds is None:
+            return np.tile([0.0, np.inf], (d, 1))
+        if self.theta_bounds.ndim == 2 and len(self.theta_bounds) not in (1, d):
+            raise InputError(
+                f"theta_bounds has {len(self.theta_bounds)} pairs, but there are {d} inputs"
+            )
+        return np.broadcast_to(self.theta_bounds, (d, 2))
+
+    def _limits(
+        self, lower: float, upper: float, k: int, span: float, n: int
+    ) -> tuple[float, float]:
+        """Complete the user's bounds on theta, if any, with the default ones."""
+        c, a, b = self._near_zero(k)
+        if math.isinf(upper):
+            upper = self._largest_theta(k, span, n)
+        if lower == 0:
+            lower = min(math.exp((SMALLEST_EFFECT - math.log(c) - b * math.log(span)) / a), upper)
+        return lower, upper
+
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
+        d = len(spans)
+        theta, bounds = per_input("theta", self.theta, d), self._user_bounds(d)
+        links = {}
+        for columns, span, label in free_groups(theta, spans, inputs, shared=self.isotropic):
+            k = columns[0]
+            lower, upper = bounds[k]
+            if len(columns) > 1:
+                lower, upper = bounds[:, 0].max(), bounds[:, 1].min()
+                if lower > upper:
+                    raise InputError("isotropic=True needs theta_bounds that overlap")
+            lower, upper = self._limits(lower, upper, k, span, n)
+            c, a, b = self._near_zero(k)
+            shift = math.log(c) + b * math.log(span)
+            variable = space.add(
+                Variable("theta", label, a * math.log(lower) + shift, a * math.log(upper) + shift)
+            )
+            links.update(dict.fromkeys(columns, (variable, -shift / a, 1 / a)))
+        for k in range(d):
+            if k in links:
+                space.link(Link.LOGARITHM, *links[k])
+            else:
+                space.fix(bounds[k, 0] if np.isnan(theta[k]) else theta[k])

@@ -1,0 +1,116 @@
+"""Test functions from the papers."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_points
+from emulant.errors import InputError
+from emulant.regions import Box
+
+BOREHOLE_REGION = Box(
+    {
+        "rw": (0.05, 0.15),
+        "r": (100.0, 50_000.0),
+        "Tu": (63_070.0, 115_600.0),
+        "Hu": (990.0, 1110.0),
+        "Tl": (63.1, 116.0),
+        "Hl": (700.0, 820.0),
+        "L": (1120.0, 1680.0),
+        "Kw": (9855.0, 12_045.0),
+    }
+)
+
+
+def _borehole_terms(X: ArrayLike) -> tuple[Array, Array, Array, Array]:
+    """Return the inputs, ln(r / rw), and the resistances of the pipe and of the whole."""
+    points = as_points("X", X, 8)
+    rw, r, Tu, _, Tl, _, L, Kw = points.T
+    valid = (points[:, [0, 2, 4, 6, 7]] > 0).all(axis=1) & (r > rw)
+    for row in np.flatnonzero(~valid):
+        raise InputError(
+            f"row {row} of X is not a borehole: it needs r > rw and positive rw, Tu, Tl, L and Kw. "
+            "The inputs are in physical units; see BOREHOLE_REGION"
+        )
+    log_ratio, pipe = np.log(r / rw), 2 * L / (rw**2 * Kw)
+    return points, log_ratio, pipe, log_ratio * (1 / Tu + 1 / Tl) + pipe
+
+
+def borehole(X: ArrayLike) -> Array:
+    r"""Return the flow of water through a borehole, in cubic metres a year.
+
+    .. math:: \frac{2 \pi T_u (H_u - H_l)}
+        {\ln(r / r_w) [1 + 2 L T_u / (\ln(r / r_w) r_w^2 K_w) + T_u / T_l]}
+
+    Parameters
+    ----------
+    X : array_like of shape (n, 8)
+        rw, r, Tu, Hu, Tl, Hl, L and Kw, in the units of `BOREHOLE_REGION`.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+
+    References
+    ----------
+    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, (2.1), who credit Worley (1987) and
+    Harper and Gupta (1983).
+    """
+    points, _, _, resistance = _borehole_terms(X)
+    return 2 * np.pi * (points[:, 3] - points[:, 5]) / resistance
+
+
+def borehole_gradient(X: ArrayLike) -> Array:
+    """Return the exact gradient of `borehole`.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, 8)
+
+    Returns
+    -------
+    ndarray of shape (n, 8)
+    """
+    points, log_ratio, pipe, resistance = _borehole_terms(X)
+    rw, r, Tu, Hu, Tl, Hl, L, Kw = points.T
+    per_head = 2 * np.pi / resistance
+    per_resistance, aquifers = -per_head * (Hu - Hl) / resistance, 1 / Tu + 1 / Tl
+    return np.column_stack(
+        [
+            per_resistance * -(aquifers + 2 * pipe) / rw,
+            per_resistance * aquifers / r,
+            per_resistance * -log_ratio / Tu**2,
+            per_head,
+            per_resistance * -log_ratio / Tl**2,
+            -per_head,
+            per_resistance * pipe / L,
+            per_resistance * -pipe / Kw,
+        ]
+    )
+
+
+def currin(X: ArrayLike) -> Array:
+    r"""Return Currin's function on the unit square.
+
+    .. math:: [1 - e^{-1 / (2 t_2)}]
+        \frac{2300 t_1^3 + 1900 t_1^2 + 2092 t_1 + 60}{100 t_1^3 + 500 t_1^2 + 4 t_1 + 20}
+
+    Parameters
+    ----------
+    X : array_like of shape (n, 2)
+        Not negative. At ``t_2 = 0`` the first factor is its limit, 1.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+
+    References
+    ----------
+    Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (4.1).
+    """
+    points = as_points("X", X, 2)
+    for row, column in np.argwhere(points < 0):
+        raise InputError(f"X is negative at row {row}, column {column}; use the unit square")
+    t1, t2 = points.T
+    ratio = np.polyval([2300, 1900, 2092, 60], t1) / np.polyval([100, 500, 4, 20], t1)
+    return -np.expm1(-0.5 / np.maximum(t2, 1e-3)) * ratio

@@ -1,0 +1,5 @@
+"""Predictors fitted to runs."""
+
+from emulant.models.kriging import Kriging
+
+__all__ = ["Kriging"]

@@ -1,0 +1,40 @@
+"""scikit-learn's estimator protocol, without needing scikit-learn."""
+
+from typing import Any, Self
+
+from emulant._validation import defaults, listing
+from emulant.errors import InputError
+
+
+class Estimator:
+    """An object whose constructor only stores its arguments."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments."""
+        return {name: getattr(self, name) for name in defaults(type(self))}
+
+    def set_params(self, **arguments: Any) -> Self:
+        """Change constructor arguments. They take effect at the next `fit`."""
+        known = defaults(type(self))
+        for name in arguments.keys() - known.keys():
+            raise InputError(f"{type(self).__name__} takes {listing(known, 20)}, not {name!r}")
+        vars(self).update(arguments)
+        return self
+
+    def __repr__(self) -> str:
+        usual = defaults(type(self))
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(usual[name])
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags, Tags, TargetTags
+
+        return Tags(
+            estimator_type="regressor",
+            target_tags=TargetTags(required=True, multi_output=True),
+            regressor_tags=RegressorTags(),
+        )

@@ -1,0 +1,93 @@
+"""From runs to a model, and the likelihood of other parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._core.newton import minimize
+from emulant._typing import Array
+from emulant._validation import listing
+from emulant.correlations import Correlation
+from emulant.errors import InputError
+from emulant.models.notes import Note, notes_on_bounds, notes_on_data
+from emulant.models.posterior import Posterior
+from emulant.models.problem import Problem
+from emulant.models.search import Search
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One output's model, with what is known of how it was estimated."""
+
+    posterior: Posterior
+    notes: tuple[Note, ...]
+    freedom: float  # of the estimate of sigma2; infinite if it was given
+    inflation: float  # from the estimate of sigma2 to the unbiased one
+
+
+def _freedom(problem: Problem) -> tuple[float, float]:
+    total = float(problem.observations.counts.sum())
+    freedom = total - problem.mean.size
+    if problem.settings.sigma2 is not None or freedom < 1:
+        return np.inf, 1.0
+    return freedom, total / freedom if problem.settings.method == "ml" else 1.0
+
+
+def fit_output(problem: Problem, seed: int) -> Fit:
+    """Estimate what was not given."""
+    correlation = problem.settings.correlation
+    space = problem.space(correlation)
+    correlation._require_reach(problem.spans)
+    if space.variables:
+        z, system = Search(problem, space, seed).run()
+    else:
+        z, system = np.empty(0), problem.system(correlation, 0.0)
+    parameters = space.links()(z)
+    problem.solve(system, parameters)
+    posterior = Posterior(problem, system, parameters)
+    notes = notes_on_data(posterior) + notes_on_bounds(posterior, space, z)
+    return Fit(posterior, tuple(notes), *_freedom(problem))
+
+
+def _gradient(
+    labels: list[tuple[str, int | None]], slopes: Array, wrt: Sequence[str] | None
+) -> Array:
+    """Add up the slopes of shared parameters, and pick those asked for."""
+    totals: dict[tuple[str, int | None], float] = {}
+    for label, slope in zip(labels, slopes, strict=True):
+        totals[label] = totals.get(label, 0.0) + slope
+    names = list(dict.fromkeys(name for name, _ in labels))
+    if wrt is None:
+        return np.array([slope for (name, _), slope in totals.items() if name.startswith("theta")])
+    for name in wrt:
+        if name not in names:
+            raise InputError(f"wrt may list {listing(map(repr, names))}, not {name!r}")
+    return np.array([slope for name in wrt for label, slope in totals.items() if label[0] == name])
+
+
+def log_likelihood(
+    posterior: Posterior, correlation: Correlation, gradient: bool, wrt: Sequence[str] | None
+) -> tuple[float, Array | None]:
+    """Return the log-likelihood under another correlation, with beta and sigma2 profiled."""
+    problem = posterior.problem
+    correlation._require_given(problem.d, "for its likelihood")
+    correlation._require_reach(problem.spans)
+    problem.require_memory(2 + gradient)
+    own = correlation._parameters(problem.d)
+    parameters = np.append(own, posterior.parameters[-len(problem.observations.nuggets) - 1 :])
+    system = problem.system(correlation, posterior.jitter)
+    problem.solve(system, parameters)
+    if problem.settings.sigma2 is None and not problem.profiled:
+        # Beside known noise, sigma2 has no closed form.
+        space = problem.space(correlation, parameters[len(own) : -1])
+        links = space.links()
+        start = np.log([[posterior.sigma2 / links(np.zeros(1))[-1]]])
+        ends, _ = minimize([problem.likelihood(system, links)], start, *space.bounds(), 100, 1e-13)
+        problem.solve(system, links(ends[0]))
+    likelihood = problem.likelihood(system)
+    value = problem.log_likelihood(likelihood.current())
+    if not gradient:
+        return value, None
+    labels = [*correlation._labels(problem.d), ("noise", None)]
+    return value, _gradient(labels, -likelihood.current_slopes()[: len(labels)], wrt)

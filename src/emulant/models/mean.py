@@ -1,0 +1,87 @@
+"""The mean of the process: a trend, and what is known of its coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._core.dense import product, triangularize
+from emulant._typing import Array
+from emulant.errors import InputError
+from emulant.models.observations import Observations
+from emulant.models.settings import Settings
+from emulant.trends import Trend
+
+# A term this close to a combination of earlier ones cannot be told from them.
+_ALIASED = 1e-9
+
+
+def back_substitute(T: Array) -> Array:
+    """Return the least-squares coefficients from the triangular factor of [F y]."""
+    p = len(T) - 1
+    beta = T[:p, p].copy()
+    for j in range(p - 1, -1, -1):
+        beta[j] /= T[j, j]
+        beta[:j] -= beta[j] * T[:j, j]
+    return beta
+
+
+@dataclass(frozen=True)
+class Mean:
+    """``beta = origin + directions @ gamma``, where the kriging equations estimate gamma.
+
+    The origin is the given beta or a least-squares fit. Taking it out first keeps a large offset
+    in y from costing digits.
+    """
+
+    trend: Trend
+    origin: Array
+    directions: Array  # (terms, p)
+    data: Array  # (N, p + 1): the basis of gamma, then y less the origin's trend
+    aliased: tuple[int, ...]  # terms left out
+    log_det: float  # of F'F over all observations, which makes REML a density
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients that are estimated."""
+        return self.directions.shape[1]
+
+    def reduce(self, basis: Array) -> Array:
+        """Turn the trend's basis into that of gamma."""
+        return basis if self.size == self.trend.size else product(basis, self.directions)
+
+    def coefficients(self, T: Array) -> Array:
+        """Return beta, on the trend's own scale, from the whitened factor T of `data`."""
+        return self.origin + (self.directions * back_substitute(T)).sum(axis=1)
+
+
+def make_mean(trend: Trend, observations: Observations, settings: Settings) -> Mean:
+    """Fix or estimate the trend's coefficients for these observations."""
+    F, y = trend.basis(observations.X), observations.y
+    if settings.beta is not None:
+        if len(settings.beta) != trend.size:
+            raise InputError(
+                f"beta has {len(settings.beta)} values, but the trend has {trend.size} terms"
+            )
+        residual = y - (F * settings.beta).sum(axis=1)
+        return Mean(trend, settings.beta, np.empty((trend.size, 0)), residual[:, None], (), 0.0)
+
+    terms = np.count_nonzero(F.any(axis=0))
+    if terms > len(y):
+        raise InputError(
+            f"the trend has {terms} terms to estimate from only {len(y)} distinct runs; "
+            "choose a smaller trend, give beta, or add runs"
+        )
+    weights = np.sqrt(observations.counts)[:, None]
+    T = triangularize(weights * np.column_stack([F, y]), _ALIASED)
+    kept = np.flatnonzero(T.diagonal()[:-1])
+    with_y = np.append(kept, trend.size)
+    origin = np.zeros(trend.size)
+    origin[kept] = back_substitute(T[np.ix_(with_y, with_y)])
+    return Mean(
+        trend,
+        origin,
+        directions=np.eye(trend.size)[:, kept],
+        data=np.ascontiguousarray(np.column_stack([F[:, kept], y - (F * origin).sum(axis=1)])),
+        aliased=tuple(np.flatnonzero(T.diagonal()[:-1] == 0).tolist()),
+        log_det=2 * float(np.log(T.diagonal()[kept]).sum()),
+    )

@@ -1,0 +1,69 @@
+"""What a fit did on the user's behalf."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant._validation import column_label, listing
+from emulant.correlations.space import SearchSpace
+from emulant.models.posterior import Posterior
+
+# Missing the runs by more than this share of their spread is no longer interpolation.
+_INTERPOLATES = 1e-2
+
+
+@dataclass(frozen=True)
+class Note:
+    """One remark. A `serious` one may change a conclusion, and is also raised as a warning."""
+
+    text: str
+    serious: bool = False
+
+
+def notes_on_data(posterior: Posterior) -> list[Note]:
+    """Remark on merged runs, constant inputs, dropped trend terms and the jitter."""
+    problem, notes = posterior.problem, []
+    runs = problem.runs
+    if problem.observations.merged:
+        notes.append(Note(f"{problem.observations.merged} exact duplicates were merged"))
+    if problem.ignored.size:
+        columns = listing(column_label(k, runs.inputs) for k in problem.ignored)
+        notes.append(Note(f"{columns} of X is constant, and is ignored"))
+    if problem.mean.aliased:
+        labels = problem.mean.trend.labels(runs.input_labels)
+        terms = listing(labels[j] for j in problem.mean.aliased)
+        text = f"the runs cannot tell the trend's {terms} from earlier terms; beta is 0 there"
+        notes.append(Note(text, serious=True))
+    if problem.degenerate:
+        text = (
+            "the trend fits the runs exactly, so nothing can be learned of the error and std is "
+            "at rounding level; give sigma2 and theta, or add runs"
+        )
+        notes.append(Note(text, serious=True))
+    miss = posterior.jitter * float(np.abs(posterior.system.weights).max())
+    if posterior.noise == 0 and miss > _INTERPOLATES * problem.variance**0.5:
+        text = (
+            f"the jitter of {posterior.jitter:.1g} acts as noise, and the model misses runs by up "
+            f'to {miss:.2g}; pass noise="fit", or use a rougher correlation'
+        )
+        notes.append(Note(text, serious=True))
+    return notes
+
+
+def notes_on_bounds(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
+    """Remark on estimates at the edge of their search."""
+    names, notes = posterior.problem.runs.inputs, []
+    for variable, value in zip(space.variables, z, strict=True):
+        if variable.lower < value < variable.upper:
+            continue
+        # The variable of p is its distance below 2.
+        is_upper = (value >= variable.upper) != (variable.name == "p")
+        where = "" if variable.input is None else f" of {column_label(variable.input, names)}"
+        text = f"{variable.name}{where} is at its {'upper' if is_upper else 'lower'} bound"
+        # An effect this large means that neighbouring runs are unrelated.
+        unrelated = bool(is_upper and variable.starts is None and value > np.log(100))
+        if unrelated:
+            text += ", so the model may predict little between the runs"
+        notes.append(Note(text, serious=unrelated))
+    return notes

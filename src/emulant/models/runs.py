@@ -1,0 +1,83 @@
+"""The runs of one output, as the user gave them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant._validation import Names, as_numbers, as_points, column_label, column_names
+from emulant.errors import InputError
+
+# Parameters go as the cube of an input's range and the square of the output's.
+_EXTREME_SPAN = 1e30
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Inputs (n, d), responses (n,) and the known noise variance of each (n,)."""
+
+    X: Array
+    y: Array
+    noise_variance: Array
+    inputs: Names
+    output: str
+
+    @property
+    def input_labels(self) -> tuple[str, ...]:
+        """The inputs' names, or x0, x1, ... where they have none."""
+        return self.inputs or tuple(f"x{k}" for k in range(self.X.shape[1]))
+
+
+def _responses(y: Any, n: int) -> Array:
+    if y is None:
+        raise InputError("fit requires y to be passed, but the target y is None")
+    Y = as_numbers("y", y)
+    if Y.ndim not in (1, 2) or Y.size == 0:
+        raise InputError(f"y must have shape ({n},) or ({n}, outputs), not {Y.shape}")
+    if len(Y) != n:
+        raise InputError(f"y has {len(Y)} rows, but X has {n}")
+    return Y
+
+
+def _noise_variance(value: Any, n: int, q: int) -> Array:
+    variance = as_numbers("noise_variance", 0.0 if value is None else value)
+    if variance.shape not in ((), (n,), (n, 1), (n, q)):
+        raise InputError(
+            f"noise_variance must have one value a run, shape ({n},) or that of y, "
+            f"not {variance.shape}"
+        )
+    variance = np.broadcast_to(variance.reshape(n, -1) if variance.ndim else variance, (n, q))
+    for row, column in np.argwhere(variance < 0):
+        raise InputError(f"noise_variance is negative, {variance[row, column]:g}, at row {row}")
+    return variance
+
+
+def _check_spans(name: str, values: Array, names: Names) -> None:
+    spans = np.ptp(values, axis=0)
+    for k in np.flatnonzero((spans > _EXTREME_SPAN) | ((spans > 0) & (spans < 1 / _EXTREME_SPAN))):
+        raise InputError(
+            f"{name} has a range of {spans[k]:g} in {column_label(k, names)}; change units so "
+            f"that it is between {1 / _EXTREME_SPAN:g} and {_EXTREME_SPAN:g}"
+        )
+
+
+def check_runs(X: Any, y: Any, noise_variance: Any) -> tuple[list[Runs], bool]:
+    """Return a private copy of each output's runs, and whether y had an axis of outputs."""
+    inputs, outputs = column_names(X), column_names(y)
+    points = np.array(as_points("X", X), order="C")
+    n = len(points)
+    responses = _responses(y, n)
+    Y = responses.reshape(n, -1)
+    _check_spans("X", points, inputs)
+    _check_spans("y", Y, outputs)
+    q = Y.shape[1]
+    variance = _noise_variance(noise_variance, n, q)
+    if outputs is None:
+        name = getattr(y, "name", None)
+        single = name if isinstance(name, str) else "y"
+        outputs = (single,) if responses.ndim == 1 else tuple(f"y{j}" for j in range(q))
+    runs = [
+        Runs(points, Y[:, j].copy(), variance[:, j].copy(), inputs, outputs[j]) for j in range(q)
+    ]
+    return runs, responses.ndim == 2

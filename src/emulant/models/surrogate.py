@@ -1,0 +1,270 @@
+"""The questions that every fitted model answers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import (
+    as_choice,
+    as_number,
+    as_numbers,
+    as_points,
+    column_names,
+    listing,
+    warn,
+)
+from emulant.errors import InputError, NotFittedError
+from emulant.models.estimator import Estimator
+from emulant.models.fitting import Fit
+from emulant.models.posterior import Posterior
+from emulant.models.state import VERSION, dump_fits, restore_fits
+from emulant.models.summary import Text, describe
+
+
+def _fitted(read: Callable[[Posterior], Any], doc: str) -> Any:
+    """Make a read-only attribute: one value, or with several outputs one for each."""
+
+    def get(self: "Surrogate") -> Any:
+        values = [read(fit.posterior) for fit in self._fitted]
+        if not self._several:
+            return values[0]
+        return np.array(values) if isinstance(values[0], float | np.ndarray) else values
+
+    return property(get, doc=doc)
+
+
+class Surrogate(Estimator):
+    """A fitted predictor of one or several outputs.
+
+    With y of shape (n, q), every result gains a last axis of q outputs, and every fitted
+    attribute a first one.
+    """
+
+    _fits: tuple[Fit, ...] = ()
+    _several = False
+
+    correlation_ = _fitted(lambda p: p.correlation, "The correlation, with all its parameters.")
+    beta_ = _fitted(lambda p: p.beta.copy(), "The trend's coefficients.")
+    sigma2_ = _fitted(lambda p: p.sigma2, "The variance of the process.")
+    noise_ = _fitted(lambda p: p.noise, "The noise variance that all runs share.")
+    jitter_ = _fitted(lambda p: p.jitter, "What was added to the correlation matrix's diagonal.")
+    log_likelihood_ = _fitted(lambda p: p.log_likelihood, "The log density, constants included.")
+
+    @property
+    def _fitted(self) -> tuple[Fit, ...]:
+        if not self._fits:
+            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+        return self._fits
+
+    @property
+    def notes_(self) -> tuple[str, ...]:
+        """What the fit did on the user's behalf."""
+        return tuple(self._notes(self._fitted, self._several, only_serious=False))
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of inputs."""
+        return self._fitted[0].posterior.problem.d
+
+    @property
+    def feature_names_in_(self) -> Any:
+        """The inputs' names, if X was a data frame."""
+        names = self._fitted[0].posterior.problem.runs.inputs
+        if names is None:
+            raise AttributeError("feature_names_in_ is set only by fitting to a data frame")
+        return np.array(names, dtype=object)
+
+    def __getstate__(self) -> dict[str, Any]:
+        others = {name: value for name, value in vars(self).items() if name != "_fits"}
+        return {"version": VERSION, "attributes": others, "fits": dump_fits(self._fits)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state["attributes"], _fits=restore_fits(state["version"], state["fits"]))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return bool(self._fits)
+
+    @staticmethod
+    def _notes(fits: Sequence[Fit], several: bool, *, only_serious: bool) -> list[str]:
+        """List each remark once, naming its outputs unless it holds for all."""
+        outputs: dict[str, list[str]] = {}
+        for fit in fits:
+            for note in fit.notes:
+                if note.serious or not only_serious:
+                    outputs.setdefault(note.text, []).append(fit.posterior.problem.runs.output)
+        return [
+            f"{listing(names)}: {text}" if several and len(names) < len(fits) else text
+            for text, names in outputs.items()
+        ]
+
+    def _adopt(self, fits: Sequence[Fit], several: bool) -> None:
+        """Become this model. Warnings come first, since they can be turned into errors."""
+        for text in self._notes(fits, several, only_serious=True):
+            warn(text)
+        vars(self).update(_fits=tuple(fits), _several=several)
+
+    def _points(self, X: Any) -> Array:
+        runs = self._fitted[0].posterior.problem.runs
+        if runs.inputs is not None and (names := column_names(X)) not in (None, runs.inputs):
+            raise InputError(
+                f"X has the columns {listing(names or (), 30)}, but the model was fitted to "
+                f"{listing(runs.inputs, 30)}, in that order"
+            )
+        return as_points("X", X, runs.X.shape[1])
+
+    def _join(self, values: Sequence[Array]) -> Array:
+        return np.stack(values, axis=-1) if self._several else values[0]
+
+    @staticmethod
+    def _added_noise(posterior: Posterior) -> float:
+        if posterior.problem.runs.noise_variance.any():
+            warn("include_noise adds `noise` alone: noise_variance is not known at new points")
+        return posterior.noise
+
+    @overload
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: Literal[False] = False,
+        return_cov: Literal[False] = False,
+        include_noise: bool = False,
+    ) -> Array: ...
+
+    @overload
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: bool = False,
+        return_cov: bool = False,
+        include_noise: bool = False,
+    ) -> Any: ...
+
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: bool = False,
+        return_cov: bool = False,
+        include_noise: bool = False,
+    ) -> Any:
+        r"""Predict the response, :math:`f(x)'\hat\beta + r(x)' R^{-1} (y - F \hat\beta)`.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+        return_std, return_cov : bool
+            Also return the standard deviations, or the covariance matrix. They include the
+            error of an estimated beta, but take the other parameters as known.
+        include_noise : bool
+            Describe a new noisy run, not the noise-free response.
+
+        Returns
+        -------
+        mean : ndarray of shape (m,)
+        std or cov : ndarray of shape (m,) or (m, m), if asked for
+
+        References
+        ----------
+        Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, (7) and (8). With beta
+        given, Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (2.6) and (2.7).
+        """
+        if return_std and return_cov:
+            raise InputError("ask for return_std or return_cov, not both")
+        points, means, spreads = self._points(X), [], []
+        for fit in self._fits:
+            posterior = fit.posterior
+            noise = self._added_noise(posterior) if include_noise else 0.0
+            if return_cov:
+                mean, cov = posterior.covariance(points)
+                cov.flat[:: len(cov) + 1] += noise
+                spreads.append(cov)
+            else:
+                moments = posterior.moments(points, noise if return_std else None)
+                mean = moments[0]
+                if return_std:
+                    spreads.append(moments[1])
+            means.append(mean)
+        return (self._join(means), self._join(spreads)) if spreads else self._join(means)
+
+    def predict_gradient(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Return the gradient of the predicted mean, and if asked of its standard deviation.
+
+        At a corner of a rough correlation, it is the mean of the slopes on either side.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+        return_std : bool
+
+        Returns
+        -------
+        mean_gradient : ndarray of shape (m, d)
+        std_gradient : ndarray of shape (m, d), if asked for
+        """
+        points = self._points(X)
+        parts = [fit.posterior.gradients(points, std=bool(return_std)) for fit in self._fits]
+        joined = tuple(self._join(values) for values in zip(*parts, strict=True))
+        return joined if return_std else joined[0]
+
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        level: float = 0.95,
+        include_noise: bool = False,
+        distribution: str = "auto",
+    ) -> tuple[Array, Array]:
+        r"""Return a central interval for the response.
+
+        Where sigma2 was estimated from n observations, beside p trend coefficients, the interval
+        is :math:`\hat y \pm t_{n-p}\, s`, with s the standard deviation at the unbiased estimate
+        of sigma2. Otherwise it is normal. The correlation's parameters are taken as known.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+        level : float
+            The probability of the interval.
+        include_noise : bool
+            Describe a new noisy run, not the noise-free response.
+        distribution : {"auto", "normal"}
+            "normal" gives the plug-in interval, mean and std with a normal quantile, in all cases.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (m,)
+
+        References
+        ----------
+        Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 2.2.
+        """
+        from scipy.special import ndtri, stdtrit
+
+        if not 0 < as_number("level", level) < 1:
+            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        normal = as_choice("distribution", distribution, ("auto", "normal")) == "normal"
+        mean, std = self.predict(X, return_std=True, include_noise=include_noise)
+        tail = (1 - level) / 2
+        factors = [
+            -ndtri(tail)
+            if normal or np.isinf(fit.freedom)
+            else -stdtrit(fit.freedom, tail) * fit.inflation**0.5
+            for fit in self._fits
+        ]
+        half = std * np.array(factors)
+        return mean - half, mean + half
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return the share of y's variance that the predictions explain, averaged over outputs."""
+        predicted, actual = self.predict(X), as_numbers("y", y)
+        if actual.size != predicted.size or actual.shape[:1] != predicted.shape[:1]:
+            raise InputError(f"y has shape {actual.shape}, but the predictions {predicted.shape}")
+        actual = actual.reshape(predicted.shape)
+        error, spread = ((actual - predicted) ** 2).mean(axis=0), actual.var(axis=0)
+        unexplained = np.where(spread > 0, error / np.where(spread > 0, spread, 1.0), error > 0)
+        return float(1 - unexplained.mean())
+
+    def summary(self) -> str:
+        """Return a report of the model, its estimates and its notes, for printing."""
+        return Text("\n\n".join(describe(fit) for fit in self._fitted))
