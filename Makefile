@@ -1,0 +1,44 @@
+# Every target sets up what it needs, in a virtual environment inside the checkout.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export EDITABLE_BUILD := $(abspath build/editable)
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint bench check-install clean
+.PRECIOUS: $(VENV)/extra-%
+
+demo: $(VENV)/installed
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/extra-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/extra-lint
+	bash ci/lint.sh
+
+# These two variables hold OpenBLAS to an older kernel, which would flatter the comparison.
+bench: $(VENV)/extra-bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest benchmarks \
+		--benchmark-columns=min,median,rounds --benchmark-json=build/benchmarks.json $(ARGS)
+
+check-install: $(VENV)/installed
+	bash ci/check_install.sh $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+# An editable install recompiles on import, so the build tools stay in the environment.
+$(VENV)/installed: pyproject.toml
+	mkdir -p build
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python ci/requirements.py build > $(VENV)/build.txt
+	$(BIN)/python -m pip install --quiet -r $(VENV)/build.txt ninja patchelf build
+	$(BIN)/python -m pip install --quiet --no-build-isolation --editable . \
+		--config-settings=build-dir=$(EDITABLE_BUILD)
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/installed
+	$(BIN)/python ci/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install --quiet -r $@.txt
+	touch $@

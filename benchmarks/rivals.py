@@ -1,0 +1,71 @@
+"""What emulant is timed against. Each function sets a task up, and returns the call to time.
+
+They run in processes of their own (see `harness`), and import their library only there.
+"""
+
+import numpy as np
+
+
+def _gpflash():
+    import gpflash
+
+    options = gpflash.OptzOptions()
+    options.model_options.kernel_id = gpflash.KernelId.SqExp
+    return gpflash.GaussianProcess(options)
+
+
+def gpflash_fit(X, y):
+    return lambda: _gpflash().fit(X, y)
+
+
+def gpflash_predict(X, y, points):
+    model = _gpflash().fit(X, y)
+    return lambda: model.predict(points).mean_post_vec
+
+
+def gpflash_likelihood(X, y):
+    model = _gpflash().fit(X[:200], y[:200])
+    parameters = model.hp_val_struct()
+    return lambda: model.eval_mll(X, y, parameters, return_mll_gradient=True)
+
+
+def libkriging_fit(X, y):
+    import pylibkriging
+
+    return lambda: pylibkriging.Kriging(y, X, "gauss")
+
+
+def sklearn_predict(X, y, points):
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(X.shape[1]))
+    model = GaussianProcessRegressor(kernel, optimizer=None, normalize_y=True).fit(X, y)
+    return lambda: model.predict(points, return_std=True)
+
+
+def lapack_inverse(n, threads):
+    """Time dpotrf and dpotri in the OpenBLAS that emulant links, on OpenBLAS's own threads."""
+    from emulant._core import blas
+
+    A = np.asfortranarray(np.eye(n) + 0.5)
+    # Only the lower triangle is read and written, so each call inverts the last one's result.
+    return lambda: blas.lapack_inverse(A, threads)
+
+
+def reference_matrix(correlation, X):
+    from tests.reference import correlations
+
+    return lambda: correlations.matrix(correlation, X)
+
+
+def reference_likelihood(correlation, X, y, nugget):
+    from tests.reference import kriging
+
+    return lambda: kriging.gaussian_likelihood(correlation, X, y, nugget)
+
+
+def reference_predict(correlation, X, y, points, nugget):
+    from tests.reference import kriging
+
+    model = kriging.Kriging(correlation, X, y, nugget=nugget)
+    return lambda: model.predict(points)

@@ -1,0 +1,30 @@
+import pytest
+from hypothesis import settings
+
+import emulant as em
+from emulant._core import cpu
+from tests.families import FAMILIES
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=["avx512", "avx2", "baseline"])
+def cpu_path(request):
+    if request.param not in cpu.available():
+        pytest.skip(f"this processor has no {request.param}")
+    before = cpu.current()
+    cpu.select(request.param)
+    yield request.param
+    cpu.select(before)
+
+
+@pytest.fixture(params=FAMILIES)
+def family(request):
+    return FAMILIES[request.param]
+
+
+@pytest.fixture
+def set_threads():
+    yield em.set_num_threads
+    em.set_num_threads(None)

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import emulant as em
+from emulant.models.problem import Problem
+from emulant.models.runs import check_runs
+from emulant.models.settings import check_settings
+from tests.families import NAMES
+from tests.helpers import differences, runs
+from tests.reference import correlations
+from tests.reference import kriging as reference
+
+FREE = [
+    *NAMES,
+    em.PowerExponential(shared_p=False),
+    em.PowerExponential(theta=2.0),
+    em.PowerExponential(theta_bounds=(0.01, 50), isotropic=True),
+    em.Matern(nu=0.8),
+    em.Matern(nu=2.5, radial=True),
+    em.Matern(nu=1.3, radial=True),
+    em.Gaussian(isotropic=True),
+    em.Gaussian([None, 3.0, None]),
+    em.Linear(nonnegative=False),
+    em.Cubic(theta1=2.0),
+    em.Cubic(theta2=3.0),
+    em.Cubic(isotropic=True),
+]
+OPTIONS = [
+    {"noise": "fit"},
+    {"noise": "fit", "method": "reml", "trend": "linear"},
+    {"noise": "fit", "sigma2": 2.0, "trend": None},
+    {"noise": 0.01, "method": "reml"},
+]
+
+
+def objective(X, y, **arguments):
+    settings = check_settings(em.Kriging(**arguments).get_params())
+    problem = Problem(check_runs(X, y, None)[0][0], settings)
+    space = problem.space(settings.correlation)
+    return problem.likelihood(problem.system(settings.correlation, 0.0), space.links()), space
+
+
+@pytest.mark.usefixtures("cpu_path")
+@pytest.mark.parametrize("correlation", FREE, ids=str)
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_gradient_in_the_search_variables(correlation, options):
+    X, y = runs(37, noise=0.1)
+    X[30:] = X[:7]
+    f, space = objective(X * [1, 1.2, 0.7], y, correlation=correlation, **options)
+    lower, upper = space.bounds()
+    z = np.clip(np.linspace(-0.5, -1.5, len(lower)), lower + 0.01, upper - 0.01)
+    _, gradient, information = f.derivatives(z)
+    assert_allclose(gradient, differences(lambda z: f.derivatives(z)[0], z), rtol=2e-5, atol=2e-6)
+    assert np.linalg.eigvalsh(information).min() > -1e-9 * np.abs(information).max()
+
+
+@pytest.mark.usefixtures("cpu_path")
+@pytest.mark.parametrize("n", [2, 7, 8, 9, 23, 25, 63, 96, 97, 130, 193, 411, 807])
+def test_value_and_gradient_at_every_blocking(n):
+    X, y = runs(n, 4)
+    correlation = em.Gaussian([30.0, 20.0, 10.0, 25.0])
+    model = em.Kriging(correlation).fit(X, y)
+    value, gradient = model.log_likelihood(return_gradient=True)
+    expected = reference.gaussian_likelihood(correlation, X, y, model.jitter_)
+    assert value == pytest.approx(expected[0], rel=1e-9)
+    assert_allclose(gradient, expected[1], rtol=1e-7, atol=1e-10)
+
+
+def test_large_tiles():
+    X, y = runs(1601, 6)
+    correlation = em.Gaussian(np.full(6, 12.0))
+    value, gradient = em.Kriging(correlation).fit(X, y).log_likelihood(return_gradient=True)
+    expected = reference.gaussian_likelihood(correlation, X, y, 0.0)
+    assert_allclose([value, *gradient], [expected[0], *expected[1]], rtol=1e-8)
+
+
+def test_information_is_the_projected_quadratic_form():
+    X, y = runs(30)
+    f, space = objective(X, y, trend="linear")
+    z = np.array([2.0, 1.0, 1.5])
+
+    def R(z):
+        return correlations.matrix(em.Gaussian(space.links()(z)[:3]), X)
+
+    F, inverse = reference.basis("linear", X), np.linalg.inv(R(z))
+    P = inverse - inverse @ F @ np.linalg.solve(F.T @ inverse @ F, F.T @ inverse)
+    alpha = P @ y
+    V = np.einsum("ijk,j->ik", differences(R, z), alpha)
+    squares = y @ alpha
+    expected = (V.T @ P @ V - np.outer(alpha @ V, alpha @ V) / squares) / (2 * squares / len(y))
+    assert_allclose(f.derivatives(z)[2], expected, rtol=1e-6)
