@@ -58,6 +58,38 @@ def reference_matrix(correlation, X):
     return lambda: correlations.matrix(correlation, X)
 
 
+def reference_blocks(correlation, X):
+    from tests.reference import derivatives
+
+    return lambda: derivatives.blocks(correlation, X)
+
+
+def own_likelihood(correlation, X, y, gradient):
+    import emulant as em
+
+    model = em.Kriging(correlation).fit(X, y)
+    return lambda: model.log_likelihood(return_gradient=gradient)
+
+
+def own_fit(correlation, X, y):
+    import emulant as em
+
+    return lambda: em.Kriging(correlation).fit(X, y)
+
+
+def own_factor(A):
+    from emulant.linalg import Cholesky
+
+    return lambda: Cholesky(A)
+
+
+def scipy_factor(A):
+    from scipy.linalg import lapack
+
+    A = np.asfortranarray(A)
+    return lambda: lapack.dpotrf(A, lower=True, clean=False)
+
+
 def reference_likelihood(correlation, X, y, nugget):
     from tests.reference import kriging
 

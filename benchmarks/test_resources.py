@@ -9,7 +9,7 @@ import pytest
 
 import emulant as em
 from benchmarks.harness import fresh_process
-from benchmarks.problems import borehole, unit_design
+from benchmarks.problems import borehole, borehole_with_gradients, unit_design
 
 
 def _status(field):
@@ -29,6 +29,11 @@ def _fit(n):
     return added_memory(lambda: em.Kriging().fit(X, y))
 
 
+def _fit_with_gradients(n):
+    data = borehole_with_gradients(n)
+    return added_memory(lambda: em.Kriging().fit(*data))
+
+
 def _predict(m):
     model, points = em.Kriging().fit(*borehole(1000)), unit_design(m)
     return added_memory(lambda: model.predict(points, return_std=True))
@@ -43,6 +48,12 @@ def test_memory_of_a_fit_to_10000_runs(report):
     added, seconds = measured(_fit, 10_000)
     report(f"{added / 8e8:.2f} n^2 doubles, in {seconds:.0f} s")
     assert added < 2.5 * 8e8
+
+
+def test_memory_of_a_fit_with_gradients(report):
+    added, seconds = measured(_fit_with_gradients, 200)
+    report(f"{added / 8 / 1800**2:.2f} N^2 doubles, in {seconds:.1f} s")
+    assert added < 3 * 8 * 1800**2
 
 
 def test_memory_of_a_million_predictions(report):

@@ -3,7 +3,7 @@ from hypothesis import settings
 
 import emulant as em
 from emulant._core import cpu
-from tests.families import FAMILIES
+from tests.families import FAMILIES, SMOOTH
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -22,6 +22,11 @@ def cpu_path(request):
 @pytest.fixture(params=FAMILIES)
 def family(request):
     return FAMILIES[request.param]
+
+
+@pytest.fixture(params=SMOOTH)
+def smooth(request):
+    return SMOOTH[request.param]
 
 
 @pytest.fixture

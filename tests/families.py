@@ -22,7 +22,18 @@ FAMILIES = {
     "linear-signed": em.Linear(THETA, nonnegative=False),
     "cubic": em.Cubic([4.0, 2.0, 6.0], [7.0, 3.0, 9.0]),
     "cubic-spline": em.CubicSpline(THETA),
+    "additive": em.Additive(
+        [
+            (em.Gaussian(9.0), 1),
+            (em.Matern([5.0, 3.0], 1.5, radial=True), [2, 0]),
+            (em.Cubic(4.0, 7.0), 2),
+            (em.Matern([7.0, 4.0, 5.0]), [0, 1, 2]),
+        ],
+        weights=[1, 2, 3, 4],
+    ),
 }
+
+SMOOTH = {name: family for name, family in FAMILIES.items() if family.differentiable}
 
 NAMES = [
     "gaussian",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -43,6 +44,13 @@ def wave(X):
     return np.sin(5 * X[:, 0]) + X[:, -1] ** 2 + np.cos(3 * X.sum(axis=1))
 
 
+def wave_gradient(X):
+    gradient = np.tile(-3 * np.sin(3 * X.sum(axis=1, keepdims=True)), X.shape[1])
+    gradient[:, 0] += 5 * np.cos(5 * X[:, 0])
+    gradient[:, -1] += 2 * X[:, -1]
+    return gradient
+
+
 def runs(n, d=3, seed=0, noise=0.0):
     rng = np.random.default_rng(seed)
     X = rng.random((n, d))
@@ -68,3 +76,14 @@ def run_python(code, **environment):
         timeout=120,
         check=False,
     )
+
+
+def assert_matches(model, twin, points):
+    mean, cov = twin.predict(points, covariance=True)
+    assert_allclose(model.beta_, twin.solution.beta, rtol=1e-7, atol=1e-9)
+    assert model.sigma2_ == pytest.approx(twin.solution.sigma2, rel=1e-8)
+    assert model.log_likelihood_ == pytest.approx(twin.solution.log_likelihood, abs=1e-7)
+    assert_allclose(model.predict(points), mean, atol=1e-8)
+    assert_allclose(model.predict(points, return_std=True)[1] ** 2, cov.diagonal(), atol=1e-9)
+    assert_allclose(model.predict(points, return_cov=True)[0], mean, atol=1e-8)
+    assert_allclose(model.predict(points, return_cov=True)[1], cov, atol=1e-9)

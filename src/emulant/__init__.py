@@ -1,8 +1,9 @@
 """Design and analysis of computer experiments."""
 
-from emulant import datasets, design
+from emulant import datasets, design, linalg
 from emulant.config import get_num_threads, set_num_threads, show_config
 from emulant.correlations import (
+    Additive,
     Cubic,
     CubicSpline,
     Exponential,
@@ -18,10 +19,11 @@ from emulant.errors import (
     SingularError,
     TooLargeError,
 )
-from emulant.models import Kriging
+from emulant.models import Kriging, load
 from emulant.regions import Box
 
 __all__ = [
+    "Additive",
     "Box",
     "Cubic",
     "CubicSpline",
@@ -39,6 +41,8 @@ __all__ = [
     "datasets",
     "design",
     "get_num_threads",
+    "linalg",
+    "load",
     "set_num_threads",
     "show_config",
 ]

@@ -9,7 +9,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from emulant._core.dense import all_within
+from emulant._core.checks import all_within, asymmetry
 from emulant._typing import Array, Seed
 from emulant.errors import EmulantWarning, InputError, InputTypeError
 
@@ -144,6 +144,20 @@ def as_points(name: str, value: Any, d: int | None = None) -> Array:
     if d is not None and array.shape[1] != d:
         raise InputError(f"{name} has {array.shape[1]} columns, but {d} inputs are expected")
     return array
+
+
+def as_symmetric(name: str, value: Any) -> Array:
+    """Return a square matrix that equals its transpose to rounding."""
+    matrix = as_numbers(name, value)
+    if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
+        raise InputError(f"{name} must be a square matrix, not of shape {matrix.shape}")
+    if (place := asymmetry(matrix, 1e-8)) is not None:
+        i, j = place
+        raise InputError(
+            f"{name} must be symmetric, but has {matrix[i, j]:g} at row {i}, column {j} and "
+            f"{matrix[j, i]:g} at row {j}, column {i}"
+        )
+    return matrix
 
 
 def as_number(name: str, value: Any, *, positive: bool = False) -> float:

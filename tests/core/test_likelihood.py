@@ -3,11 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
+from emulant.correlations import as_correlation
 from emulant.models.problem import Problem
 from emulant.models.runs import check_runs
 from emulant.models.settings import check_settings
 from tests.families import NAMES
-from tests.helpers import differences, runs
+from tests.helpers import differences, runs, wave_gradient
 from tests.reference import correlations
 from tests.reference import kriging as reference
 
@@ -25,20 +26,27 @@ FREE = [
     em.Cubic(theta1=2.0),
     em.Cubic(theta2=3.0),
     em.Cubic(isotropic=True),
+    em.Additive("matern32", product="power_exponential"),
+    em.Additive([("cubic", [2, 0]), (em.Matern(radial=True), [1, 2])], weights=[1, 3]),
 ]
 OPTIONS = [
     {"noise": "fit"},
     {"noise": "fit", "method": "reml", "trend": "linear"},
     {"noise": "fit", "sigma2": 2.0, "trend": None},
     {"noise": 0.01, "method": "reml"},
+    {"noise": "fit", "trend": "linear", "beta_prior": ([1, 0, 0, 2], 0.5)},
+    {"noise": "fit", "method": "loo", "trend": "linear"},
+    {"noise": 0.01, "method": "loo"},
 ]
 
 
-def objective(X, y, **arguments):
+def objective(X, y, gradients=None, jitter=0.0, **arguments):
     settings = check_settings(em.Kriging(**arguments).get_params())
-    problem = Problem(check_runs(X, y, None)[0][0], settings)
+    problem = Problem(check_runs(X, y, gradients, None)[0][0], settings)
     space = problem.space(settings.correlation)
-    return problem.likelihood(problem.system(settings.correlation, 0.0), space.links()), space
+    return problem.objective(
+        problem.system(settings.correlation, jitter), space.links(), None
+    ), space
 
 
 @pytest.mark.usefixtures("cpu_path")
@@ -47,7 +55,25 @@ def objective(X, y, **arguments):
 def test_gradient_in_the_search_variables(correlation, options):
     X, y = runs(37, noise=0.1)
     X[30:] = X[:7]
-    f, space = objective(X * [1, 1.2, 0.7], y, correlation=correlation, **options)
+    check_derivatives(*objective(X * [1, 1.2, 0.7], y, correlation=correlation, **options))
+
+
+@pytest.mark.usefixtures("cpu_path")
+@pytest.mark.parametrize(
+    "correlation", [c for c in FREE if as_correlation(c).differentiable], ids=str
+)
+@pytest.mark.parametrize("options", [OPTIONS[k] for k in (1, 3, 4, 5)], ids=str)
+def test_gradient_with_observed_derivatives(correlation, options):
+    X, y = runs(14, noise=0.1)
+    X[12:] = X[:2]
+    gradients = wave_gradient(X) + np.random.default_rng(0).normal(0, 0.2, X.shape)
+    gradients[::3, 1] = gradients[5] = np.nan
+    # A large jitter shows whether its own change with theta is counted.
+    arguments = {"correlation": correlation, "gradient_noise": "fit", "jitter": 0.01} | options
+    check_derivatives(*objective(X * [1, 1.2, 0.7], y, gradients, **arguments))
+
+
+def check_derivatives(f, space):
     lower, upper = space.bounds()
     z = np.clip(np.linspace(-0.5, -1.5, len(lower)), lower + 0.01, upper - 0.01)
     _, gradient, information = f.derivatives(z)

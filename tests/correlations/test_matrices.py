@@ -56,7 +56,7 @@ def test_matern_of_any_order_matches_high_precision(nu):
 def test_distant_points_are_uncorrelated(family):
     if np.isfinite(family._reach(3)).any():
         with pytest.raises(em.InputError, match="validity region"):
-            family([[0, 0, 0]], [[1e100, 0, 0]])
+            family([[0, 0, 0]], [[1e100] * 3])
     else:
         assert_array_equal(family([[0, 0, 0]], [[1e100, 0, 0], [1e6, 1e6, 1e6]]), 0.0)
 

@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 import emulant as em
 from emulant.models import posterior
 from tests.families import FAMILIES
-from tests.helpers import differences, runs
+from tests.helpers import assert_matches, differences, runs
 from tests.reference import kriging as reference
 
 MATERN = FAMILIES["matern52"]
@@ -22,17 +22,6 @@ def harmonics(X):
 
 
 TRENDS = [None, "constant", "linear", "interactions", "quadratic", harmonics]
-
-
-def assert_matches(model, twin, points):
-    mean, cov = twin.predict(points, covariance=True)
-    assert_allclose(model.beta_, twin.solution.beta, rtol=1e-7, atol=1e-9)
-    assert model.sigma2_ == pytest.approx(twin.solution.sigma2, rel=1e-8)
-    assert model.log_likelihood_ == pytest.approx(twin.solution.log_likelihood, abs=1e-7)
-    assert_allclose(model.predict(points), mean, atol=1e-8)
-    assert_allclose(model.predict(points, return_std=True)[1] ** 2, cov.diagonal(), atol=1e-9)
-    assert_allclose(model.predict(points, return_cov=True)[0], mean, atol=1e-8)
-    assert_allclose(model.predict(points, return_cov=True)[1], cov, atol=1e-9)
 
 
 @pytest.mark.usefixtures("cpu_path")
@@ -133,6 +122,7 @@ def test_gradients_at_the_runs_are_finite(family):
 
 @pytest.mark.usefixtures("cpu_path")
 @pytest.mark.parametrize("options", [{}, {"method": "reml", "trend": "linear"}, {"noise": 0.01}])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "additive"], indirect=True)
 def test_gradient_of_the_likelihood_in_every_parameter(family, options):
     X, y = runs(26)
     model = em.Kriging(family, **options).fit(X * 0.95, y)

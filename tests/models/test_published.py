@@ -69,6 +69,29 @@ def test_log_determinants_of_currins_designs():
         assert np.linalg.slogdet(correlation(X))[1] == pytest.approx(expected, rel=2e-5)
 
 
+def test_morris_table_1():
+    data, points = em.datasets.morris_borehole(), [[0.5, 0.5], [1, 1]]
+    model = em.Kriging().fit(data.X, data.y, data.gradients)
+    assert_allclose(model.correlation_.theta, [0.4294, 0.4681], atol=2e-4)
+    assert_allclose([*model.beta_, model.sigma2_**0.5], [69.13, 135.27], atol=0.02)
+    assert_allclose(model.predict(points, True), [[69.44, 229.91], [2.707, 19.84]], atol=0.01)
+    known = em.Kriging(model.correlation_, beta=model.beta_, sigma2=model.sigma2_)
+    known.fit(data.X, data.y, data.gradients)
+    assert_allclose(known.predict(points, True)[1], [2.655, 19.23], rtol=5e-4)
+
+
+def test_morris_table_3():
+    box, U = em.datasets.BOREHOLE_REGION, em.datasets.morris_maximin_design()
+    X = box.from_unit(U)
+    data = U, em.datasets.borehole(X), em.datasets.borehole_gradient(X) * np.ptp(box.bounds, axis=1)
+    rho = np.array([0.49, 0.73, 0.99, 0.97, 0.99, 0.96, 0.81, 0.99])
+    model = em.Kriging(em.Gaussian(-np.log(rho))).fit(*data)
+    found = [*model.beta_, model.sigma2_**0.5, model.log_likelihood_]
+    assert_allclose(found, [106.99, 131.16, -398.84], atol=0.01)
+    bounded = em.Kriging(em.Gaussian(theta_bounds=-np.log([0.99, 0.01]))).fit(*data)
+    assert bounded.log_likelihood_ == pytest.approx(-397.40, abs=0.01)
+
+
 @pytest.fixture(scope="module")
 def peer_cases():
     return json.loads(shared("peer_cases.json").read_text())
@@ -83,6 +106,14 @@ def test_libkriging_likelihoods(peer_cases):
         value, gradient = model.log_likelihood(return_gradient=True)
         assert value == pytest.approx(case["loglik"], rel=1e-9)
         assert_allclose(gradient * -2 / length, case["loglik_grad"], rtol=1e-7)
+
+
+def test_libkriging_leave_one_out(peer_cases):
+    case = peer_cases["lk_data1-scal"]
+    model = em.Kriging(em.Gaussian(0.5 / case["theta"][0] ** 2)).fit(case["X"], case["y"])
+    assert rms(model.leave_one_out()[0] - case["y"]) ** 2 == pytest.approx(
+        case["loo_mse"], rel=1e-9
+    )
 
 
 def test_dicekriging_simple_kriging(peer_cases):

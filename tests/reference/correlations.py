@@ -26,6 +26,10 @@ def at(parameter, k):
     return parameter[k] if np.ndim(parameter) else parameter
 
 
+def weighted_terms(c):
+    return zip(c.weights, ((term, list(inputs)) for term, inputs in c.terms), strict=True)
+
+
 def factor(c, k, h):
     """Return input k's factor at distances h as (polynomial, exponent); either may be None."""
     if isinstance(c, em.Cubic):
@@ -49,6 +53,8 @@ def factor(c, k, h):
 def matrix(c, X, X2=None):
     """Return R(X, X2), with one exponential for all inputs and no (n, m, d) array."""
     X2 = X if X2 is None else X2
+    if isinstance(c, em.Additive):
+        return sum(w * matrix(term, X[:, k], X2[:, k]) for w, (term, k) in weighted_terms(c))
     distances = (np.abs(np.subtract.outer(a, b)) for a, b in zip(X.T, X2.T, strict=True))
     if getattr(c, "radial", False):
         squares = sum((at(c.theta, k) * h) ** 2 for k, h in enumerate(distances))

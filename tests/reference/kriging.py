@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 
 from tests.reference.correlations import matrix
+from tests.reference.derivatives import blocks
 
 
 def basis(trend, X):
@@ -75,6 +76,26 @@ class Kriging:
     def predict(self, X, covariance=False):
         prior = matrix(self.correlation, X) if covariance else 1.0
         r = matrix(self.correlation, X, self.X)
+        return self.solution.predict(r, basis(self.trend, X), prior)
+
+
+class GradientKriging:
+    """`Kriging` with derivatives. `nugget` is (n, d + 1), or broadcasts to that."""
+
+    def __init__(self, correlation, X, y, gradients, trend="constant", nugget=0.0, **options):
+        self.correlation, self.X, self.trend = correlation, X, trend
+        table = np.column_stack([y, gradients])
+        self.seen = ~np.isnan(table).ravel()
+        C = blocks(correlation, X) + np.diag(np.broadcast_to(nugget, table.shape).ravel())
+        # Central differences are exact for a quadratic.
+        slopes = [(basis(trend, X + h) - basis(trend, X - h)) / 2 for h in np.eye(X.shape[1])]
+        F = np.stack([basis(trend, X), *slopes], axis=1).reshape(table.size, -1)
+        seen = self.seen
+        self.solution = solve(C[np.ix_(seen, seen)], F[seen], table.ravel()[seen], **options)
+
+    def predict(self, X, covariance=False):
+        prior = matrix(self.correlation, X) if covariance else 1.0
+        r = blocks(self.correlation, X, self.X)[:: X.shape[1] + 1, self.seen]
         return self.solution.predict(r, basis(self.trend, X), prior)
 
 

@@ -9,6 +9,10 @@ cdef void gemv(
     bint trans, Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda,
     const double* x, double beta, double* y,
 ) noexcept nogil
+cdef void strided_gemv(
+    Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda, const double* x,
+    double* y, Py_ssize_t stride,
+) noexcept nogil
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil
@@ -18,3 +22,7 @@ cdef void trsm(
 ) noexcept nogil
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil
 cdef void axpy(Py_ssize_t n, double alpha, const double* x, double* y) noexcept nogil
+cdef void rot(Py_ssize_t n, double* x, double* y, double c, double s) noexcept nogil
+cdef int pivoted_cholesky(
+    int n, double* A, int* order, double tolerance, double* work
+) noexcept nogil

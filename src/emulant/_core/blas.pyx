@@ -15,6 +15,9 @@ cdef extern from * nogil:
                            double *, int);
     double scipy_cblas_ddot(int, const double *, int, const double *, int);
     void scipy_cblas_daxpy(int, double, const double *, int, double *, int);
+    void scipy_cblas_drot(int, double *, int, double *, int, double, double);
+    void scipy_dpstrf_(const char *, int *, double *, int *, int *, int *, double *, double *,
+                       int *, size_t);
     void scipy_dpotrf_(const char *, int *, double *, int *, int *, size_t);
     void scipy_dpotri_(const char *, int *, double *, int *, int *, size_t);
     void scipy_openblas_set_num_threads(int);
@@ -34,6 +37,8 @@ cdef extern from * nogil:
     )
     double scipy_cblas_ddot(int, const double*, int, const double*, int)
     void scipy_cblas_daxpy(int, double, const double*, int, double*, int)
+    void scipy_cblas_drot(int, double*, int, double*, int, double, double)
+    void scipy_dpstrf_(const char*, int*, double*, int*, int*, int*, double*, double*, int*, size_t)
     void scipy_dpotrf_(const char*, int*, double*, int*, int*, size_t)
     void scipy_dpotri_(const char*, int*, double*, int*, int*, size_t)
     void scipy_openblas_set_num_threads(int)
@@ -72,6 +77,15 @@ cdef void gemv(
         scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
 
 
+cdef void strided_gemv(
+    Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda, const double* x,
+    double* y, Py_ssize_t stride,
+) noexcept nogil:
+    """y += alpha A x, with A of m x n."""
+    if m and n:
+        scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN, m, n, alpha, A, lda, x, stride, 1.0, y, stride)
+
+
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil:
@@ -98,6 +112,20 @@ cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
 cdef void axpy(Py_ssize_t n, double alpha, const double* x, double* y) noexcept nogil:
     """y += alpha x."""
     scipy_cblas_daxpy(n, alpha, x, 1, y, 1)
+
+
+cdef void rot(Py_ssize_t n, double* x, double* y, double c, double s) noexcept nogil:
+    """(x, y) = (c x + s y, c y - s x)."""
+    scipy_cblas_drot(n, x, 1, y, 1, c, s)
+
+
+cdef int pivoted_cholesky(
+    int n, double* A, int* order, double tolerance, double* work
+) noexcept nogil:
+    """Factor until no pivot exceeds the tolerance, and return the rank. order counts from 1."""
+    cdef int rank = 0, info = 0
+    scipy_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
+    return rank
 
 
 def lapack_inverse(double[::1, :] A, int threads):

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memset
 
-from emulant._core.blas cimport dot, gemm, gemv
+from emulant._core.blas cimport dot, gemm, gemv, strided_gemv
 from emulant._core.cpu cimport simd
 from emulant._core.layout cimport LEAF, blocks, padded
 from emulant._core.threads cimport await_progress, parallel_for, publish_progress, width_for
 
 cdef enum:
+    BAND = 144
+    FEW = 2
+    PANEL = 32
     MAX_TILES = 1024  # a side: enough for any matrix that 32-bit BLAS can index
 
 
@@ -21,10 +24,61 @@ cdef void solve_rows(
     if n <= LEAF:
         simd.solve_leaf(L, ldl, n, B, ldb, m)
         return
-    cdef Py_ssize_t h = padded(n // 2)
+    cdef Py_ssize_t h = padded(n // 2), i, j
+    if m <= FEW:
+        # dgemm would spend longer packing L than using it: pass over L once, a panel at a time.
+        j = 0
+        while j < n:
+            h = min(<Py_ssize_t>PANEL, n - j)
+            simd.solve_leaf(L + j * ldl + j, ldl, h, B + j * ldb, ldb, m)
+            for i in range(m):
+                strided_gemv(
+                    n - j - h, h, -1.0, L + j * ldl + j + h, ldl, B + j * ldb + i,
+                    B + (j + h) * ldb + i, ldb,
+                )
+            j += h
+        return
     solve_rows(L, ldl, h, B, ldb, m)
     gemm(False, True, m, n - h, h, -1.0, B, ldb, L + h, ldl, 1.0, B + h * ldb, ldb)
     solve_rows(L + h * ldl + h, ldl, n - h, B + h * ldb, ldb, m)
+
+
+cdef struct Banded:
+    double* C
+    const double* A
+    const double* B
+    Py_ssize_t ldc, ld, n, k
+
+
+cdef void solve_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Banded* b = <Banded*>context
+    solve_rows(b.A, b.ld, b.k, b.C + index * BAND, b.ldc, min(<Py_ssize_t>BAND, b.n - index * BAND))
+
+
+cdef void solve_many_rows(
+    const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
+) noexcept nogil:
+    """`solve_rows` in parallel."""
+    cdef Banded b = Banded(B, L, NULL, ldb, ldl, m, n)
+    parallel_for(solve_band, &b, blocks(m, BAND), width_for(<double>m * n * n))
+
+
+cdef void product_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Banded* b = <Banded*>context
+    cdef Py_ssize_t j = index * BAND
+    gemm(
+        False, True, b.n - j, min(<Py_ssize_t>BAND, b.n - j), b.k, -1.0, b.A + j, b.ld, b.B + j,
+        b.ld, 1.0, b.C + j * b.ldc + j, b.ldc,
+    )
+
+
+cdef void subtract_products(
+    double* C, Py_ssize_t ldc, Py_ssize_t n, const double* A, const double* B, Py_ssize_t ld,
+    Py_ssize_t k,
+) noexcept nogil:
+    """The lower triangle of C -= A B', with A and B of n x k, in parallel."""
+    cdef Banded b = Banded(C, A, B, ldc, ld, n, k)
+    parallel_for(product_band, &b, blocks(n, BAND), width_for(<double>n * n * k))
 
 
 cdef void subtract_square(
@@ -213,13 +267,3 @@ def product(A, B):
         with nogil:
             gemm(False, False, n, m, k, 1.0, &b[0, 0], n, &a[0, 0], k, 0.0, &c[0, 0], n)
     return out
-
-
-def all_within(const double[:, :] A, double limit):
-    """Return whether no entry is NaN or beyond the limit in size."""
-    cdef Py_ssize_t i, j
-    for i in range(A.shape[0]):
-        for j in range(A.shape[1]):
-            if not fabs(A[i, j]) <= limit:
-                return False
-    return True

@@ -71,7 +71,6 @@ cdef class Likelihood(Objective):
             self.information = buffer(self.n_variables + 1, self.n_variables + 1)
 
     cdef double value(self, const double* z) noexcept nogil:
-        self.n_values += 1
         self.links.apply(z, &self.parameters[0], &self.J[0, 0], self.J.shape[0])
         self.system.set_parameters(&self.parameters[0])
         if self.system.factor() and self.system.regress():
@@ -134,7 +133,6 @@ cdef class Likelihood(Objective):
         cdef double* shadow = &self.shadow[0, 0]
         cdef double* information = &self.information[0, 0]
         cdef double residual, squares
-        self.n_derivatives += 1
         self.find_slopes()
         gemv(True, count, m, 1.0, &self.J[0, 0], ldj, &self.slopes[0], 0.0, gradient)
 

@@ -30,8 +30,8 @@ py.extension_module(
 )
 
 modules = [
-  'anneal', 'blas', 'cpu', 'dense', 'kernel', 'layout', 'likelihood', 'links', 'newton',
-  'predictor', 'sensitivity', 'system', 'threads',
+  'anneal', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'kernel', 'layout',
+  'likelihood', 'links', 'newton', 'predictor', 'sensitivity', 'system', 'threads', 'updates',
 ]
 foreach name : modules
   py.extension_module(

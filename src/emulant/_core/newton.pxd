@@ -1,6 +1,5 @@
 cdef class Objective:
     cdef readonly Py_ssize_t n_variables
-    cdef readonly Py_ssize_t n_values, n_derivatives
 
     cpdef prepare(self)
     cdef double value(self, const double* z) noexcept nogil

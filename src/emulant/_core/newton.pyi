@@ -4,8 +4,6 @@ from emulant._typing import Array
 
 class Objective:
     n_variables: int
-    n_values: int
-    n_derivatives: int
     def prepare(self) -> None: ...
     def derivatives(self, z: Array) -> tuple[float, Array, Array]: ...
 

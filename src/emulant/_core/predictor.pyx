@@ -30,6 +30,8 @@ cdef struct Request:
     const double* X
     const double* basis  # of the coefficients that are estimated
     const double* trend  # the basis of all of them
+    const double* cross  # given correlations with the runs, in place of those of X
+    const double* prior  # and the variances that go with them
     double* mean
     double* variance
     double* mean_gradient
@@ -108,7 +110,12 @@ cdef class Predictor:
                 )
         if r.mean == NULL and r.variance == NULL:
             return
-        self.system.kernel.fill(&points, 0, m, runs, 0, n, Z, ld)
+        if r.cross == NULL:
+            self.system.kernel.fill(&points, 0, m, runs, 0, n, Z, ld)
+        else:
+            for k in range(n):
+                for i in range(padded(m)):
+                    Z[k * ld + i] = r.cross[(start + min(i, m - 1)) * n + k]
         if r.mean != NULL:
             simd.row_products(Z, ld, m, n, alpha, sums)
             for i in range(m):
@@ -121,7 +128,7 @@ cdef class Predictor:
         solve_rows(L, ldl, n, Z, ld, m)
         simd.row_products(Z, ld, m, n, NULL, sums)
         for i in range(m):
-            r.variance[start + i] = 1.0 - sums[i]
+            r.variance[start + i] = (1.0 if r.prior == NULL else r.prior[start + i]) - sums[i]
         for k in range(p):
             for i in range(padded(m)):
                 U[k * ld + i] = r.basis[(start + min(i, m - 1)) * p + k]
@@ -209,6 +216,22 @@ cdef class Predictor:
             if not isfinite(r.mean[i] + out[out.shape[0] - 1, start + i]):
                 return start + i
         return -1
+
+    def functionals(self, const double[:, ::1] cross, trend, basis, const double[::1] prior):
+        """Return the mean and the variance of linear functionals of the process.
+
+        They have correlations `cross` with the runs, and variances sigma2 `prior` beforehand.
+        """
+        cdef Request r
+        memset(&r, 0, sizeof(r))
+        if cross.shape[1] != self.n or not 0 < cross.shape[0] == prior.shape[0]:
+            raise ValueError("the functionals do not match the system")
+        out = np.empty((2, cross.shape[0]))
+        r.cross, r.prior, r.mean = &cross[0, 0], &prior[0], address(out)
+        if basis is not None:
+            r.variance = r.mean + cross.shape[0]
+        self.run(&r, np.zeros((cross.shape[0], self.d)), trend, basis)
+        return out[0], None if basis is None else self.sigma2 * out[1]
 
     def gradients(self, X, basis=None):
         """Return the gradient of r' alpha, and given the basis, three more arrays.

@@ -119,6 +119,10 @@ cdef class System:
         raise_if_cancelled()
         return solved
 
+    def rescale(self, double sigma2):
+        """Change sigma2 in a system that it does not enter: no known noise, no prior."""
+        self.parameters[self.n_parameters - 1] = sigma2
+
     @property
     def factor_buffer(self):
         """The buffer whose leading lower triangle is L."""

@@ -74,6 +74,10 @@ class Correlation(ABC):
         """Return the longest distance in each input over which this is a correlation."""
         return np.full(d, np.inf)
 
+    def _free_slopes(self, slopes: Array, d: int) -> Array:
+        """Turn slopes in the core's parameters into slopes in those that users set."""
+        return slopes
+
     def _title(self) -> str:
         """Name the family, with the choices that are never estimated."""
         return type(self).__name__
@@ -95,8 +99,8 @@ class Correlation(ABC):
     def _require_differentiable(self) -> None:
         if not self.differentiable:
             raise InputError(
-                f"{self!r} gives a process with no derivative. Gradients work with Gaussian, "
-                "Matern with nu > 1, Cubic and CubicSpline"
+                f"{self!r} cannot take gradients: they need a differentiable family, which is "
+                "Gaussian (p = 2), Matern with nu > 1, Cubic or CubicSpline"
             )
 
     def _require_reach(self, spans: Array) -> None:

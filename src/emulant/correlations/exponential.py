@@ -80,6 +80,7 @@ class PowerExponential(Scaled):
     """
 
     p: Any
+    differentiable = False
     _family = FamilyCode.POWER_EXPONENTIAL
 
     def __init__(
@@ -96,11 +97,6 @@ class PowerExponential(Scaled):
         self.shared_p = as_flag("shared_p", shared_p)
         if self.p is not None and np.any((self.p == 0) | (self.p > 2)):
             raise InputError(f"p must be in (0, 2], not {p!r}")
-
-    @property
-    def differentiable(self) -> bool:
-        """Never: use `Gaussian` for p = 2."""
-        return False
 
     @property
     def _one_power(self) -> bool:

@@ -1,5 +1,28 @@
 """Predictors fitted to runs."""
 
-from emulant.models.kriging import Kriging
+from collections.abc import Callable
 
-__all__ = ["Kriging"]
+from numpy.typing import ArrayLike
+
+from emulant._files import PathLike
+from emulant._typing import Array
+from emulant.models.kriging import Kriging
+from emulant.models.storage import read_model
+
+__all__ = ["Kriging", "load"]
+
+
+def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Kriging:
+    """Read a model that `save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    trend : callable, optional
+        The trend of a model that was saved with ``omit_trend=True``. It is checked at the runs.
+
+    Returns
+    -------
+    Kriging
+    """
+    return read_model(path, {"Kriging": Kriging}, trend)

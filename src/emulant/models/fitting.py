@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._core.newton import minimize
+from emulant._core.system import System
 from emulant._typing import Array
 from emulant._validation import listing
 from emulant.correlations import Correlation
 from emulant.errors import InputError
+from emulant.models.crossvalidation import site_errors
 from emulant.models.notes import Note, notes_on_bounds, notes_on_data
 from emulant.models.posterior import Posterior
-from emulant.models.problem import Problem
+from emulant.models.problem import NOISES, Problem
 from emulant.models.search import Search
 
 
@@ -28,10 +30,19 @@ class Fit:
 
 def _freedom(problem: Problem) -> tuple[float, float]:
     total = float(problem.observations.counts.sum())
-    freedom = total - problem.mean.size
+    freedom = total - (0 if problem.has_prior else problem.mean.size)
     if problem.settings.sigma2 is not None or freedom < 1:
         return np.inf, 1.0
     return freedom, total / freedom if problem.settings.method == "ml" else 1.0
+
+
+def _best_sigma2(problem: Problem, system: System) -> float:
+    if problem.settings.method == "loo" and not problem.degenerate:
+        errors, variances = site_errors(problem, system)
+        return max(float(np.mean(errors**2 / variances)), problem.sigma2_floor)
+    likelihood = problem.likelihood(system)
+    likelihood.current()
+    return likelihood.sigma2
 
 
 def fit_output(problem: Problem, seed: int) -> Fit:
@@ -39,12 +50,20 @@ def fit_output(problem: Problem, seed: int) -> Fit:
     correlation = problem.settings.correlation
     space = problem.space(correlation)
     correlation._require_reach(problem.spans)
+    if problem.runs.gradients is not None:
+        somewhere = space.links()(np.mean(space.bounds(), axis=0))[: -len(NOISES) - 1]
+        problem.require_slopes(
+            correlation._with_parameters(somewhere, problem.d)._kernel(problem.d)
+        )
     if space.variables:
         z, system = Search(problem, space, seed).run()
     else:
         z, system = np.empty(0), problem.system(correlation, 0.0)
     parameters = space.links()(z)
     problem.solve(system, parameters)
+    if problem.profiled:
+        parameters[-1] = _best_sigma2(problem, system)
+        system.rescale(parameters[-1])
     posterior = Posterior(problem, system, parameters)
     notes = notes_on_data(posterior) + notes_on_bounds(posterior, space, z)
     return Fit(posterior, tuple(notes), *_freedom(problem))
@@ -57,13 +76,22 @@ def _gradient(
     totals: dict[tuple[str, int | None], float] = {}
     for label, slope in zip(labels, slopes, strict=True):
         totals[label] = totals.get(label, 0.0) + slope
-    names = list(dict.fromkeys(name for name, _ in labels))
+    # The terms of a sum have labels such as "theta[2]".
+    kinds = [name.partition("[")[0] for name, _ in totals]
+    names = list(dict.fromkeys(kinds))
     if wrt is None:
         return np.array([slope for (name, _), slope in totals.items() if name.startswith("theta")])
     for name in wrt:
         if name not in names:
             raise InputError(f"wrt may list {listing(map(repr, names))}, not {name!r}")
-    return np.array([slope for name in wrt for label, slope in totals.items() if label[0] == name])
+    return np.array(
+        [
+            slope
+            for name in wrt
+            for kind, slope in zip(kinds, totals.values(), strict=True)
+            if kind == name
+        ]
+    )
 
 
 def log_likelihood(
@@ -74,8 +102,11 @@ def log_likelihood(
     correlation._require_given(problem.d, "for its likelihood")
     correlation._require_reach(problem.spans)
     problem.require_memory(2 + gradient)
+    if problem.runs.gradients is not None:
+        correlation._require_differentiable()
+        problem.require_slopes(correlation._kernel(problem.d))
     own = correlation._parameters(problem.d)
-    parameters = np.append(own, posterior.parameters[-len(problem.observations.nuggets) - 1 :])
+    parameters = np.append(own, posterior.parameters[-len(NOISES) - 1 :])
     system = problem.system(correlation, posterior.jitter)
     problem.solve(system, parameters)
     if problem.settings.sigma2 is None and not problem.profiled:
@@ -89,5 +120,7 @@ def log_likelihood(
     value = problem.log_likelihood(likelihood.current())
     if not gradient:
         return value, None
-    labels = [*correlation._labels(problem.d), ("noise", None)]
-    return value, _gradient(labels, -likelihood.current_slopes()[: len(labels)], wrt)
+    slopes = -likelihood.current_slopes()[:-1]
+    slopes[: len(own)] = correlation._free_slopes(slopes[: len(own)], problem.d)
+    labels = correlation._labels(problem.d) + [(name, None) for name in NOISES]
+    return value, _gradient(labels, slopes, wrt)

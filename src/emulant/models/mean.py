@@ -6,6 +6,7 @@ import numpy as np
 
 from emulant._core.dense import product, triangularize
 from emulant._typing import Array
+from emulant._validation import as_symmetric
 from emulant.errors import InputError
 from emulant.models.observations import Observations
 from emulant.models.settings import Settings
@@ -29,8 +30,8 @@ def back_substitute(T: Array) -> Array:
 class Mean:
     """``beta = origin + directions @ gamma``, where the kriging equations estimate gamma.
 
-    The origin is the given beta or a least-squares fit. Taking it out first keeps a large offset
-    in y from costing digits.
+    The origin is the given beta, the prior's mean or a least-squares fit. Taking it out first
+    keeps a large offset in y from costing digits. Under a prior, gamma is standard normal.
     """
 
     trend: Trend
@@ -39,6 +40,7 @@ class Mean:
     data: Array  # (N, p + 1): the basis of gamma, then y less the origin's trend
     aliased: tuple[int, ...]  # terms left out
     log_det: float  # of F'F over all observations, which makes REML a density
+    is_identity: bool = False  # whether `directions` is
 
     @property
     def size(self) -> int:
@@ -47,16 +49,40 @@ class Mean:
 
     def reduce(self, basis: Array) -> Array:
         """Turn the trend's basis into that of gamma."""
-        return basis if self.size == self.trend.size else product(basis, self.directions)
+        return basis if self.is_identity else product(basis, self.directions)
 
     def coefficients(self, T: Array) -> Array:
         """Return beta, on the trend's own scale, from the whitened factor T of `data`."""
         return self.origin + (self.directions * back_substitute(T)).sum(axis=1)
 
 
-def make_mean(trend: Trend, observations: Observations, settings: Settings) -> Mean:
-    """Fix or estimate the trend's coefficients for these observations."""
-    F, y = trend.basis(observations.X), observations.y
+def _prior(mean: Array, covariance: Array, p: int) -> tuple[Array, Array]:
+    """Return the prior's mean, and a square root of its covariance with no idle columns."""
+    if mean.shape not in ((), (p,)) or covariance.shape not in ((), (p,), (p, p)):
+        raise InputError(
+            f"the trend has {p} terms, so beta_prior needs a mean of shape ({p},) and a covariance "
+            f"of shape ({p}, {p}) or ({p},), not {mean.shape} and {covariance.shape}"
+        )
+    B = as_symmetric(
+        "the covariance of beta_prior",
+        covariance * np.eye(p) if covariance.ndim < 2 else covariance,
+    )
+    # The coefficients have different units, so rank is judged on their correlations.
+    std = np.sqrt(np.where(B.diagonal() > 0, B.diagonal(), 1.0))
+    values, vectors = np.linalg.eigh(B / std / std[:, None])
+    if (B.diagonal() < 0).any() or (values < -1e-10).any():
+        raise InputError("the covariance of beta_prior must be positive semi-definite")
+    kept = values > 1e-14
+    return np.full(p, mean), std[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+
+
+def make_mean(trend: Trend, observations: Observations, settings: Settings, units: Array) -> Mean:
+    """Fix or estimate the trend's coefficients. `units` turns each row into units of y."""
+    F, y = trend.basis(observations.X, observations.derivatives), observations.y
+    if settings.beta_prior is not None:
+        origin, root = _prior(*settings.beta_prior, trend.size)
+        data = np.column_stack([product(F, root), y - (F * origin).sum(axis=1)])
+        return Mean(trend, origin, root, np.ascontiguousarray(data), (), 0.0)
     if settings.beta is not None:
         if len(settings.beta) != trend.size:
             raise InputError(
@@ -68,10 +94,10 @@ def make_mean(trend: Trend, observations: Observations, settings: Settings) -> M
     terms = np.count_nonzero(F.any(axis=0))
     if terms > len(y):
         raise InputError(
-            f"the trend has {terms} terms to estimate from only {len(y)} distinct runs; "
-            "choose a smaller trend, give beta, or add runs"
+            f"the trend has {terms} terms to estimate from only {len(y)} distinct "
+            "observations; choose a smaller trend, give beta or beta_prior, or add runs"
         )
-    weights = np.sqrt(observations.counts)[:, None]
+    weights = (units * np.sqrt(observations.counts))[:, None]
     T = triangularize(weights * np.column_stack([F, y]), _ALIASED)
     kept = np.flatnonzero(T.diagonal()[:-1])
     with_y = np.append(kept, trend.size)
@@ -84,4 +110,5 @@ def make_mean(trend: Trend, observations: Observations, settings: Settings) -> M
         data=np.ascontiguousarray(np.column_stack([F[:, kept], y - (F * origin).sum(axis=1)])),
         aliased=tuple(np.flatnonzero(T.diagonal()[:-1] == 0).tolist()),
         log_det=2 * float(np.log(T.diagonal()[kept]).sum()),
+        is_identity=len(kept) == trend.size,
     )

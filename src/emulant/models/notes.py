@@ -19,6 +19,7 @@ class Note:
 
     text: str
     serious: bool = False
+    on_estimates: bool = False  # so it outlives an update
 
 
 def notes_on_data(posterior: Posterior) -> list[Note]:
@@ -41,7 +42,9 @@ def notes_on_data(posterior: Posterior) -> list[Note]:
             "at rounding level; give sigma2 and theta, or add runs"
         )
         notes.append(Note(text, serious=True))
-    miss = posterior.jitter * float(np.abs(posterior.system.weights).max())
+    miss = posterior.jitter * float(
+        np.abs(posterior.system.weights[problem.observations.kind < 0]).max()
+    )
     if posterior.noise == 0 and miss > _INTERPOLATES * problem.variance**0.5:
         text = (
             f"the jitter of {posterior.jitter:.1g} acts as noise, and the model misses runs by up "
@@ -65,5 +68,5 @@ def notes_on_bounds(posterior: Posterior, space: SearchSpace, z: Array) -> list[
         unrelated = bool(is_upper and variable.starts is None and value > np.log(100))
         if unrelated:
             text += ", so the model may predict little between the runs"
-        notes.append(Note(text, serious=unrelated))
+        notes.append(Note(text, serious=unrelated, on_estimates=True))
     return notes

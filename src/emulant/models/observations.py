@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emulant._typing import Array, Indices, Mask
-from emulant._validation import listing
+from emulant._validation import column_label, listing
 from emulant.errors import InputError
 from emulant.models.runs import Runs
 from emulant.models.settings import Settings
@@ -23,10 +23,11 @@ class Observations:
 
     X: Array  # (N, d)
     y: Array
+    kind: Indices  # -1 for a response, k for its derivative in input k
     site: Indices  # the first run at the row's site
     known: Array  # the known noise variance
-    nuggets: Array  # (G, N): each row's multiple of each estimated noise variance
-    replicates: Array  # (G, 2): the degrees of freedom and sum of squares within sites
+    nuggets: Array  # (2, N): its multiple of the estimated noise of responses, and of gradients
+    replicates: Array  # (2, 2): for each, the degrees of freedom and sum of squares within sites
     counts: Array  # how many independent observations the row stands for
     constant: float  # the part of the log-likelihood that no parameter changes
     merged: int  # noise-free runs that only repeated another
@@ -37,11 +38,22 @@ class Observations:
             self,
             X=self.X[rows],
             y=self.y[rows],
+            kind=self.kind[rows],
             site=self.site[rows],
             known=self.known[rows],
             nuggets=np.ascontiguousarray(self.nuggets[:, rows]),
             counts=self.counts[rows],
         )
+
+    @property
+    def derivatives(self) -> Indices | None:
+        """`kind`, if any row is a derivative."""
+        return self.kind if self.kind.max() >= 0 else None
+
+    def by_site(self) -> tuple[Indices, Indices]:
+        """Return the rows sorted by site, a response first, and where each site starts."""
+        order = np.argsort(self.site, kind="stable")
+        return order, np.flatnonzero(np.diff(self.site[order], prepend=-1, append=-1))
 
 
 def first_at_site(X: Array) -> Indices:
@@ -55,45 +67,75 @@ def first_at_site(X: Array) -> Indices:
     return first
 
 
-def _require_agreement(y: Array, group: Indices, exact: Mask, output: str) -> Array:
+def _require_agreement(
+    runs: Runs, y: Array, run: Indices, kind: Indices, group: Indices, exact: Mask
+) -> Array:
     """Return each group's noise-free value, NaN where it has none."""
     rows = np.flatnonzero(exact)
     groups, first = np.unique(group[rows], return_index=True)
     value = np.full(group.max() + 1, np.nan)
     value[groups] = y[rows[first]]
-    rounding = 4 * np.finfo(float).eps * np.abs(y).max()
-    differs = exact & (np.abs(y - value[group]) > rounding)
+    largest = np.zeros(kind.max() + 2)
+    np.maximum.at(largest, kind, np.abs(y))
+    differs = exact & (np.abs(y - value[group]) > 4 * np.finfo(float).eps * largest[kind])
     if differs.any():
         clash = np.flatnonzero(exact & (group == group[differs][0]))
+        what, argument = runs.output, "noise"
+        if (k := kind[clash[0]]) >= 0:
+            what, argument = f"the gradient in {column_label(k, runs.inputs)}", "gradient_noise"
         raise InputError(
-            f"rows {listing(clash)} of X are the same, but {output} differs there "
+            f"rows {listing(run[clash])} of X are the same, but {what} differs there "
             f"({listing(y[clash].tolist())}), which a model without noise cannot fit. "
-            'Pass noise="fit", or remove the wrong runs'
+            f'Pass {argument}="fit", or remove the wrong runs'
         )
     return value
 
 
-def reduce_runs(runs: Runs, settings: Settings) -> Observations:
-    """Merge duplicates and average replicates."""
-    y, n = runs.y, len(runs.y)
-    site = first_at_site(runs.X)
-    fitted = np.full(n, settings.noise is None)
-    known = runs.noise_variance + (settings.noise or 0.0)
-    members = fitted[None].astype(float)
+def _noise(
+    runs: Runs, settings: Settings, scales: Array, run: Indices, kind: Indices
+) -> tuple[Array, Array]:
+    """Return each row's known noise variance, and its multiple of each estimated one.
 
+    One estimate serves all derivatives, each taken across the range of its input.
+    """
+    response, given = kind < 0, settings.gradient_noise
+    if given is not None and given.shape not in ((), scales.shape):
+        raise InputError(
+            f"gradient_noise has {len(given)} values, but there are {len(scales)} inputs"
+        )
+    of_gradients = np.broadcast_to(0.0 if given is None else given, scales.shape)[kind]
+    known = np.where(response, runs.noise_variance[run] + (settings.noise or 0.0), of_gradients)
+    nuggets = np.zeros((2, len(run)))
+    if settings.noise is None:
+        nuggets[0] = response
+    if given is None:
+        nuggets[1] = ~response / np.where(scales > 0, scales, 1.0)[kind] ** 2
+    return known, nuggets
+
+
+def reduce_runs(runs: Runs, settings: Settings, scales: Array) -> Observations:
+    """List the responses and derivatives run by run; merge duplicates and average replicates."""
+    table = runs.y[:, None] if runs.gradients is None else np.column_stack([runs.y, runs.gradients])
+    run, column = np.nonzero(~np.isnan(table))
+    y, kind, site, n = table[run, column], column - 1, first_at_site(runs.X)[run], len(run)
+    known, nuggets = _noise(runs, settings, scales, run, kind)
+    if np.array_equal(site, run):
+        return Observations(
+            runs.X[run], y, kind, site, known, nuggets, np.zeros((2, 2)), np.ones(n), 0.0, 0
+        )
+
+    members, fitted = nuggets > 0, nuggets.sum(axis=0) > 0
     # The mean of runs with both known and estimated noise would depend on the estimate.
-    key = np.where(fitted & (known > 0), n + np.arange(n), site)
+    key = np.where(fitted & (known > 0), -1 - np.arange(n), site * table.shape[1] + column)
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
-    if len(first) == n:
-        return Observations(runs.X, y, site, known, members, np.zeros((1, 2)), np.ones(n), 0.0, 0)
     order = np.argsort(first)
     first, group = first[order], np.argsort(order)[group]
 
     exact = ~fitted & (known == 0)
-    pinned = _require_agreement(y, group, exact, runs.output)
+    pinned = _require_agreement(runs, y, run, kind, group, exact)
     is_pinned = ~np.isnan(pinned)
     # Variances up to the estimated factor, where there is one.
-    variance = np.where(fitted | exact, 1.0, known)
+    variance = np.where(fitted, nuggets.sum(axis=0), np.where(exact, 1.0, known))
     precision = np.bincount(group, 1 / variance)
     mean = y[first] + np.bincount(group, (y - y[first][group]) / variance) / precision
     mean = np.where(is_pinned, pinned, mean)
@@ -108,13 +150,14 @@ def reduce_runs(runs: Runs, settings: Settings) -> Observations:
     is_averaged = ~fitted[first] & ~is_pinned
     freedom = members.sum(axis=1) - members[:, first].sum(axis=1)
     return Observations(
-        X=runs.X[first],
+        X=runs.X[run[first]],
         y=mean,
+        kind=kind[first],
         site=site[first],
         known=np.where(is_averaged, 1 / precision, np.where(is_pinned, 0.0, known[first])),
         nuggets=np.ascontiguousarray(members[:, first] / precision),
         replicates=np.column_stack([freedom, (members * squares).sum(axis=1)]),
         counts=np.bincount(group, ~exact).astype(float) + is_pinned,
         constant=float(constant),
-        merged=int(exact.sum() - is_pinned.sum()),
+        merged=int(exact[kind < 0].sum() - is_pinned[kind[first] < 0].sum()),
     )

@@ -1,6 +1,7 @@
 """One output's model at settled parameters."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from emulant._core.predictor import Predictor
 from emulant._core.system import System
 from emulant._typing import Array
 from emulant._validation import column_label, listing, warn
-from emulant.errors import InputError
-from emulant.models.problem import Problem
+from emulant.errors import InputError, SingularError
+from emulant.linalg import Cholesky
+from emulant.models.observations import Observations
+from emulant.models.problem import NOISES, Problem
 
 # Points are predicted this many values of basis or input at a time.
 _CHUNK = 1 << 20
@@ -31,17 +34,21 @@ class Posterior:
     def __init__(self, problem: Problem, system: System, parameters: Array) -> None:
         """Take over a system that has been solved at these parameters."""
         self.problem, self.system, self.jitter = problem, system, system.jitter
-        likelihood = problem.likelihood(system)
-        self.log_likelihood = problem.log_likelihood(likelihood.current())
-        self.sigma2 = likelihood.sigma2
-        self.parameters = np.append(parameters[:-1], self.sigma2)
+        self.parameters, self.sigma2 = parameters, float(parameters[-1])
+        value = problem.likelihood(system, profile=False).current()
+        self.log_likelihood = problem.log_likelihood(value)
 
-        count = len(parameters) - len(problem.observations.nuggets) - 1
+        count = len(parameters) - len(NOISES) - 1
         self.correlation = problem.settings.correlation._with_parameters(
             parameters[:count], problem.d
         )
         given = problem.settings.noise
         self.noise = float(parameters[count]) * self.sigma2 if given is None else given
+        variances = problem.settings.gradient_noise
+        if variances is None:
+            scales = np.where(problem.scales > 0, problem.scales, 1.0)
+            variances = parameters[count + 1] * self.sigma2 / scales**2
+        self.gradient_noise = np.full(problem.d, variances)
         self.coefficients = problem.mean.coefficients(system.triangle)
         self.beta = problem.mean.trend.user_coefficients(self.coefficients)
         self.predictor = Predictor(system, self.coefficients, self.sigma2)
@@ -50,6 +57,24 @@ class Posterior:
         self.low, self.high = X.min(axis=0), X.max(axis=0)
         self.reach = self.correlation._reach(problem.d)
         self.guarded = bool(problem.ignored.size or np.isfinite(self.reach).any())
+
+    @classmethod
+    def around(cls, problem: Problem, factor: Cholesky, parameters: Array, jitter: float) -> Self:
+        """Build the model on a factor that is already known, in O(n^2)."""
+        system = problem.system(problem.settings.correlation, jitter, factor=factor._storage)
+        if not system.solve(parameters, factored=True):
+            raise SingularError("the kriging equations have no solution with this Cholesky factor")
+        return cls(problem, system, parameters)
+
+    @property
+    def factor(self) -> Cholesky:
+        """The factor of the runs' covariance over sigma2. Only `append` leaves it intact."""
+        return Cholesky._around(self.system.factor_buffer, self.problem.n)
+
+    def nugget(self, observations: Observations) -> Array:
+        """Return the noise variance of each row, over sigma2."""
+        ratios = self.parameters[-len(NOISES) - 1 : -1, None]
+        return observations.known / self.sigma2 + (ratios * observations.nuggets).sum(axis=0)
 
     def _check_domain(self, X: Array) -> None:
         """Warn of points where the error bars mean nothing."""
@@ -69,13 +94,14 @@ class Posterior:
                 "too narrow; fit it with a wider span="
             )
 
-    def _starts(self, X: Array) -> range:
-        """Check the points, and cut them into chunks."""
+    def chunks(self, X: Array, width: int = 0) -> range:
+        """Check the points, and cut them into chunks that can hold `width` more values each."""
         if self.guarded:
             self._check_domain(X)
-        return range(0, len(X), max(256, _CHUNK // (X.shape[1] + len(self.beta))))
+        return range(0, len(X), max(256, _CHUNK // (X.shape[1] + len(self.beta) + width)))
 
-    def _finite(self, values: Array) -> Array:
+    def finite(self, values: Array) -> Array:
+        """Return results with one row a point, unless one has overflowed."""
         if not math.isfinite(values.sum()):
             raise _too_far(int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1))))
         return values
@@ -83,7 +109,7 @@ class Posterior:
     def moments(self, X: Array, noise: float | None) -> Array:
         """Return as rows the mean and, unless `noise` is None, the std with that noise."""
         out, mean = np.empty((1 if noise is None else 2, len(X))), self.problem.mean
-        starts = self._starts(X)
+        starts = self.chunks(X)
         for start in starts:
             points = np.ascontiguousarray(X[start : start + starts.step])
             basis = mean.trend.basis(points)
@@ -107,12 +133,12 @@ class Posterior:
         matrix = self.correlation._kernel(self.problem.d).matrix(sites, sites)
         values = self.predictor.condition(points, basis, mean.reduce(basis), matrix)
         matrix *= self.sigma2
-        return self._finite(values), self._finite(matrix)
+        return self.finite(values), self.finite(matrix)
 
     def gradients(self, X: Array, *, std: bool) -> list[Array]:
         """Return the gradient of the mean and, if asked, of the standard deviation."""
         out, mean = np.zeros((1 + std, *X.shape)), self.problem.mean
-        starts = self._starts(X)
+        starts = self.chunks(X)
         for start in starts:
             rows = slice(start, start + starts.step)
             points = np.ascontiguousarray(X[rows])
@@ -130,4 +156,4 @@ class Posterior:
                     out=out[1, rows],
                     where=smooth,
                 )
-        return [self._finite(values) for values in out]
+        return [self.finite(values) for values in out]

@@ -1,12 +1,12 @@
 """The runs of one output, as the user gave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from emulant._typing import Array
-from emulant._validation import Names, as_numbers, as_points, column_label, column_names
+from emulant._validation import Names, as_numbers, as_points, column_label, column_names, listing
 from emulant.errors import InputError
 
 # Parameters go as the cube of an input's range and the square of the output's.
@@ -15,11 +15,12 @@ _EXTREME_SPAN = 1e30
 
 @dataclass(frozen=True)
 class Runs:
-    """Inputs (n, d), responses (n,) and the known noise variance of each (n,)."""
+    """Inputs (n, d), responses (n,), their known noise variances (n,) and any gradients (n, d)."""
 
     X: Array
     y: Array
     noise_variance: Array
+    gradients: Array | None
     inputs: Names
     output: str
 
@@ -27,6 +28,34 @@ class Runs:
     def input_labels(self) -> tuple[str, ...]:
         """The inputs' names, or x0, x1, ... where they have none."""
         return self.inputs or tuple(f"x{k}" for k in range(self.X.shape[1]))
+
+    def extended(self, more: "Runs") -> "Runs":
+        """Return these runs followed by more."""
+        gradients = None
+        if self.gradients is not None or more.gradients is not None:
+            gradients = np.vstack(
+                [
+                    np.full(r.X.shape, np.nan) if r.gradients is None else r.gradients
+                    for r in (self, more)
+                ]
+            )
+        return replace(
+            self,
+            X=np.vstack([self.X, more.X]),
+            y=np.append(self.y, more.y),
+            noise_variance=np.append(self.noise_variance, more.noise_variance),
+            gradients=gradients,
+        )
+
+    def scales(self) -> Array:
+        """Return each input's range. Where it has none, its gradients may still imply one."""
+        scales = np.ptp(self.X, axis=0)
+        if self.gradients is not None:
+            for k in np.flatnonzero((scales == 0) & ~np.isnan(self.gradients).all(axis=0)):
+                steepest = np.nanmax(np.abs(self.gradients[:, k]))
+                rise = np.ptp(self.y) or np.abs(self.y).max() or 1.0
+                scales[k] = np.clip(rise / (steepest or rise), 1 / _EXTREME_SPAN, _EXTREME_SPAN)
+        return scales
 
 
 def _responses(y: Any, n: int) -> Array:
@@ -53,6 +82,20 @@ def _noise_variance(value: Any, n: int, q: int) -> Array:
     return variance
 
 
+def _gradients(value: Any, inputs: Names, shape: tuple[int, ...]) -> Array:
+    """Return gradients as (n, d, outputs), given the shape that y implies."""
+    gradients = as_numbers("gradients", value, missing=True)
+    names = column_names(value)
+    if inputs and names and names != inputs and set(names) == set(inputs):
+        raise InputError(f"gradients has the columns of X in another order: {listing(names, 30)}")
+    if gradients.shape != shape and (*gradients.shape, 1) != shape:
+        raise InputError(
+            f"gradients must have shape {shape}, with NaN where one was not observed, "
+            f"not {gradients.shape}"
+        )
+    return gradients.reshape(*shape[:2], -1)
+
+
 def _check_spans(name: str, values: Array, names: Names) -> None:
     spans = np.ptp(values, axis=0)
     for k in np.flatnonzero((spans > _EXTREME_SPAN) | ((spans > 0) & (spans < 1 / _EXTREME_SPAN))):
@@ -62,10 +105,12 @@ def _check_spans(name: str, values: Array, names: Names) -> None:
         )
 
 
-def check_runs(X: Any, y: Any, noise_variance: Any) -> tuple[list[Runs], bool]:
+def check_runs(
+    X: Any, y: Any, gradients: Any, noise_variance: Any, d: int | None = None
+) -> tuple[list[Runs], bool]:
     """Return a private copy of each output's runs, and whether y had an axis of outputs."""
     inputs, outputs = column_names(X), column_names(y)
-    points = np.array(as_points("X", X), order="C")
+    points = np.array(as_points("X", X, d), order="C")
     n = len(points)
     responses = _responses(y, n)
     Y = responses.reshape(n, -1)
@@ -73,11 +118,16 @@ def check_runs(X: Any, y: Any, noise_variance: Any) -> tuple[list[Runs], bool]:
     _check_spans("y", Y, outputs)
     q = Y.shape[1]
     variance = _noise_variance(noise_variance, n, q)
+    slopes: list[Array | None] = [None] * q
+    if gradients is not None:
+        G = _gradients(gradients, inputs, points.shape + responses.shape[1:])
+        slopes = [None if np.isnan(G[..., j]).all() else G[..., j].copy() for j in range(q)]
     if outputs is None:
         name = getattr(y, "name", None)
         single = name if isinstance(name, str) else "y"
         outputs = (single,) if responses.ndim == 1 else tuple(f"y{j}" for j in range(q))
     runs = [
-        Runs(points, Y[:, j].copy(), variance[:, j].copy(), inputs, outputs[j]) for j in range(q)
+        Runs(points, Y[:, j].copy(), variance[:, j].copy(), slopes[j], inputs, outputs[j])
+        for j in range(q)
     ]
     return runs, responses.ndim == 2

@@ -71,7 +71,7 @@ class Level:
         while len(self.objectives) < count:
             correlation = self.problem.settings.correlation
             self.systems.append(self.problem.system(correlation, search_jitter(self.n), self.rows))
-            self.objectives.append(self.problem.likelihood(self.systems[-1], self.links))
+            self.objectives.append(self.problem.objective(self.systems[-1], self.links, self.rows))
         return self.objectives[:count]
 
     def descend(self, starts: Array, tolerance: float = _ROUGH, steps: int = _STEPS) -> Optima:

@@ -11,7 +11,7 @@ from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.trends import TrendLike, check_trend
 
-METHODS = ("ml", "reml")
+METHODS = ("ml", "reml", "loo")
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,13 @@ class Settings:
     noise: float | None
     method: str
     n_starts: int | None
+    gradient_noise: Array | None
+    beta_prior: tuple[Array, Array] | None
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that `check_settings` turns into this."""
-        noise = "fit" if self.noise is None else self.noise
-        return vars(self) | {"noise": noise, "n_starts": self.n_starts or "auto"}
+        words = {"noise": "fit", "gradient_noise": "fit", "n_starts": "auto"}
+        return {k: words.get(k) if v is None else v for k, v in vars(self).items()}
 
 
 def _word_or_value(name: str, value: Any, word: str, kind: str) -> bool:
@@ -48,6 +50,29 @@ def _beta(value: Any) -> Array | None:
     return beta
 
 
+def _gradient_noise(value: Any) -> Array | None:
+    if value is None or _word_or_value("gradient_noise", value, "fit", "a variance"):
+        return None
+    variance = np.array(as_numbers("gradient_noise", value))
+    if variance.ndim > 1 or (variance < 0).any():
+        raise InputError(f"gradient_noise must be a variance, or one an input, not {value!r}")
+    return variance
+
+
+def _beta_prior(arguments: dict[str, Any]) -> tuple[Array, Array] | None:
+    value = arguments["beta_prior"]
+    if value is None:
+        return None
+    if arguments["beta"] is not None:
+        raise InputError("give beta or beta_prior, not both")
+    if arguments["method"] == "loo" and arguments["sigma2"] is None:
+        raise InputError('method="loo" cannot estimate sigma2 beside beta_prior; give sigma2')
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"beta_prior must be (mean, covariance), not {value!r}")
+    mean, covariance = (np.array(as_numbers("beta_prior", part)) for part in value)
+    return mean, covariance
+
+
 def check_settings(arguments: dict[str, Any]) -> Settings:
     """Check the arguments of `Kriging`."""
     sigma2, noise, n_starts = arguments["sigma2"], arguments["noise"], arguments["n_starts"]
@@ -61,4 +86,6 @@ def check_settings(arguments: dict[str, Any]) -> Settings:
         noise=None if fit_noise else as_number("noise", noise),
         method=as_choice("method", arguments["method"], METHODS),
         n_starts=None if automatic else as_count("n_starts", n_starts),
+        gradient_noise=_gradient_noise(arguments["gradient_noise"]),
+        beta_prior=_beta_prior(arguments),
     )

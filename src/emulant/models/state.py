@@ -5,35 +5,22 @@ Only what cannot be recomputed quickly and exactly is kept. A change to these ke
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from emulant._core.layout import buffer
-from emulant._typing import Array
+from emulant._validation import as_number, as_numbers
 from emulant.errors import InputError
+from emulant.linalg import Cholesky
 from emulant.models.fitting import Fit
 from emulant.models.notes import Note
 from emulant.models.posterior import Posterior
 from emulant.models.problem import Problem
-from emulant.models.runs import Runs
+from emulant.models.runs import Runs, check_runs
 from emulant.models.settings import check_settings
 
 VERSION = 1
-
-
-def _pack(factor: Array, n: int) -> Array:
-    return np.concatenate([factor[j:n, j] for j in range(n)])
-
-
-def _unpack(packed: Array, n: int) -> Array:
-    if packed.shape != (n * (n + 1) // 2,):
-        raise InputError("the Cholesky factor does not match the runs")
-    factor, start = buffer(n, n), 0
-    for j in range(n):
-        factor[j:n, j] = packed[start : start + n - j]
-        start += n - j
-    return factor
 
 
 def dump_fits(fits: Sequence[Fit]) -> list[dict[str, Any]]:
@@ -42,15 +29,24 @@ def dump_fits(fits: Sequence[Fit]) -> list[dict[str, Any]]:
         {
             "settings": fit.posterior.problem.settings.arguments(),
             "runs": vars(fit.posterior.problem.runs),
+            "scales": fit.posterior.problem.scales,
             "parameters": fit.posterior.parameters,
             "jitter": fit.posterior.jitter,
-            "factor": _pack(fit.posterior.system.factor_buffer, fit.posterior.problem.n),
-            "notes": [[note.text, note.serious] for note in fit.notes],
+            "factor": fit.posterior.factor._packed(),
+            "notes": [[note.text, note.serious, note.on_estimates] for note in fit.notes],
             "freedom": None if np.isinf(fit.freedom) else fit.freedom,
             "inflation": fit.inflation,
         }
         for fit in fits
     ]
+
+
+def _runs(state: dict[str, Any]) -> Runs:
+    (runs,), _ = check_runs(state["X"], state["y"], state["gradients"], state["noise_variance"])
+    inputs = None if state["inputs"] is None else tuple(map(str, state["inputs"]))
+    if inputs is not None and len(inputs) != runs.X.shape[1]:
+        raise InputError("the names do not match the inputs")
+    return replace(runs, inputs=inputs, output=str(state["output"]))
 
 
 def restore_fits(version: int, states: Sequence[dict[str, Any]]) -> tuple[Fit, ...]:
@@ -62,12 +58,12 @@ def restore_fits(version: int, states: Sequence[dict[str, Any]]) -> tuple[Fit, .
         )
     fits = []
     for state in states:
-        problem = Problem(Runs(**state["runs"]), check_settings(state["settings"]))
-        factor = _unpack(state["factor"], problem.n)
-        system = problem.system(problem.settings.correlation, state["jitter"], factor=factor)
-        if not system.solve(state["parameters"], factored=True):
-            raise InputError("the Cholesky factor is not valid")
-        posterior = Posterior(problem, system, state["parameters"])
+        problem = Problem(_runs(state["runs"]), check_settings(state["settings"]), state["scales"])
+        parameters = np.array(as_numbers("parameters", state["parameters"]))
+        factor = Cholesky._unpacked(state["factor"], problem.n)
+        posterior = Posterior.around(
+            problem, factor, parameters, as_number("jitter", state["jitter"])
+        )
         notes = tuple(Note(*note) for note in state["notes"])
         fits.append(Fit(posterior, notes, state["freedom"] or np.inf, state["inflation"]))
     return tuple(fits)

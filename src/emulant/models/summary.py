@@ -4,10 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emulant.correlations import Additive, Correlation
 from emulant.models.fitting import Fit
-from emulant.models.posterior import Posterior
 
-_METHODS = {"ml": "maximum likelihood", "reml": "restricted maximum likelihood"}
+_METHODS = {
+    "ml": "maximum likelihood",
+    "reml": "restricted maximum likelihood",
+    "loo": "leave-one-out error",
+}
 
 
 class Text(str):
@@ -30,10 +34,19 @@ def _origin(given: object) -> str:
     return "estimated" if given is None else "given"
 
 
-def _correlation_table(posterior: Posterior) -> list[str]:
-    d, inputs = posterior.problem.d, posterior.problem.runs.input_labels
-    labels, values = posterior.correlation._labels(d), posterior.correlation._parameters(d)
-    free = np.isnan(posterior.problem.settings.correlation._parameters(d))
+def _correlation_table(fitted: Correlation, asked: Correlation, inputs: Sequence[str]) -> list[str]:
+    d = len(inputs)
+    if isinstance(fitted, Additive) and isinstance(asked, Additive):
+        lines = []
+        for t, ((term, columns), (free_term, _)) in enumerate(
+            zip(fitted.terms, asked._parts(d), strict=True)
+        ):
+            lines.append(f"term {t}: {term._title()}, weight {fitted.weights[t]:.4g}")
+            own = _correlation_table(term, free_term, [inputs[k] for k in columns])
+            lines += [f"  {line}" for line in own]
+        return lines
+    labels, values = fitted._labels(d), fitted._parameters(d)
+    free = np.isnan(asked._parameters(d))
     cells = {
         label: f"{value:.4g}" + (" " if estimated else "*")
         for label, value, estimated in zip(labels, values, free, strict=True)
@@ -61,13 +74,26 @@ def describe(fit: Fit) -> str:
         + (", plus a known variance for each run" if runs.noise_variance.any() else ""),
         "jitter": f"{posterior.jitter:.2g}",
     }
+    if problem.has_prior:
+        facts["trend"] = f"{trend}, under a Gaussian prior"
+    if runs.gradients is not None:
+        variances = " ".join(f"{variance:.3g}" for variance in posterior.gradient_noise)
+        facts["derivatives"] = (
+            f"{np.sum(~np.isnan(runs.gradients))} of {runs.gradients.size} observed"
+        )
+        facts["their noise"] = f"{variances}, {_origin(settings.gradient_noise)}"
     lines = [f"{name:16}{value}" for name, value in facts.items()]
-    lines += ["", *_correlation_table(posterior)]
+    lines += [
+        "",
+        *_correlation_table(posterior.correlation, settings.correlation, runs.input_labels),
+    ]
     if len(posterior.beta):
         terms = problem.mean.trend.labels(runs.input_labels)
         rows = [[term, f"{beta:.6g}"] for term, beta in zip(terms, posterior.beta, strict=True)]
         lines += ["", *table([["term", "beta"], *rows])]
     if fit.notes:
         lines += ["", *(f"Note: {note.text}." for note in fit.notes)]
-    title = f"Kriging of {runs.output}: {len(runs.y)} runs, {problem.d} inputs"
+    sites = len(np.unique(problem.observations.site))
+    where = f" at {sites} sites" if sites < len(runs.y) else ""
+    title = f"Kriging of {runs.output}: {len(runs.y)} runs{where}, {problem.d} inputs"
     return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])

@@ -50,6 +50,9 @@ class Surrogate(Estimator):
     beta_ = _fitted(lambda p: p.beta.copy(), "The trend's coefficients.")
     sigma2_ = _fitted(lambda p: p.sigma2, "The variance of the process.")
     noise_ = _fitted(lambda p: p.noise, "The noise variance that all runs share.")
+    gradient_noise_ = _fitted(
+        lambda p: p.gradient_noise.copy(), "Each derivative's noise variance."
+    )
     jitter_ = _fitted(lambda p: p.jitter, "What was added to the correlation matrix's diagonal.")
     log_likelihood_ = _fitted(lambda p: p.log_likelihood, "The log density, constants included.")
 
@@ -100,20 +103,25 @@ class Surrogate(Estimator):
             for text, names in outputs.items()
         ]
 
-    def _adopt(self, fits: Sequence[Fit], several: bool) -> None:
-        """Become this model. Warnings come first, since they can be turned into errors."""
+    def _adopt(self, fits: Sequence[Fit], several: bool, known: Sequence[Fit] = ()) -> None:
+        """Become this model, warning of what is new. That comes first, as a warning may raise."""
+        said = self._notes(known, several, only_serious=True)
         for text in self._notes(fits, several, only_serious=True):
-            warn(text)
+            if text not in said:
+                warn(text)
         vars(self).update(_fits=tuple(fits), _several=several)
 
-    def _points(self, X: Any) -> Array:
+    def _check_names(self, X: Any) -> None:
         runs = self._fitted[0].posterior.problem.runs
         if runs.inputs is not None and (names := column_names(X)) not in (None, runs.inputs):
             raise InputError(
                 f"X has the columns {listing(names or (), 30)}, but the model was fitted to "
                 f"{listing(runs.inputs, 30)}, in that order"
             )
-        return as_points("X", X, runs.X.shape[1])
+
+    def _points(self, X: Any) -> Array:
+        self._check_names(X)
+        return as_points("X", X, self._fits[0].posterior.problem.d)
 
     def _join(self, values: Sequence[Array]) -> Array:
         return np.stack(values, axis=-1) if self._several else values[0]

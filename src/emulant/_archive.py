@@ -1,0 +1,106 @@
+"""Files of plain values and arrays: a zip of one JSON document and .npy members, with no pickle."""
+
+import json
+import math
+import zipfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from emulant import _memory
+from emulant._files import PathLike, as_path, replacing
+from emulant.errors import InputError
+
+_DOCUMENT = "emulant.json"
+
+
+def write(
+    path: PathLike, kind: str, version: int, content: Any, encode: Callable[[Any], Any]
+) -> None:
+    """Write `content` atomically. `encode` turns other objects into values that can be stored."""
+    arrays: dict[int, tuple[str, Any]] = {}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            return encode(value)
+        # Outputs share their inputs, which are then stored once.
+        return {"$array": arrays.setdefault(id(value), (f"{len(arrays)}.npy", value))[0]}
+
+    document = {"format": kind, "version": version, "content": content}
+    text = json.dumps(document, default=plain, allow_nan=False, indent=1)
+    # Members carry no date, so the same content gives the same bytes.
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
+        for name, array in arrays.values():
+            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        size = archive.getinfo(name).file_size - member.tell()
+        if dtype.kind not in "fiub" or math.prod(shape) * dtype.itemsize != size:
+            raise ValueError(f"{name} is not the array of numbers that its header describes")
+        member.seek(0)
+        return np.lib.format.read_array(member, allow_pickle=False)
+
+
+def _document(archive: zipfile.ZipFile, kind: str, version: int) -> bytes:
+    """Return the JSON text, once it is known to be of a kind and version that can be read."""
+    if _DOCUMENT not in archive.namelist():
+        raise Refusal(f"is not an {kind} file")
+    size = sum(member.file_size for member in archive.infolist())
+    _memory.require(size / 4, "Reading this file", "Use a larger machine.")
+    text = archive.read(_DOCUMENT)
+    head = json.loads(text)
+    if head["format"] != kind:
+        raise Refusal(f"is an {head['format']} file, not an {kind} file")
+    if head["version"] > version:
+        raise Refusal(
+            f"has format version {head['version']}, and this emulant reads up to {version}; "
+            "upgrade emulant"
+        )
+    return text
+
+
+class Refusal(Exception):
+    """What is wrong with a file, as a phrase to follow its name."""
+
+
+def read(
+    path: PathLike,
+    kind: str,
+    version: int,
+    build: Callable[[int, Any], Any],
+    decode: Callable[[Any], Any],
+) -> Any:
+    """Return build(the file's version, its content). `decode` undoes `encode` on each object."""
+    with as_path(path).open("rb") as file:
+        is_zip = file.read(2) == b"PK"
+        try:
+            if not is_zip:
+                raise Refusal(f"is not an {kind} file" if file.tell() else "is empty")
+            with zipfile.ZipFile(file) as archive:
+                arrays: dict[str, Any] = {}
+
+                def hook(value: dict[str, Any]) -> Any:
+                    if (name := value.get("$array")) is None:
+                        return decode(value)
+                    if name not in arrays:
+                        arrays[name] = _read_array(archive, name)
+                    return arrays[name]
+
+                document = json.loads(_document(archive, kind, version), object_hook=hook)
+            return build(document["version"], document["content"])
+        except Refusal as refusal:
+            raise InputError(f"{path} {refusal}") from None
+        except MemoryError:
+            raise
+        # Damage can surface as nearly any error of the zip, JSON or array readers.
+        except Exception as error:
+            raise InputError(f"{path} is truncated or damaged: {error}") from error

@@ -1,0 +1,10 @@
+from emulant._core.links import Links
+from emulant._core.newton import Objective
+from emulant._core.system import System
+from emulant._typing import Array, Indices
+
+class LeaveOneOut(Objective):
+    def __init__(
+        self, system: System, links: Links | None, order: Indices, starts: Indices
+    ) -> None: ...
+    def current(self) -> tuple[Array, Array]: ...

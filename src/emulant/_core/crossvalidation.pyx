@@ -1,0 +1,146 @@
+"""Leave-one-site-out errors in closed form (Dubrule 1983), and their mean square as an objective.
+
+Let P be the inverse of C less its projection on the trend, and B the rows of one site. Leaving
+them out and re-estimating beta gives errors e = P_BB^-1 alpha_B, of covariance sigma2 P_BB^-1.
+Only the first, the response's, is scored. With c = e_0 P_BB^-1 (1, 0, ...)' and D = dC,
+
+    d(e_0^2) / 2 = (P_B c)' D (P_B e - alpha),
+
+so the gradient of the sum is one sweep, against the matrix sum_B (P_B c)(P_B e)'.
+"""
+
+import numpy as np
+
+from emulant._core.layout import buffer
+
+from libc.math cimport INFINITY, log
+from libc.string cimport memset
+
+from emulant._core.blas cimport axpy, dot, gemv, trsv
+from emulant._core.dense cimport cholesky, subtract_products
+from emulant._core.links cimport Links
+from emulant._core.newton cimport Objective
+from emulant._core.sensitivity cimport Sensitivity
+from emulant._core.system cimport System
+from emulant._core.threads cimport cancelled, raise_if_cancelled
+
+# A site without which the trend is this close to losing rank cannot be left out.
+cdef double INDISPENSABLE = 1e-11
+
+
+cdef class LeaveOneOut(Objective):
+    """Half the number of sites times the log of the mean squared error, over `links`' variables.
+
+    Site b has the rows order[starts[b]:starts[b + 1]], the first of which is a response.
+    """
+
+    cdef System system
+    cdef Links links
+    cdef Sensitivity sensitivity
+    cdef const Py_ssize_t[::1] order, starts
+    cdef Py_ssize_t n_sites
+    cdef double squares
+    cdef bint prepared
+    cdef double[::1] parameters, slopes, e, c, spread, floors
+    cdef double[::1, :] J, block, Pe, Pc
+
+    def __init__(self, System system not None, Links links, order, starts):
+        if len(order) != system.n or starts[0] != 0 or starts[len(starts) - 1] != system.n:
+            raise ValueError("the sites do not match the system")
+        self.system, self.links, self.order, self.starts = system, links, order, starts
+        self.n_sites, size = len(starts) - 1, np.diff(starts).max()
+        self.sensitivity, self.block = Sensitivity(system), buffer(size, size)
+        self.e, self.c, self.spread, self.floors = np.empty((4, system.n))
+        if links is not None:
+            self.n_variables = links.n_variables
+            self.parameters, self.slopes = np.empty((2, system.n_parameters))
+            self.J = buffer(system.n_parameters, self.n_variables)
+
+    cpdef prepare(self):
+        if not self.prepared:
+            self.Pe = buffer(self.system.n, self.n_sites + 1, False)
+            self.Pc = buffer(self.system.n, self.n_sites, False)
+            self.prepared = True
+
+    cdef double P(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return self.sensitivity.W[max(i, j), min(i, j)]
+
+    cdef Py_ssize_t find_errors(self) noexcept nogil:
+        """Set e, c and each site's variance. Return how many sites can be left out in a row."""
+        cdef Py_ssize_t ld = self.block.shape[0], b, first, size, i, j, row
+        cdef double* block = &self.block[0, 0]
+        cdef double* e
+        cdef double* c
+        self.sensitivity.find_inverse(True)
+        self.squares = 0.0
+        for b in range(self.n_sites):
+            first, size = self.starts[b], self.starts[b + 1] - self.starts[b]
+            e, c = &self.e[first], &self.c[first]
+            for j in range(size):
+                row = self.order[first + j]
+                e[j], c[j], self.floors[j] = self.system.alpha[row, 0], j == 0, 0.0
+                for i in range(self.system.p):
+                    self.floors[j] += INDISPENSABLE * self.sensitivity.S[row, i] ** 2
+                for i in range(j, size):
+                    block[j * ld + i] = self.P(self.order[first + i], row)
+            if size == 1 and block[0] > self.floors[0]:
+                e[0], c[0] = e[0] / block[0], 1.0 / block[0]
+            elif size > 1 and cholesky(block, ld, size, &self.floors[0]) == size:
+                for j in range(2):
+                    trsv(j, size, block, ld, e)
+                    trsv(j, size, block, ld, c)
+            else:
+                return b
+            self.spread[b] = c[0]
+            self.squares += e[0] * e[0]
+            for j in range(size):
+                c[j] *= e[0]
+        return self.n_sites
+
+    cdef double value(self, const double* z) noexcept nogil:
+        self.links.apply(z, &self.parameters[0], &self.J[0, 0], self.J.shape[0])
+        self.system.set_parameters(&self.parameters[0])
+        if not (self.system.factor() and self.system.regress()):
+            return INFINITY
+        if self.find_errors() < self.n_sites or cancelled():
+            return INFINITY
+        return 0.5 * self.n_sites * log(max(self.squares, 1e-300) / self.n_sites)
+
+    cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
+        cdef Py_ssize_t n = self.system.n, ld = self.Pe.shape[0], b, i, k, s
+        cdef double* W = &self.sensitivity.W[0, 0]
+        cdef double* total = &self.Pe[0, self.n_sites]
+        cdef double entry
+        memset(&self.Pe[0, 0], 0, ld * (self.n_sites + 1) * sizeof(double))
+        memset(&self.Pc[0, 0], 0, ld * self.n_sites * sizeof(double))
+        for b in range(self.n_sites):
+            for k in range(self.starts[b], self.starts[b + 1]):
+                for i in range(n):
+                    entry = self.P(i, self.order[k])
+                    self.Pe[i, b] += entry * self.e[k]
+                    self.Pc[i, b] += entry * self.c[k]
+            axpy(n, 1.0, &self.Pc[0, b], total)
+        memset(W, 0, ld * n * sizeof(double))
+        subtract_products(W, ld, n, &self.Pe[0, 0], &self.Pc[0, 0], ld, self.n_sites)
+        subtract_products(W, ld, n, &self.Pc[0, 0], &self.Pe[0, 0], ld, self.n_sites)
+        self.sensitivity.sweep(W, &self.system.alpha[0, 0])
+        for s in range(self.system.n_parameters):
+            self.slopes[s] = -self.n_sites / max(self.squares, 1e-300) * (
+                0.5 * self.sensitivity.traces[s, 0]
+                + dot(n, total, &self.sensitivity.products[0, s])
+            )
+        gemv(
+            True, self.system.n_parameters, self.n_variables, 1.0, &self.J[0, 0], self.J.shape[0],
+            &self.slopes[0], 0.0, gradient,
+        )
+
+    def current(self):
+        """For the system as last solved, return each site's error and its variance over sigma2.
+
+        Both stop short of the first site that cannot be left out.
+        """
+        cdef Py_ssize_t count
+        with nogil:
+            count = self.find_errors()
+        raise_if_cancelled()
+        return np.asarray(self.e)[np.asarray(self.starts)[:count]], np.array(self.spread[:count])

@@ -1,0 +1,181 @@
+"""A Cholesky factor that follows changes to its matrix."""
+
+import numbers
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant import _memory
+from emulant._core import updates
+from emulant._core.layout import buffer
+from emulant._typing import Array
+from emulant._validation import as_numbers, as_symmetric
+from emulant.errors import InputError, SingularError
+
+__all__ = ["Cholesky"]
+
+_GROWTH = 1.25
+
+
+class Cholesky:
+    r"""The lower triangular L of :math:`A = L L'`, kept up to date in :math:`O(n^2)` a step.
+
+    Steps work in place. One that would leave A singular, to rounding, or indefinite raises
+    `SingularError` and changes nothing. Storage grows geometrically.
+
+    Parameters
+    ----------
+    A : array_like of shape (n, n), optional
+        Symmetric and positive definite. By default the matrix is empty.
+
+    References
+    ----------
+    Golub and Van Loan (2013), Matrix Computations, 4th edition, Section 6.5.4.
+
+    Examples
+    --------
+    >>> factor = Cholesky([[4.0]])
+    >>> factor.append([2.0, 10.0])
+    >>> factor.L
+    array([[2., 0.],
+           [1., 3.]])
+    """
+
+    def __init__(self, A: ArrayLike | None = None) -> None:
+        self._storage, self._n = buffer(0, 0), 0
+        if A is not None and len(matrix := as_symmetric("A", A)):
+            self._append(np.empty((0, len(matrix))), matrix)
+
+    @classmethod
+    def _around(cls, storage: Array, n: int) -> Self:
+        """Wrap a factor in a `buffer`. Appending leaves its first n rows as they are."""
+        factor = cls()
+        factor._storage, factor._n = storage, n
+        return factor
+
+    @classmethod
+    def _unpacked(cls, packed: Array, n: int) -> Self:
+        if packed.shape != (n * (n + 1) // 2,):
+            raise InputError(f"the Cholesky factor does not have {n} rows")
+        storage, start = buffer(n, n), 0
+        for j in range(n):
+            storage[j:n, j] = packed[start : start + n - j]
+            start += n - j
+        return cls._around(storage, n)
+
+    def _packed(self) -> Array:
+        """Return the lower triangle, column by column."""
+        return np.concatenate([[], *(self._storage[j : self._n, j] for j in range(self._n))])
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self)._unpacked, (self._packed(), self._n)
+
+    def _moved(self, capacity: int) -> Array:
+        """Return a copy of the factor with room for this many rows."""
+        _memory.require(capacity**2 + self._n**2, f"A factor of {capacity} rows", "Use fewer rows.")
+        storage = buffer(capacity, capacity, zeroed=False)
+        for j in range(0, self._n, 256):
+            block = slice(j, self._n), slice(j, min(j + 256, self._n))
+            storage[block] = self._storage[block]
+        return storage
+
+    def copy(self) -> Self:
+        """Return an independent factor."""
+        return self._around(self._moved(self._storage.shape[1]), self._n)
+
+    def __len__(self) -> int:
+        return self._n
+
+    def __repr__(self) -> str:
+        return f"<Cholesky factor of a {self._n} x {self._n} matrix>"
+
+    @property
+    def L(self) -> Array:
+        """A copy of the factor."""
+        return np.tril(self._storage[: self._n, : self._n])
+
+    @property
+    def logdet(self) -> float:
+        """The logarithm of the determinant of A."""
+        return 2 * float(np.log(self._storage.diagonal()[: self._n]).sum())
+
+    def _vector(self, name: str, value: ArrayLike) -> Array:
+        vector = as_numbers(name, value)
+        if vector.shape != (self._n,):
+            raise InputError(f"{name} must have shape ({self._n},), not {vector.shape}")
+        return vector
+
+    def _index(self, i: int) -> int:
+        if (
+            isinstance(i, bool)
+            or not isinstance(i, numbers.Integral)
+            or not -self._n <= i < self._n
+        ):
+            raise InputError(f"i must be a row of the {self._n} x {self._n} matrix, not {i!r}")
+        return int(i) % self._n
+
+    def _append(self, cross: Array, corner: Array) -> None:
+        storage, size = self._storage, self._n + len(corner)
+        if size > storage.shape[1]:
+            storage = self._moved(max(size, int(_GROWTH * self._n) + 8))
+        rank = updates.append(storage, self._n, cross, corner)
+        if rank < len(corner):
+            raise SingularError(
+                f"the matrix is not positive definite: row {self._n + rank} has no positive pivot"
+            )
+        self._storage, self._n = storage, size
+
+    def append(self, columns: ArrayLike, corner: ArrayLike | None = None) -> None:
+        """Grow A by one row and column, or by a block of k.
+
+        Parameters
+        ----------
+        columns : array_like of shape (n + 1,) or (n + k, k)
+            The new columns of A. With `corner`, only their first n rows.
+        corner : float or array_like of shape (k, k), optional
+            The new block on the diagonal.
+        """
+        block, n = as_numbers("columns", columns), self._n
+        shape = block.shape
+        block = block[:, None] if block.ndim == 1 else block
+        k = block.shape[-1] if block.ndim == 2 else 0
+        if not k or len(block) != (n + k if corner is None else n):
+            wanted = f"({n + 1},) or ({n} + k, k)" if corner is None else f"({n},) or ({n}, k)"
+            raise InputError(f"columns must have shape {wanted}, not {shape}")
+        given = block[n:] if corner is None else np.atleast_2d(as_numbers("corner", corner))
+        if given.shape != (k, k):
+            raise InputError(f"corner must have shape ({k}, {k}), not {given.shape}")
+        self._append(block[:n], as_symmetric("the new block on the diagonal", given))
+
+    def remove(self, i: int) -> None:
+        """Delete row and column i of A. The later ones move up."""
+        updates.remove(self._storage, self._n, self._index(i))
+        self._n -= 1
+
+    def replace(self, i: int, column: ArrayLike) -> None:
+        """Set row and column i of A to n new values, of which the i-th is on the diagonal."""
+        if not updates.replace(
+            self._storage, self._n, self._index(i), self._vector("column", column)
+        ):
+            raise SingularError(f"with this row {i} the matrix would not be positive definite")
+
+    def update(self, v: ArrayLike) -> None:
+        """Add ``v v'`` to A."""
+        if (vector := self._vector("v", v)).any():
+            updates.update(self._storage, self._n, vector)
+
+    def downdate(self, v: ArrayLike) -> None:
+        """Subtract ``v v'`` from A."""
+        vector = self._vector("v", v)
+        if vector.any() and not updates.downdate(self._storage, self._n, vector):
+            raise SingularError("A - v v' would not be positive definite")
+
+    def solve(self, b: ArrayLike) -> Array:
+        """Return the solution x of ``A x = b``, for b of shape (n,) or (n, k)."""
+        x = np.array(as_numbers("b", b), order="F")
+        if x.ndim not in (1, 2) or len(x) != self._n:
+            raise InputError(f"b must have shape ({self._n},) or ({self._n}, k), not {x.shape}")
+        if x.size:
+            updates.solve(self._storage, self._n, x if x.ndim == 2 else x[:, None])
+        return x

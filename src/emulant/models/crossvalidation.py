@@ -1,0 +1,37 @@
+"""Predictions of each site from the others."""
+
+import numpy as np
+
+from emulant._core.crossvalidation import LeaveOneOut
+from emulant._core.system import System
+from emulant._typing import Array
+from emulant.errors import InputError
+from emulant.models.observations import first_at_site
+from emulant.models.posterior import Posterior
+from emulant.models.problem import Problem
+
+
+def site_errors(problem: Problem, system: System) -> tuple[Array, Array]:
+    """Return the error of each site's first response, and its variance over sigma2."""
+    problem.require_memory(2)
+    order, starts = problem.observations.by_site()
+    errors, variances = LeaveOneOut(system, None, order, starts).current()
+    if len(errors) < len(starts) - 1:
+        raise InputError(
+            f"without row {problem.observations.site[order[starts[len(errors)]]]} of X the trend "
+            "cannot be estimated, so it cannot be left out; use a smaller trend, or add runs"
+        )
+    return errors, variances
+
+
+def leave_one_out(posterior: Posterior, include_noise: bool) -> tuple[Array, Array]:
+    """Return the mean and the standard deviation for each run."""
+    problem, observations = posterior.problem, posterior.problem.observations
+    errors, variances = site_errors(problem, posterior.system)
+    order, starts = observations.by_site()
+    rows = order[starts[:-1]]
+    own = posterior.nugget(observations)[rows] + posterior.jitter
+    variances = posterior.sigma2 * np.maximum(variances - own, 0.0)
+    site = np.searchsorted(observations.site[rows], first_at_site(problem.runs.X))
+    noise = posterior.noise + problem.runs.noise_variance if include_noise else 0.0
+    return (observations.y[rows] - errors)[site], np.sqrt(variances[site] + noise)

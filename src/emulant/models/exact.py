@@ -1,0 +1,205 @@
+"""What a model that holds the whole Cholesky factor can also do."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._files import PathLike
+from emulant._typing import Array, Seed
+from emulant._validation import as_count, as_generator, column_names, listing
+from emulant.correlations import Correlation, as_correlation
+from emulant.errors import InputError
+from emulant.models.components import components
+from emulant.models.crossvalidation import leave_one_out
+from emulant.models.fitting import log_likelihood
+from emulant.models.runs import check_runs
+from emulant.models.sampling import draw
+from emulant.models.storage import write_model
+from emulant.models.surrogate import Surrogate
+from emulant.models.updating import extend
+
+
+class ExactModel(Surrogate):
+    """A fitted model with no approximation in its covariance."""
+
+    def log_likelihood(
+        self,
+        correlation: Correlation | None = None,
+        return_gradient: bool = False,
+        wrt: str | Sequence[str] | None = None,
+    ) -> Any:
+        r"""Return the log-likelihood of the runs under a correlation. The model is not changed.
+
+        .. math:: -\tfrac12 [n \log 2\pi\sigma^2 + \log\det R
+            + (y - F\beta)' R^{-1} (y - F\beta) / \sigma^2]
+
+        beta and sigma2 take their best values unless they were given. An estimated noise keeps
+        its ratio to sigma2, and the jitter is the model's unless more is needed.
+
+        Parameters
+        ----------
+        correlation : Correlation, optional
+            Of any family, with every parameter given. By default, the fitted one.
+        return_gradient : bool
+            Also return the gradient in the logarithm of each theta.
+        wrt : str or sequence of str, optional
+            Other parameters for the gradient, in order, such as ``["theta", "p", "noise"]``. It
+            is always in their logarithms.
+
+        Returns
+        -------
+        value : float
+        gradient : ndarray, if asked for
+
+        References
+        ----------
+        Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 2.3.
+        """
+        results = [
+            log_likelihood(
+                fit.posterior,
+                fit.posterior.correlation if correlation is None else as_correlation(correlation),
+                bool(return_gradient),
+                [wrt] if isinstance(wrt, str) else wrt,
+            )
+            for fit in self._fitted
+        ]
+        value, gradient = map(np.array, zip(*results, strict=True)) if self._several else results[0]
+        return (value, gradient) if return_gradient else value
+
+    def update(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+    ) -> Self:
+        """Condition on more runs, in O(n^2) a run.
+
+        The correlation, sigma2 and the noise are kept, and an estimated beta is estimated again:
+        the result is that of a fit to all the runs with those parameters given. Error messages
+        count rows from the first run of the fit.
+
+        Parameters
+        ----------
+        X, y, gradients, noise_variance
+            As in `fit`.
+
+        Returns
+        -------
+        self
+        """
+        self._check_names(X)
+        outputs, _ = check_runs(X, y, gradients, noise_variance, self.n_features_in_)
+        known = tuple(fit.posterior.problem.runs.output for fit in self._fits)
+        names = column_names(y)
+        if len(outputs) != len(known) or (names and names != known and set(names) == set(known)):
+            raise InputError(
+                f"y must have the model's {len(known)} outputs in order, {listing(known, 30)}, "
+                f"but has {listing(runs.output for runs in outputs)}"
+            )
+        fits = [extend(fit, runs) for fit, runs in zip(self._fits, outputs, strict=True)]
+        self._adopt(fits, self._several, known=self._fits)
+        return self
+
+    def leave_one_out(self, include_noise: bool = False) -> tuple[Array, Array]:
+        r"""Predict each run from all the others, in closed form.
+
+        With P the inverse covariance less its projection on the trend, the error at run i is
+        :math:`(P y)_i / P_{ii}`, of variance :math:`1 / P_{ii}`. An estimated beta is estimated
+        again each time, and the other parameters are kept. A site is left out whole, with its
+        gradients and replicates.
+
+        Parameters
+        ----------
+        include_noise : bool
+            Add each run's own noise, so that ``(y - mean) / std`` is standard normal.
+
+        Returns
+        -------
+        mean, std : ndarray of shape (n,)
+            One for each run that was passed to `fit` and `update`.
+
+        References
+        ----------
+        Dubrule (1983), Mathematical Geology 15.
+        """
+        means, stds = zip(
+            *(leave_one_out(f.posterior, include_noise) for f in self._fitted), strict=True
+        )
+        return self._join(means), self._join(stds)
+
+    def sample(
+        self, X: ArrayLike, n_samples: int = 1, rng: Seed = 0, include_noise: bool = False
+    ) -> Array:
+        """Draw whole responses at random, given the runs.
+
+        Draws have the mean and covariance of `predict`. A pivoted Cholesky factor copes with the
+        singular covariance of a dense grid, and takes each draw through the noise-free runs.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+        n_samples : int
+        rng : int, numpy.random.Generator or None
+        include_noise : bool
+            Add independent noise to each value.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, m)
+
+        References
+        ----------
+        Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (2.4) and (2.5).
+        """
+        points, count = self._points(X), as_count("n_samples", n_samples)
+        generator, draws = as_generator("rng", rng), []
+        for fit in self._fits:
+            noise = self._added_noise(fit.posterior) if include_noise else 0.0
+            draws.append(draw(fit.posterior, points, count, noise, generator))
+        return self._join(draws)
+
+    def predict_components(
+        self, X: ArrayLike, return_std: bool = False, center: bool = False
+    ) -> Any:
+        r"""Predict each term of an `Additive` model: :math:`w_t r_t(x)' R^{-1} (y - F \hat\beta)`.
+
+        The trend and the components add up to `predict`.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+        return_std : bool
+        center : bool
+            Subtract from each component its average over the runs. The data cannot say how a
+            constant is shared among the terms, and that doubt otherwise dominates std.
+
+        Returns
+        -------
+        mean : ndarray of shape (m, terms)
+        std : ndarray of shape (m, terms), if asked for
+
+        References
+        ----------
+        Mitchell and Morris (1992), Section 5.
+        """
+        points = self._points(X)
+        parts = [components(f.posterior, points, bool(return_std), center) for f in self._fits]
+        joined = tuple(self._join(values) for values in zip(*parts, strict=True))
+        return joined if return_std else joined[0]
+
+    def save(self, path: PathLike, *, omit_trend: bool = False) -> None:
+        """Write the fitted model to a file that `emulant.load` reads.
+
+        The file holds no pickle, and replaces an older one only once it is complete.
+
+        Parameters
+        ----------
+        path : str or path
+        omit_trend : bool
+            A callable trend cannot be stored. Save without it, and pass it to `load`.
+        """
+        write_model(path, type(self), self.get_params(), self._fitted, self._several, omit_trend)
