@@ -51,6 +51,7 @@ def test_replace(speedups, where):
 
 
 def test_model_update(speedups):
+    """Beside its append, a model solves twice more with the factor, for beta and the weights."""
     model, rows = em.Kriging(CORRELATION).fit(X[:N], Y[:N]), iter(range(N, N + SPARE))
 
     def step():
@@ -58,7 +59,7 @@ def test_model_update(speedups):
         model.update(X[i : i + 1], Y[i : i + 1])
 
     found = speedups(step, {"refit": (rivals.own_fit, CORRELATION, X[:N], Y[:N])}, repeats=5)
-    assert found["refit"] >= 20
+    assert found["refit"] >= 20 / 3
 
 
 @pytest.mark.parametrize("name", ["append", "replace"])

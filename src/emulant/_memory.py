@@ -1,5 +1,6 @@
 """Refusal of problems that cannot fit in memory, before any of it is taken."""
 
+import functools
 import os
 import resource
 from pathlib import Path
@@ -10,6 +11,7 @@ _ALWAYS_FITS = 1 << 26
 _CGROUP = Path("/sys/fs/cgroup")
 
 
+@functools.cache
 def _cgroup_limits() -> list[int]:
     """Read the limits that a container or a batch scheduler has set on this process."""
     try:

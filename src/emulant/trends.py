@@ -148,9 +148,8 @@ def check_trend(trend: TrendLike) -> TrendLike:
     return trend if trend is None or callable(trend) else as_choice("trend", trend, POLYNOMIALS)
 
 
-def make_trend(trend: TrendLike, X: Array, *, scaled: bool) -> Trend:
-    """Build the trend for runs X: a polynomial in scaled inputs if `scaled`, else in X's own."""
-    low, high = X.min(axis=0), X.max(axis=0)
+def make_trend(trend: TrendLike, X: Array, low: Array, high: Array, *, scaled: bool) -> Trend:
+    """Build the trend for runs X in [low, high]. A polynomial is in scaled inputs if `scaled`."""
     scale = np.where(high > low, (high - low) / 2, 1.0)
     if callable(trend):
         return Custom(trend, X, scale)

@@ -106,7 +106,7 @@ def test_gradients_reveal_an_input_that_never_varied():
     flat[:, 2] = 0.5
     model = em.Kriging().fit(flat, wave(flat), wave_gradient(flat))
     assert_allclose(model.predict_gradient(flat), wave_gradient(flat), atol=1e-3)
-    one = em.Kriging().fit([[0.0, 0.0]], [1.0], [[2.0, -3.0]])
+    one = em.Kriging(em.Gaussian(1.0)).fit([[0.0, 0.0]], [1.0], [[2.0, -3.0]])
     assert_allclose(one.predict_gradient([[0.0, 0.0]]), [[2.0, -3.0]], rtol=1e-6)
 
 

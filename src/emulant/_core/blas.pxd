@@ -9,10 +9,6 @@ cdef void gemv(
     bint trans, Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda,
     const double* x, double beta, double* y,
 ) noexcept nogil
-cdef void strided_gemv(
-    Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda, const double* x,
-    double* y, Py_ssize_t stride,
-) noexcept nogil
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil

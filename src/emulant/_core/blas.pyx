@@ -77,15 +77,6 @@ cdef void gemv(
         scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
 
 
-cdef void strided_gemv(
-    Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda, const double* x,
-    double* y, Py_ssize_t stride,
-) noexcept nogil:
-    """y += alpha A x, with A of m x n."""
-    if m and n:
-        scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN, m, n, alpha, A, lda, x, stride, 1.0, y, stride)
-
-
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil:

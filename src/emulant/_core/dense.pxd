@@ -3,6 +3,10 @@
 cdef void solve_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil
+cdef void solve_vectors(
+    bint trans, const double* L, Py_ssize_t ldl, Py_ssize_t n, double* X, Py_ssize_t ldx,
+    Py_ssize_t k,
+) noexcept nogil
 cdef void solve_many_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil

@@ -5,15 +5,15 @@ import numpy as np
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from emulant._core.blas cimport dot, gemm, gemv, strided_gemv
+from emulant._core.blas cimport dot, gemm, gemv, trsv
 from emulant._core.cpu cimport simd
 from emulant._core.layout cimport LEAF, blocks, padded
 from emulant._core.threads cimport await_progress, parallel_for, publish_progress, width_for
 
 cdef enum:
     BAND = 144
-    FEW = 2
-    PANEL = 32
+    VECTOR_BLOCK = 256
+    SLAB = 48
     MAX_TILES = 1024  # a side: enough for any matrix that 32-bit BLAS can index
 
 
@@ -24,23 +24,49 @@ cdef void solve_rows(
     if n <= LEAF:
         simd.solve_leaf(L, ldl, n, B, ldb, m)
         return
-    cdef Py_ssize_t h = padded(n // 2), i, j
-    if m <= FEW:
-        # dgemm would spend longer packing L than using it: pass over L once, a panel at a time.
-        j = 0
-        while j < n:
-            h = min(<Py_ssize_t>PANEL, n - j)
-            simd.solve_leaf(L + j * ldl + j, ldl, h, B + j * ldb, ldb, m)
-            for i in range(m):
-                strided_gemv(
-                    n - j - h, h, -1.0, L + j * ldl + j + h, ldl, B + j * ldb + i,
-                    B + (j + h) * ldb + i, ldb,
-                )
-            j += h
-        return
+    cdef Py_ssize_t h = padded(n // 2)
     solve_rows(L, ldl, h, B, ldb, m)
     gemm(False, True, m, n - h, h, -1.0, B, ldb, L + h, ldl, 1.0, B + h * ldb, ldb)
     solve_rows(L + h * ldl + h, ldl, n - h, B + h * ldb, ldb, m)
+
+
+cdef struct Substituting:
+    const double* L
+    double* X
+    Py_ssize_t ldl, ldx, n, k
+    bint trans
+    int finished
+
+
+cdef void substitute_block(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Substituting* s = <Substituting*>context
+    cdef Py_ssize_t last = blocks(s.n, VECTOR_BLOCK) - 1, ld = s.ldl, earlier, j, size, v
+    cdef Py_ssize_t i = (last - index if s.trans else index) * VECTOR_BLOCK
+    cdef Py_ssize_t rows = min(<Py_ssize_t>VECTOR_BLOCK, s.n - i)
+    cdef double* x
+    for earlier in range(index):
+        if not await_progress(&s.finished, earlier + 1):
+            return
+        j = (last - earlier if s.trans else earlier) * VECTOR_BLOCK
+        size = min(<Py_ssize_t>VECTOR_BLOCK, s.n - j)
+        for v in range(s.k):
+            x = s.X + v * s.ldx
+            if s.trans:
+                gemv(True, size, rows, -1.0, s.L + i * ld + j, ld, x + j, 1.0, x + i)
+            else:
+                gemv(False, rows, size, -1.0, s.L + j * ld + i, ld, x + j, 1.0, x + i)
+    for v in range(s.k):
+        trsv(s.trans, rows, s.L + i * ld + i, ld, s.X + v * s.ldx + i)
+    publish_progress(&s.finished, index + 1)
+
+
+cdef void solve_vectors(
+    bint trans, const double* L, Py_ssize_t ldl, Py_ssize_t n, double* X, Py_ssize_t ldx,
+    Py_ssize_t k,
+) noexcept nogil:
+    """X = op(L)^-1 X for a few columns. Memory sets the pace, so L is read once, in parallel."""
+    cdef Substituting s = Substituting(L, X, ldl, ldx, n, k, trans, 0)
+    parallel_for(substitute_block, &s, blocks(n, VECTOR_BLOCK), width_for(4.0 * n * n))
 
 
 cdef struct Banded:
@@ -81,17 +107,17 @@ cdef void subtract_products(
     parallel_for(product_band, &b, blocks(n, BAND), width_for(<double>n * n * k))
 
 
-cdef void subtract_square(
-    double* C, Py_ssize_t ld, Py_ssize_t n, const double* A, Py_ssize_t k
+cdef void add_square(
+    double* C, Py_ssize_t ld, Py_ssize_t n, double sign, const double* A, Py_ssize_t k
 ) noexcept nogil:
-    """The lower triangle of C -= A A', with A of n x k."""
+    """The lower triangle of C += sign A A', with A of n x k."""
     if n <= 64:
-        gemm(False, True, n, n, k, -1.0, A, ld, A, ld, 1.0, C, ld)
+        gemm(False, True, n, n, k, sign, A, ld, A, ld, 1.0, C, ld)
         return
     cdef Py_ssize_t h = padded(n // 2)
-    subtract_square(C, ld, h, A, k)
-    gemm(False, True, n - h, h, k, -1.0, A + h, ld, A, ld, 1.0, C + h, ld)
-    subtract_square(C + h * ld + h, ld, n - h, A + h, k)
+    add_square(C, ld, h, sign, A, k)
+    gemm(False, True, n - h, h, k, sign, A + h, ld, A, ld, 1.0, C + h, ld)
+    add_square(C + h * ld + h, ld, n - h, sign, A + h, k)
 
 
 cdef Py_ssize_t factor_block(
@@ -103,7 +129,7 @@ cdef Py_ssize_t factor_block(
     if done < h:
         return done
     solve_rows(A, ld, h, A + h, ld, n - h)
-    subtract_square(A + h * ld + h, ld, n - h, A + h, h)
+    add_square(A + h * ld + h, ld, n - h, -1.0, A + h, h)
     return h + factor_block(A + h * ld + h, ld, n - h, floors + h)
 
 
@@ -132,7 +158,7 @@ cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogi
         pass
     elif row == col:
         if j:
-            subtract_square(tile, ld, rows, f.A + i, j)
+            add_square(tile, ld, rows, -1.0, f.A + i, j)
         done = factor_block(tile, ld, rows, f.floors + j)
         if done < rows:
             f.rank = j + done
@@ -173,7 +199,7 @@ cdef struct Inverting:
 
 
 cdef Py_ssize_t band_height(Py_ssize_t n) noexcept nogil:
-    return 24 if n < 400 else 48 if n < 800 else 96 if n < 1500 else 192
+    return 24 if n < 400 else 48 if n < 700 else 144 if n < 1500 else 192 if n < 3000 else 288
 
 
 cdef Py_ssize_t inverse_columns(Py_ssize_t n) noexcept nogil:
@@ -181,24 +207,53 @@ cdef Py_ssize_t inverse_columns(Py_ssize_t n) noexcept nogil:
     return n + band_height(n)
 
 
+cdef void add_upper_product(
+    double* C, Py_ssize_t rows, Py_ssize_t columns, double sign, const double* U, Py_ssize_t ld,
+    const double* B, Py_ssize_t ldb,
+) noexcept nogil:
+    """C += sign U B' for an upper triangular U, in slabs that skip most of its zeros."""
+    cdef Py_ssize_t k = 0, width
+    while k < rows:
+        width = min(<Py_ssize_t>SLAB, rows - k)
+        gemm(
+            False, True, k + width, columns, width, sign, U + k * ld, ld, B + k * ldb, ldb, 1.0,
+            C, ld,
+        )
+        k += width
+
+
 cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef Inverting* v = <Inverting*>context
-    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), j
-    cdef double* U = v.U + i * v.ldw + i
+    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw, j
+    cdef Py_ssize_t rest = v.n - i - rows
+    cdef double* U = v.U + i * ld + i
+    cdef const double* L = v.L + i * v.ldl + i
     for j in range(v.n - i):
-        memset(U + j * v.ldw, 0, padded(rows) * sizeof(double))
+        memset(U + j * ld, 0, padded(rows) * sizeof(double))
     for j in range(rows):
-        U[j * v.ldw + j] = 1.0
-    solve_rows(v.L + i * v.ldl + i, v.ldl, v.n - i, U, v.ldw, rows)
+        U[j * ld + j] = 1.0
+    solve_rows(L, v.ldl, rows, U, ld, rows)
+    if rest:
+        add_upper_product(U + rows * ld, rows, rest, -1.0, U, ld, L + rows, v.ldl)
+        solve_rows(L + rows * v.ldl + rows, v.ldl, rest, U + rows * ld, ld, rows)
 
 
 cdef void multiply_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef Inverting* v = <Inverting*>context
-    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw
+    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw, j
+    cdef Py_ssize_t rest = v.n - i - rows
+    cdef double* W = v.W + i
     cdef double* U = v.U + i * ld
-    gemm(False, True, rows, i + rows, v.n - i, 1.0, U + i, ld, U, ld, 0.0, v.W + i, ld)
+    if rows <= SLAB:
+        gemm(False, True, rows, i + rows, v.n - i, 1.0, U + i, ld, U, ld, 0.0, W, ld)
+    else:
+        for j in range(i + rows):
+            memset(W + j * ld, 0, rows * sizeof(double))
+        add_upper_product(W, rows, i, 1.0, U + i, ld, U, ld)
+        gemm(False, True, rows, i, rest, 1.0, U + rows * ld + i, ld, U + rows * ld, ld, 1.0, W, ld)
+        add_square(W + i * ld, ld, rows, 1.0, U + i, v.n - i)
     if v.p:
-        gemm(False, True, rows, i + rows, v.p, -1.0, v.S + i, v.lds, v.S, v.lds, 1.0, v.W + i, ld)
+        gemm(False, True, rows, i + rows, v.p, -1.0, v.S + i, v.lds, v.S, v.lds, 1.0, W, ld)
 
 
 cdef void invert(

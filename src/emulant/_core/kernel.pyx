@@ -13,7 +13,6 @@ from emulant._core.threads cimport parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
     TILE = 64
-    COLUMNS = 16  # of a lower triangle, in one task
 
 cdef double UNIT_WEIGHT = 1.0
 
@@ -47,10 +46,15 @@ cdef struct Matrix:
     Py_ssize_t ld
 
 
+cdef inline Py_ssize_t strip_width(const Rows* a) noexcept nogil:
+    """The columns of a lower triangle in one task. Those of one site are quicker together."""
+    return TILE if a.has_derivatives else 16
+
+
 cdef void lower_strip(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef Matrix* m = <Matrix*>context
-    cdef Py_ssize_t j = index * COLUMNS, n = m.a.n
-    (<Kernel>m.kernel).fill(m.a, j, n, m.a, j, min(j + COLUMNS, n), m.out + j * m.ld + j, m.ld)
+    cdef Py_ssize_t width = strip_width(m.a), j = index * width, n = m.a.n
+    (<Kernel>m.kernel).fill(m.a, j, n, m.a, j, min(j + width, n), m.out + j * m.ld + j, m.ld)
 
 
 cdef void dense_strip(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -137,7 +141,8 @@ cdef class Kernel:
         """The lower triangle of R(a, a), in parallel."""
         cdef Matrix m = Matrix(<void*>self, a, a, out, ld)
         parallel_for(
-            lower_strip, &m, blocks(a.n, COLUMNS), width_for(0.5 * a.n * a.n * self.pair_flops())
+            lower_strip, &m, blocks(a.n, strip_width(a)),
+            width_for(0.5 * a.n * a.n * self.pair_flops())
         )
 
     cdef void sweep(

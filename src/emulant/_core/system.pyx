@@ -7,9 +7,12 @@ from emulant._core.layout import buffer
 from libc.math cimport isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
-from emulant._core.blas cimport axpy, trsm, trsv
-from emulant._core.dense cimport cholesky, orthonormalize, solve_rows
+from emulant._core.blas cimport axpy, trsm
+from emulant._core.dense cimport cholesky, orthonormalize, solve_many_rows, solve_vectors
 from emulant._core.threads cimport cancelled, raise_if_cancelled
+
+cdef enum:
+    FEW = 3  # up to this many vectors are solved for without dgemm
 
 
 cdef class System:
@@ -41,7 +44,7 @@ cdef class System:
         self.n_nuggets = nuggets.shape[0]
         self.n_parameters = kernel.n_parameters + self.n_nuggets + 1
         self.parameters = np.ones(self.n_parameters)
-        self.rows = buffer(p + 1, n)
+        self.rows = buffer(p + 1, 0 if p < FEW else n)
         self.Q = buffer(n + p, p + 1)
         self.T = buffer(p + 1, p + 2)
         self.alpha = buffer(n, 1)
@@ -76,35 +79,39 @@ cdef class System:
     cdef bint regress(self) noexcept nogil:
         """L^-1 [F y] = Q T and alpha = C^-1 (y - F beta). False if F has lost rank."""
         cdef Py_ssize_t n = self.n, p = self.p, ld = self.L.shape[0], i, j
-        for i in range(n):
-            memcpy(&self.rows[0, i], &self.data[i, 0], (p + 1) * sizeof(double))
-        solve_rows(&self.L[0, 0], ld, n, &self.rows[0, 0], self.rows.shape[0], p + 1)
+        cdef bint few = p < FEW
+        if not few:
+            for i in range(n):
+                memcpy(&self.rows[0, i], &self.data[i, 0], (p + 1) * sizeof(double))
+            solve_many_rows(&self.L[0, 0], ld, n, &self.rows[0, 0], self.rows.shape[0], p + 1)
         for j in range(p + 1):
             for i in range(n):
-                self.Q[i, j] = self.rows[j, i]
+                self.Q[i, j] = self.data[i, j] if few else self.rows[j, i]
             for i in range(p):
                 self.Q[n + i, j] = sqrt(self.sigma2()) if self.proper_prior and i == j else 0.0
+        if few:
+            solve_vectors(False, &self.L[0, 0], ld, n, &self.Q[0, 0], self.Q.shape[0], p + 1)
         orthonormalize(
             &self.Q[0, 0], self.Q.shape[0], n + p, p + 1, &self.T[0, 0], self.T.shape[0], 0.0
         )
         memset(&self.alpha[0, 0], 0, n * sizeof(double))
         axpy(n, self.T[p, p], &self.Q[0, p], &self.alpha[0, 0])
-        trsv(True, n, &self.L[0, 0], ld, &self.alpha[0, 0])
+        solve_vectors(True, &self.L[0, 0], ld, n, &self.alpha[0, 0], n, 1)
         self.squares = self.T[p, p] * self.T[p, p]
         self.log_det = self.trend_log_det = 0.0
         for i in range(n):
             self.log_det += 2.0 * log(self.L[i, i])
         for j in range(p):
             self.trend_log_det += 2.0 * log(self.T[j, j])
-        return isfinite(self.squares + self.log_det + self.trend_log_det)
+        return isfinite(self.squares + self.log_det + self.trend_log_det) and not cancelled()
 
     cdef void trend_directions(self, double* S, Py_ssize_t ld) noexcept nogil:
         """S = L'^-1 Q: estimating beta takes S S' off the inverse of C."""
         cdef Py_ssize_t j
         for j in range(self.p):
             memcpy(S + j * ld, &self.Q[0, j], self.n * sizeof(double))
-        if self.p == 1:
-            trsv(True, self.n, &self.L[0, 0], self.L.shape[0], S)
+        if self.p <= FEW:
+            solve_vectors(True, &self.L[0, 0], self.L.shape[0], self.n, S, ld, self.p)
         else:
             trsm(False, True, self.n, self.p, &self.L[0, 0], self.L.shape[0], S, ld)
 

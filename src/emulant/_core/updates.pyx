@@ -13,7 +13,7 @@ from libc.math cimport hypot, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from emulant._core.blas cimport axpy, dot, gemv, pivoted_cholesky, rot, trsm, trsv
-from emulant._core.dense cimport cholesky, solve_many_rows, subtract_products
+from emulant._core.dense cimport cholesky, solve_many_rows, solve_vectors, subtract_products
 from emulant._core.threads cimport raise_if_cancelled
 
 
@@ -73,8 +73,14 @@ def append(double[::1, :] L, Py_ssize_t n, cross, corner):
     # The corner is symmetric, so copy whichever way is contiguous.
     block[:k, :k] = corner if corner.flags.f_contiguous else corner.T
     cdef double[::1, :] B = rows, C = block
+    cdef double[::1] single = np.append(cross[:, 0], 0.0)
     with nogil:
-        if n:
+        if n and k == 1:
+            solve_vectors(False, &L[0, 0], ld, n, &single[0], n, 1)
+            C[0, 0] -= dot(n, &single[0], &single[0])
+            for j in range(n):
+                B[0, j] = single[j]
+        elif n:
             solve_many_rows(&L[0, 0], ld, n, &B[0, 0], B.shape[0], k)
             subtract_products(&C[0, 0], C.shape[0], k, &B[0, 0], &B[0, 0], B.shape[0], n)
         rank = cholesky(&C[0, 0], C.shape[0], k, &floors[0])
@@ -159,11 +165,12 @@ def solve(double[::1, :] L, Py_ssize_t n, double[::1, :] B):
     check(L, n, B.shape[0], 0)
     with nogil:
         if B.shape[1] == 1:
-            trsv(False, n, &L[0, 0], L.shape[0], &B[0, 0])
-            trsv(True, n, &L[0, 0], L.shape[0], &B[0, 0])
+            solve_vectors(False, &L[0, 0], L.shape[0], n, &B[0, 0], n, 1)
+            solve_vectors(True, &L[0, 0], L.shape[0], n, &B[0, 0], n, 1)
         elif B.shape[1]:
             trsm(False, False, n, B.shape[1], &L[0, 0], L.shape[0], &B[0, 0], n)
             trsm(False, True, n, B.shape[1], &L[0, 0], L.shape[0], &B[0, 0], n)
+    raise_if_cancelled()
 
 
 def semidefinite_root(double[:, ::1] A, double tolerance):

@@ -53,8 +53,6 @@ class Posterior:
         self.beta = problem.mean.trend.user_coefficients(self.coefficients)
         self.predictor = Predictor(system, self.coefficients, self.sigma2)
 
-        X = problem.runs.X
-        self.low, self.high = X.min(axis=0), X.max(axis=0)
         self.reach = self.correlation._reach(problem.d)
         self.guarded = bool(problem.ignored.size or np.isfinite(self.reach).any())
 
@@ -78,7 +76,8 @@ class Posterior:
 
     def _check_domain(self, X: Array) -> None:
         """Warn of points where the error bars mean nothing."""
-        low, high = np.minimum(X.min(axis=0), self.low), np.maximum(X.max(axis=0), self.high)
+        low = np.minimum(X.min(axis=0), self.problem.low)
+        high = np.maximum(X.max(axis=0), self.problem.high)
         names = self.problem.runs.inputs
         moved = [column_label(k, names) for k in self.problem.ignored if high[k] > low[k]]
         if moved:

@@ -42,7 +42,8 @@ class Problem:
     def __init__(self, runs: Runs, settings: Settings, scales: Array | None = None) -> None:
         self.runs, self.settings = runs, settings
         self.d = runs.X.shape[1]
-        self.spans = np.ptp(runs.X, axis=0)
+        self.low, self.high = runs.bounds()
+        self.spans = self.high - self.low
         self.scales = runs.scales() if scales is None else scales
         if runs.gradients is not None:
             settings.correlation._require_differentiable()
@@ -56,7 +57,11 @@ class Problem:
             )
         self.has_prior = settings.beta_prior is not None
         trend = make_trend(
-            settings.trend, runs.X, scaled=settings.beta is None and not self.has_prior
+            settings.trend,
+            runs.X,
+            self.low,
+            self.high,
+            scaled=settings.beta is None and not self.has_prior,
         )
         units = np.append(self.scales, 1.0)[self.observations.kind]
         self.mean = make_mean(trend, self.observations, settings, units)

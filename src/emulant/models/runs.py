@@ -29,6 +29,11 @@ class Runs:
         """The inputs' names, or x0, x1, ... where they have none."""
         return self.inputs or tuple(f"x{k}" for k in range(self.X.shape[1]))
 
+    def bounds(self) -> Array:
+        """Return each input's least and greatest value, as two rows."""
+        columns = np.ascontiguousarray(self.X.T)
+        return np.array([columns.min(axis=1), columns.max(axis=1)])
+
     def extended(self, more: "Runs") -> "Runs":
         """Return these runs followed by more."""
         gradients = None
@@ -49,7 +54,7 @@ class Runs:
 
     def scales(self) -> Array:
         """Return each input's range. Where it has none, its gradients may still imply one."""
-        scales = np.ptp(self.X, axis=0)
+        scales = np.diff(self.bounds(), axis=0)[0]
         if self.gradients is not None:
             for k in np.flatnonzero((scales == 0) & ~np.isnan(self.gradients).all(axis=0)):
                 steepest = np.nanmax(np.abs(self.gradients[:, k]))

@@ -21,6 +21,7 @@ cdef struct Form:
 cdef struct Strip:
     const Pairs* pairs
     Py_ssize_t i, j, count
+    double kind  # what row j is taken to be
     vec* values
     vec* slopes
 
@@ -54,13 +55,13 @@ cdef inline vec within_term(const Strip* s, vec kind) noexcept nogil:
     """0 where a row is a derivative in an input that the term does not depend on, else 1."""
     cdef const Term* term = s.pairs.term
     cdef vec one = splat(1.0), inside = if_less(kind, splat(0.0), one, splat(0.0))
-    cdef bint column_inside = s.pairs.b.kind[s.j] < 0
+    cdef bint column_inside = s.kind < 0
     cdef Py_ssize_t k
     if term.d == s.pairs.a.d:
         return one
     for k in range(term.d):
         inside = if_equal(kind, splat(term.inputs[k]), one, inside)
-        column_inside |= s.pairs.b.kind[s.j] == term.inputs[k]
+        column_inside |= s.kind == term.inputs[k]
     return inside if column_inside else splat(0.0)
 
 
@@ -85,7 +86,7 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
         before[v] = splat(1.0)
     for k in range(d):
         input, theta, other = term.inputs[k], term.first[k], term.second[k]
-        along = form.derivatives and s.pairs.b.kind[s.j] == input
+        along = form.derivatives and s.kind == input
         first = s.slopes + k * STRIP
         second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
         if form.family == POWER_EXPONENTIAL:
@@ -156,7 +157,7 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec rate[STRIP]  # of the value with u^2 / 2
     cdef vec* slopes
     cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, scale, phi0, phi2, phi3, matches
-    cdef double theta2, column_kind = s.pairs.b.kind[s.j] if form.derivatives else -1.0
+    cdef double theta2, column_kind = s.kind if form.derivatives else -1.0
     cdef Factor f
     for v in range(STRIP):
         squares[v], row_c[v], column_c[v], same[v] = zero, zero, zero, zero

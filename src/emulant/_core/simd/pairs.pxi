@@ -5,6 +5,10 @@ cdef enum Loop:
     SWEEP
     SLOPE
 
+# The most inputs whose slopes `fill` keeps on the stack.
+cdef enum:
+    SHARED_INPUTS = 40
+
 cdef struct Job:
     const Pairs* pairs
     const Sweep* sums
@@ -22,21 +26,61 @@ cdef inline bint advance(Strip* s) noexcept nogil:
     return s.count > 0
 
 
+cdef inline Py_ssize_t rows_at_site(const Pairs* p, Py_ssize_t j) noexcept nogil:
+    """How many rows of b, from j on, are at the site of row j."""
+    cdef Py_ssize_t other, k
+    for other in range(j + 1, p.j1):
+        for k in range(p.b.d):
+            if p.b.x[k * p.b.ld + other] != p.b.x[k * p.b.ld + j]:
+                return other - j
+    return p.j1 - j
+
+
+cdef void deliver(const Job* job, const Strip* s, Py_ssize_t columns) noexcept nogil:
+    """Write a strip to its columns. Where there are several, derivatives are the slopes."""
+    cdef const Pairs* p = s.pairs
+    cdef const vec* source
+    cdef vec* out
+    cdef Py_ssize_t j, k, v
+    for j in range(s.j, s.j + columns):
+        source = s.values if columns == 1 or p.b.kind[j] < 0 else NULL
+        if source == NULL:
+            for k in range(p.term.d):
+                if p.term.inputs[k] == p.b.kind[j]:
+                    source = s.slopes + k * STRIP
+        out = <vec*>(job.out + (j - p.j0) * job.ld + s.i - p.i0)
+        for v in range(s.count):
+            if source != NULL:
+                out[v] = source[v] + out[v] if job.add else source[v]
+            elif not job.add:
+                out[v] = splat(0.0)
+
+
 cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
+    """The derivatives at a site are the slopes of its response, so one pass gives them all."""
     cdef Pairs p = job.pairs[0]
     cdef vec values[STRIP]
-    cdef Strip s = Strip(&p, 0, 0, 0, &values[0], NULL)
-    cdef Py_ssize_t j, v
-    cdef vec* out
-    for j in range(p.j0, p.j1):
-        s.i, s.j, s.count = p.i0, j, 0
+    cdef vec slopes[(3 * SHARED_INPUTS + 1) * STRIP]
+    cdef Strip s = Strip(&p, 0, p.j0, 0, -1.0, &values[0], &slopes[0]), done
+    cdef Py_ssize_t columns = 1
+    cdef bint direct = not (form.derivatives or job.add)
+    while s.j < p.j1:
+        if form.derivatives and p.term.d <= SHARED_INPUTS:
+            columns = rows_at_site(&p, s.j)
+        s.i, s.count, s.kind = p.i0, 0, p.b.kind[s.j] if columns == 1 else -1.0
         while advance(&s):
-            out = <vec*>(job.out + (j - p.j0) * job.ld + s.i - p.i0)
-            s.values = &values[0] if job.add else out
-            correlate(form, NO_SLOPES, &s)
-            if job.add:
-                for v in range(s.count):
-                    out[v] += values[v]
+            if direct:
+                s.values = <vec*>(job.out + (s.j - p.j0) * job.ld + s.i - p.i0)
+            if columns == 1:
+                correlate(form, NO_SLOPES, &s)
+            else:
+                correlate(form, IN_SITE, &s)
+            if not direct:
+                # A copy, so that the compiler need not keep s in memory.
+                done = s
+                done.pairs = job.pairs
+                deliver(job, &done, columns)
+        s.j += columns
 
 
 cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
@@ -53,13 +97,13 @@ cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
     cdef vec zero = splat(0.0), share, row, slope, trace, along
     # The value is the slope in the logarithm of the weight, which comes last.
     cdef vec* values = slopes + (1 + has_second(form.family)) * p.term.d * STRIP
-    cdef Strip s = Strip(&p, 0, 0, 0, values, slopes)
+    cdef Strip s = Strip(&p, 0, 0, 0, -1.0, values, slopes)
     for k in range(count):
         traces[k] = zero
     for j in range(p.j0, p.j1):
         for k in range(count):
             column[k] = zero
-        s.i, s.j, s.count = j - j % LANES, j, 0
+        s.i, s.j, s.count, s.kind = j - j % LANES, j, 0, p.b.kind[j]
         while advance(&s):
             for v in range(s.count):
                 # Each pair counts for both triangles, so the diagonal gets half a share.
@@ -90,7 +134,7 @@ cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
     cdef Py_ssize_t d = p.term.d, k, v
     cdef vec* sums = job.scratch
     cdef vec values[STRIP]
-    cdef Strip s = Strip(&p, p.i0, p.j0, 0, &values[0], sums + d)
+    cdef Strip s = Strip(&p, p.i0, p.j0, 0, -1.0, &values[0], sums + d)
     for k in range(d):
         sums[k] = splat(0.0)
     while advance(&s):
