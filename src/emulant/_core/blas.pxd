@@ -9,6 +9,9 @@ cdef void gemv(
     bint trans, Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda,
     const double* x, double beta, double* y,
 ) noexcept nogil
+cdef void symv(
+    Py_ssize_t n, const double* A, Py_ssize_t lda, const double* x, double* y
+) noexcept nogil
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil

@@ -15,6 +15,8 @@ cdef extern from * nogil:
                            double *, int);
     double scipy_cblas_ddot(int, const double *, int, const double *, int);
     void scipy_cblas_daxpy(int, double, const double *, int, double *, int);
+    void scipy_cblas_dsymv(int, int, int, double, const double *, int, const double *, int,
+                           double, double *, int);
     void scipy_cblas_drot(int, double *, int, double *, int, double, double);
     void scipy_dpstrf_(const char *, int *, double *, int *, int *, int *, double *, double *,
                        int *, size_t);
@@ -37,6 +39,9 @@ cdef extern from * nogil:
     )
     double scipy_cblas_ddot(int, const double*, int, const double*, int)
     void scipy_cblas_daxpy(int, double, const double*, int, double*, int)
+    void scipy_cblas_dsymv(
+        int, int, int, double, const double*, int, const double*, int, double, double*, int
+    )
     void scipy_cblas_drot(int, double*, int, double*, int, double, double)
     void scipy_dpstrf_(const char*, int*, double*, int*, int*, int*, double*, double*, int*, size_t)
     void scipy_dpotrf_(const char*, int*, double*, int*, int*, size_t)
@@ -75,6 +80,13 @@ cdef void gemv(
     """y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
     if m and n:
         scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
+
+
+cdef void symv(
+    Py_ssize_t n, const double* A, Py_ssize_t lda, const double* x, double* y
+) noexcept nogil:
+    """y = A x, reading the lower triangle of a symmetric A."""
+    scipy_cblas_dsymv(COLUMN_MAJOR, LOWER, n, 1.0, A, lda, x, 1, 0.0, y, 1)
 
 
 cdef void trsv(

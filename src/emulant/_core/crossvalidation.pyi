@@ -5,6 +5,11 @@ from emulant._typing import Array, Indices
 
 class LeaveOneOut(Objective):
     def __init__(
-        self, system: System, links: Links | None, order: Indices, starts: Indices
+        self,
+        system: System,
+        links: Links | None,
+        order: Indices,
+        starts: Indices,
+        replicates: Array | None = ...,
     ) -> None: ...
     def current(self) -> tuple[Array, Array]: ...

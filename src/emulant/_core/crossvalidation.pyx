@@ -2,11 +2,11 @@
 
 Let P be the inverse of C less its projection on the trend, and B the rows of one site. Leaving
 them out and re-estimating beta gives errors e = P_BB^-1 alpha_B, of covariance sigma2 P_BB^-1.
-Only the first, the response's, is scored. With c = e_0 P_BB^-1 (1, 0, ...)' and D = dC,
+Only the first, the response's, is scored. With c = P_BB^-1 (1, 0, ...)' and D = dC,
 
-    d(e_0^2) / 2 = (P_B c)' D (P_B e - alpha),
+    d e_0 = (P_B c)' D (P_B e - alpha),    d c_0 = (P_B c)' D (P_B c),
 
-so the gradient of the sum is one sweep, against the matrix sum_B (P_B c)(P_B e)'.
+so the gradient of any sum over the sites is one sweep, against one matrix.
 """
 
 import numpy as np
@@ -31,6 +31,9 @@ cdef double INDISPENSABLE = 1e-11
 cdef class LeaveOneOut(Objective):
     """Half the number of sites times the log of the mean squared error, over `links`' variables.
 
+    That cannot tell sigma2 from a noise whose size is known. Given `replicates`, as `Likelihood`
+    takes them, it is minus the log density of the errors and the replicates instead.
+
     Site b has the rows order[starts[b]:starts[b + 1]], the first of which is a response.
     """
 
@@ -40,14 +43,18 @@ cdef class LeaveOneOut(Objective):
     cdef const Py_ssize_t[::1] order, starts
     cdef Py_ssize_t n_sites
     cdef double squares
-    cdef bint prepared
+    cdef bint prepared, by_density
+    cdef const double[:, ::1] replicates
     cdef double[::1] parameters, slopes, e, c, spread, floors
     cdef double[::1, :] J, block, Pe, Pc
 
-    def __init__(self, System system not None, Links links, order, starts):
+    def __init__(self, System system not None, Links links, order, starts, replicates=None):
         if len(order) != system.n or starts[0] != 0 or starts[len(starts) - 1] != system.n:
             raise ValueError("the sites do not match the system")
         self.system, self.links, self.order, self.starts = system, links, order, starts
+        self.by_density = replicates is not None
+        if self.by_density:
+            self.replicates = replicates
         self.n_sites, size = len(starts) - 1, np.diff(starts).max()
         self.sensitivity, self.block = Sensitivity(system), buffer(size, size)
         self.e, self.c, self.spread, self.floors = np.empty((4, system.n))
@@ -93,8 +100,6 @@ cdef class LeaveOneOut(Objective):
                 return b
             self.spread[b] = c[0]
             self.squares += e[0] * e[0]
-            for j in range(size):
-                c[j] *= e[0]
         return self.n_sites
 
     cdef double value(self, const double* z) noexcept nogil:
@@ -104,28 +109,54 @@ cdef class LeaveOneOut(Objective):
             return INFINITY
         if self.find_errors() < self.n_sites or cancelled():
             return INFINITY
-        return 0.5 * self.n_sites * log(max(self.squares, 1e-300) / self.n_sites)
+        if not self.by_density:
+            return 0.5 * self.n_sites * log(max(self.squares, 1e-300) / self.n_sites)
+        cdef Py_ssize_t first = self.system.kernel.n_parameters, last = self.system.n_parameters - 1
+        cdef Py_ssize_t b, g
+        cdef double total = 0.0, variance, squares
+        # `slopes` starts with the terms in which a parameter appears outside C.
+        self.slopes[:] = 0.0
+        for b in range(self.n_sites):
+            variance = self.parameters[last] * self.spread[b]
+            squares = self.e[self.starts[b]] ** 2 / variance
+            total += log(variance) + squares
+            self.slopes[last] += 0.5 * (1.0 - squares)
+        for g in range(self.system.n_nuggets):
+            if self.replicates[g, 0]:
+                variance = self.parameters[last] * self.parameters[first + g]
+                total += self.replicates[g, 0] * log(variance) + self.replicates[g, 1] / variance
+                self.slopes[first + g] = 0.5 * (
+                    self.replicates[g, 0] - self.replicates[g, 1] / variance
+                )
+                self.slopes[last] += self.slopes[first + g]
+        return 0.5 * total
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
         cdef Py_ssize_t n = self.system.n, ld = self.Pe.shape[0], b, i, k, s
         cdef double* W = &self.sensitivity.W[0, 0]
         cdef double* total = &self.Pe[0, self.n_sites]
-        cdef double entry
+        cdef double entry, error, by_error, by_variance = 0.0
         memset(&self.Pe[0, 0], 0, ld * (self.n_sites + 1) * sizeof(double))
         memset(&self.Pc[0, 0], 0, ld * self.n_sites * sizeof(double))
         for b in range(self.n_sites):
+            error = self.e[self.starts[b]]
+            if self.by_density:
+                by_error = error / (self.system.sigma2() * self.spread[b])
+                by_variance = 0.5 * (1.0 - error * by_error) / self.spread[b]
+            else:
+                by_error = self.n_sites * error / max(self.squares, 1e-300)
             for k in range(self.starts[b], self.starts[b + 1]):
                 for i in range(n):
                     entry = self.P(i, self.order[k])
-                    self.Pe[i, b] += entry * self.e[k]
+                    self.Pe[i, b] += entry * (by_error * self.e[k] + by_variance * self.c[k])
                     self.Pc[i, b] += entry * self.c[k]
-            axpy(n, 1.0, &self.Pc[0, b], total)
+            axpy(n, by_error, &self.Pc[0, b], total)
         memset(W, 0, ld * n * sizeof(double))
         subtract_products(W, ld, n, &self.Pe[0, 0], &self.Pc[0, 0], ld, self.n_sites)
         subtract_products(W, ld, n, &self.Pc[0, 0], &self.Pe[0, 0], ld, self.n_sites)
         self.sensitivity.sweep(W, &self.system.alpha[0, 0])
         for s in range(self.system.n_parameters):
-            self.slopes[s] = -self.n_sites / max(self.squares, 1e-300) * (
+            self.slopes[s] = (self.slopes[s] if self.by_density else 0.0) - (
                 0.5 * self.sensitivity.traces[s, 0]
                 + dot(n, total, &self.sensitivity.products[0, s])
             )

@@ -12,6 +12,8 @@ cdef enum:
     TABLE_PER_UNIT = 4
     TABLE_START = -100
     TABLE_STOP = 10
+    DENSITY_INTERVALS = 240
+    MONOMIAL = -1
 
 cpdef enum FamilyCode:
     GAUSSIAN
@@ -69,7 +71,41 @@ cdef struct Sweep:
     double* traces  # += trace(W D_s)
     double* products  # column s, of length a.ld, += D_s alpha
 
+# One side of a product that is averaged over one input: a correlation factor, or with the family
+# MONOMIAL a power of the scaled input. An input that a term does not use has power 0.
+cdef struct Side:
+    int family
+    int power
+    double first, second
+    const Term* term
+
+# How one input is averaged over.
+cdef struct Axis:
+    double lower, upper
+    double origin  # subtracted from coordinates: lower, or 0 on a log scale
+    double length  # upper - lower, or the same in logarithms
+    double center, scale  # of the trend's monomials
+    bint log, discrete
+    const double* density  # a table over DENSITY_INTERVALS that averages to 1, or NULL
+    const double* nodes  # the levels, or a tanh-sinh rule
+    const double* weights
+    Py_ssize_t n_nodes
+
+# The average of left(x - a_i) right(x - b_j) for rows [i0, i1) of a. With no b, b_j is a_i.
+cdef struct Integral:
+    const Axis* axes
+    const Side* left
+    const Side* right
+    const Rows* a
+    const Rows* b
+    Py_ssize_t i0, i1, j
+    double scale
+    double* out  # from row i0
+    const double* weights  # for each row of a
+    double* gradient  # laid out as a.x; += weight times slope. May be NULL.
+
 cdef struct Kernels:
+    void (*integrate)(const Integral*, double* scratch) noexcept nogil
     void (*fill)(const Pairs*, double* out, Py_ssize_t ld, bint add) noexcept nogil
     void (*sweep)(const Pairs*, const Sweep*, double* scratch) noexcept nogil
     void (*slope)(const Pairs*, const double* weights, double* out, double* scratch) noexcept nogil

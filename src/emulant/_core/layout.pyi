@@ -15,5 +15,6 @@ class FamilyCode(IntEnum):
     CUBIC_SPLINE = ...
 
 MATERN_TABLE: tuple[int, int, int, int]
+DENSITY_TABLE: tuple[int, int]
 
 def buffer(rows: int, columns: int, zeroed: bool = ...) -> Array: ...

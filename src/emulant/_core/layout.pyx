@@ -6,6 +6,7 @@ cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
 
 MATERN_TABLE = (TABLE_START, TABLE_STOP, TABLE_PER_UNIT, TABLE_TERMS)
+DENSITY_TABLE = (DENSITY_INTERVALS, TABLE_TERMS)
 
 # Faulting in fresh pages costs as much as a factorisation at a few hundred runs, so released
 # workspaces of at least SMALL doubles are kept for reuse, up to SPARE doubles in all.

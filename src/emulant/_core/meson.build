@@ -30,8 +30,9 @@ py.extension_module(
 )
 
 modules = [
-  'anneal', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'kernel', 'layout',
-  'likelihood', 'links', 'newton', 'predictor', 'sensitivity', 'system', 'threads', 'updates',
+  'anneal', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
+  'exchange', 'integrals', 'kernel', 'layout', 'likelihood', 'links', 'newton', 'predictor',
+  'sensitivity', 'system', 'threads', 'tracker', 'updates',
 ]
 foreach name : modules
   py.extension_module(

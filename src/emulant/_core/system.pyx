@@ -48,7 +48,7 @@ cdef class System:
         self.Q = buffer(n + p, p + 1)
         self.T = buffer(p + 1, p + 2)
         self.alpha = buffer(n, 1)
-        self.floors = buffer(n, 1)
+        self.floors = buffer(n, 2)  # the least squared pivots, and the diagonal of R
 
     cdef void set_parameters(self, const double* parameters) noexcept nogil:
         memcpy(&self.parameters[0], parameters, self.n_parameters * sizeof(double))
@@ -69,7 +69,7 @@ cdef class System:
         cdef Py_ssize_t i
         self.kernel.fill_lower(&self.sites.rows, &self.L[0, 0], self.L.shape[0])
         for i in range(self.n):
-            self.floors[i, 0] = self.pivot_floor * self.L[i, i]
+            self.floors[i, 0], self.floors[i, 1] = self.pivot_floor * self.L[i, i], self.L[i, i]
             self.L[i, i] += self.jitter * self.L[i, i] + self.noise_at(i)
         return (
             cholesky(&self.L[0, 0], self.L.shape[0], self.n, &self.floors[0, 0]) == self.n

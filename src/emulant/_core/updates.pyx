@@ -115,17 +115,23 @@ def downdate(double[::1, :] L, Py_ssize_t n, v):
     return rest > (n + first) * DBL_EPSILON
 
 
+cdef void drop_row(double* L, Py_ssize_t ld, Py_ssize_t n, Py_ssize_t i, double* v) noexcept nogil:
+    """Delete row and column i of A, with n doubles of workspace."""
+    cdef Py_ssize_t below = n - i - 1, j
+    memcpy(v + i, L + i * ld + i + 1, below * sizeof(double))
+    for j in range(i):
+        memmove(L + j * ld + i, L + j * ld + i + 1, below * sizeof(double))
+    for j in range(i, n - 1):
+        memcpy(L + j * (ld + 1), L + (j + 1) * (ld + 1), (n - 1 - j) * sizeof(double))
+        rotate_into(n - 1 - j, L + j * (ld + 1), v + j)
+
+
 def remove(double[::1, :] L, Py_ssize_t n, Py_ssize_t i):
     """Delete row and column i of A."""
     check(L, n, n, i)
-    cdef Py_ssize_t ld = L.shape[0], below = n - i - 1, j
-    cdef double* base = &L[0, 0]
+    cdef double[::1] work = np.empty(n)
     with nogil:
-        add_square(base + (i + 1) * (ld + 1), ld, below, base + i * ld + i + 1)
-        for j in range(i):
-            memmove(base + j * ld + i, base + j * ld + i + 1, below * sizeof(double))
-        for j in range(i, n - 1):
-            memcpy(base + j * (ld + 1), base + (j + 1) * (ld + 1), (n - 1 - j) * sizeof(double))
+        drop_row(&L[0, 0], L.shape[0], n, i, &work[0])
 
 
 def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):

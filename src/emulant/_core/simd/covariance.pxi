@@ -8,7 +8,7 @@
 cdef enum Slopes:
     NO_SLOPES
     IN_PARAMETERS  # in the logarithms of first, then second
-    IN_SITE  # in the coordinates of the single row, which is a response
+    IN_SITE  # in the coordinates of the single row
 
 # What is known at compile time.
 cdef struct Form:
@@ -39,6 +39,14 @@ cdef inline vec differentiated(
     if column_is_derivative:
         return -if_equal(row_kind, splat(input), jet[2], odd)
     return if_equal(row_kind, splat(input), odd, jet[0])
+
+
+cdef inline vec site_slope(
+    const vec* jet, bint derivatives, vec h, vec row_kind, double input, bint column_is_derivative
+) noexcept nogil:
+    if derivatives and column_is_derivative:
+        return if_equal(row_kind, splat(input), vsign(h) * jet[3], jet[2])
+    return differentiated(jet, derivatives, h, row_kind, input, True)
 
 
 cdef inline vec offset(const Strip* s, Py_ssize_t input, Py_ssize_t v) noexcept nogil:
@@ -100,7 +108,7 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
             if wanted == IN_PARAMETERS:
                 first[v] = scale * differentiated(f.first, form.derivatives, h, kind, input, along)
             elif wanted == IN_SITE:
-                first[v] = scale * differentiated(f.value, form.derivatives, h, kind, input, True)
+                first[v] = scale * site_slope(f.value, form.derivatives, h, kind, input, along)
             if two:
                 second[v] = scale * differentiated(
                     f.second, form.derivatives, h, kind, input, along
@@ -154,6 +162,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec column_c[STRIP]
     cdef vec same[STRIP]
     cdef vec phi1[STRIP]
+    cdef vec per_row_c[STRIP]
+    cdef vec per_column_c[STRIP]
     cdef vec rate[STRIP]  # of the value with u^2 / 2
     cdef vec* slopes
     cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, scale, phi0, phi2, phi3, matches
@@ -192,8 +202,10 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
         if column_kind < 0:
             s.values[v] = if_less(kind, zero, phi0, phi1[v] * row_c[v])
             rate[v] = if_less(kind, zero, phi1[v], phi2 * row_c[v])
+            per_row_c[v] = phi1[v]
         else:
             c = if_less(kind, zero, phi1[v], phi2 * row_c[v])
+            per_row_c[v], per_column_c[v] = phi2 * column_c[v], c
             s.values[v] = c * column_c[v] - phi1[v] * same[v]
             rate[v] = if_less(kind, zero, phi2, phi3 * row_c[v]) * column_c[v] - phi2 * same[v]
 
@@ -206,7 +218,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
             if form.derivatives:
                 matches = if_equal(row_kinds(form, s, v), splat(input), one, zero)
                 if wanted == IN_SITE:
-                    slopes[v] -= matches * phi1[v] * (term.first[k] * term.first[k])
+                    c = per_column_c[v] if column_kind == input else zero
+                    slopes[v] += (c - matches * per_row_c[v]) * (term.first[k] * term.first[k])
                 elif column_kind == input:
                     slopes[v] += 2.0 * ((1.0 + matches) * s.values[v] + phi1[v] * same[v])
                 else:

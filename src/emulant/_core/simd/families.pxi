@@ -5,7 +5,7 @@
 # that in the logarithms of the two parameters. What a caller does not read is compiled away.
 cdef struct Factor:
     vec exponent
-    vec value[3]
+    vec value[4]
     vec first[3]
     vec second[3]
 
@@ -45,6 +45,7 @@ cdef inline void of_scaled_distance(
     f.value[0] = p0
     f.value[1] = theta * p1
     f.value[2] = theta * theta * p2
+    f.value[3] = theta * theta * theta * u_p3 / vmax(u, splat(1e-100))
     f.first[0] = u * p1
     f.first[1] = theta * (p1 + u * p2)
     f.first[2] = theta * theta * (2.0 * p2 + u_p3)
@@ -69,7 +70,7 @@ cdef inline void one_input(
     """log_h is given to the power-exponential family alone."""
     cdef vec zero = splat(0.0), one = splat(1.0), u = theta * h, e, v
     cdef int j
-    f.exponent = zero
+    f.exponent, f.value[3] = zero, zero
     for j in range(3):
         f.value[j] = zero
         f.first[j] = zero
@@ -81,6 +82,7 @@ cdef inline void one_input(
         f.value[0] = one
         f.value[1] = -2.0 * u
         f.value[2] = 2.0 * theta * (2.0 * e - 1.0)
+        f.value[3] = 2.0 * theta * f.value[1] * (2.0 * e - 3.0)
         f.first[0] = -e
         f.first[1] = f.value[1] * (1.0 - e)
         f.first[2] = 2.0 * theta * (4.0 * e - 1.0) - e * f.value[2]
@@ -124,6 +126,7 @@ cdef inline void one_input(
         for j in range(3):
             f.value[j] = f.first[j] + f.second[j]
         f.value[0] += 1.0
+        f.value[3] = splat(other)
     elif family == CUBIC_SPLINE:
         v = vmax(1.0 - u, zero)
         e = splat(0.5)

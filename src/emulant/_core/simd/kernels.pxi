@@ -2,7 +2,7 @@
 # Inlining is forced in these modules, so an argument that is a constant costs no branch.
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport sqrt
+from libc.math cimport log, sqrt
 
 from emulant._core.layout cimport *
 from emulant._core.simd.vector cimport *
@@ -10,6 +10,7 @@ from emulant._core.simd.vector cimport *
 include "families.pxi"
 include "covariance.pxi"
 include "pairs.pxi"
+include "overlap.pxi"
 include "triangular.pxi"
 include "hypercube.pxi"
 
@@ -34,6 +35,7 @@ cdef Kernels table
 table.fill = fill
 table.sweep = sweep
 table.slope = slope
+table.integrate = integrate
 table.solve_leaf = solve_leaf
 table.factor_leaf = factor_leaf
 table.row_products = row_products

@@ -134,7 +134,7 @@ cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
     cdef Py_ssize_t d = p.term.d, k, v
     cdef vec* sums = job.scratch
     cdef vec values[STRIP]
-    cdef Strip s = Strip(&p, p.i0, p.j0, 0, -1.0, &values[0], sums + d)
+    cdef Strip s = Strip(&p, p.i0, p.j0, 0, p.b.kind[p.j0], &values[0], sums + d)
     for k in range(d):
         sums[k] = splat(0.0)
     while advance(&s):

@@ -132,7 +132,7 @@ EM_INLINE em_vec em_pow(em_vec x, double p) {
 
 /* Taylor's series below 1/2. Above, 1 - exp(-x^2) g(t) with t = (x - 3) / (x + 3), where g is the
    18-term Chebyshev interpolant of exp(x^2) erfc(x) on 1/2 <= x <= 6, good to 1e-18. */
-EM_INLINE em_vec em_erf(em_vec x) {
+EM_INLINE em_vec em_erf_given(em_vec x, em_vec exp_minus_square) {
     static const double near[] = {1.,           -1. / 3,        1. / 10,       -1. / 42,
                                   1. / 216,     -1. / 1320,     1. / 9360,     -1. / 75600,
                                   1. / 685440,  -1. / 6894720,  1. / 76204800, -1. / 918086400};
@@ -145,9 +145,11 @@ EM_INLINE em_vec em_erf(em_vec x) {
         -3.0371733895345433e-07, -3.000753532160522e-07, -5.78563159403392e-08};
     em_vec a = em_min(em_abs(x), em_splat(6));
     em_vec small = M_2_SQRTPI * a * em_polynomial(near, 12, a * a);
-    em_vec large = 1.0 - em_exp(-a * a) * em_polynomial(far, 18, (a - 3.0) / (a + 3.0));
+    em_vec large = 1.0 - exp_minus_square * em_polynomial(far, 18, (a - 3.0) / (a + 3.0));
     return em_copy_sign(em_if_less(a, em_splat(0.5), small, large), x);
 }
+
+EM_INLINE em_vec em_erf(em_vec x) { return em_erf_given(x, em_exp(-x * x)); }
 
 /* Row floor(position) of a table of polynomials, at position less the middle of that interval. */
 EM_INLINE em_vec em_piecewise(const double *table, int terms, em_vec position) {

@@ -23,4 +23,5 @@ cdef extern from "vector.h" nogil:
     vec vlog "em_log"(vec)
     vec vpow "em_pow"(vec, double)
     vec verf "em_erf"(vec)
+    vec verf_given "em_erf_given"(vec x, vec exp_minus_square)
     vec piecewise "em_piecewise"(const double* table, int terms, vec position)

@@ -1,0 +1,13 @@
+from collections.abc import Sequence
+from typing import Any
+
+from emulant._core.basis import Basis
+from emulant._core.kernel import Kernel, Sites
+from emulant._typing import Array
+
+class Integrals:
+    pair_flops: float
+    def __init__(
+        self, kernel: Kernel, basis: Basis, axes: Sequence[Any], pair_flops: float
+    ) -> None: ...
+    def means(self, sites: Sites) -> Array: ...

@@ -1,0 +1,33 @@
+from enum import IntEnum
+
+from emulant._core.basis import Basis
+from emulant._core.integrals import Integrals
+from emulant._core.kernel import Kernel
+from emulant._typing import Array, Indices
+
+class Goal(IntEnum):
+    ENTROPY = ...
+    MEAN_VARIANCE = ...
+    VARIANCE_OF_MEAN = ...
+    LARGEST_VARIANCE = ...
+
+class Tracker:
+    cost: float
+    capacity: int
+    per_site: int
+    d: int
+    def __init__(
+        self,
+        kernel: Kernel,
+        basis: Basis,
+        goal: Goal,
+        integrals: Integrals | None,
+        start: float,
+        capacity: int,
+        kinds: Indices,
+        noise: Array,
+    ) -> None: ...
+    def watch(self, X: Array, weights: Array, start: float) -> None: ...
+    def flops(self, sites: int) -> float: ...
+    def scores(self, X: Array, slot: int) -> tuple[Array, Array]: ...
+    def drift(self) -> float: ...
