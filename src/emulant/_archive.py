@@ -23,9 +23,11 @@ def write(
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.generic):
-            return value.item()
+            return float(value) if isinstance(value, np.floating) else value.item()
         if not isinstance(value, np.ndarray):
             return encode(value)
+        if value.dtype.kind not in "fiub":
+            return value.tolist()
         # Outputs share their inputs, which are then stored once.
         return {"$array": arrays.setdefault(id(value), (f"{len(arrays)}.npy", value))[0]}
 

@@ -52,6 +52,16 @@ def column_names(value: Any) -> Names:
     return tuple(str(name) for name in columns)
 
 
+def require_order(name: str, value: Any, expected: Names) -> None:
+    """Refuse a data frame that has one of the expected names in the wrong place."""
+    names = column_names(value) or ()
+    if expected and any(a != b and a in expected for a, b in zip(names, expected, strict=False)):
+        raise InputError(
+            f"{name} has the columns {listing(names, 30)}, but needs the order "
+            f"{listing(expected, 30)}"
+        )
+
+
 def column_label(k: SupportsIndex, names: Sequence[str] | None) -> str:
     """Name a column by its number, and its name where it has one."""
     return f"column {k} ({names[int(k)]!r})" if names else f"column {k}"

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.dense import product
+from emulant._core.basis import Basis
 from emulant._typing import Array, Indices
 from emulant._validation import as_choice, as_numbers
 from emulant.errors import InputError
@@ -42,30 +42,15 @@ class Polynomial:
             pairs += [(j, k) for j in range(d) for k in range(j + 1, d)]
             pairs += [(k, k) for k in range(d)]
         self.left, self.right = np.array(pairs[: self.size], dtype=np.intp).reshape(-1, 2).T
-
-    def _columns(self, X: Array) -> Array:
-        return np.column_stack([(X - self.center) / self.scale, np.ones(len(X))])
+        self.core = Basis(self.left, self.right, center, scale)
 
     def basis(self, X: Array, kind: Indices | None = None) -> Array:
         """Return f at each row, or its derivative in input `kind` where that is not -1."""
-        if self.size <= 1 and kind is None:
-            return np.ones((len(X), self.size))
-        Z = self._columns(X)
-        left, right = Z.take(self.left, axis=1), Z.take(self.right, axis=1)
-        if kind is None:
-            return left * right
-        along = kind[:, None]
-        slopes = ((self.left == along) * right + (self.right == along) * left) / self.scale[along]
-        return np.where(along < 0, left * right, slopes)
+        return self.core.values(np.ascontiguousarray(X), kind)
 
     def gradient(self, X: Array, weights: Array) -> Array:
         """Return the gradient of f(x)' w at each row, for one w or one a row."""
-        if self.size <= 1:
-            return np.zeros(X.shape)
-        Z, inputs = self._columns(X), np.eye(X.shape[1] + 1)[:, :-1] / self.scale
-        return product(weights * Z[:, self.right], inputs[self.left]) + product(
-            weights * Z[:, self.left], inputs[self.right]
-        )
+        return self.core.gradients(X, np.atleast_2d(weights))
 
     def user_coefficients(self, beta: Array) -> Array:
         """Return the coefficients of the same polynomial in x itself."""

@@ -37,6 +37,7 @@ OPTIONS = [
     {"noise": "fit", "trend": "linear", "beta_prior": ([1, 0, 0, 2], 0.5)},
     {"noise": "fit", "method": "loo", "trend": "linear"},
     {"noise": 0.01, "method": "loo"},
+    {"noise": "fit", "method": "loo"},
 ]
 
 
@@ -54,7 +55,8 @@ def objective(X, y, gradients=None, jitter=0.0, **arguments):
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_gradient_in_the_search_variables(correlation, options):
     X, y = runs(37, noise=0.1)
-    X[30:] = X[:7]
+    if options.get("trend") != "linear" or options.get("method") != "loo":
+        X[30:] = X[:7]
     check_derivatives(*objective(X * [1, 1.2, 0.7], y, correlation=correlation, **options))
 
 

@@ -98,3 +98,22 @@ def test_one_term_is_that_correlation():
 def test_bad_input(call, message):
     with pytest.raises(em.InputError, match=message):
         call()
+
+
+def test_a_grid_that_makes_runs_redundant_is_warned_of():
+    X = np.array(list(np.ndindex(5, 5, 5))) / 4
+    with pytest.warns(em.EmulantWarning, match="only 13 of the 125.*small noise"):
+        em.Kriging(em.Additive()).fit(X, parts(X / 2).sum(axis=1))
+    model, points = (
+        em.Kriging(em.Additive(), noise=1e-8).fit(X, parts(X / 2).sum(axis=1)),
+        runs(50)[0],
+    )
+    assert rms(model.predict(points) - parts(points / 2).sum(axis=1)) < 0.005
+
+
+def test_a_fast_term_among_slow_ones_is_found():
+    X = runs(200)[0]
+    y = 0.3 * np.sin(25 * X[:, 0]) + 3 * X[:, 1] + X[:, 2] ** 2
+    correlation = em.Additive("matern52", product="gaussian")
+    assert rms(em.Kriging(correlation).fit(X[:60], y[:60]).predict(X[60:]) - y[60:]) < 0.02
+    assert em.Kriging(correlation, n_starts=60).fit(X[:60], y[:60]).log_likelihood_ > 295

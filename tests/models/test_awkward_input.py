@@ -257,3 +257,34 @@ def test_problems_too_large_for_memory_are_refused_with_their_size():
         em.Kriging().fit(large, y)
     with pytest.raises(em.TooLargeError, match=r"needs 8,000\.\d GB.*return_std"):
         em.Kriging().fit(large[:5], y[:5]).predict(large, return_cov=True)
+
+
+def test_a_copied_row_is_no_evidence_about_the_noise():
+    sites, y = runs(30, noise=0.1)
+    model = em.Kriging(noise="fit").fit(sites[[*range(30), 0]], y[[*range(30), 0]])
+    assert "1 exact duplicates were merged" in model.notes_
+    assert model.noise_ == em.Kriging(noise="fit").fit(sites, y).noise_
+
+
+def test_small_noise_is_not_lost_in_the_jitter():
+    sites = runs(150)[0]
+    y = np.sin(4 * sites[:, 0]) + sites[:, 1] ** 2 + np.random.default_rng(0).normal(0, 1e-4, 150)
+    assert em.Kriging(noise="fit").fit(sites, y).noise_ == pytest.approx(1e-8, rel=0.4)
+
+
+def test_huge_variances_do_not_mislead_the_search():
+    plain = em.Kriging(method="reml").fit(X[1:], Y[1:]).predict(POINTS)
+    ignored = em.Kriging(method="reml").fit(X, Y, noise_variance=np.eye(25)[0] * 1e16)
+    assert_allclose(ignored.predict(POINTS), plain, atol=0.01)
+    far = em.Kriging(beta_prior=(0, 1e20)).fit(X[1:], Y[1:] + 1e9)
+    assert_allclose(far.predict(POINTS) - 1e9, plain, atol=0.01)
+
+
+def test_estimates_that_leave_the_runs_uncorrelated_are_warned_of():
+    with pytest.warns(em.EmulantWarning, match="predict.* little between"):
+        em.Kriging().fit(np.arange(8)[:, None], [0, 1] * 4)
+
+
+def test_a_tiny_constant_has_a_tiny_std():
+    with pytest.warns(em.EmulantWarning, match="exactly"):
+        assert em.Kriging().fit(X, np.full(25, 1e-200)).sigma2_ < 1e-280

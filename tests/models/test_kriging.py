@@ -245,3 +245,17 @@ def test_scikit_learn_can_clone_and_search():
     assert clone(model).get_params() == model.get_params()
     search = GridSearchCV(em.Kriging(), {"correlation": ["exponential", "gaussian"]}, cv=3)
     assert search.fit(X, y).best_params_ == {"correlation": "gaussian"}
+
+
+def test_known_noise_is_not_widened_like_an_estimate():
+    X, y = runs(4)
+    model = em.Kriging(MATERN, noise=1.0).fit(X, 0.01 * y)
+    lower, upper = model.predict_interval(X, include_noise=True)
+    assert_allclose((upper - lower) / 2, 1.96 * 1.25**0.5, rtol=0.1)
+
+
+def test_nested_parameters_and_a_correlation_for_each_output():
+    assert em.Kriging("matern32").set_params(correlation__nu=3).correlation == em.Matern(nu=3)
+    X, y = runs(20)
+    model = em.Kriging().fit(X, np.column_stack([y, y**2]))
+    assert_allclose(model.log_likelihood(model.correlation_), model.log_likelihood_)

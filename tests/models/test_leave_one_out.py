@@ -66,3 +66,16 @@ def test_method_loo_minimises_the_error_and_calibrates_it(n, with_gradients, noi
     mean, std = models["loo"].leave_one_out(include_noise=True)
     assert rms(mean - y) < rms(models["ml"].leave_one_out()[0] - y)
     assert rms((mean - y) / std) == pytest.approx(1, abs=0.02)
+
+
+def test_method_loo_is_calibrated_beside_known_noise():
+    X, y = runs(40)
+    mean, std = em.Kriging("matern32", method="loo", noise=1e-6).fit(X, y).leave_one_out(True)
+    assert rms((mean - y) / std) == pytest.approx(1, abs=0.05)
+
+
+def test_method_loo_takes_the_noise_from_replicates():
+    X, y = (np.repeat(a, 10, axis=0) for a in runs(40))
+    y += np.random.default_rng(0).normal(0, 0.1, 400)
+    model = em.Kriging("matern52", method="loo", noise="fit").fit(X, y)
+    assert model.noise_ == pytest.approx(0.01, rel=0.2)

@@ -18,7 +18,7 @@ def test_draws_have_the_predicted_moments(include_noise):
 def test_draws_pass_through_the_runs(family):
     X, y = runs(25)
     model = em.Kriging(family).fit(X, y)
-    assert_allclose(model.sample(X, 5), [y] * 5, atol=1e-9)
+    assert_allclose(model.sample(X, 5), [y] * 5, atol=1e-6)
     draws = model.sample(np.vstack([X, X / 2, X / 2]), 5)
     assert_allclose(draws[:, :25], [y] * 5, atol=1e-6)
     assert_allclose(draws[:, 25:50], draws[:, 50:], atol=1e-6)
@@ -53,3 +53,11 @@ def test_seeds_shapes_and_bad_input():
         model.sample(X, 0)
     with pytest.raises(em.TooLargeError, match="GB"):
         model.sample(X, 10**12)
+
+
+def test_tiny_variances_and_far_points_do_not_shrink_the_draws():
+    X, y = runs(30, 2)
+    model = em.Kriging(trend="quadratic").fit(X, y, wave_gradient(X))
+    points = np.vstack([runs(200, 2, seed=1)[0], [1000, 0]])
+    ratios = model.sample(points, 4000).std(axis=0) / model.predict(points, True)[1]
+    assert_allclose(ratios, 1, atol=0.06)

@@ -57,6 +57,7 @@ def path(tmp_path):
         {"trend": "linear", "beta": pd.Series([0, 1, 2, 3]), "sigma2": np.float32(2)},
         {"trend": None, "noise": "fit", "method": "loo", "n_starts": np.int64(2)},
         {"trend": "quadratic", "beta_prior": (0.0, np.eye(10)), "noise": 0.01},
+        {"sigma2": np.longdouble(1), "beta": np.array([1.0], dtype=object)},
         {"random_state": np.random.default_rng(3)},
         {"random_state": np.random.Generator(np.random.MT19937(3))},
     ],

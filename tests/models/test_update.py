@@ -119,8 +119,10 @@ FRAME = pd.DataFrame(X, columns=[*"uvw"])
         ),
         ((X[20:, :2], BOTH[20:]), "2 columns, but 3"),
         ((FRAME[20:][[*"vuw"]], BOTH[20:]), "in that order"),
-        ((X[20:], BOTH[20:][["b", "a"]]), "outputs in order"),
+        ((X[20:], BOTH[20:][["b", "a"]]), "needs the order a, b"),
         ((X[20:], Y[20:]), "2 outputs"),
+        ((X[20:], BOTH[20:].set_axis(["b", "c"], axis=1)), "needs the order a, b"),
+        ((X[20:], BOTH[20:], None, BOTH[20:][["b", "a"]] ** 2), "noise_variance has the columns"),
         ((X[20:], BOTH[20:] * np.nan), "NaN at row 0"),
         ((X[20:], BOTH[20:], np.ones((1, 3, 2))), "cannot take gradients"),
     ],
@@ -133,3 +135,9 @@ def test_a_failed_update_changes_nothing(data, message):
     assert_array_equal(model.predict(POINTS, True), before[0])
     assert model.summary() == before[1]
     assert_allclose(model.update(X[20:], BOTH[20:]).predict(X), BOTH, atol=1e-6)
+
+
+def test_gradient_noise_that_was_never_estimated_is_refused():
+    model = em.Kriging(gradient_noise="fit").fit(X[:20], Y[:20])
+    with pytest.raises(em.InputError, match="no gradients to be estimated from"):
+        model.update(X[20:], Y[20:], X[20:])

@@ -108,7 +108,8 @@ class Correlation(ABC):
         for k in np.flatnonzero(spans > reach):
             raise InputError(
                 f"{self!r} is outside its validity region: it is a correlation only over a "
-                f"distance of {reach[k]:.6g} in column {k}, where the points span {spans[k]:.6g}"
+                f"distance of {reach[k]:.6g} in column {k}, where the points span {spans[k]:.6g}. "
+                "An estimate stays valid further if it is fitted with a wider span="
             )
 
     def __call__(self, X: ArrayLike, X2: ArrayLike | None = None, gradients: bool = False) -> Array:

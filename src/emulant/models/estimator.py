@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from emulant._validation import defaults, listing
+from emulant.correlations import as_correlation
 from emulant.errors import InputError
 
 
@@ -14,7 +15,13 @@ class Estimator:
         return {name: getattr(self, name) for name in defaults(type(self))}
 
     def set_params(self, **arguments: Any) -> Self:
-        """Change constructor arguments. They take effect at the next `fit`."""
+        """Change constructor arguments, or as in ``correlation__nu`` theirs, for the next `fit`."""
+        for name in [name for name in arguments if name.startswith("correlation__")]:
+            outer = as_correlation(arguments.get("correlation", vars(self).get("correlation", "")))
+            inner = {name.partition("__")[2]: arguments.pop(name)}
+            for unknown in inner.keys() - defaults(type(outer)).keys():
+                raise InputError(f"{type(outer).__name__} has no argument {unknown!r}")
+            arguments["correlation"] = type(outer)(**outer._arguments() | inner)
         known = defaults(type(self))
         for name in arguments.keys() - known.keys():
             raise InputError(f"{type(self).__name__} takes {listing(known, 20)}, not {name!r}")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
 from emulant._typing import Array, Seed
-from emulant._validation import as_count, as_generator, column_names, listing
+from emulant._validation import as_count, as_generator, require_order
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.models.components import components
@@ -26,7 +26,7 @@ class ExactModel(Surrogate):
 
     def log_likelihood(
         self,
-        correlation: Correlation | None = None,
+        correlation: Correlation | Sequence[Correlation] | None = None,
         return_gradient: bool = False,
         wrt: str | Sequence[str] | None = None,
     ) -> Any:
@@ -40,7 +40,7 @@ class ExactModel(Surrogate):
 
         Parameters
         ----------
-        correlation : Correlation, optional
+        correlation : Correlation, or one for each output, optional
             Of any family, with every parameter given. By default, the fitted one.
         return_gradient : bool
             Also return the gradient in the logarithm of each theta.
@@ -57,14 +57,22 @@ class ExactModel(Surrogate):
         ----------
         Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 2.3.
         """
+        fits = self._fitted
+        given: list[Any] = (
+            list(correlation)
+            if isinstance(correlation, list | tuple)
+            else [correlation] * len(fits)
+        )
+        if len(given) != len(fits):
+            raise InputError(f"there are {len(given)} correlations for {len(fits)} outputs")
         results = [
             log_likelihood(
                 fit.posterior,
-                fit.posterior.correlation if correlation is None else as_correlation(correlation),
+                fit.posterior.correlation if own is None else as_correlation(own),
                 bool(return_gradient),
                 [wrt] if isinstance(wrt, str) else wrt,
             )
-            for fit in self._fitted
+            for fit, own in zip(fits, given, strict=True)
         ]
         value, gradient = map(np.array, zip(*results, strict=True)) if self._several else results[0]
         return (value, gradient) if return_gradient else value
@@ -93,12 +101,12 @@ class ExactModel(Surrogate):
         """
         self._check_names(X)
         outputs, _ = check_runs(X, y, gradients, noise_variance, self.n_features_in_)
-        known = tuple(fit.posterior.problem.runs.output for fit in self._fits)
-        names = column_names(y)
-        if len(outputs) != len(known) or (names and names != known and set(names) == set(known)):
+        require_order("gradients", gradients, self._fits[0].posterior.problem.runs.inputs)
+        require_order("noise_variance", noise_variance, self._outputs)
+        require_order("y", y, self._outputs)
+        if len(outputs) != len(self._fits):
             raise InputError(
-                f"y must have the model's {len(known)} outputs in order, {listing(known, 30)}, "
-                f"but has {listing(runs.output for runs in outputs)}"
+                f"y has {len(outputs)} columns, but the model {len(self._fits)} outputs"
             )
         fits = [extend(fit, runs) for fit, runs in zip(self._fits, outputs, strict=True)]
         self._adopt(fits, self._several, known=self._fits)

@@ -12,7 +12,7 @@ from emulant._validation import listing
 from emulant.correlations import Correlation
 from emulant.errors import InputError
 from emulant.models.crossvalidation import site_errors
-from emulant.models.notes import Note, notes_on_bounds, notes_on_data
+from emulant.models.notes import Note, notes_on_data, notes_on_estimates
 from emulant.models.posterior import Posterior
 from emulant.models.problem import NOISES, Problem
 from emulant.models.search import Search
@@ -65,7 +65,7 @@ def fit_output(problem: Problem, seed: int) -> Fit:
         parameters[-1] = _best_sigma2(problem, system)
         system.rescale(parameters[-1])
     posterior = Posterior(problem, system, parameters)
-    notes = notes_on_data(posterior) + notes_on_bounds(posterior, space, z)
+    notes = notes_on_data(posterior) + notes_on_estimates(posterior, space, z)
     return Fit(posterior, tuple(notes), *_freedom(problem))
 
 

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emulant._core.updates import semidefinite_root
 from emulant._typing import Array
 from emulant._validation import column_label, listing
+from emulant.correlations import Additive
 from emulant.correlations.space import SearchSpace
+from emulant.models.observations import first_at_site
 from emulant.models.posterior import Posterior
 
 # Missing the runs by more than this share of their spread is no longer interpolation.
@@ -45,7 +48,8 @@ def notes_on_data(posterior: Posterior) -> list[Note]:
     miss = posterior.jitter * float(
         np.abs(posterior.system.weights[problem.observations.kind < 0]).max()
     )
-    if posterior.noise == 0 and miss > _INTERPOLATES * problem.variance**0.5:
+    is_hidden = problem.settings.noise is not None and miss**2 > posterior.noise
+    if is_hidden and miss > _INTERPOLATES * problem.spread**0.5:
         text = (
             f"the jitter of {posterior.jitter:.1g} acts as noise, and the model misses runs by up "
             f'to {miss:.2g}; pass noise="fit", or use a rougher correlation'
@@ -54,8 +58,45 @@ def notes_on_data(posterior: Posterior) -> list[Note]:
     return notes
 
 
-def notes_on_bounds(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
-    """Remark on estimates at the edge of their search."""
+def _independent_sites(correlation: Additive, X: Array) -> int:
+    """Return the rank that a sum of correlations has at these sites, whatever its parameters."""
+    groups = [first_at_site(X[:, list(inputs)]) for _, inputs in correlation.terms]
+    if any(np.array_equal(group, np.arange(len(X))) for group in groups):
+        return len(X)
+    shared = np.zeros((len(X), len(X)))
+    for group in groups:
+        shared += group == group[:, None]
+    return len(semidefinite_root(shared, 1e-8)[0])
+
+
+def notes_on_estimates(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
+    """Remark on estimates that the runs cannot support, or at the edge of their search."""
+    problem, notes = posterior.problem, _notes_on_bounds(posterior, space, z)
+    responses = problem.observations.kind < 0
+    if not space.variables or problem.degenerate or problem.settings.noise:
+        return notes
+    sites = problem.observations.X[responses]
+    if isinstance(posterior.correlation, Additive) and posterior.noise < 1e-9 * posterior.sigma2:
+        rank = _independent_sites(posterior.correlation, sites)
+        if rank < len(sites):
+            text = (
+                f"the runs repeat their levels, so under this Additive only {rank} of the "
+                f"{len(sites)} are independent, which biases the estimates; give a small noise"
+            )
+            notes.append(Note(text, serious=True, on_estimates=True))
+    # A squared pivot is what the earlier rows leave of a row's variance.
+    pivots = posterior.system.factor_buffer.diagonal()[: problem.n][responses] ** 2
+    has_effects = any(variable.starts is None for variable in space.variables)
+    if has_effects and len(pivots) > 1 and np.abs(pivots - 1).max() < 1e-3:
+        text = (
+            "the estimates leave the runs uncorrelated, so the model predicts little between "
+            "them; add runs, or set theta_bounds"
+        )
+        notes.append(Note(text, serious=True, on_estimates=True))
+    return notes
+
+
+def _notes_on_bounds(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
     names, notes = posterior.problem.runs.inputs, []
     for variable, value in zip(space.variables, z, strict=True):
         if variable.lower < value < variable.upper:

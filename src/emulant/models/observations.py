@@ -124,6 +124,19 @@ def reduce_runs(runs: Runs, settings: Settings, scales: Array) -> Observations:
             runs.X[run], y, kind, site, known, nuggets, np.zeros((2, 2)), np.ones(n), 0.0, 0
         )
 
+    # Replicates that all agree exactly are copied rows, not proof that there is no noise.
+    _, first, group = np.unique(
+        site * table.shape[1] + column, return_index=True, return_inverse=True
+    )
+    copies = np.zeros(n, dtype=bool)
+    for members in (nuggets > 0) & (known == 0):
+        if np.array_equal(y[members], y[first][group][members]):
+            copies |= members & (first[group] < np.arange(n)) & members[first][group]
+    merged = int(np.sum(copies & (kind < 0)))
+    run, column, kind, site = (a[~copies] for a in (run, column, kind, site))
+    y, known = y[~copies], known[~copies]
+    nuggets, n = nuggets[:, ~copies], len(run)
+
     members, fitted = nuggets > 0, nuggets.sum(axis=0) > 0
     # The mean of runs with both known and estimated noise would depend on the estimate.
     key = np.where(fitted & (known > 0), -1 - np.arange(n), site * table.shape[1] + column)
@@ -159,5 +172,5 @@ def reduce_runs(runs: Runs, settings: Settings, scales: Array) -> Observations:
         replicates=np.column_stack([freedom, (members * squares).sum(axis=1)]),
         counts=np.bincount(group, ~exact).astype(float) + is_pinned,
         constant=float(constant),
-        merged=int(exact[kind < 0].sum() - is_pinned[kind[first] < 0].sum()),
+        merged=merged + int(exact[kind < 0].sum() - is_pinned[kind[first] < 0].sum()),
     )

@@ -43,7 +43,9 @@ class Posterior:
             parameters[:count], problem.d
         )
         given = problem.settings.noise
-        self.noise = float(parameters[count]) * self.sigma2 if given is None else given
+        # To an estimate, the jitter is just more noise.
+        estimate = (float(parameters[count]) + self.jitter) * self.sigma2
+        self.noise = estimate if given is None else given
         variances = problem.settings.gradient_noise
         if variances is None:
             scales = np.where(problem.scales > 0, problem.scales, 1.0)

@@ -67,13 +67,16 @@ class Problem:
         self.mean = make_mean(trend, self.observations, settings, units)
         self.ignored = self._ignored_inputs()
         self.restricted = settings.method == "reml"
-        self.profiled = settings.sigma2 is None and not (
-            self.has_prior or self.observations.known.any()
+        # Cross-validation learns the size of the noise from replicates, as if it were known.
+        self.sized_noise = bool(
+            self.observations.known.any()
+            or (settings.method == "loo" and self.observations.replicates.any())
         )
+        self.profiled = settings.sigma2 is None and not (self.has_prior or self.sized_noise)
 
         residual = self.mean.data[:, -1]
         rounding = _EPS * float(np.abs(self.observations.y * units).max() or 1.0)
-        self.sigma2_floor = rounding**2
+        self.sigma2_floor = max(rounding**2, 1e-290)
         scatter = self.observations.replicates[:, 1].sum() / len(runs.y)
         self.variance = float(np.mean((residual * units) ** 2) + scatter)
         # With nothing left to explain, the likelihood grows without limit as sigma2 falls.
@@ -83,7 +86,9 @@ class Problem:
         if self.degenerate:
             residual[:] = 0.0
         self.variance = max(self.variance, self.sigma2_floor)
-        self.known_noise = float(np.mean(self.observations.known * units**2))
+        # A prior's mean may be far from the runs without that saying anything of sigma2.
+        self.spread = float(np.var(runs.y)) or self.variance
+        self.least_noise = float(np.min(self.observations.known * units**2))
 
     def _ignored_inputs(self) -> Indices:
         """Find the inputs that never vary and whose parameters were left to be estimated."""
@@ -121,8 +126,11 @@ class Problem:
         if sigma2 is not None or self.profiled:
             space.fix(sigma2 or 1.0)
         else:
-            scale = max(self.variance, self.known_noise)
-            variable = Variable("sigma2", None, -40.0, 25.0, starts=(-1.0, 1.0, 4.0))
+            scale = max(
+                min(self.variance, self.spread if self.has_prior else np.inf), self.least_noise
+            )
+            top = 25.0 + max(math.log(self.variance / scale), 0.0)
+            variable = Variable("sigma2", None, -40.0, top, starts=(-1.0, 1.0, 4.0))
             space.link(Link.LOGARITHM, space.add(variable), a=math.log(scale))
         return space
 
@@ -163,7 +171,12 @@ class Problem:
         if self.settings.method != "loo":
             return self.likelihood(system, links)
         observations = self.observations if rows is None else self.observations.subset(rows)
-        return LeaveOneOut(system, links, *observations.by_site())
+        return LeaveOneOut(
+            system,
+            links,
+            *observations.by_site(),
+            observations.replicates if self.sized_noise else None,
+        )
 
     def log_likelihood(self, value: float) -> float:
         """Turn the core's value into the log density of the runs, or of their contrasts."""

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from emulant._typing import Array
-from emulant._validation import Names, as_numbers, as_points, column_label, column_names, listing
+from emulant._validation import (
+    Names,
+    as_numbers,
+    as_points,
+    column_label,
+    column_names,
+    require_order,
+)
 from emulant.errors import InputError
 
 # Parameters go as the cube of an input's range and the square of the output's.
@@ -90,9 +97,7 @@ def _noise_variance(value: Any, n: int, q: int) -> Array:
 def _gradients(value: Any, inputs: Names, shape: tuple[int, ...]) -> Array:
     """Return gradients as (n, d, outputs), given the shape that y implies."""
     gradients = as_numbers("gradients", value, missing=True)
-    names = column_names(value)
-    if inputs and names and names != inputs and set(names) == set(inputs):
-        raise InputError(f"gradients has the columns of X in another order: {listing(names, 30)}")
+    require_order("gradients", value, inputs)
     if gradients.shape != shape and (*gradients.shape, 1) != shape:
         raise InputError(
             f"gradients must have shape {shape}, with NaN where one was not observed, "
@@ -122,6 +127,7 @@ def check_runs(
     _check_spans("X", points, inputs)
     _check_spans("y", Y, outputs)
     q = Y.shape[1]
+    require_order("noise_variance", noise_variance, outputs)
     variance = _noise_variance(noise_variance, n, q)
     slopes: list[Array | None] = [None] * q
     if gradients is not None:

@@ -8,6 +8,8 @@ from emulant._core.updates import semidefinite_root
 from emulant._typing import Array
 from emulant.models.posterior import Posterior
 
+_EPS = float(np.finfo(float).eps)
+
 
 def draw(
     posterior: Posterior, X: Array, count: int, noise: float, rng: np.random.Generator
@@ -18,13 +20,17 @@ def draw(
         m * (m + 3.0 * count), f"Drawing {count} samples at {m} points", "Ask for fewer."
     )
     mean, covariance = posterior.covariance(X)
-    # Pivots below this are rounding error, and dividing by them would magnify it.
-    rounding = 16 * np.finfo(float).eps * (m + posterior.problem.n) ** 0.5
-    scale = max(posterior.sigma2, covariance.diagonal().max())
-    root, order = semidefinite_root(covariance, rounding * scale)
+    variance = covariance.diagonal().copy()
+    # Rounding error is in proportion to this, and dividing by smaller pivots would magnify it.
+    scale = np.sqrt(np.maximum(variance, posterior.sigma2))
+    covariance /= scale
+    covariance /= scale[:, None]
+    root, order = semidefinite_root(covariance, 4 * _EPS * (m + posterior.problem.n) ** 0.5)
+    root *= scale[order]
+    # What the pivots leave of each variance is added independently.
+    variance[order] -= np.einsum("ij,ij->j", root, root)
     draws = np.empty((count, m))
     draws[:, order] = product(rng.standard_normal((count, len(root))), root)
     draws += mean
-    if noise:
-        draws += rng.normal(0.0, noise**0.5, draws.shape)
+    draws += rng.normal(0.0, np.sqrt(np.maximum(variance, 0.0) + noise), draws.shape)
     return draws

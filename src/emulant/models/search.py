@@ -139,6 +139,18 @@ class Search:
             if batch == 0:
                 starts[-1:] = self._smoother(found.best(1)[0])
             found += level.descend(starts)
+        return found if found.agree() or level.n > _SIDE_BY_SIDE else self._kick(level, found)
+
+    def _kick(self, level: Level, found: Optima) -> Optima:
+        """Restart from the best point with one effect at a time made strong, while that helps."""
+        effects = np.flatnonzero(self.is_effect)
+        for _ in range(3 if len(effects) > 1 else 0):
+            chosen, least = self.rng.permutation(effects)[:8], found.values.min()
+            starts = np.repeat(np.maximum(found.best(1), _STRONG * 2), len(chosen), axis=0)
+            starts[np.arange(len(chosen)), chosen] = self.rng.uniform(1.0, 5.0, len(chosen))
+            found += level.descend(starts)
+            if not found.values.min() < least - _SAME:
+                break
         return found
 
     def _inherit(self, level: Level, subset: Optima) -> Optima:
@@ -174,7 +186,7 @@ class Search:
                 # A few dozen runs have more optima, and cost next to nothing.
                 count = 2 * min(max(round(2 * (_FIRST_ROWS / level.n) ** 2), 2), 12)
                 found = level.descend(self._starts(level, count, plain=True))
-                found = self._explore(level, found, 5 if last else 0, 4)
+                found = self._explore(level, found, 5, 4) if last else found
             else:
                 found = self._inherit(level, found)
         assert found is not None

@@ -14,6 +14,7 @@ from emulant._validation import (
     as_points,
     column_names,
     listing,
+    require_order,
     warn,
 )
 from emulant.errors import InputError, NotFittedError
@@ -110,6 +111,10 @@ class Surrogate(Estimator):
             if text not in said:
                 warn(text)
         vars(self).update(_fits=tuple(fits), _several=several)
+
+    @property
+    def _outputs(self) -> tuple[str, ...]:
+        return tuple(fit.posterior.problem.runs.output for fit in self._fitted)
 
     def _check_names(self, X: Any) -> None:
         runs = self._fitted[0].posterior.problem.runs
@@ -252,20 +257,26 @@ class Surrogate(Estimator):
         if not 0 < as_number("level", level) < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
         normal = as_choice("distribution", distribution, ("auto", "normal")) == "normal"
-        mean, std = self.predict(X, return_std=True, include_noise=include_noise)
-        tail = (1 - level) / 2
-        factors = [
-            -ndtri(tail)
-            if normal or np.isinf(fit.freedom)
-            else -stdtrit(fit.freedom, tail) * fit.inflation**0.5
-            for fit in self._fits
-        ]
-        half = std * np.array(factors)
-        return mean - half, mean + half
+        points, tail, bounds = self._points(X), (1 - level) / 2, []
+        for fit in self._fits:
+            mean, std = fit.posterior.moments(points, 0.0)
+            noise = self._added_noise(fit.posterior) if include_noise else 0.0
+            if normal or np.isinf(fit.freedom):
+                half = -ndtri(tail) * np.sqrt(std**2 + noise)
+            else:
+                known = 0.0 if fit.posterior.problem.settings.noise is None else noise
+                estimated = fit.inflation * (std**2 + noise - known)
+                # Satterthwaite: a known part of the variance adds degrees of freedom.
+                share = np.maximum(estimated / (estimated + known), 1e-6) if known else 1.0
+                half = -stdtrit(fit.freedom / share**2, tail) * np.sqrt(estimated + known)
+            bounds.append((mean - half, mean + half))
+        lower, upper = zip(*bounds, strict=True)
+        return self._join(lower), self._join(upper)
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the share of y's variance that the predictions explain, averaged over outputs."""
         predicted, actual = self.predict(X), as_numbers("y", y)
+        require_order("y", y, self._outputs)
         if actual.size != predicted.size or actual.shape[:1] != predicted.shape[:1]:
             raise InputError(f"y has shape {actual.shape}, but the predictions {predicted.shape}")
         actual = actual.reshape(predicted.shape)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emulant._core.kernel import Sites
-from emulant.errors import SingularError
+from emulant.errors import InputError, SingularError
 from emulant.linalg import Cholesky
 from emulant.models.fitting import Fit
 from emulant.models.notes import Note, notes_on_data
@@ -52,6 +52,10 @@ def extend(fit: Fit, runs: Runs) -> Fit:
     problem.require_memory(2)
     old.correlation._require_reach(problem.spans)
     if runs.gradients is not None:
+        if old.problem.runs.gradients is None and problem.settings.gradient_noise is None:
+            raise InputError(
+                'gradient_noise="fit" had no gradients to be estimated from; fit all the runs'
+            )
         problem.require_slopes(old.correlation._kernel(problem.d))
     if (factor := _extended_factor(old, problem)) is not None:
         posterior = Posterior.around(problem, factor, old.parameters, old.jitter)
