@@ -9,6 +9,16 @@ THREADS = 2
 _LINES = []
 
 
+def pytest_addoption(parser):
+    parser.addoption("--search-seconds", type=float, default=10.0, help="for each record")
+
+
+@pytest.fixture
+def seconds(request):
+    """Return the time limit of a search that is compared with a record."""
+    return request.config.getoption("--search-seconds")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def two_cores():
     """Hold this process, and so every rival's, to the same two CPUs."""

@@ -5,9 +5,11 @@ them alike. A ratio is that of the median times.
 """
 
 import multiprocessing
+import re
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 # Long enough for the last contender's idle threads to stop spinning.
 PAUSE = 0.15
@@ -40,6 +42,35 @@ def run_once(task, *arguments):
     with fresh_process() as process:
         process.submit(_set_up, task, arguments).result()
         return process.submit(_result).result()
+
+
+def _timed_result():
+    start = time.perf_counter()
+    return _call(), time.perf_counter() - start
+
+
+def run_timed(task, *arguments):
+    """Return the result of a rival's call, and its seconds."""
+    with fresh_process() as process:
+        process.submit(_set_up, task, arguments).result()
+        return process.submit(_timed_result).result()
+
+
+def _status(field):
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def added_memory(call):
+    """Return the most resident bytes that the call adds, and its time."""
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = _status("VmRSS"), time.perf_counter()
+    call()
+    return _status("VmHWM") - before, time.perf_counter() - start
+
+
+def measured(function, *arguments):
+    with fresh_process() as process:
+        return process.submit(function, *arguments).result()
 
 
 def race(benchmark, ours, rivals, rounds, repeats):

@@ -101,3 +101,63 @@ def reference_predict(correlation, X, y, points, nugget):
 
     model = kriging.Kriging(correlation, X, y, nugget=nugget)
     return lambda: model.predict(points)
+
+
+def reference_imse(theta, X):
+    from tests.reference import designs
+
+    return lambda: designs.gaussian_imse(theta, X, 0.0, 1.0)
+
+
+def reference_design(n, d, theta):
+    """Run emulant's own search, with the NumPy reference as the criterion."""
+    import emulant as em
+    from emulant.criteria.integrated import MeanVariance
+    from emulant.criteria.objective import Value
+    from tests.reference import designs
+
+    class Twin(MeanVariance):
+        def smooth(self, X, gradient=False):
+            value, slopes = designs.gaussian_imse(theta, X, -0.5, 0.5)
+            return Value(value, 0.0, slopes)
+
+        exact = smooth
+
+    class Criterion(em.criteria.IMSE):
+        _kind = Twin
+
+    return lambda: em.design.optimal(n, [(-0.5, 0.5)] * d, Criterion(em.Gaussian(theta)))
+
+
+def own_imse(theta, X):
+    import emulant as em
+
+    objective = em.criteria.IMSE(em.Gaussian(theta))._objective(
+        em.Box([(0, 1)] * X.shape[1]), len(X)
+    )
+    return lambda: objective.smooth(X)
+
+
+def smt_hypercube(n, d):
+    from smt.sampling_methods import LHS
+
+    return lambda: LHS(xlimits=np.tile([0.0, 1.0], (d, 1)), criterion="ese", seed=0)(n)
+
+
+def egobox_hypercube(n, d):
+    import egobox
+
+    return lambda: egobox.lhs([[0.0, 1.0]] * d, n, seed=0)
+
+
+def openturns_hypercube(n, d):
+    import openturns as ot
+
+    plain = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(0.0, 1.0)] * d), n, True, False)
+    return lambda: np.array(ot.SimulatedAnnealingLHS(plain, ot.SpaceFillingPhiP()).generate())
+
+
+def scipy_uniform(n, d):
+    from scipy.stats import qmc
+
+    return lambda: qmc.LatinHypercube(d, scramble=False, optimization="random-cd", rng=0).random(n)

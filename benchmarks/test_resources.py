@@ -1,27 +1,13 @@
 """Peak memory, each case in a new process, and the delay of Ctrl-C."""
 
-import re
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
 import emulant as em
-from benchmarks.harness import fresh_process
+from benchmarks.harness import added_memory, measured
 from benchmarks.problems import borehole, borehole_with_gradients, unit_design
-
-
-def _status(field):
-    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-
-
-def added_memory(call):
-    """Return the most resident bytes that the call adds, and its time."""
-    Path("/proc/self/clear_refs").write_text("5")
-    before, start = _status("VmRSS"), time.perf_counter()
-    call()
-    return _status("VmHWM") - before, time.perf_counter() - start
 
 
 def _fit(n):
@@ -37,11 +23,6 @@ def _fit_with_gradients(n):
 def _predict(m):
     model, points = em.Kriging().fit(*borehole(1000)), unit_design(m)
     return added_memory(lambda: model.predict(points, return_std=True))
-
-
-def measured(function, *arguments):
-    with fresh_process() as process:
-        return process.submit(function, *arguments).result()
 
 
 def test_memory_of_a_fit_to_10000_runs(report):

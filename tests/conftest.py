@@ -1,12 +1,21 @@
+import os
+
 import pytest
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+import threadpoolctl
 from hypothesis import settings
 
 import emulant as em
-from emulant._core import cpu
+from emulant._core import cpu, threads
 from tests.families import FAMILIES, SMOOTH
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+# Side by side, each process gets one core. Tests of threading ask for more.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    threads.limit_automatic_count(1)
+    threadpoolctl.threadpool_limits(1)
 
 
 @pytest.fixture(params=["avx512", "avx2", "baseline"])

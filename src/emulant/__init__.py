@@ -1,6 +1,6 @@
 """Design and analysis of computer experiments."""
 
-from emulant import datasets, design, linalg
+from emulant import criteria, datasets, design, linalg
 from emulant.config import get_num_threads, set_num_threads, show_config
 from emulant.correlations import (
     Additive,
@@ -15,22 +15,27 @@ from emulant.correlations import (
 from emulant.errors import (
     EmulantWarning,
     InputError,
+    Interrupted,
     NotFittedError,
     SingularError,
     TooLargeError,
 )
 from emulant.models import Kriging, load
-from emulant.regions import Box
+from emulant.regions import Box, Candidates, Constrained, Grid
 
 __all__ = [
     "Additive",
     "Box",
+    "Candidates",
+    "Constrained",
     "Cubic",
     "CubicSpline",
     "EmulantWarning",
     "Exponential",
     "Gaussian",
+    "Grid",
     "InputError",
+    "Interrupted",
     "Kriging",
     "Linear",
     "Matern",
@@ -38,6 +43,7 @@ __all__ = [
     "PowerExponential",
     "SingularError",
     "TooLargeError",
+    "criteria",
     "datasets",
     "design",
     "get_num_threads",

@@ -1,5 +1,7 @@
 """The library's exceptions and its warning."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """An argument cannot be used. The message names it and the remedy."""
@@ -19,6 +21,12 @@ class SingularError(InputError):
 
 class TooLargeError(InputError, MemoryError):
     """A problem needs more memory than there is."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search. `design` is the best one so far, or None."""
+
+    design: Any = None
 
 
 class EmulantWarning(UserWarning):

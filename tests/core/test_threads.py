@@ -32,7 +32,8 @@ def test_results_ignore_the_number_of_threads(n, set_threads):
         assert_array_equal(answer(n), serial)
 
 
-def test_fits_from_four_python_threads():
+def test_fits_from_four_python_threads(set_threads):
+    set_threads(2)
     sizes = [150, 300, 520, 200] * 2
     serial = [answer(n, seed) for seed, n in enumerate(sizes)]
     with ThreadPoolExecutor(4) as pool:
@@ -40,7 +41,8 @@ def test_fits_from_four_python_threads():
             assert_array_equal(found, expected)
 
 
-def test_one_model_serves_many_threads():
+def test_one_model_serves_many_threads(set_threads):
+    set_threads(2)
     X, y = runs(400)
     model = em.Kriging(em.Matern(3.0)).fit(X, y)
 
@@ -51,7 +53,8 @@ def test_one_model_serves_many_threads():
         assert_array_equal(list(pool.map(ask, range(120))), [ask(0)] * 120)
 
 
-def test_fit_after_fork_even_while_the_pool_is_busy():
+def test_fit_after_fork_even_while_the_pool_is_busy(set_threads):
+    set_threads(2)
     result = run_python("""
 import os, threading, numpy as np, emulant as em
 X = np.random.default_rng(0).random((300, 3))

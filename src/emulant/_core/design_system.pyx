@@ -21,7 +21,7 @@ from emulant._core.blas cimport dot, gemm, gemv, trsm
 from emulant._core.dense cimport inverse_columns, invert
 from emulant._core.integrals cimport Integrals
 from emulant._core.kernel cimport Kernel, Sites
-from emulant._core.layout cimport Integral, Rows, blocks, padded, pair_scratch
+from emulant._core.layout cimport PAD, Integral, Rows, blocks, padded, pair_scratch
 from emulant._core.system cimport System
 from emulant._core.threads cimport parallel_for, raise_if_cancelled, width_for
 
@@ -31,7 +31,8 @@ cdef enum:
 
 
 cdef void moments_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    (<DesignSystem>context).moments_band(index)
+    # The last bands are the longest.
+    (<DesignSystem>context).moments_band(blocks((<DesignSystem>context).rows, BAND) - 1 - index)
 
 
 cdef void sandwich_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -60,7 +61,7 @@ cdef class DesignSystem:
     cdef Integrals integrals
     cdef Py_ssize_t n, rows, p, d, per_site, size
     cdef double[:, ::1] X, data, gradient
-    cdef double[::1, :] K, M, G, KM, triangle, slopes, scratch, column
+    cdef double[::1, :] K, M, G, KM, triangle, slopes, scratch, column, mirrored
     cdef bint inverted, with_gradient, squared
     cdef const Rows* others
     cdef const double* weights
@@ -79,7 +80,7 @@ cdef class DesignSystem:
         # Past the room that `invert` needs, K's buffer holds S.
         self.K = buffer(self.size, inverse_columns(self.rows) + 2 * self.p + 1)
         self.triangle = buffer(self.p, 2 * self.p + 1)
-        self.slopes = buffer(self.rows, self.d)
+        self.slopes, self.gradient = buffer(self.rows, self.d), np.empty((self.rows, self.d))
         self.column = buffer(self.size, 2)
         self.scratch = buffer(pair_scratch(self.d) + padded(self.size), blocks(self.rows, BAND))
 
@@ -132,7 +133,8 @@ cdef class DesignSystem:
         cdef double* scratch = &self.scratch[0, band]
         cdef double* out = scratch + pair_scratch(self.d)
         cdef Integral job = Integral(
-            NULL, NULL, NULL, &self.sites.rows, &self.sites.rows, i0, i1, 0, 0.0, out, NULL, NULL
+            NULL, NULL, NULL, &self.sites.rows, &self.sites.rows, i0, i1, 0, 0.0, out, NULL, NULL,
+            NULL,
         )
         if self.with_gradient:
             job.gradient = &self.slopes[0, 0]
@@ -141,10 +143,15 @@ cdef class DesignSystem:
             self.integrals.with_trend(job, self.p, scratch)
             memcpy(&self.column[i0, 0], out, (i1 - i0) * sizeof(double))
             return
-        for j in range(self.rows if self.with_gradient else i1):
+        # Without derivatives, one integral gives the slopes in both of its sites.
+        memset(&self.mirrored[0, band], 0, i1 * self.d * sizeof(double))
+        for j in range(self.rows if self.with_gradient and self.per_site > 1 else i1):
             job.j, job.weights = j, &self.K[0, j]
+            if self.per_site == 1:
+                job.i0, job.mirrored = max(i0, j - j % PAD), &self.mirrored[j * self.d, band]
             self.integrals.with_row(job, scratch)
-            memcpy(&self.M[i0, j], out, (i1 - i0) * sizeof(double))
+            memcpy(&self.M[job.i0, j], out, (i1 - job.i0) * sizeof(double))
+        job.i0, job.mirrored = i0, NULL
         for j in range(self.p):
             job.weights = &self.K[0, self.rows + j]
             self.integrals.with_trend(job, j, scratch)
@@ -153,11 +160,16 @@ cdef class DesignSystem:
 
     cdef void find_moments(self) noexcept nogil:
         cdef double pairs = <double>self.rows * (self.rows if self.squared else 1)
+        cdef Py_ssize_t band, i, k
         memset(&self.slopes[0, 0], 0, self.slopes.shape[0] * self.d * sizeof(double))
         parallel_for(
             moments_task, <void*>self, blocks(self.rows, BAND),
             width_for(pairs * self.integrals.pair_flops),
         )
+        for band in range(blocks(self.rows, BAND) if self.squared and self.with_gradient else 0):
+            for i in range(min(band * BAND + BAND, self.rows)):
+                for k in range(self.d):
+                    self.slopes[i, k] += self.mirrored[i * self.d + k, band]
 
     cdef void sandwich_panel(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t n = self.size, ld = self.K.shape[0]
@@ -197,8 +209,7 @@ cdef class DesignSystem:
 
     cdef start_gradient(self, bint wanted):
         self.with_gradient = wanted
-        if wanted:
-            self.gradient = np.zeros((self.rows, self.d))
+        memset(&self.gradient[0, 0], 0, self.rows * self.d * sizeof(double))
 
     cdef finish_gradient(self, bint less_moments):
         """Sum over each site's rows. Both sides of a symmetric matrix count, hence the 2."""
@@ -218,10 +229,13 @@ cdef class DesignSystem:
     cdef double rounding(self, const double* sizes, Py_ssize_t stride) noexcept nogil:
         """The error in trace(K M) from one rounding in each entry of an M with this diagonal."""
         cdef double total = 0.0
+        cdef double* own = &self.scratch[0, 0]
         cdef Py_ssize_t i, j
         for j in range(self.size):
-            for i in range(self.size):
-                total += self.K[i, j] * self.K[i, j] * sizes[i * stride] * sizes[j * stride]
+            own[j] = sizes[j * stride]
+            for i in range(j):
+                total += 2 * (self.K[i, j] * self.K[i, j]) * (own[i] * own[j])
+            total += (self.K[j, j] * own[j]) ** 2
         return 4.0 * DBL_EPSILON * sqrt(total)
 
     def entropy(self, bint gradient):
@@ -244,7 +258,9 @@ cdef class DesignSystem:
         cdef double trace = 0.0, error
         self.check(integrals)
         if not self.squared:
-            self.M, self.G, self.KM = [buffer(self.size, self.size) for _ in range(3)]
+            self.M, self.KM = [buffer(self.size, self.size, False) for _ in range(2)]
+            self.G = buffer(self.size, self.size)
+            self.mirrored = buffer(self.rows * self.d, blocks(self.rows, BAND), False)
         self.integrals, self.squared = integrals, True
         self.start_gradient(gradient)
         with nogil:

@@ -63,7 +63,8 @@ cdef class Integrals:
         cdef Sites anywhere = Sites(np.zeros((1, d)))
         cdef double[::1, :] work = buffer(pair_scratch(d), 2)
         cdef Integral job = Integral(
-            self.axes, NULL, NULL, &anywhere.rows, NULL, 0, 1, 0, 1.0, &work[0, 1], NULL, NULL
+            self.axes, NULL, NULL, &anywhere.rows, NULL, 0, 1, 0, 1.0, &work[0, 1], NULL, NULL,
+            NULL,
         )
         self.of_trend = np.empty((p + 1, p + 1))
         for t in range(p + 1):
@@ -103,7 +104,8 @@ cdef class Integrals:
         self.kernel.check(sites)
         cdef double[::1, :] out = buffer(sites.rows.n, 1), work = buffer(pair_scratch(self.d), 1)
         cdef Integral job = Integral(
-            NULL, NULL, NULL, &sites.rows, NULL, 0, sites.rows.n, 0, 0.0, &out[0, 0], NULL, NULL
+            NULL, NULL, NULL, &sites.rows, NULL, 0, sites.rows.n, 0, 0.0, &out[0, 0], NULL, NULL,
+            NULL,
         )
         with nogil:
             self.with_trend(job, self.p, &work[0, 0])

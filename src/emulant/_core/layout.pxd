@@ -1,5 +1,7 @@
 # The structures that the vector kernels share with their callers. Matrices are column-major.
 
+from libc.stdint cimport uint64_t
+
 cdef enum:
     # Vector kernels read and write whole vectors: columns are padded to a multiple of this.
     PAD = 8
@@ -14,6 +16,8 @@ cdef enum:
     TABLE_STOP = 10
     DENSITY_INTERVALS = 240
     MONOMIAL = -1
+    STEPS = 256
+    THRESHOLDS = 1024
 
 cpdef enum FamilyCode:
     GAUSSIAN
@@ -103,6 +107,29 @@ cdef struct Integral:
     double* out  # from row i0
     const double* weights  # for each row of a
     double* gradient  # laid out as a.x; += weight times slope. May be NULL.
+    double* mirrored  # += the same in b_j, summed over rows past j's PAD rows. May be NULL.
+
+# What a pair of runs in a Latin hypercube contributes: a sum or a product over the inputs.
+cpdef enum Pairing:
+    EUCLIDEAN
+    CITYBLOCK
+    UNIFORM
+    MAXPRO
+
+# A Latin hypercube under annealing. Runs before `first` are fixed.
+cdef struct Cube:
+    int pairing
+    Py_ssize_t n, first, d, ld
+    double* x  # input k of run i is x[k * ld + i]
+    Py_ssize_t* holder  # the free run with rank r in input k is holder[k * (n - first) + r]
+    double* pairs  # the matrix of pair values, or with `matrix_free` room for two of its columns
+    bint matrix_free
+    double target  # the distance under which a pair has energy, or MAXPRO's unit of length
+    double temperature, energy
+    const Py_ssize_t* steps  # STEPS differences in rank to choose from
+    const double* thresholds  # THRESHOLDS quantiles of the exponential distribution
+    uint64_t state
+    Py_ssize_t uphill, accepted  # counts of uphill moves
 
 cdef struct Kernels:
     void (*integrate)(const Integral*, double* scratch) noexcept nogil
@@ -118,11 +145,11 @@ cdef struct Kernels:
     void (*row_products)(
         const double* B, Py_ssize_t ldb, Py_ssize_t m, Py_ssize_t n, const double* x, double* out
     ) noexcept nogil
-    double (*swap_change)(
-        const double* levels, double* Di, double* Dj, Py_ssize_t n, Py_ssize_t i, Py_ssize_t j,
-        double scale,
+    void (*pair_values)(const Cube*, Py_ssize_t i, Py_ssize_t n, double* out) noexcept nogil
+    double (*row_energy)(
+        const Cube*, const double* row, Py_ssize_t n, double* least
     ) noexcept nogil
-    double (*repulsion)(const double* D, Py_ssize_t n, double scale, double* least) noexcept nogil
+    void (*swap_levels)(Cube*, Py_ssize_t moves) noexcept nogil
     void (*elementwise)(int function, double* x, Py_ssize_t n, double power) noexcept nogil
 
 

@@ -30,9 +30,10 @@ py.extension_module(
 )
 
 modules = [
-  'anneal', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
-  'exchange', 'integrals', 'kernel', 'layout', 'likelihood', 'links', 'newton', 'predictor',
-  'sensitivity', 'system', 'threads', 'tracker', 'updates',
+  'annealers', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
+  'distances', 'exchange', 'follower', 'hypercube', 'integrals', 'kernel', 'lattice', 'layout',
+  'lbfgs', 'likelihood', 'links', 'newton', 'packing', 'periodic', 'predictor', 'sensitivity',
+  'system', 'threads', 'tracker', 'updates',
 ]
 foreach name : modules
   py.extension_module(

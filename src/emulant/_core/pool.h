@@ -42,6 +42,7 @@ static struct {
 static _Thread_local atomic_int em_own_stop;
 static _Thread_local atomic_int *em_job_stop; /* set on pool threads only */
 static _Thread_local double em_last_poll;
+static _Thread_local int em_stays_serial; /* set on a thread that is one of several workers */
 
 static double em_now(void) {
     struct timespec t;

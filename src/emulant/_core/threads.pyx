@@ -14,6 +14,7 @@ cdef extern from "pool.h" nogil:
     int em_take_cancellation()
     int em_cpu_count()
     double em_now()
+    bint em_stays_serial
 
 MAX_THREADS = EM_MAX_THREADS
 
@@ -26,6 +27,8 @@ em_pool_init()
 
 
 cdef int thread_count() noexcept nogil:
+    if em_stays_serial:
+        return 1
     return requested if requested else min(em_cpu_count(), ceiling)
 
 
@@ -75,6 +78,13 @@ def request_count(int count):
     """Use `count` threads, or the automatic number for 0."""
     global requested
     requested = max(0, min(count, <int>EM_MAX_THREADS))
+
+
+def stay_serial(bint serial):
+    """Keep the calling thread's work off the pool, or not. Return the setting it had."""
+    global em_stays_serial
+    before, em_stays_serial = em_stays_serial, serial
+    return before
 
 
 def limit_automatic_count(int count):

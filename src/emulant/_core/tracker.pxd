@@ -1,4 +1,5 @@
 from emulant._core.basis cimport Basis
+from emulant._core.follower cimport Follower
 from emulant._core.integrals cimport Integrals
 from emulant._core.kernel cimport Kernel, Sites
 from emulant._core.layout cimport Rows
@@ -11,22 +12,19 @@ cpdef enum Goal:
     LARGEST_VARIANCE  # smoothed: a norm of high order
 
 
-cdef class Tracker:
+cdef class Tracker(Follower):
     cdef Kernel kernel
     cdef Basis basis
     cdef Integrals integrals
     cdef Sites sites, points
     cdef Goal goal
-    cdef readonly double cost
     cdef double jitter
-    cdef readonly Py_ssize_t capacity, per_site, d
+    cdef readonly Py_ssize_t per_site
     cdef Py_ssize_t p, n, top, q
     cdef const double[::1] noise, weights
     cdef Py_ssize_t[::1] order
     cdef double[::1, :] L, F, M, Phi, variance, work, scratch
 
-    cdef void push(self, Py_ssize_t slot, const double* x) noexcept nogil
-    cdef void remove(self, Py_ssize_t slot) noexcept nogil
     cdef void covariances(self, Py_ssize_t row, double* out) noexcept nogil
     cdef void measure_row(self, Py_ssize_t row) noexcept nogil
     cdef void account(self, Py_ssize_t position, double sign) noexcept nogil

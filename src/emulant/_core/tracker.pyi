@@ -1,6 +1,7 @@
 from enum import IntEnum
 
 from emulant._core.basis import Basis
+from emulant._core.follower import Follower
 from emulant._core.integrals import Integrals
 from emulant._core.kernel import Kernel
 from emulant._typing import Array, Indices
@@ -11,11 +12,8 @@ class Goal(IntEnum):
     VARIANCE_OF_MEAN = ...
     LARGEST_VARIANCE = ...
 
-class Tracker:
-    cost: float
-    capacity: int
+class Tracker(Follower):
     per_site: int
-    d: int
     def __init__(
         self,
         kernel: Kernel,

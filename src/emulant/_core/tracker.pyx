@@ -20,6 +20,7 @@ from libc.string cimport memcpy, memmove, memset
 from emulant._core.blas cimport dot, gemm, gemv, symv, trsm, trsv
 from emulant._core.cpu cimport simd
 from emulant._core.dense cimport solve_rows, solve_vectors
+from emulant._core.follower cimport BLOCK
 from emulant._core.layout cimport Integral, blocks, leading, padded, pair_scratch
 from emulant._core.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
 from emulant._core.updates cimport drop_row
@@ -28,7 +29,6 @@ from emulant._core.updates cimport drop_row
 cdef double VAGUE = 1e4
 
 cdef enum:
-    BLOCK = 24  # candidates in one task
     CHUNK = 512  # points of a sample at a time
 
 
@@ -58,7 +58,7 @@ cdef inline double power32(double x) noexcept nogil:
     return x * x
 
 
-cdef class Tracker:
+cdef class Tracker(Follower):
     """The `goal` of a design of up to `capacity` sites, observed as `kinds` with `noise`.
 
     `start` is the cost with no runs and no trend. Averages come from `integrals`, or from a
@@ -145,7 +145,7 @@ cdef class Tracker:
         cdef double* out = &self.work[0, 0]
         cdef const Rows* rows = &self.sites.rows
         cdef Integral job = Integral(
-            NULL, NULL, NULL, rows, rows, first, row + 1, row, 0.0, out, NULL, NULL
+            NULL, NULL, NULL, rows, rows, first, row + 1, row, 0.0, out, NULL, NULL, NULL
         )
         if self.q:
             out = &self.Phi[0, p + row]
@@ -276,7 +276,9 @@ cdef class Tracker:
         if self.q:
             self.score_sample(&trial, W, s, costs, work)
             return
-        cdef Integral job = Integral(NULL, NULL, NULL, &trial, NULL, 0, m, 0, 0.0, sums, NULL, NULL)
+        cdef Integral job = Integral(
+            NULL, NULL, NULL, &trial, NULL, 0, m, 0, 0.0, sums, NULL, NULL, NULL
+        )
         if self.goal == VARIANCE_OF_MEAN:
             self.integrals.with_trend(job, p, work)
             gemv(False, m, size, 1.0, W, ld, &self.M[0, 0], 1.0, sums)
@@ -331,42 +333,57 @@ cdef class Tracker:
             total += n * n + self.integrals.pair_flops
         return total * (1 if self.per_site == 1 else 8 * self.per_site) + 2000
 
+    cdef Py_ssize_t score_space(self) noexcept nogil:
+        """The doubles that `score_block` needs."""
+        return (
+            leading(BLOCK) * (self.d + 3 + self.F.shape[0] + 3 * (self.p + self.sites.rows.n))
+            + pair_scratch(self.d) + BLOCK * leading(self.q)
+        )
+
+    cdef void score_few(
+        self, const double* X, Py_ssize_t m, Py_ssize_t slot, double* costs, double* scratch
+    ) noexcept nogil:
+        """The cost with each point put in the empty slot: up to BLOCK, or any with derivatives."""
+        cdef double variances[BLOCK]
+        cdef double cost = self.cost
+        cdef Py_ssize_t i
+        if self.per_site == 1:
+            self.score_block(X, m, costs, variances, scratch)
+            return
+        # A site with derivatives is tried for real: cutting L short again is exact.
+        if self.q:
+            memcpy(scratch, &self.variance[0, 0], self.q * sizeof(double))
+        for i in range(m):
+            if cancelled():
+                break
+            self.push(slot, X + i * self.d)
+            costs[i], self.cost = self.cost, cost
+            self.n -= self.per_site
+            if self.q:
+                memcpy(&self.variance[0, 0], scratch, self.q * sizeof(double))
+
     def scores(self, const double[:, ::1] X, Py_ssize_t slot):
         """Return the cost with each point put in the empty slot, and the variance there now.
 
         With a slot of -1, only the variances are found.
         """
-        cdef Py_ssize_t m = X.shape[0], size = self.p + self.top, i
+        cdef Py_ssize_t m = X.shape[0]
         if X.shape[1] != self.d or m == 0 or slot >= self.capacity:
             raise ValueError("the points or the slot do not match the tracker")
-        out = np.empty((2, m))
+        out = np.zeros((2, m))
         cdef double[:, ::1] view = out
-        cdef bint by_trial = slot >= 0 and self.per_site > 1
         cdef int width = width_for(m * self.flops(self.top // self.per_site))
         width = min(<Py_ssize_t>width, blocks(m, BLOCK))
-        cdef double[::1, :] scratch = buffer(
-            leading(BLOCK) * (self.d + 3 + self.F.shape[0] + 3 * size) + pair_scratch(self.d)
-            + BLOCK * leading(self.q), width, False,
-        )
+        cdef double[::1, :] scratch = buffer(self.score_space(), width, False)
         cdef Scoring scoring = Scoring(
             <void*>self, &X[0, 0], NULL, &view[1, 0], &scratch[0, 0], m, self.d, scratch.shape[0]
         )
-        if slot >= 0 and not by_trial:
+        if slot >= 0 and self.per_site == 1:
             scoring.costs = &view[0, 0]
-        cdef double cost = self.cost
         with nogil:
             parallel_for(score_task, &scoring, blocks(m, BLOCK), width)
-            # A site with derivatives is tried for real: cutting L short again is exact.
-            if by_trial and self.q:
-                memcpy(&scratch[0, 0], &self.variance[0, 0], self.q * sizeof(double))
-            for i in range(m if by_trial else 0):
-                if cancelled():
-                    break
-                self.push(slot, &X[i, 0])
-                view[0, i], self.cost = self.cost, cost
-                self.n -= self.per_site
-                if self.q:
-                    memcpy(&self.variance[0, 0], &scratch[0, 0], self.q * sizeof(double))
+            if slot >= 0 and self.per_site > 1:
+                self.score_few(&X[0, 0], m, slot, &view[0, 0], &scratch[0, 0])
         raise_if_cancelled()
         return out[0], out[1]
 

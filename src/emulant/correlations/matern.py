@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.dense import product
+from emulant import _tables
 from emulant._core.layout import MATERN_TABLE, FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag, as_number
@@ -62,20 +62,9 @@ def _series(order: float, u: Array, exponent: Array) -> Array:
 @functools.lru_cache(maxsize=16)
 def _table(nu: float) -> Array:
     """Interpolate `_log_matern` at Chebyshev points of each interval of log u."""
-    from numpy.polynomial import chebyshev
-
     start, stop, per_unit, terms = MATERN_TABLE
-    nodes = chebyshev.chebpts1(terms)
-    middles = np.arange(start * per_unit, stop * per_unit) + 0.5
-    u = np.exp((middles[:, None] + nodes / 2) / per_unit)
-    values = np.reshape(_log_matern(nu, u.ravel()), (-1, terms))
-    level = values[:, terms // 2].copy()
-    series = product(values - level[:, None], chebyshev.chebvander(nodes, terms - 1) * 2 / terms)
-    series[:, 0] = series[:, 0] / 2 + level
-    powers: Array = np.array(
-        [np.pad(chebyshev.cheb2poly(row), (0, terms))[:terms] for row in np.eye(terms)]
-    )
-    return frozen((product(series, powers) * 2.0 ** np.arange(terms)).ravel())
+    u = np.exp(_tables.nodes(start * per_unit, stop * per_unit, terms) / per_unit)
+    return frozen(_tables.interpolate(np.reshape(_log_matern(nu, u.ravel()), (-1, terms))))
 
 
 class Matern(Scaled):

@@ -1,38 +1,103 @@
-"""How long a search runs: a count of work, or a time."""
+"""How long a search runs, and where."""
 
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from concurrent.futures import Executor
+from dataclasses import dataclass
 
-from emulant._validation import as_flag, as_number
+import numpy as np
+
+from emulant._files import PathLike, as_path
+from emulant._parallel import as_executor
+from emulant._typing import Seed
+from emulant._validation import as_flag, as_generator, as_number
+from emulant.errors import InputError
+
+_LARGEST_EFFORT = 1e9
 
 
 class Budget:
-    """The `effort`, `time_limit` and `progress` of a search. Its clock starts when it is made."""
+    """The options that every search takes. Its clock starts when it is made."""
 
-    def __init__(self, effort: float, time_limit: float | None, progress: bool) -> None:
+    def __init__(
+        self,
+        rng: Seed,
+        effort: float,
+        time_limit: float | None,
+        progress: bool,
+        executor: Executor | None,
+        checkpoint: PathLike | None,
+    ) -> None:
+        self.began = time.time()
         self.effort = as_number("effort", effort, positive=True)
-        self.time_limit = (
+        if self.effort > _LARGEST_EFFORT:
+            raise InputError(f"effort must be at most {_LARGEST_EFFORT:g}, or use time_limit")
+        self.seconds = (
             None if time_limit is None else as_number("time_limit", time_limit, positive=True)
         )
-        self.progress = as_flag("progress", progress)
-        self.started = time.monotonic()
+        self.progress, self.executor = as_flag("progress", progress), as_executor(executor)
+        self.checkpoint = None if checkpoint is None else as_path(checkpoint)
+        self.seed = int(as_generator("rng", rng).integers(2**63))
+        if rng is None and checkpoint is not None:
+            raise InputError("a checkpoint needs a seed to resume from; pass an int as rng")
 
-    def stages(self, count: int) -> Iterator[float]:
-        """Yield the share of the search that is done: `count` times, or until the time limit."""
-        with ExitStack() as stack:
-            bar = None
-            if self.progress:
-                from tqdm import tqdm
+    def generator(self, *key: int) -> np.random.Generator:
+        """Return the random numbers that belong to one part of the search."""
+        return np.random.default_rng([self.seed, len(key), *key])
 
-                bar = stack.enter_context(tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}"))
-            stage, done = 0, 0.0
-            while done < 1:
+
+@dataclass(frozen=True)
+class Plan:
+    """Independent lanes of some steps each, cut into stages that can be saved or sent away."""
+
+    lanes: int
+    steps: int
+    stages: int
+    threaded: bool = False  # a thread for each lane beats sharing the threads within a step
+    elastic: bool = True  # a time limit sets the number of steps
+
+
+@dataclass(frozen=True)
+class Span:
+    """One stage of one lane."""
+
+    plan: Plan
+    lane: int
+    stage: int
+    began: float
+    seconds: float | None
+    halt: threading.Event | None = None
+
+    @property
+    def is_last(self) -> bool:
+        """Whether the lane ends with this stage."""
+        return self.stage == self.plan.stages - 1
+
+    def elapsed(self) -> float:
+        """Return the share of the time limit that has gone, or 0 if there is none."""
+        return 0.0 if self.seconds is None else max(time.time() - self.began, 0.0) / self.seconds
+
+    def expired(self) -> bool:
+        """Return whether the whole search must end now."""
+        return self.elapsed() >= 1 or (self.halt is not None and self.halt.is_set())
+
+    def steps(self) -> Iterator[float]:
+        """Yield, before each step of this stage, the share of the lane that is done."""
+        plan = self.plan
+        if self.seconds is not None and plan.elastic:
+            while (done := self.elapsed()) < (self.stage + 1) / plan.stages and not self.expired():
                 yield done
-                stage += 1
-                if self.time_limit is None:
-                    done = stage / count
-                else:
-                    done = (time.monotonic() - self.started) / self.time_limit
-                if bar is not None:
-                    bar.update(min(done, 1.0) - bar.n)
+            return
+        for step in range(*(plan.steps * s // plan.stages for s in (self.stage, self.stage + 1))):
+            if self.halt is not None and self.halt.is_set():
+                return
+            yield step / plan.steps
+
+    def pace(self, count: int) -> Iterator[float]:
+        """Yield the share done of `count` small steps, skipping ahead to meet the time limit."""
+        start, step, done = self.elapsed(), 0, 0.0
+        while done < 1 and not self.expired():
+            yield done
+            step += 1
+            done = max(step / count, (self.elapsed() - start) / max(0.85 * (1 - start), 1e-9))

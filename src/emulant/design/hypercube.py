@@ -1,83 +1,150 @@
 """Latin hypercube designs."""
 
-import math
+import copy
+import functools
+from collections.abc import Callable
+from concurrent.futures import Executor
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from emulant import _memory
-from emulant._core.anneal import MaximinChain
+from emulant._core.layout import Pairing
+from emulant._files import PathLike
 from emulant._typing import Array, Seed
-from emulant._validation import as_choice, as_count, as_generator
+from emulant._validation import as_choice, as_count
+from emulant.criteria import Criterion, geometric
 from emulant.design.budget import Budget
-from emulant.regions import RegionLike, as_region
+from emulant.design.joint import warn_of_rounding
+from emulant.design.latin_criteria import Conditioned, CriterionSwaps
+from emulant.design.levels import Levels, make_levels
+from emulant.design.pools import make_pool
+from emulant.design.runner import run
+from emulant.design.spreading import as_fixed, onto, require_points
+from emulant.design.swaps import Swaps
+from emulant.design.task import Brief, Task
+from emulant.regions import Box, Grid, Region, RegionLike, as_region
+
+_PAIRINGS = {"uniform": Pairing.UNIFORM, "maxpro": Pairing.MAXPRO, "correlation": None}
+_METRICS = {"euclidean": Pairing.EUCLIDEAN, "cityblock": Pairing.CITYBLOCK}
 
 
-def _anneal(start: Array, budget: Budget, rng: np.random.Generator) -> Array:
-    n, d = start.shape
-    _memory.require(n * (n + 8.0), f"A maximin search of {n} runs", "Pass criterion=None.")
-    chain = MaximinChain(start, int(rng.integers(2**63)))
-    moves = budget.effort * min(1500 * n * d, max(4e8 / n, 4 * n * d))
-    per_stage = max(1, min(math.ceil(moves / 100), int(3e7 / n)))
-    for done in budget.stages(math.ceil(moves / per_stage)):
-        chain.advance(per_stage, 0.3 * 0.01**done, max(2.0, n / 8))
-    return chain.best_design()
+def _clipped_discrepancy(U: Array) -> float:
+    return geometric.discrepancy(U.clip(0, 1))
+
+
+def _function(name: str, metric: str) -> Callable[[Array], float]:
+    functions: dict[str, Callable[[Array], float]] = {
+        "maximin": functools.partial(geometric.phi_p, metric=metric),
+        "uniform": _clipped_discrepancy,
+        "maxpro": geometric.maxpro,
+        "correlation": geometric.max_correlation,
+    }
+    return functions[name]
+
+
+def _arrange(levels: Levels, name: str | None, metric: str, budget: Budget) -> Array:
+    n, d = levels.values.shape
+    if name is None or n == 1 or d == 1:
+        return levels.design(levels.shuffled(budget.generator(1)))
+    pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
+    return run(Swaps(levels, pairing, budget.effort, budget.seconds), budget)
+
+
+def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
+    quick = copy.copy(budget)
+    quick.effort, quick.progress = 0.03, False
+    quick.seconds = quick.executor = quick.checkpoint = None
+    start = _distinct(
+        _arrange(levels, "maximin", "euclidean", quick), task.fixed, task.region, budget
+    )
+    if task.n == 1 or task.region.d == 1:
+        return start
+    if not task.is_sound(start):
+        warn_of_rounding(task, "the design is a maximin Latin hypercube instead")
+        return start
+    return run(CriterionSwaps(task.brief, start, budget.effort, task.move_flops()), budget)
+
+
+def _distinct(X: Array, fixed: Array, region: Region, budget: Budget) -> Array:
+    """On a coarse grid, move any run that repeats another."""
+    if not region.is_discrete:
+        return X
+    return onto(X, fixed, make_pool(region, len(X)), region, budget.generator(2))
 
 
 def latin_hypercube(
     n: int,
     region: RegionLike,
-    criterion: str | None = "maximin",
+    criterion: str | Criterion | None = "maximin",
     levels: str = "centers",
     rng: Seed = 0,
     *,
+    metric: str = "euclidean",
+    existing: ArrayLike | None = None,
     effort: float = 1.0,
     time_limit: float | None = None,
     progress: bool = False,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Array:
-    r"""Return a design that runs each input once at each of n evenly spaced levels.
+    """Return a design that runs each input once in each of n equal cells.
 
-    The maximin search anneals :math:`\phi_p = (\sum_{i<j} d_{ij}^{-p})^{1/p}`, with p = 32 and
-    distances in the unit cube, and keeps the design with the largest smallest distance.
+    The order of the levels is annealed, with maximin designs also searched among periodic and
+    lattice constructions. Memory is linear in n for large designs. Where they are too large to
+    anneal, a maximin design is the best lattice found, and the others order a Sobol design.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2) or Box
-        An int is the unit cube in that many inputs.
-    criterion : "maximin" or None
-        None returns a random Latin hypercube.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        An int is the unit cube in that many inputs. On a grid each level is used equally often.
+        In `Constrained` and `Candidates` the cells hold equal shares of the region, `levels` has
+        no effect, and as few runs share a cell as the search can manage.
+    criterion : {"maximin", "uniform", "maxpro", "correlation"}, a criterion object, or None
+        The largest `min_distance`; the least `discrepancy`, `maxpro` or sum of squared
+        correlations; such as ``IMSE(...)``; or a random order. See `emulant.criteria`.
     levels : {"centers", "ends", "random"}
-        The centres of n equal cells, a grid that includes both bounds, or a random point in each
-        cell.
-    rng : int, numpy.random.Generator or None
-    effort : float
-        A multiple of the default amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead.
-    progress : bool
-        Show a progress bar on standard error.
+        The centres of the cells, a grid that includes both bounds, or a random point in each cell.
+    metric : {"euclidean", "cityblock"}
+        The distance, for "maximin".
+    existing : array_like of shape (m, d), optional
+        Runs already made. The n new ones take cells, out of m + n, that these leave empty, and
+        the criterion is that of all the runs.
+    rng, effort, time_limit, progress, executor, checkpoint
+        As in `optimal`.
 
     Returns
     -------
     ndarray of shape (n, d)
-        In the region's units.
+        The new runs, in the region's units.
 
     References
     ----------
-    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, (3.1) and Section 4.
+    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4; Husslage, Rennen, van Dam
+    and den Hertog (2011), Optimization and Engineering 12.
     """
-    n, box = as_count("n", n), as_region(region)
-    as_choice("levels", levels, ("centers", "ends", "random"))
-    budget, generator = Budget(effort, time_limit, progress), as_generator("rng", rng)
-    _memory.require(6.0 * n * box.d, f"A design of {n} runs in {box.d} inputs", "Ask for fewer.")
-    ranks = generator.permuted(np.tile(np.arange(float(n))[:, None], box.d), axis=0)
-    if criterion is not None:
-        as_choice("criterion, unless it is None,", criterion, ("maximin",))
-        if n > 2 and box.d > 1:
-            ranks = _anneal(ranks, budget, generator)
-    if levels == "ends" and n > 1:
-        return box.from_unit(ranks / (n - 1))
-    return box.from_unit(
-        (ranks + (generator.random(ranks.shape) if levels == "random" else 0.5)) / n
+    budget, where = (
+        Budget(rng, effort, time_limit, progress, executor, checkpoint),
+        as_region(region),
     )
+    n, fixed, task = as_count("n", n), as_fixed("existing", existing, where), None
+    as_choice("levels", levels, ("centers", "ends", "random"))
+    as_choice("metric", metric, _METRICS)
+    _memory.require(
+        16.0 * n * where.d, f"A design of {n} runs in {where.d} inputs", "Ask for fewer."
+    )
+    require_points(n, where, fixed)
+    if isinstance(criterion, Criterion):
+        task = Task(Brief(n, fixed, where, criterion))
+        task.check()
+    elif criterion is not None:
+        as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
+    if not isinstance(where, Box | Grid):
+        judge = _function(criterion, metric) if isinstance(criterion, str) else criterion
+        return run(Conditioned(n, fixed, where, judge, budget.effort), budget)
+    cells = make_levels(n, where, levels, fixed, budget.generator(0))
+    if task is not None:
+        return _for_model(cells, task, budget)
+    name = criterion if isinstance(criterion, str) else None
+    return _distinct(_arrange(cells, name, metric, budget), fixed, where, budget)

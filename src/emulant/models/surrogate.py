@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._text import Text
 from emulant._typing import Array
 from emulant._validation import (
     as_choice,
@@ -22,7 +23,7 @@ from emulant.models.estimator import Estimator
 from emulant.models.fitting import Fit
 from emulant.models.posterior import Posterior
 from emulant.models.state import VERSION, dump_fits, restore_fits
-from emulant.models.summary import Text, describe
+from emulant.models.summary import describe
 
 
 def _fitted(read: Callable[[Posterior], Any], doc: str) -> Any:
@@ -115,6 +116,32 @@ class Surrogate(Estimator):
     @property
     def _outputs(self) -> tuple[str, ...]:
         return tuple(fit.posterior.problem.runs.output for fit in self._fitted)
+
+    def _output(self, output: int | str | None) -> Fit:
+        """Return one output's model, by its number or its name."""
+        names = self._outputs
+        known = {name: j for j, name in enumerate(names)} | {j: j for j in range(len(names))}
+        if output is None and len(names) == 1:
+            return self._fits[0]
+        if not isinstance(output, int | str | np.integer) or output not in known:
+            raise InputError(
+                f"output must be the name or number of one of {listing(names, 30)}, not {output!r}"
+            )
+        return self._fits[known[output]]
+
+    def _assumptions(self, output: int | str | None) -> dict[str, Any]:
+        """Return the arguments of a design criterion for this model."""
+        posterior = self._output(output).posterior
+        problem = posterior.problem
+        if callable(problem.settings.trend) and problem.mean.size:
+            raise InputError("a design criterion needs a polynomial trend, not a callable")
+        return {
+            "correlation": posterior.correlation,
+            "trend": problem.settings.trend if problem.mean.size else None,
+            "noise": (posterior.noise + problem.runs.noise_variance.mean()) / posterior.sigma2,
+            "gradients": problem.runs.gradients is not None,
+            "gradient_noise": posterior.gradient_noise / posterior.sigma2,
+        }
 
     def _check_names(self, X: Any) -> None:
         runs = self._fitted[0].posterior.problem.runs

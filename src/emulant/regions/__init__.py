@@ -1,23 +1,20 @@
 """Where a simulator may be run."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from emulant._validation import as_count
-from emulant.regions.box import Box
+from emulant.regions.base import Region
+from emulant.regions.box import Box, as_box
+from emulant.regions.constrained import Constrained
+from emulant.regions.discrete import Candidates, Grid
 
-__all__ = ["Box", "RegionLike", "as_region"]
+__all__ = ["Box", "Candidates", "Constrained", "Grid", "Region", "RegionLike", "as_region"]
 
-RegionLike: TypeAlias = int | ArrayLike | Mapping[str, Sequence[float]] | Box
+RegionLike: TypeAlias = int | ArrayLike | Mapping[str, Sequence[float]] | Region
 
 
-def as_region(region: RegionLike) -> Box:
+def as_region(region: RegionLike) -> Region:
     """Return a region from a number of inputs (the unit cube), bounds, or a region."""
-    if isinstance(region, Box):
-        return region
-    if isinstance(region, numbers.Number):
-        return Box([(0.0, 1.0)] * as_count("region, as a number of inputs,", region))
-    return Box(region)
+    return region if isinstance(region, Region) else as_box(region)

@@ -1,5 +1,6 @@
 """A range for each input."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array, Mask
-from emulant._validation import as_numbers, as_points, column_label
+from emulant._validation import as_count, as_numbers, column_label
 from emulant.errors import InputError
+from emulant.regions.base import TOLERANCE, Region, sobol_points
 
 
 def _log_mask(log: Any, names: tuple[str, ...] | None, d: int) -> Mask:
@@ -26,7 +28,7 @@ def _log_mask(log: Any, names: tuple[str, ...] | None, d: int) -> Mask:
     return mask
 
 
-class Box:
+class Box(Region):
     """A region with a lower and an upper bound on each input.
 
     Parameters
@@ -72,37 +74,70 @@ class Box:
                     f"but need {need}"
                 )
         self.bounds.flags.writeable = self.log.flags.writeable = False
+        self._has_log = bool(self.log.any())
+        self._origin, top = self._linear(self.bounds.T)
+        self._length = top - self._origin
+        self._is_exact = np.array_equal(self._origin + self._length, top)
 
     @property
-    def d(self) -> int:
-        """The number of inputs."""
-        return len(self.bounds)
+    def box(self) -> "Box":  # type: ignore[override]
+        """The box itself."""
+        return self
+
+    @classmethod
+    def _around(cls, low: Array, high: Array, names: Sequence[str] | None, log: Any) -> "Box":
+        """Return the box from low to high, giving some width to an input that has none."""
+        high = np.where(high > low, high, low + np.maximum(np.abs(low), 1.0))
+        return cls(np.column_stack([low, high]), names, log)
 
     def _linear(self, X: Array) -> Array:
-        return np.log(X, out=X.copy(), where=self.log)
+        return np.log(X, out=X.copy(), where=self.log) if self._has_log else X
 
-    def to_unit(self, X: ArrayLike) -> Array:
-        """Scale (n, d) points so that the box becomes the unit cube."""
-        points = as_points("X", X, self.d)
-        for row, k in np.argwhere((points <= 0) & self.log):
+    def _positive(self, X: Array) -> Array:
+        for row, k in np.argwhere((X <= 0) & self.log):
             raise InputError(
                 f"X is not positive at row {row}, {column_label(k, self.names)}, which is on a "
                 "log scale"
             )
-        lower, upper = self._linear(self.bounds.T)
-        return (self._linear(points) - lower) / (upper - lower)
+        return X
 
-    def from_unit(self, U: ArrayLike) -> Array:
-        """Scale (n, d) points from the unit cube to the box, whose faces are hit exactly."""
-        unit = as_points("U", U, self.d)
-        lower, upper = self._linear(self.bounds.T)
-        X = lower + unit * (upper - lower)
-        np.exp(X, out=X, where=self.log)
+    def _to_unit(self, X: Array) -> Array:
+        return (self._linear(X) - self._origin) / self._length
+
+    def _from_unit(self, U: Array) -> Array:
+        X = self._origin + U * self._length
+        if self._has_log:
+            np.exp(X, out=X, where=self.log)
+        elif self._is_exact:
+            return X
         lower, upper = self.bounds.T
-        X = np.where((unit >= 0) & (unit <= 1), X.clip(lower, upper), X)
-        return np.where(unit == 0, lower, np.where(unit == 1, upper, X))
+        X = np.where((U >= 0) & (U <= 1), X.clip(lower, upper), X)
+        return np.where(U == 0, lower, np.where(U == 1, upper, X))
+
+    def _stretch(self, X: Array) -> Array:
+        """Return the derivative of each coordinate in its unit-scale one."""
+        return np.where(self.log, X, 1.0) * self._length if self._has_log else self._length
+
+    def _contains(self, X: Array) -> Mask:
+        lower, upper = self.bounds.T
+        below, above = TOLERANCE * self._stretch(self.bounds.T) * np.ones((2, 1))
+        return np.all((lower - below <= X) & (upper + above >= X), axis=1)
+
+    def _spread(self, m: int) -> Array:
+        return self._from_unit(sobol_points(m, self.d))
 
     def __repr__(self) -> str:
         names = f", names={list(self.names)}" if self.names else ""
         log = f", log={self.log.tolist()}" if self.log.any() else ""
         return f"Box({self.bounds.tolist()}{names}{log})"
+
+
+def as_box(value: Any) -> Box:
+    """Return a box from a number of inputs (the unit cube), bounds, or a box."""
+    if isinstance(value, Box):
+        return value
+    if isinstance(value, Region):
+        raise InputError(f"a box is needed here, not {value!r}")
+    if isinstance(value, numbers.Number):
+        return Box([(0.0, 1.0)] * as_count("region, as a number of inputs,", value))
+    return Box(value)

@@ -2,9 +2,11 @@
 # Inlining is forced in these modules, so an argument that is a constant costs no branch.
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport log, sqrt
+from libc.math cimport fabs, log, sqrt
+from libc.stdint cimport uint64_t
 
 from emulant._core.layout cimport *
+from emulant._core.random cimport next_bits
 from emulant._core.simd.vector cimport *
 
 include "families.pxi"
@@ -39,7 +41,8 @@ table.integrate = integrate
 table.solve_leaf = solve_leaf
 table.factor_leaf = factor_leaf
 table.row_products = row_products
-table.swap_change = swap_change
-table.repulsion = repulsion
+table.pair_values = pair_values
+table.row_energy = row_energy
+table.swap_levels = swap_levels
 table.elementwise = elementwise
 kernels = PyCapsule_New(&table, "emulant.kernels", NULL)

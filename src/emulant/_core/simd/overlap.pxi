@@ -15,9 +15,11 @@ cdef enum Rule:
     TANH_SINH
     DISCRETE
 
-# The average, and its first two derivatives in a.
+# The average, its first two derivatives in a, and its derivative in b, each over exp(exponent).
 cdef struct Overlap:
     vec of_order[3]
+    vec in_b
+    vec exponent
 
 cdef double[4] LEGENDRE_NODES = [
     0.019855071751231912, 0.10166676129318664, 0.2372337950418355, 0.4082826787521751
@@ -62,7 +64,7 @@ cdef inline void gaussian_overlap(
     cdef double half = 0.5 / gamma, root = sqrt(gamma)
     cdef vec m = (2.0 * half * ta) * a + (2.0 * half * tb) * b, t1 = -m, t2 = axis.length - m
     cdef vec e1 = vexp(-gamma * t1 * t1), e2 = vexp(-gamma * t2 * t2), shift
-    cdef vec scale = vexp((-2.0 * half * ta * tb) * (a - b) * (a - b)) * (1.0 / axis.length)
+    cdef double scale = 1.0 / axis.length
     cdef vec moments[5]
     cdef int k, degree = right.power if right.family == MONOMIAL else along
     cdef double slope = 1.0 / axis.scale if right.family == MONOMIAL else 2.0 * tb
@@ -80,6 +82,8 @@ cdef inline void gaussian_overlap(
         degree -= 1
         for k in range(orders + degree):
             moments[k] = slope * (moments[k + 1] + shift * moments[k])
+    out.exponent = (-2.0 * half * ta * tb) * (a - b) * (a - b)
+    out.in_b = (scale * 2.0 * tb) * (moments[1] + shift * moments[0])
     shift = m - a
     out.of_order[0] = scale * moments[0]
     out.of_order[1] = scale * (2.0 * ta) * (moments[1] + shift * moments[0])
@@ -180,7 +184,9 @@ cdef void summed_overlap(
                 w *= 1.0 / axis.length
             side_at(axis, left, x, a, sa, rule == LAGUERRE, &fa)
             side_at(axis, right, x, b, sb, rule == LAGUERRE, &fb)
-            w *= fb.value[along] * vexp(-fa.exponent - fb.exponent)
+            w *= vexp(-fa.exponent - fb.exponent)
+            out.in_b += w * fa.value[0] * fb.value[1]
+            w *= fb.value[along]
             for k in range(3):
                 out.of_order[k] += w * fa.value[k]
 
@@ -197,10 +203,14 @@ cdef inline void overlap(
     const Axis* axis, const Side* left, const Side* right, vec a, vec b, bint along, int orders,
     Overlap* out,
 ) noexcept nogil:
-    """`along` differentiates the right factor in b. Derivatives in a under `orders` are valid."""
+    """`along` differentiates the right factor in b, and then leaves `in_b` undefined.
+
+    Derivatives in a under `orders` are valid.
+    """
     cdef double gamma = (width_rate(left) + width_rate(right)) * axis.length * axis.length
     cdef int rule = TANH_SINH
     cdef bint absent = left.family == MONOMIAL and left.power == 0
+    out.exponent, out.in_b = splat(0.0), splat(0.0)
     if right.family == MONOMIAL and (along or (absent and right.power == 0)):
         out.of_order[0] = splat(0.0 if along else 1.0)
         out.of_order[1], out.of_order[2] = splat(0.0), splat(0.0)
@@ -227,12 +237,16 @@ cdef void integrate(const Integral* p, double* scratch) noexcept nogil:
     cdef Py_ssize_t d = p.a.d, i = p.i0, k
     cdef vec* slopes = <vec*>scratch
     cdef vec* factors = slopes + d
+    cdef vec* across = factors + d
+    cdef vec* sums = across + d
     cdef int orders = 1 + p.a.has_derivatives + (p.gradient != NULL)
-    cdef vec a, b, kind, running
+    cdef vec a, b, kind, running, exponent
     cdef double* place
     cdef Overlap found
+    for k in range(d):
+        sums[k] = splat(0.0)
     while i < p.i1:
-        running, kind = splat(p.scale), load(p.a.kind + i)
+        running, kind, exponent = splat(p.scale), load(p.a.kind + i), splat(0.0)
         for k in range(d):
             a = load(p.a.x + k * p.a.ld + i) - p.axes[k].origin
             b = a if p.b == NULL else splat(p.b.x[k * p.b.ld + p.j] - p.axes[k].origin)
@@ -242,12 +256,20 @@ cdef void integrate(const Integral* p, double* scratch) noexcept nogil:
             )
             factors[k] = if_equal(kind, splat(k), found.of_order[1], found.of_order[0])
             slopes[k] = running * if_equal(kind, splat(k), found.of_order[2], found.of_order[1])
+            across[k] = running * found.in_b
             running *= factors[k]
-        store(p.out + i - p.i0, load(p.out + i - p.i0) + running)
+            exponent += found.exponent
+        exponent = vexp(exponent)
+        store(p.out + i - p.i0, load(p.out + i - p.i0) + running * exponent)
         if p.gradient != NULL:
-            running = load(p.weights + i)
+            running = load(p.weights + i) * exponent
+            running = if_less(lane_numbers(), splat(p.i1 - i), running, splat(0.0))
             for k in range(d - 1, -1, -1):
                 place = p.gradient + k * p.a.ld + i
                 store(place, load(place) + running * slopes[k])
+                if i // PAD > p.j // PAD:
+                    sums[k] += running * across[k]
                 running *= factors[k]
         i += LANES
+    for k in range(d if p.mirrored != NULL else 0):
+        p.mirrored[k] += total(sums[k])

@@ -1,0 +1,3 @@
+from emulant._typing import Array, Indices
+
+def farthest(points: Array, fixed: Array, n: int) -> tuple[Indices, Array]: ...

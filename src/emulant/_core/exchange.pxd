@@ -1,0 +1,13 @@
+cdef class Exchange:
+    cdef readonly list trackers
+    cdef size_t[::1] members
+    cdef const double[::1] shifts, scales
+    cdef bint worst
+    cdef Py_ssize_t capacity, d
+    cdef double[:, ::1] X
+    cdef unsigned char[::1] used
+
+    cdef double combine(self, Py_ssize_t t, double cost, double so_far) noexcept nogil
+    cdef double current(self) noexcept nogil
+    cdef void put(self, Py_ssize_t slot, const double* x) noexcept nogil
+    cdef bint holds(self, const double* x) noexcept nogil

@@ -1,0 +1,211 @@
+"""Annealing of Latin hypercubes (Morris, Mitchell and Ylvisaker 1993, Section 4)."""
+
+import numpy as np
+
+from emulant._core.layout import buffer
+
+from libc.math cimport INFINITY, exp, fabs, log
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from emulant._core.cpu cimport simd
+from emulant._core.layout cimport CITYBLOCK, EUCLIDEAN, STEPS, THRESHOLDS, UNIFORM, Cube, Pairing
+from emulant._core.random cimport below, uniform
+from emulant._core.threads cimport cancelled, raise_if_cancelled
+
+cdef const double[::1] thresholds = -np.log((np.arange(THRESHOLDS) + 0.5) / THRESHOLDS)
+
+
+cdef class Chain:
+    """Runs whose levels, but for the `first`, are swapped within each input.
+
+    The temperature sets itself: it follows the share of uphill moves that should be accepted.
+    Subclasses say what the energy is. `cost` is that of the best design so far.
+    """
+
+    cdef Cube cube
+    cdef double[::1, :] x, best_x
+    cdef Py_ssize_t[:, ::1] holder
+    cdef Py_ssize_t[::1] steps
+    cdef Py_ssize_t unseen
+    cdef readonly double cost
+
+    def __init__(self, X, Py_ssize_t first):
+        cdef Py_ssize_t n = X.shape[0], d = X.shape[1]
+        if not 0 <= first < n - 1:
+            raise ValueError("there must be two runs to swap")
+        x = buffer(n, d)
+        x[:n] = X
+        self.x, self.best_x, self.cost = x, x.copy(order="F"), INFINITY
+        self.holder = np.ascontiguousarray(np.argsort(X[first:], axis=0, kind="stable").T) + first
+        self.steps = np.ones(STEPS, dtype=np.intp)
+        self.cube.n, self.cube.first, self.cube.d, self.cube.ld = n, first, d, x.shape[0]
+        self.cube.x, self.cube.holder = &self.x[0, 0], &self.holder[0, 0]
+        self.cube.steps, self.cube.thresholds = &self.steps[0], &thresholds[0]
+
+    cdef void swap(self, Py_ssize_t moves) noexcept nogil:
+        """Try some swaps."""
+
+    cdef void review(self, double margin) noexcept nogil:
+        """Keep the design if it is the best so far."""
+        self.keep(self.cube.energy)
+
+    cdef void aim(self, double margin) noexcept nogil:
+        """Set the target, if there is one."""
+
+    cdef void keep(self, double cost) noexcept nogil:
+        if cost < self.cost:
+            self.cost = cost
+            memcpy(&self.best_x[0, 0], self.cube.x, self.cube.ld * self.cube.d * sizeof(double))
+
+    def advance(self, Py_ssize_t moves, double share, double reach, double margin, uint64_t seed):
+        """Try swaps of levels up to `reach` ranks apart, accepting about `share` of those uphill.
+
+        A maximin chain aims at a separation that is `margin` above its best.
+        """
+        cdef Cube* c = &self.cube
+        cdef Py_ssize_t batch = min(8 * c.n, 256 if c.matrix_free else 2048), i
+        cdef double surplus
+        for i in range(STEPS):
+            self.steps[i] = min(<Py_ssize_t>((reach + 1) ** ((i + 0.5) / STEPS)), c.n - c.first - 1)
+        c.state = seed
+        with nogil:
+            self.aim(margin)
+            for i in range((moves + batch - 1) // batch):
+                if i % 16 == 15 and cancelled():
+                    break
+                c.uphill = c.accepted = 0
+                self.swap(batch)
+                surplus = (c.accepted - share * c.uphill) / (share * c.uphill + 10)
+                if c.temperature == 0 and share > 0:
+                    c.temperature = 0.01 * (fabs(c.energy) or 0.01 * c.target**2) / c.n
+                c.temperature *= exp(-(0.15 if c.accepted else 0.5) * min(surplus, 2.0))
+                self.unseen += batch
+                if self.unseen >= (2 if c.matrix_free else 8) * c.n:
+                    self.unseen = 0
+                    self.review(margin)
+        raise_if_cancelled()
+
+    def settle(self):
+        """Bring `cost` and the best design up to date."""
+        with nogil:
+            self.review(0.0)
+        raise_if_cancelled()
+
+    @property
+    def temperature(self):
+        return self.cube.temperature
+
+    @temperature.setter
+    def temperature(self, double value):
+        self.cube.temperature = value
+
+    def design(self):
+        """Return the runs as they are now."""
+        return np.array(self.x[:self.cube.n], order="C")
+
+    def best_design(self):
+        """Return the best runs so far."""
+        return np.array(self.best_x[:self.cube.n], order="C")
+
+
+cdef class PairChain(Chain):
+    """An energy that is a sum over pairs. For distances, the cost is minus the least of them.
+
+    `unit` is MAXPRO's unit of length, or a separation that is already known to be attainable.
+    With `matrix_free`, memory is linear in n, and a move computes its two rows afresh.
+    """
+
+    cdef double[::1, :] pairs
+    cdef double unit
+    cdef bint by_distance
+
+    def __init__(self, X, Py_ssize_t first, Pairing pairing, double unit, bint matrix_free):
+        super().__init__(X, first)
+        cdef Cube* c = &self.cube
+        cdef Py_ssize_t i, k
+        cdef double least = INFINITY, pair, single, z
+        self.pairs, self.unit = buffer(c.n, 2 if matrix_free else c.n, False), unit
+        self.by_distance = pairing == EUCLIDEAN or pairing == CITYBLOCK
+        c.pairing, c.pairs, c.matrix_free, c.target = pairing, &self.pairs[0, 0], matrix_free, unit
+        with nogil:
+            for i in range(0 if matrix_free else c.n):
+                simd.pair_values(c, i, c.n, &self.pairs[0, i])
+            if not self.by_distance:
+                self.measure(&least)
+            for i in range(c.n if pairing == UNIFORM else 0):
+                pair, single = 0.5, c.n
+                for k in range(c.d):
+                    z = fabs(self.x[i, k])
+                    pair, single = pair * (1.0 + z), single * (1.0 + 0.5 * z * (1.0 - z))
+                c.energy += pair - single + 0.5 * c.n * (13.0 / 12.0) ** c.d
+            self.review(0.0)
+        raise_if_cancelled()
+
+    cdef void measure(self, double* least) noexcept nogil:
+        """Find the energy of the pairs that have a free run, and the least of their values."""
+        cdef Cube* c = &self.cube
+        cdef Py_ssize_t i
+        c.energy = 0.0
+        for i in range(c.first if self.by_distance else 0, c.n):
+            if not c.matrix_free:
+                c.energy += 0.5 * simd.row_energy(c, &self.pairs[0, i], c.n, least)
+            elif i % 64 or not cancelled():
+                simd.pair_values(c, i, i, c.pairs)
+                c.energy += simd.row_energy(c, c.pairs, i, least)
+            else:
+                break
+
+    cdef void swap(self, Py_ssize_t moves) noexcept nogil:
+        simd.swap_levels(&self.cube, moves)
+
+    cdef void review(self, double margin) noexcept nogil:
+        cdef double least = INFINITY
+        if self.by_distance:
+            self.measure(&least)
+        self.keep(-least if self.by_distance else self.cube.energy)
+        self.aim(margin)
+
+    cdef void aim(self, double margin) noexcept nogil:
+        if self.by_distance:
+            self.cube.target = max(-self.cost, self.unit) * (1.0 + margin) + 1.0
+
+
+cdef class CorrelationChain(Chain):
+    """The sum of squared correlations between inputs (Morris et al. 1993, Section 4), at O(d).
+
+    The columns must be centred and of unit length.
+    """
+
+    cdef double[:, ::1] products
+
+    def __init__(self, X, Py_ssize_t first):
+        super().__init__(X, first)
+        products = np.einsum("ij,ik->jk", X, X)
+        np.fill_diagonal(products, 0.0)
+        self.products, self.cube.energy = products, 0.5 * np.sum(products**2)
+        self.review(0.0)
+
+    cdef void swap(self, Py_ssize_t moves) noexcept nogil:
+        cdef Cube* c = &self.cube
+        cdef Py_ssize_t k, step, rank, i, j, other
+        cdef double rise, shift, change
+        for _ in range(moves):
+            k, step = below(&c.state, c.d), self.steps[below(&c.state, STEPS)]
+            rank = below(&c.state, c.n - c.first - step)
+            i, j, change = self.holder[k, rank], self.holder[k, rank + step], 0.0
+            rise = self.x[j, k] - self.x[i, k]
+            for other in range(c.d):
+                shift = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
+                change += shift * (2.0 * self.products[k, other] + shift)
+            c.uphill += change > 0
+            if change > 0 and change >= -c.temperature * log(uniform(&c.state)):
+                continue
+            for other in range(c.d):
+                shift = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
+                self.products[k, other] += shift
+                self.products[other, k] = self.products[k, other]
+            self.x[i, k], self.x[j, k] = self.x[j, k], self.x[i, k]
+            self.holder[k, rank], self.holder[k, rank + step] = j, i
+            c.accepted += change > 0
+            c.energy += change

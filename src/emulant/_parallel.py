@@ -1,0 +1,144 @@
+"""Tasks that run here, on threads, or on a user's executor, with the same results."""
+
+import functools
+import threading
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self
+
+import threadpoolctl
+
+from emulant._core import threads
+from emulant._validation import warn
+from emulant.errors import InputError, InputTypeError
+
+_LOCK, _LIMITS, _HOLDERS = threading.Lock(), ExitStack(), set[object]()
+
+
+@functools.cache
+def _other_libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    found = threadpoolctl.ThreadpoolController()
+    others = {library["internal_api"] for library in found.info()} - {"emulant"}
+    return found.select(internal_api=list(others))
+
+
+@contextmanager
+def quiet_blas() -> Iterator[None]:
+    """Hold NumPy's and SciPy's BLAS to one thread, since their idle threads spin against ours."""
+    libraries, holder = _other_libraries(), object()
+    with _LOCK:
+        if not _HOLDERS:
+            _LIMITS.enter_context(libraries.limit(limits=1))
+        _HOLDERS.add(holder)
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _HOLDERS.remove(holder)
+            if not _HOLDERS:
+                _LIMITS.close()
+
+
+def _work(serial: bool, remote: bool, function: Callable[..., Any], *arguments: Any) -> Any:
+    before = threads.stay_serial(serial)
+    try:
+        with quiet_blas() if remote else ExitStack():
+            return function(*arguments)
+    finally:
+        threads.stay_serial(before)
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """Return an executor or None. A Dask client gives its own."""
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputTypeError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}"
+        )
+    return executor
+
+
+def count_workers(executor: Any) -> int:
+    """Return how many tasks an executor runs at once, as far as it tells."""
+    if hasattr(executor, "_client"):
+        return max(sum(executor._client.nthreads().values()), 1)
+    return getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None) or 8
+
+
+class Workers:
+    """Runs pure functions. One that an executor loses is run again here, so nothing changes.
+
+    With no executor they run on threads of our own, which leaves the caller free for Ctrl-C.
+    """
+
+    def __init__(self, executor: Executor | None, local_threads: int = 1) -> None:
+        self.owned = executor is None
+        self.executor = executor or ThreadPoolExecutor(local_threads, "emulant")
+        self.serial = not self.owned or local_threads > 1 or threads.get_count() == 1
+        self.sent: dict[Future[Any], tuple[Any, ...]] = {}
+        self.kept: deque[tuple[Any, ...]] = deque()
+        self.warned = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for future in self.sent:
+            future.cancel()
+        if self.owned:
+            self.executor.shutdown()
+
+    def _take_back(self, task: tuple[Any, ...], error: BaseException) -> None:
+        if self.owned or isinstance(error, InputError):
+            raise error
+        if not self.warned:
+            self.warned = True
+            warn(f"the executor failed a task, which runs here instead: {error!r}")
+        self.kept.append(task)
+
+    def submit(self, key: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
+        """Add a task, which may be done while `results` is being read."""
+        task = (key, function, *arguments)
+        try:
+            future = self.executor.submit(_work, self.serial, not self.owned, function, *arguments)
+            self.sent[future] = task
+        except RuntimeError as error:
+            self._take_back(task, error)
+
+    def salvage(self) -> list[tuple[Any, Any]]:
+        """Drop the tasks that have not begun. Return the results of our own threads' last ones."""
+        begun = [future for future in self.sent if not future.cancel() and self.owned]
+        return [(self.sent[f][0], f.result()) for f in begun if f.exception() is None]
+
+    def results(self) -> Iterator[tuple[Any, Any]]:
+        """Yield each task's key and result as it finishes."""
+        while self.sent or self.kept:
+            if self.kept:
+                key, function, *arguments = self.kept.popleft()
+                yield key, function(*arguments)
+                continue
+            for future in wait(self.sent, return_when=FIRST_COMPLETED).done:
+                task = self.sent.pop(future)
+                try:
+                    result = future.result()
+                except Exception as error:
+                    self._take_back(task, error)
+                else:
+                    yield task[0], result
+
+
+def map_tasks(
+    executor: Executor | None, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+) -> list[Any]:
+    """Return function(*task) for each task."""
+    if executor is None:
+        return [function(*task) for task in tasks]
+    with Workers(executor) as workers:
+        for index, task in enumerate(tasks):
+            workers.submit(index, function, *task)
+        results = dict(workers.results())
+    return [results[index] for index in range(len(tasks))]

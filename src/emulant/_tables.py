@@ -1,0 +1,28 @@
+"""Functions tabulated for the core: a polynomial on each unit interval, about its middle."""
+
+import numpy as np
+
+from emulant._core.dense import product
+from emulant._typing import Array
+
+
+def nodes(start: int, stop: int, terms: int) -> Array:
+    """Return the Chebyshev points of each interval from start to stop, an interval a row."""
+    from numpy.polynomial import chebyshev
+
+    return np.arange(start, stop)[:, None] + 0.5 + chebyshev.chebpts1(terms) / 2
+
+
+def interpolate(values: Array) -> Array:
+    """Return the table of a function from its values at `nodes`."""
+    from numpy.polynomial import chebyshev
+
+    terms = values.shape[1]
+    level = values[:, terms // 2].copy()
+    polynomials = chebyshev.chebvander(chebyshev.chebpts1(terms), terms - 1)
+    series = product(values - level[:, None], polynomials * 2 / terms)
+    series[:, 0] = series[:, 0] / 2 + level
+    powers: Array = np.array(
+        [np.pad(chebyshev.cheb2poly(row), (0, terms))[:terms] for row in np.eye(terms)]
+    )
+    return (product(series, powers) * 2.0 ** np.arange(terms)).ravel()

@@ -1,0 +1,113 @@
+"""Averages of a correlation over independent inputs, as products of one-dimensional integrals."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emulant._core.integrals import Integrals
+from emulant._core.kernel import Kernel, Sites
+from emulant._core.layout import FamilyCode
+from emulant._typing import Array
+from emulant._validation import warn
+from emulant.correlations import Correlation
+from emulant.regions.measures import Axis
+from emulant.trends import Polynomial
+
+# Two factors have a closed form if their families are in one of these groups.
+_GROUPS = (
+    {FamilyCode.GAUSSIAN},
+    {FamilyCode.EXPONENTIAL, FamilyCode.MATERN32, FamilyCode.MATERN52},
+    {FamilyCode.LINEAR, FamilyCode.SIGNED_LINEAR, FamilyCode.CUBIC, FamilyCode.CUBIC_SPLINE},
+)
+_FINEST = 7
+_NO_TREND = Polynomial(None, np.zeros(1), np.ones(1)).core
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One input's factor in one term of a correlation."""
+
+    kernel: Kernel
+    axis: Axis
+
+    def means(self, sites: Array) -> Array:
+        """Return the average over x of the factor between x and each site."""
+        return Integrals(self.kernel, _NO_TREND, [self.axis], 0.0).means(Sites(sites[:, None]))
+
+    def double_mean(self) -> float:
+        """Return the average of the factor between two independent points."""
+        return float((self.means(self.axis.rule.points) * self.axis.rule.weights).sum())
+
+
+def is_separable(correlation: Correlation, d: int) -> bool:
+    """Return whether every term is a product over its inputs."""
+    return not any(term.radial and len(term.inputs) > 1 for term in correlation._terms(d))
+
+
+class Averages:
+    """A separable correlation on these axes, with quadrature rules fine enough for it."""
+
+    def __init__(self, correlation: Correlation, axes: Sequence[Axis]) -> None:
+        d = len(axes)
+        specs = [replace(spec, radial=False) for spec in correlation._terms(d)]
+        self.parameters = correlation._parameters(d)
+        self.kernel = Kernel(specs, self.parameters, d)
+        self.axes, self.pair_flops = list(axes), 0.0
+        for k, axis in enumerate(axes):
+            families = [spec.family for spec in specs if k in spec.inputs]
+            if axis.discrete:
+                nodes = len(axis.nodes)
+            elif axis.log or axis.density is not None or not any(g >= {*families} for g in _GROUPS):
+                self.axes[k] = self._refined(k)
+                nodes = 4 * len(self.axes[k].nodes)
+            else:
+                nodes = 2 if {*families} <= _GROUPS[0] else 24
+            self.pair_flops += 80.0 * nodes * len(families) * len(specs)
+
+    @functools.cached_property
+    def terms(self) -> list[tuple[float, dict[int, Kernel]]]:
+        """Each term's weight, and the kernel of its factor in each of its inputs."""
+        terms, start, is_sum = [], 0, len(self.kernel.specs) > 1
+        for spec in self.kernel.specs:
+            stop = start + spec.size * len(spec.inputs)
+            own, alone = (
+                self.parameters[start:stop].reshape(spec.size, -1).T,
+                replace(spec, inputs=(0,)),
+            )
+            kernels = {k: Kernel([alone], p, 1) for k, p in zip(spec.inputs, own, strict=True)}
+            terms.append((float(self.parameters[stop]) if is_sum else 1.0, kernels))
+            start = stop + 1
+        return terms
+
+    def _refined(self, k: int) -> Axis:
+        """Halve the step of the rule until that changes little. Each halving squares the error."""
+        axis, kernels = self.axes[k], [own[k] for _, own in self.terms if k in own]
+        probes = axis.quantiles(np.linspace(0.0, 1.0, 7))
+
+        def means(level: int) -> Array:
+            return np.array([Factor(own, axis.at_level(level)).means(probes) for own in kernels])
+
+        coarse = means(2)
+        for level in range(3, _FINEST + 1):
+            fine = means(level)
+            change = np.abs(fine - coarse).max()
+            if change < 1e-7:
+                break
+            coarse = fine
+        if change > 1e-4:
+            warn(f"the weight of column {k} is not smooth, so averages err by about {change:.0e}")
+        return axis.at_level(level)
+
+    def integrals(self, trend: Polynomial) -> Integrals:
+        """Return the core's integrals of the correlation and this trend."""
+        return Integrals(self.kernel, trend.core, self.axes, self.pair_flops)
+
+    def double_mean(self) -> float:
+        """Return the average correlation between two independent points."""
+        return sum(
+            weight
+            * float(np.prod([Factor(own, self.axes[k]).double_mean() for k, own in t.items()]))
+            for weight, t in self.terms
+        )

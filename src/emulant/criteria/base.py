@@ -1,0 +1,164 @@
+"""What the criteria of a kriging model share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_choice, as_count, as_flag, as_number, as_numbers, warn
+from emulant.correlations import Correlation, as_correlation
+from emulant.criteria.objective import Objective, Single, Value
+from emulant.criteria.process import Assumptions, Process
+from emulant.errors import InputError, SingularError
+from emulant.regions import Region, RegionLike, as_region
+from emulant.regions.measures import Measure, WeightLike
+from emulant.trends import POLYNOMIALS
+
+# A sum over a finite region is exact up to this many points.
+_ALL_POINTS = 1 << 17
+
+
+class Criterion(ABC):
+    """A measure of how well a design serves a kriging model."""
+
+    maximised = False
+
+    @abstractmethod
+    def _objective(self, region: Region, n: int) -> Objective:
+        """Set the criterion up for designs of about n runs."""
+
+    def _evaluate(self, X: ArrayLike, region: Region, gradient: bool) -> Value:
+        points = region._check("X", X)
+        objective, kept = self._objective(region, len(points)), np.arange(len(points))
+        may_repeat = not np.diff(np.sort(points[:, 0])).all()
+        if may_repeat and not any(process.noise.any() for process in objective.processes):
+            kept = np.sort(np.unique(points, axis=0, return_index=True)[1])
+        if len(kept) < len(points) and not objective.is_variance:
+            if gradient:
+                raise SingularError("X repeats a run, so its entropy has no gradient")
+            return Value(math.inf, 0.0)
+        for process in objective.processes:
+            process.require_room(len(kept), 5)
+            process.correlation._require_reach(np.ptp(np.vstack([points, region.box.bounds.T]), 0))
+            if not process.supports_trend(points):
+                raise SingularError(
+                    "X cannot estimate every term of the trend; vary more inputs, or use a smaller "
+                    "trend"
+                )
+        found = objective.exact(points[kept], gradient)
+        if not math.isfinite(found.value):
+            raise SingularError("the correlation matrix of X is singular; give the criterion noise")
+        if not objective.is_sound(found):
+            warn(
+                f"{type(self).__name__} is at rounding level for this design, and may be wrong by "
+                f"{found.error:.0e}; use a larger theta, a rougher correlation or some noise"
+            )
+        slopes = np.zeros(points.shape)
+        slopes[kept] = 0.0 if found.gradient is None else found.gradient
+        return found._replace(gradient=slopes)
+
+    def _sign(self) -> float:
+        return -1.0 if self.maximised else 1.0
+
+    def __call__(self, X: ArrayLike, region: RegionLike) -> float:
+        """Return the criterion of the design X, of shape (n, d), over a region."""
+        return self._sign() * self._evaluate(X, as_region(region), False).value
+
+    def gradient(self, X: ArrayLike, region: RegionLike) -> Array:
+        """Return the derivative of the criterion in each coordinate of X, of shape (n, d)."""
+        return self._sign() * np.asarray(self._evaluate(X, as_region(region), True).gradient)
+
+
+def as_criterion(value: Any) -> Criterion:
+    """Return a criterion object, or say what one is."""
+    if not isinstance(value, Criterion):
+        raise InputError(
+            "criterion must be an object such as emulant.criteria.IMSE(emulant.Gaussian(2.0)), "
+            f"not {value!r}. For distances, use latin_hypercube or maximin, which take existing="
+        )
+    return value
+
+
+class ProcessCriterion(Criterion):
+    """A criterion for one process, with sigma2 = 1.
+
+    Parameters
+    ----------
+    correlation : Correlation
+        With every parameter given, in the units of the region.
+    trend : None, "constant", "linear", "interactions" or "quadratic"
+        The terms whose coefficients will be estimated. None is a known mean.
+    noise : float
+        The variance of each run's noise, as a multiple of sigma2.
+    gradients : bool
+        Whether every run also gives the response's gradient.
+    weight : optional
+        What matters most in the region. For independent inputs, a list or a mapping by name with
+        a smooth function, a SciPy distribution or None for each. Otherwise a function of (m, d)
+        points, or an (m, d) sample of the points that matter.
+    gradient_noise : float or array_like of shape (d,)
+        The variance of each derivative's noise, as a multiple of sigma2.
+    n_points : int
+        The size of the quasi-Monte Carlo sample, where one is needed.
+    """
+
+    _kind: ClassVar[type[Single]]
+
+    def __init__(
+        self,
+        correlation: Correlation,
+        trend: str | None = "constant",
+        noise: float = 0.0,
+        gradients: bool = False,
+        weight: WeightLike = None,
+        *,
+        gradient_noise: ArrayLike = 0.0,
+        n_points: int = 1 << 14,
+    ) -> None:
+        self.correlation = as_correlation(correlation)
+        self.trend = (
+            trend if trend is None else as_choice("a criterion's trend", trend, POLYNOMIALS)
+        )
+        self.noise, self.gradients = as_number("noise", noise), as_flag("gradients", gradients)
+        self.gradient_noise = np.array(as_numbers("gradient_noise", gradient_noise))
+        self.weight, self.n_points = weight, as_count("n_points", n_points)
+        if (self.gradient_noise < 0).any() or self.gradient_noise.ndim > 1:
+            raise InputError("gradient_noise must be a variance, or one an input")
+        if self.gradients:
+            self.correlation._require_differentiable()
+
+    @classmethod
+    def from_model(cls, model: Any, output: int | str | None = None, **changes: Any) -> Self:
+        """Return the criterion for a fitted model's correlation, trend, noise and gradients.
+
+        Parameters
+        ----------
+        model : Kriging, AutoKriging or VecchiaKriging
+        output : int or str, optional
+            Which one, if the model has several.
+        **changes
+            Other arguments, such as `weight`.
+        """
+        if not hasattr(model, "_assumptions"):
+            raise InputError(f"model must be one of emulant's, not a {type(model).__name__}")
+        return cls(**model._assumptions(output) | changes)
+
+    def _objective(self, region: Region, n: int) -> Single:
+        assumptions = Assumptions(
+            self.correlation, self.trend, self.noise, self.gradients, self.gradient_noise
+        )
+        measure, most = Measure(region, self.weight), self.n_points
+        size = measure.region.size if measure.points is None else len(measure.points)
+        if size <= _ALL_POINTS or measure.points is not None:
+            most = int(size)
+        points = min(most, 1 << math.ceil(math.log2(min(max(48 * n, 1024), 8192))))
+        return self._kind(Process(assumptions, region.box), measure, points, most)
+
+    def __repr__(self) -> str:
+        extras = {"noise": self.noise, "gradients": self.gradients}
+        text = "".join(f", {name}={value}" for name, value in extras.items() if value)
+        text += "" if self.weight is None else ", weight=..."
+        return f"{type(self).__name__}({self.correlation!r}, trend={self.trend!r}{text})"

@@ -1,0 +1,133 @@
+"""Designs side by side."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._text import table
+from emulant._typing import Array
+from emulant.correlations import Correlation, Gaussian
+from emulant.criteria import geometric
+from emulant.criteria.entropy import Entropy
+from emulant.criteria.integrated import IMSE, IntegralVariance
+from emulant.criteria.maximum import MaxMSE
+from emulant.errors import InputError
+from emulant.regions import RegionLike, as_region
+
+Judge = Callable[[Array, Any], float]
+_GEOMETRIC: tuple[Judge, ...] = (
+    geometric.min_distance,
+    geometric.phi_p,
+    geometric.fill_distance,
+    geometric.discrepancy,
+    geometric.maxpro,
+    geometric.max_correlation,
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each design's value under each criterion. ``comparison["a"]["IMSE"]`` is one of them.
+
+    Attributes
+    ----------
+    designs, criteria : tuple of str
+    values : ndarray of shape (designs, criteria)
+    maximised : tuple of bool
+    notes : tuple of str
+    """
+
+    designs: tuple[str, ...]
+    criteria: tuple[str, ...]
+    values: Array
+    maximised: tuple[bool, ...]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, design: str) -> dict[str, float]:
+        if design not in self.designs:
+            raise KeyError(design)
+        return dict(
+            zip(self.criteria, self.values[self.designs.index(design)].tolist(), strict=True)
+        )
+
+    def to_pandas(self) -> Any:
+        """Return the values as a data frame, a design a row."""
+        import pandas
+
+        return pandas.DataFrame(self.values, list(self.designs), list(self.criteria))
+
+    def __repr__(self) -> str:
+        rows = [["", *(f"{name} " for name in self.designs)]]
+        for name, values, up in zip(self.criteria, self.values.T, self.maximised, strict=True):
+            best = np.isclose(
+                values, np.fmax.reduce(values) if up else np.fmin.reduce(values), 1e-9, 0
+            )
+            marks = np.where(best & np.isfinite(values), "*", " ")
+            rows.append([name, *(f"{v:.4g}{mark}" for v, mark in zip(values, marks, strict=True))])
+        return "\n".join([*table(rows), "* best", *(f"Note: {note}." for note in self.notes)])
+
+
+def _named(items: Any) -> dict[str, Judge]:
+    if isinstance(items, Mapping):
+        return {str(name): judge for name, judge in items.items()}
+    listed = list(items) if isinstance(items, list | tuple) else [items]
+    names = [getattr(judge, "__name__", type(judge).__name__) for judge in listed]
+    return {n if names.count(n) == 1 else repr(j): j for n, j in zip(names, listed, strict=True)}
+
+
+def compare(
+    designs: Mapping[str, ArrayLike] | Sequence[ArrayLike],
+    region: RegionLike,
+    criteria: Mapping[str, Judge] | Sequence[Judge] | None = None,
+    *,
+    correlation: Correlation | None = None,
+) -> Comparison:
+    """Return a table of designs under the geometric criteria and those of a model.
+
+    Parameters
+    ----------
+    designs : mapping from names to (n, d) arrays, or a list of them
+    region : region
+    criteria : list or mapping of criteria, optional
+        Each is called with a design and the region. They replace the model's criteria.
+    correlation : Correlation, optional
+        For `IMSE`, `MaxMSE`, `IntegralVariance` and `Entropy`. By default it is the Gaussian whose
+        correlation length is the spacing of the largest design.
+
+    Returns
+    -------
+    Comparison
+        A value that cannot be computed is NaN, with a note that says why.
+
+    References
+    ----------
+    Silvestrini, Montgomery and Jones (2013), Quality Engineering 25.
+    """
+    where, notes = as_region(region), []
+    if not isinstance(designs, Mapping | list | tuple) or not designs:
+        raise InputError("designs must be a mapping from names to designs, or a list of designs")
+    if not isinstance(designs, Mapping):
+        designs = {f"design {i}": X for i, X in enumerate(designs)}
+    arrays = {str(name): where._check(f"the design {name!r}", X) for name, X in designs.items()}
+    if criteria is None:
+        if correlation is None:
+            spacing = max(map(len, arrays.values())) ** (-1 / where.d)
+            correlation = Gaussian(1 / (spacing * np.diff(where.box.bounds)[:, 0]) ** 2)
+            notes.append(f"the model has theta = {spacing**-2:.3g} / range^2, Gaussian")
+        criteria = [kind(correlation) for kind in (IMSE, MaxMSE, IntegralVariance, Entropy)]
+    judges = _named(_GEOMETRIC) | _named(criteria)
+    values = np.full((len(arrays), len(judges)), math.nan)
+    for j, (title, judge) in enumerate(judges.items()):
+        if not callable(judge):
+            raise InputError(f"a criterion must take a design and a region, not be {judge!r}")
+        for i, (name, X) in enumerate(arrays.items()):
+            try:
+                values[i, j] = judge(X, where)
+            except InputError as error:
+                notes.append(f"no {title} for {name}: {error}")
+    maximised = [getattr(j, "maximised", j is geometric.min_distance) for j in judges.values()]
+    return Comparison(tuple(arrays), tuple(judges), values, tuple(maximised), tuple(notes))

@@ -1,0 +1,236 @@
+"""Criteria of a design's geometry, which need no model.
+
+With a region, distances are taken after scaling it to the unit cube.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_choice, as_number, as_points
+from emulant.errors import InputError
+from emulant.regions import Region, RegionLike, as_region
+from emulant.regions.descent import Function
+from emulant.regions.extremes import peaks, with_boundary
+
+_BLOCK = 1 << 21
+
+
+def as_norm(metric: str) -> int:
+    """Return the order of a metric's norm."""
+    return 2 if as_choice("metric", metric, ("euclidean", "cityblock")) == "euclidean" else 1
+
+
+def _unit(X: ArrayLike, region: RegionLike | None) -> Array:
+    return as_points("X", X) if region is None else as_region(region).to_unit(X)
+
+
+def _blocks(U: Array) -> Iterator[tuple[Array, Array, Any]]:
+    """Yield some rows, the rows from there on, and which of their pairs are new."""
+    step = max(_BLOCK // len(U), 1)
+    for start in range(0, len(U) - 1, step):
+        rows, later = U[start : start + step], U[start:]
+        yield rows, later, np.arange(len(rows))[:, None] < np.arange(len(later))
+
+
+def min_distance(
+    X: ArrayLike,
+    region: RegionLike | None = None,
+    metric: str = "euclidean",
+    return_index: bool = False,
+) -> Any:
+    r"""Return the least distance between two runs, :math:`\min_{i<j} d_{ij}`. Larger is better.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+    region : region, optional
+        Without one, X is taken as it is.
+    metric : {"euclidean", "cityblock"}
+    return_index : bool
+        Also return the index: how many pairs are that close, to six digits. Fewer is better.
+
+    Returns
+    -------
+    distance : float
+        Infinite for one run.
+    index : int, if asked for
+
+    References
+    ----------
+    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 2.
+    """
+    from scipy.spatial import KDTree
+
+    U, p = _unit(X, region), as_norm(metric)
+    tree: Any = KDTree(U)
+    # A bound from a few runs prunes the search for the rest.
+    bound = tree.query(U[:200], [2], p=p)[0].min() * (1 + 2e-6) + 1e-150
+    nearest = tree.query(U, [2], p=p, distance_upper_bound=bound)[0][:, 0]
+    least = float(nearest.min())
+    if not return_index:
+        return least
+    close = U[nearest <= least * (1 + 1e-6)]
+    counts = tree.query_ball_point(close, least * (1 + 1e-6), p=p, return_length=True)
+    return least, int((counts - 1).sum() // 2)
+
+
+def phi_p(
+    X: ArrayLike, region: RegionLike | None = None, p: float = 50.0, metric: str = "euclidean"
+) -> float:
+    r"""Return :math:`\phi_p = (\sum_{i<j} d_{ij}^{-p})^{1/p}`. Smaller is better.
+
+    Parameters
+    ----------
+    X, region, metric
+        As in `min_distance`.
+    p : float
+        As it grows, the criterion tends to the reciprocal of the least distance.
+
+    References
+    ----------
+    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, (3.1).
+    """
+    from scipy.spatial.distance import cdist
+
+    U, power = _unit(X, region), as_number("p", p, positive=True)
+    least = min_distance(U, None, metric)
+    if least == 0:
+        return math.inf
+    ratios = (least / cdist(a, b, metric)[new] for a, b, new in _blocks(U))  # type: ignore[call-overload]
+    return float(sum(np.sum(own**power) for own in ratios) ** (1 / power) / least)
+
+
+def discrepancy(X: ArrayLike, region: RegionLike | None = None) -> float:
+    r"""Return the squared centred L2 discrepancy. Smaller is better.
+
+    With :math:`z = x - 1/2`, it is
+
+    .. math:: (13/12)^d - \frac2n \sum_i \prod_k (1 + |z_{ik}|/2 - z_{ik}^2/2)
+        + \frac1{n^2} \sum_{ij} \prod_k (1 + |z_{ik}|/2 + |z_{jk}|/2 - |z_{ik} - z_{jk}|/2)
+
+    Parameters
+    ----------
+    X, region
+        As in `min_distance`. The runs must lie in the region's box, or in the unit cube.
+
+    References
+    ----------
+    Hickernell (1998), Mathematics of Computation 67.
+    """
+    from scipy.stats import qmc
+
+    U = _unit(X, region)
+    for row, k in np.argwhere(np.abs(U - 0.5) > 0.5 + 1e-9):
+        raise InputError(
+            f"X is outside the region at row {row}, column {k}; give a region around it"
+        )
+    return float(qmc.discrepancy(U.clip(0, 1)))
+
+
+def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
+    r"""Return the maximum projection criterion. Smaller is better.
+
+    .. math:: \left[\binom{n}{2}^{-1} \sum_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\right]^{1/d}
+
+    It is infinite if two runs share a value of any input.
+
+    Parameters
+    ----------
+    X, region
+        As in `min_distance`.
+
+    References
+    ----------
+    Joseph, Gul and Ba (2015), Biometrika 102.
+    """
+    from scipy.special import logsumexp
+
+    U = _unit(X, region)
+    (n, d), totals = U.shape, []
+    if n == 1 or not np.diff(np.sort(U, axis=0), axis=0).all():
+        return 0.0 if n == 1 else math.inf
+    for a, b, new in _blocks(U):
+        logs = sum(np.log(np.abs((a[:, k, None] - b[:, k])[new])) for k in range(d))
+        totals.append(logsumexp(-2 * logs))
+    return math.exp((logsumexp(totals) - math.log(n * (n - 1) / 2)) / d)
+
+
+def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
+    """Return the largest absolute correlation between two inputs that vary. Smaller is better.
+
+    Parameters
+    ----------
+    X, region
+        As in `min_distance`.
+
+    References
+    ----------
+    Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
+    """
+    U = _unit(X, region)
+    U = U[:, np.ptp(U, axis=0) > 0]
+    return float(np.abs(np.triu(np.corrcoef(U.T), 1)).max()) if U.shape[1] > 1 else 0.0
+
+
+def distance_slopes(H: Array, distances: Array, p: int) -> Array:
+    """Return the gradients of the norms of the differences H."""
+    return np.sign(H) if p == 1 else H / np.maximum(distances, 1e-300)[..., None]
+
+
+def holes(U: Array, region: Region, p: int, probes: Array) -> tuple[Array, Array]:
+    """Return the points of a region that are locally farthest from the runs U, and how far."""
+    from scipy.spatial import KDTree
+
+    tree: Any = KDTree(U)
+    box = region.box
+    ranks = np.arange(min(2 * box.d + 2, len(U))) + 1
+
+    def nearest(X: Array) -> Array:
+        return tree.query(box._to_unit(X), p=p)[0]
+
+    def soft_nearest(order: float) -> Function:
+        def function(X: Array) -> tuple[Array, Array]:
+            points = box._to_unit(X)
+            distances, index = tree.query(points, ranks, p=p)
+            ratios = (distances[:, :1] + 1e-300) / (distances + 1e-300)
+            norm = (ratios**order).sum(axis=1, keepdims=True) ** (-1 / order)
+            slopes = distance_slopes(points[:, None] - U[index], distances, p)
+            gradient = ((ratios * norm)[..., None] ** (order + 1) * slopes).sum(axis=1)
+            return distances[:, 0] * norm[:, 0], gradient / box._stretch(X)
+
+        return function
+
+    values = nearest(probes)
+    best = np.argsort(-values, kind="stable")[: min(64 + 8 * len(U), 512)]
+    points = probes[best]
+    for order in (50.0, 500.0, 10_000.0) if region.size > len(probes) else ():
+        function = soft_nearest(order)
+        points = peaks(function, region, points, function(points)[0], len(points), 25)[0]
+    points = np.vstack([points, probes[best[:1]]])
+    return points, nearest(points)
+
+
+def fill_distance(X: ArrayLike, region: RegionLike, metric: str = "euclidean") -> float:
+    r"""Return how far a point of the region can be from the runs. Smaller is better.
+
+    It is :math:`\max_x \min_i d(x, x_i)`, found as in `MaxMSE`: exactly on a finite region of up
+    to 131,072 points, and elsewhere as a close lower bound.
+
+    Parameters
+    ----------
+    X, region, metric
+        As in `min_distance`.
+
+    References
+    ----------
+    Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
+    """
+    where = as_region(region)
+    count = 1 << 17 if where.domain.size <= 1 << 17 else 1 << 14
+    probes = with_boundary(where.domain, count)
+    return float(holes(where.to_unit(X), where.domain, as_norm(metric), probes)[1].max())

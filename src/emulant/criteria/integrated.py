@@ -1,0 +1,170 @@
+"""Criteria that average over the region."""
+
+import functools
+
+import numpy as np
+
+from emulant._core.dense import product
+from emulant._core.integrals import Integrals
+from emulant._core.kernel import Kernel, Sites
+from emulant._core.tracker import Goal, Tracker
+from emulant._typing import Array
+from emulant.criteria.averages import Averages, is_separable
+from emulant.criteria.base import ProcessCriterion
+from emulant.criteria.objective import Single, Value
+from emulant.criteria.process import Process
+from emulant.regions.measures import Measure, Sample
+
+_BLOCK = 512
+
+
+def sample_means(kernel: Kernel, sites: Sites, sample: Sample) -> Array:
+    """Return the average over a sample of each site's correlation with its points."""
+    total = np.zeros(len(sites))
+    for start in range(0, len(sample.points), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        R = kernel.matrix(Sites(sample.points[rows]), sites)
+        total += product(sample.weights[None, rows], R)[0]
+    return total
+
+
+def sample_double_mean(kernel: Kernel, sample: Sample) -> float:
+    """Return the average correlation between two points of a sample."""
+    return float((sample_means(kernel, Sites(sample.points), sample) * sample.weights).sum())
+
+
+class Integrated(Single):
+    """In closed form where the inputs are independent and the correlation is separable."""
+
+    def __init__(self, process: Process, measure: Measure, points: int, most: int) -> None:
+        super().__init__(process, measure, points, most)
+        self.averages: Averages | None = None
+        self.integrals: Integrals | None = None
+        if measure.axes is not None and is_separable(process.correlation, process.box.d):
+            self.averages = Averages(process.correlation, measure.axes)
+            self.integrals = self.averages.integrals(process.trend)
+        self.sample = functools.cache(measure.sample)
+
+    def flops(self, n: int) -> float:
+        """Return about what `smooth` takes, with its gradient."""
+        if self.integrals is None:
+            return self._flops(n, self.points)
+        return self._flops(n, 0, self.integrals.pair_flops)
+
+
+class MeanVariance(Integrated):
+    """The average of the mean squared error."""
+
+    def _loaded(self, gradient: bool, exact: bool) -> Value:
+        if self.integrals is not None:
+            explained, error, slopes = self.process.system.explained_variance(
+                self.integrals, gradient
+            )
+            found = Value(1 - explained, error + self._pointwise_error(), slopes)
+            if self.is_sound(found) or not exact:
+                return found
+        # Past the reach of the trace, variances at single points still have digits.
+        sample = self.sample(self.most if exact else self.points)
+        value = float((self.process.variances(sample.points) * sample.weights).sum())
+        slopes = self.process.design_gradient(sample.points, sample.weights) if gradient else None
+        return Value(value, self._pointwise_error() * (1 if exact else 100), slopes)
+
+    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+        """Return the tracker of the process."""
+        integrals = None if local else self.integrals
+        trackers = [self.process.tracker(Goal.MEAN_VARIANCE, capacity, integrals, 1.0)]
+        if integrals is None:
+            self.focus(trackers, self.sample(1 if local else self.points))
+        return trackers
+
+    def focus(self, trackers: list[Tracker], sample: Sample) -> None:
+        """Average over these points from now on."""
+        trackers[0].watch(sample.points, sample.weights, 1.0)
+
+
+class VarianceOfMean(Integrated):
+    """The mean squared error of the average."""
+
+    def __init__(self, process: Process, measure: Measure, points: int, most: int) -> None:
+        super().__init__(process, measure, points, most)
+        self.prior = functools.cache(self._prior)
+
+    def _prior(self, points: int) -> float:
+        if self.averages is not None:
+            return self.averages.double_mean()
+        return sample_double_mean(self.process.kernel, self.sample(points))
+
+    def _loaded(self, gradient: bool, exact: bool) -> Value:
+        system, points = self.process.system, self.most if exact else self.points
+        if self.integrals is not None:
+            explained, error, slopes = system.explained_mean(self.integrals, gradient)
+            return Value(max(self.prior(0) - explained, 0.0), error + self.process.jitter, slopes)
+        sample, slopes = self.sample(points), None
+        sites = Sites(sample.points)
+        m = product(self.process.covariances(sites, sample.points), sample.weights[:, None])
+        c, rows = product(system.inverse(), m), len(m) - self.process.trend.size
+        if gradient:
+            slopes = system.sample_gradient(sites, c[:rows] * sample.weights, c[:rows] * c.T)
+        value = max(self.prior(points) - system.form(m[:, 0]), 0.0)
+        return Value(value, self._pointwise_error() * (1 + float(np.sum(c[:rows] ** 2))), slopes)
+
+    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+        """Return the tracker of the process."""
+        prior = self.prior(0 if self.integrals is not None else self.points)
+        tracker = self.process.tracker(Goal.VARIANCE_OF_MEAN, capacity, self.integrals, prior)
+        if self.integrals is None:
+            sample = self.sample(self.points)
+            tracker.watch(sample.points, sample.weights, prior)
+        return [tracker]
+
+
+class IMSE(ProcessCriterion):
+    r"""The mean squared error of prediction, averaged over the region. Smaller is better.
+
+    .. math:: 1 - \operatorname{trace}\left[\begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1}
+        \int \begin{pmatrix} f f' & f r' \\ r f' & r r' \end{pmatrix} \phi(x)\, dx \right]
+
+    On a box or a grid the integrals are exact. A radial Matern, a constrained region or a weight
+    that ties inputs together takes quasi-Monte Carlo, good to about a percent or better. So does
+    a value too small for the trace, which cancels below about 1e-8.
+
+    Parameters
+    ----------
+    correlation, trend, noise, gradients, weight, gradient_noise, n_points
+        As in `emulant.criteria.ProcessCriterion`.
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, (13). With ``trend=None`` it
+    is the IV of Silvestrini, Montgomery and Jones (2013), Quality Engineering 25.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> round(IMSE(em.Gaussian(2.0))([[0.25], [0.75]], 1), 4)
+    0.0528
+    """
+
+    _kind = MeanVariance
+
+
+class IntegralVariance(ProcessCriterion):
+    r"""The variance of the estimated average of the response over the region. Smaller is better.
+
+    .. math:: \iint R(w, x) \phi(w) \phi(x)\, dw\, dx
+        - m' \begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1} m, \quad
+        m = \int \begin{pmatrix} f \\ r \end{pmatrix} \phi(x)\, dx
+
+    The integrals are taken as in `IMSE`.
+
+    Parameters
+    ----------
+    correlation, trend, noise, gradients, weight, gradient_noise, n_points
+        As in `emulant.criteria.ProcessCriterion`.
+
+    References
+    ----------
+    O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
+    """
+
+    _kind = VarianceOfMean

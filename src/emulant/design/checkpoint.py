@@ -1,0 +1,105 @@
+"""A search's progress in a file. docs/formats.md describes it."""
+
+import hashlib
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulant import _archive
+from emulant._typing import Array
+from emulant._validation import as_numbers
+from emulant.design.budget import Budget
+
+_KIND, VERSION = "emulant checkpoint", 1
+# Writing takes at most this share of the time.
+_OVERHEAD = 0.02
+
+
+@dataclass(frozen=True)
+class State:
+    """A lane between stages: its best design, how good that is, and what it needs to go on."""
+
+    cost: tuple[float, ...]  # compared in order; smaller is better
+    best: Array
+    memory: dict[str, Array] = field(default_factory=dict)
+    live: Any = None  # saves rebuilding what `memory` determines; it never leaves the process
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (self.cost, self.best, self.memory)
+
+
+def _digest(value: Any, out: Any) -> None:
+    """Hash what defines a problem: arrays, plain values and the public attributes of objects."""
+    if isinstance(value, np.ndarray):
+        # Single precision forgives the last digits, in which machines may differ.
+        mantissas, exponents = np.frexp(value.astype(float))
+        out.update(f"{value.shape}".encode() + mantissas.astype("<f4").tobytes())
+        out.update(exponents.astype("<i4").tobytes())
+    elif isinstance(value, Mapping):
+        _digest([[str(key), value[key]] for key in sorted(value, key=str)], out)
+    elif isinstance(value, list | tuple):
+        out.update(f"[{len(value)}".encode())
+        for item in value:
+            _digest(item, out)
+    elif hasattr(value, "_identity"):
+        _digest([type(value).__name__, value._identity()], out)
+    else:
+        out.update(repr(value).encode() + b";")
+
+
+class Checkpoint:
+    """The file of one search, which names the problem that it belongs to."""
+
+    def __init__(self, path: Path, problem: Any, budget: Budget) -> None:
+        self.path, self.budget, self.due = path, budget, 0.0
+        digest = hashlib.sha256()
+        _digest([problem, budget.seed, budget.effort, budget.seconds], digest)
+        self.problem = digest.hexdigest()
+
+    def read(self) -> dict[int, tuple[int, State]]:
+        """Return each lane's number of finished stages and its state, and restore the clock."""
+        if not self.path.exists():
+            return {}
+
+        def build(version: int, content: dict[str, Any]) -> dict[int, tuple[int, State]]:
+            if content["problem"] != self.problem:
+                raise _archive.Refusal(
+                    "is the checkpoint of another search: its size, region, criterion, method, rng "
+                    "or effort differs. Delete it, or give another file name"
+                )
+            self.budget.began -= float(content["seconds"])
+            return {
+                int(own["lane"]): (
+                    int(own["stages"]),
+                    State(tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"]),
+                )
+                for own in content["lanes"]
+            }
+
+        return _archive.read(self.path, _KIND, VERSION, build, lambda value: value)
+
+    def write(self, lanes: dict[int, tuple[int, State]], *, force: bool = False) -> None:
+        """Replace the file, unless it was written a moment ago."""
+        start = time.monotonic()
+        if start < self.due and not force:
+            return
+        content = {
+            "problem": self.problem,
+            "seconds": time.time() - self.budget.began,
+            "lanes": [
+                {
+                    "lane": lane,
+                    "stages": stages,
+                    "cost": np.array(state.cost),
+                    "best": state.best,
+                    "memory": state.memory,
+                }
+                for lane, (stages, state) in sorted(lanes.items())
+            ],
+        }
+        _archive.write(self.path, _KIND, VERSION, content, str)
+        self.due = start + (time.monotonic() - start) / _OVERHEAD

@@ -1,0 +1,138 @@
+"""Optimising all the new runs together, from several starts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant._validation import warn
+from emulant.design.budget import Budget, Plan, Span
+from emulant.design.checkpoint import State
+from emulant.design.continuous import polish
+from emulant.design.exchanges import anneal, detmax, exchange
+from emulant.design.runner import Restarts, run
+from emulant.design.spreading import onto, random_start, spread_out
+from emulant.design.task import Brief, Task
+
+METHODS = ("gradient", "exchange", "detmax", "anneal")
+# The work of a search at effort 1, and the least that a call from Python counts as, in flops.
+_WORK, _CALL = 3e10, 2e6
+_PASSES = 30
+
+
+def warn_of_rounding(task: Task, outcome: str) -> None:
+    """Say that the criterion could not guide the whole search."""
+    warn(
+        f"{type(task.brief.criterion).__name__} reaches rounding level with {task.total} runs, so "
+        f"{outcome}; use fewer runs, a larger theta or a rougher correlation"
+    )
+
+
+@dataclass(frozen=True)
+class Joint(Restarts):
+    """One of `METHODS`. Each ends with a descent if the region is continuous, or exchanges."""
+
+    brief: Brief
+    method: str
+    effort: float
+    evaluation: float  # the flops of the criterion and its gradient
+    move: float  # and of scoring one candidate
+
+    def _steps(self) -> int:
+        most = 30 + self.effort**0.5 * min(100 + 4 * self.brief.n * self.brief.region.d, 1000)
+        return int(np.clip(5 * self.effort * _WORK / self.evaluation, 30, most))
+
+    def _moves(self) -> int:
+        wanted = 150.0 * self.brief.n * self.brief.region.d
+        return int(max(self.effort**0.5 * min(wanted, _WORK / (40 * self.move)), 4 * self.brief.n))
+
+    def _passes(self) -> int:
+        return int(np.clip(self.effort * _WORK / (100 * self.brief.n * self.move), 2, _PASSES))
+
+    def _excursion(self) -> float:
+        return 3 * (min(self.brief.pool.size, max(1e7 / self.move, 300)) * self.move + _CALL)
+
+    def _excursions(self) -> int:
+        affordable = min(
+            self.effort**0.5 * 60 * self.brief.n, self.effort * _WORK / self._excursion()
+        )
+        return int(max(affordable, 2 * self.brief.n))
+
+    def plan(self) -> Plan:
+        """Make as many attempts as the effort pays for."""
+        n, region = self.brief.n, self.brief.region
+        sweep = n * (max(2e7, 100 * self.move) + _CALL)
+        cost = {
+            "gradient": 0.0,
+            "exchange": 6 * sweep,
+            "detmax": self._excursions() * self._excursion() + sweep,
+            "anneal": 40 * self._moves() * self.move + sweep,
+        }[self.method]
+        if self.method == "gradient" or not region.is_discrete:
+            cost += min(self._steps(), 50 + 2 * n * region.d) * (self.evaluation + _CALL)
+        attempts = min(self.effort * _WORK / cost, 32 * self.effort)
+        threaded = self.evaluation < 2e9 and (self.method == "anneal" or self.evaluation > 5e6)
+        return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
+
+    def _start(self, task: Task, rng: np.random.Generator, is_first: bool) -> Array:
+        """Spread runs over the region, or as often over where its weight lies."""
+        measure, box = task.objective.measure, task.region.box
+        if self.method == "gradient" and not task.region.is_discrete and rng.random() < 0.5:
+            sample = measure.sample(max(1024, 16 * task.total))
+            order = np.argsort(
+                rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
+            )
+            points = sample.points[order][task.region._contains(sample.points[order])]
+            if len(points) >= 3 * task.n:
+                return spread_out(points[: 3 * task.n], task.fixed, task.n, box)[0]
+        return random_start(task.brief.pool, task.fixed, task.n, box, rng, 16 if is_first else 3)
+
+    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+        """Improve one random start."""
+        task = Task(self.brief)
+        X = self._start(task, rng, is_first)
+        if not task.is_sound(X):
+            X = task.even
+        if self.method == "detmax":
+            X = detmax(task, X, self._excursions(), span, rng)
+        elif self.method == "anneal":
+            X = anneal(task, X, self._moves(), span, rng)
+        elif self.method == "exchange":
+            X = exchange(task, X, self._passes(), span, rng)
+        if self.method == "gradient" or not task.region.is_discrete:
+            X = polish(task, X if task.is_sound(X) else task.even, self._steps(), span)
+        if task.region.is_discrete and self.method != "exchange":
+            X = onto(X, task.fixed, task.brief.pool, task.region, rng)
+            X = exchange(task, X, self._passes(), span, rng)
+        found = task.objective.exact(task.whole(X))
+        return State((found.value if task.objective.is_sound(found) else math.inf,), X)
+
+
+def choose_method(task: Task) -> str:
+    """Return the method that does best on this kind of problem."""
+    if not task.region.is_discrete:
+        rough = not all(process.correlation.differentiable for process in task.objective.processes)
+        return "anneal" if rough and not task.objective.is_variance else "gradient"
+    is_cheap = task.objective.flops(task.total) < 1e7
+    return "anneal" if is_cheap else "exchange"
+
+
+def optimize(task: Task, method: str, budget: Budget) -> Array:
+    """Return the best new runs found, or space-filling ones if the criterion has no digits."""
+    if not task.has_choice:
+        return task.even
+    if not task.is_sound(task.even):
+        warn_of_rounding(task, "the design is space-filling instead")
+        return task.even
+    search = Joint(
+        task.brief, method, budget.effort, task.objective.flops(task.total), task.move_flops()
+    )
+    X = run(search, budget)
+    found = task.objective.smooth(task.whole(X))
+    if not task.objective.is_sound(found):
+        warn_of_rounding(task, "the design is space-filling instead")
+        return task.even
+    if not task.objective.is_sound(found._replace(error=2 * found.error)):
+        warn_of_rounding(task, "the search stopped there")
+    return X

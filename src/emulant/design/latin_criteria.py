@@ -1,0 +1,127 @@
+"""Latin hypercubes under a kriging criterion, and in regions that are not boxes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._core.annealers import SwapAnnealer
+from emulant._typing import Array, Indices
+from emulant.criteria import Criterion
+from emulant.design.budget import Plan, Span
+from emulant.design.checkpoint import State
+from emulant.design.exchanges import cool
+from emulant.design.pools import make_pool
+from emulant.design.runner import Restarts
+from emulant.design.spreading import random_start, repeats
+from emulant.design.task import Brief, Task
+from emulant.regions import Region
+
+_WORK = 2e10
+
+
+@dataclass(frozen=True)
+class CriterionSwaps(Restarts):
+    """Annealing by swaps of levels from a maximin start, at O(n^2) a move."""
+
+    brief: Brief
+    start: Array
+    effort: float
+    move: float  # the flops of scoring one candidate
+
+    def _moves(self) -> float:
+        return min(150 * self.start.size, _WORK / (20 * self.move + 3e4)) * self.effort**0.5
+
+    def plan(self) -> Plan:
+        """Make two attempts, or more with more effort."""
+        return self.plan_for(2 * max(self.effort**0.5, 1), threaded=True)
+
+    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+        """Anneal once."""
+        task = Task(self.brief)
+        design = task.tracked(self.start)
+        annealer = SwapAnnealer(design, task.first, task.total, int(rng.integers(2**63)))
+        X = cool(task, annealer, design, math.ceil(self._moves()), span)
+        found = [(task.objective.exact(task.whole(own)).value, own) for own in (X, self.start)]
+        value, X = min(found, key=lambda pair: pair[0])
+        return State((value,), X)
+
+
+@dataclass(frozen=True)
+class Conditioned(Restarts):
+    """A conditioned Latin hypercube (Minasny and McBratney 2006).
+
+    Each input's cells hold equal shares of the region. Exchanges first reduce the number of runs
+    that share a cell, and then improve the criterion.
+    """
+
+    n: int
+    fixed: Array
+    region: Region
+    criterion: Criterion | Callable[[Array], float] | None  # a function is of the unit-scale runs
+    effort: float
+
+    def _identity(self) -> list[object]:
+        points = self.region._spread(1 << 10)
+        if isinstance(self.criterion, Criterion):
+            return [Brief(self.n, self.fixed, self.region, self.criterion)]
+        return [self.n, self.fixed, points, self.criterion and f"{self.criterion(points[:20]):.4g}"]
+
+    def plan(self) -> Plan:
+        """Make more attempts at small designs."""
+        return self.plan_for(self.effort * min(120 / self.n, 4), threaded=False)
+
+    def _trials(self, x: Array, counts: Indices, edges: Array, rng: np.random.Generator) -> Array:
+        """Return points of a continuous region in cells that no other run is in."""
+        weights = (counts == counts.min(axis=0)) * rng.random((64, *counts.shape))
+        cells, inputs = weights.argmax(axis=1), np.arange(len(x))
+        low, high = edges[cells, inputs], edges[cells + 1, inputs]
+        points = np.where(
+            rng.random(low.shape) < 0.7, low + rng.random(low.shape) * (high - low), x
+        )
+        return points[self.region._contains(points)]
+
+    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+        """Improve one random start."""
+        region, first, total = self.region, len(self.fixed), len(self.fixed) + self.n
+        pool, inputs = make_pool(region, total), np.arange(region.d)
+        edges = np.quantile(region._spread(1 << 14), np.linspace(0, 1, total + 1), axis=0)
+
+        def cells(X: Array) -> Indices:
+            return np.column_stack([np.searchsorted(edges[1:-1, k], X[:, k]) for k in inputs])
+
+        X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region.box, rng)])
+        points, counts = pool.draw(1 << 13, rng), np.zeros((total, region.d), dtype=np.intp)
+        of_points, task, design = cells(points), None, None
+        np.add.at(counts, (cells(X), inputs), 1)
+        if isinstance(self.criterion, Criterion):
+            task = Task(Brief(self.n, self.fixed, region, self.criterion))
+            design = task.tracked(X[first:])
+        passes = 12 if self.n < 200 else 3
+        for i in first + np.concatenate([rng.permutation(self.n) for _ in range(passes)]):
+            if span.expired():
+                break
+            counts[cells(X[[i]]), inputs] -= 1
+            clashes = counts[of_points, inputs].sum(axis=1)
+            trials = [X[[i]], rng.permutation(points[clashes == clashes.min()])[:24]]
+            if not region.is_discrete:
+                trials.append(self._trials(X[i], counts, edges, rng))
+            trial = np.vstack(trials)
+            trial = trial[~repeats(trial, np.delete(X, i, axis=0))]
+            clashes = counts[cells(trial), inputs].sum(axis=1)
+            trial = rng.permutation(trial[clashes == clashes.min()])
+            if design is not None:
+                design.place(i, None)
+                X[i] = trial[design.scores(trial, i)[0].argmin()]
+                design.place(i, X[i])
+            else:
+                X[i] = min(trial[: 1 + 1500 // total], key=lambda x: self._judge(X, i, x))
+            counts[cells(X[[i]]), inputs] += 1
+        value = task.objective.exact(X).value if task else self._judge(X, 0, X[0])
+        return State((float(np.sum(counts == 0)), value), X[first:])
+
+    def _judge(self, X: Array, i: int, x: Array) -> float:
+        if self.criterion is None or isinstance(self.criterion, Criterion):
+            return 0.0
+        return self.criterion(self.region.box._to_unit(np.vstack([X[:i], x, X[i + 1 :]])))

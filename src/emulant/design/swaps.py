@@ -1,0 +1,176 @@
+"""Annealing of a Latin hypercube under a geometric criterion."""
+
+import math
+
+import numpy as np
+
+from emulant._core.hypercube import Chain, CorrelationChain, PairChain
+from emulant._core.layout import Pairing
+from emulant._typing import Array
+from emulant.design.budget import Plan, Span
+from emulant.design.checkpoint import State
+from emulant.design.levels import Levels, ranks_of
+from emulant.design.runner import Search
+from emulant.design.structures import ascent_work, best_structure, has_structure, sobol_ranks
+
+# Work is counted in pairs visited. This is about a second of it, and the most in one step.
+_SECOND, _STEP = 6e8, 3e7
+# Past this many moves for each coordinate, starting again is better than cooling more slowly.
+_LONGEST = 20_000
+# The part of a structured cycle that goes to constructions.
+_CONSTRUCTING = 0.6
+
+
+class Swaps(Search):
+    """Each lane runs some cycles: a start, random or constructed, and then one slow cooling.
+
+    A `pairing` of None is the correlation between inputs.
+    """
+
+    def __init__(
+        self, levels: Levels, pairing: Pairing | None, effort: float, seconds: float | None
+    ) -> None:
+        self.levels, self.pairing = levels, pairing
+        self.n, self.d = n, d = levels.values.shape
+        total = n + len(levels.fixed)
+        self.by_distance = pairing in (Pairing.EUCLIDEAN, Pairing.CITYBLOCK)
+        # Once the matrix of pairs leaves the cache, computing two rows beats storing them.
+        self.matrix_free = total > min(max(400, 50 * d), 4096)
+        per_run = 0.15 * d + 1 if self.matrix_free else 1 + 2 * (total > 400)
+        self.move = (
+            30.0 + 2 * d if pairing is None else 40.0 + total * (per_run + (not self.by_distance))
+        )
+        self.lanes = 2 * min(math.ceil(effort**0.5 / 4), 128)
+        usual = min(10_000 * n * d * self.move, 0.3 * _SECOND * min(max(n / 100, 1.0), 25) ** 0.7)
+        self.work = effort * usual * 2 / self.lanes if seconds is None else seconds * _SECOND
+        self.constructs = self.by_distance and has_structure(n, d)
+        least = 5 * d if self.constructs and n == total else 10
+        self.anneals = self.work > least * n * self.move or total < 200
+        if not self.anneals and seconds is None:
+            self.work = effort * 200 * ascent_work(n, d) / self.lanes
+        elif self.anneals and d > 2:
+            self.constructs &= self.work > 5 * ascent_work(n, d)
+        self.constructs &= n == total
+        longest = min(20 * n * n, _LONGEST) * n * d * self.move
+        self.cycles = math.ceil(self.work / longest)
+
+    def plan(self) -> Plan:
+        """Cool in at least thirty steps, and let a stage be a few seconds."""
+        if not (self.anneals or self.constructs):
+            return Plan(1, 0, 1, elastic=False)
+        steps = max(30 * self.cycles, math.ceil(self.work / _STEP))
+        if not self.anneals:
+            steps = math.ceil(self.work / max(_STEP, ascent_work(self.n, self.d)))
+        stages = min(math.ceil(self.work / (2 * _SECOND)), steps, 10_000)
+        return Plan(self.lanes, steps, stages, threaded=True)
+
+    def moves_each(self) -> float:
+        """Return the moves in a cycle, for each coordinate."""
+        return self.work / (self.cycles * self.move * self.n * self.d)
+
+    def chain(self, ranks: Array, reached: float) -> Chain:
+        """Return a chain at these ranks. `reached` is a separation that can be attained."""
+        X, first = self.levels.coordinates(ranks), len(self.levels.fixed)
+        if self.pairing is None:
+            X -= X.mean(axis=0)
+            return CorrelationChain(X / np.maximum(np.linalg.norm(X, axis=0), 1e-300), first)
+        if self.pairing == Pairing.UNIFORM:
+            X = (X / self.levels.width).clip(0, 1) - 0.5
+        elif self.pairing == Pairing.MAXPRO:
+            # Ties, as on a coarse grid, would make the criterion infinite whatever the order.
+            has_ties = not np.diff(np.sort(X, axis=0), axis=0).all()
+            X, reached = ranks_of(X) if has_ties else X, 0.22 * len(X)
+        return PairChain(X, first, self.pairing, reached, self.matrix_free)
+
+    def start(self, rng: np.random.Generator) -> Array:
+        """Return random ranks, or even ones where annealing cannot do much."""
+        if self.pairing is None or self.moves_each() > 30 or self.n < 200 or self.d > 1000:
+            return self.levels.shuffled(rng)
+        if self.by_distance and has_structure(self.n, self.d):
+            return best_structure(self.n, self.d, self.pairing == Pairing.EUCLIDEAN, 1, rng)[1]
+        return sobol_ranks(self.n, self.d, rng)
+
+    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
+        """Take this stage's steps, starting a new cycle when one is due."""
+        lane = Lane(self, rng, state)
+        work = self.work / max(span.plan.steps, 1)
+        if span.seconds is not None:
+            work = min(work, _STEP / 4)
+        for done in span.steps():
+            cycle, phase = divmod(done * self.cycles, 1)
+            if cycle > lane.cycle:
+                lane.restart(cycle)
+            is_turn = (span.lane + cycle) % 2 == 0 or self.d == 2 or not self.anneals
+            if not (self.constructs and is_turn):
+                lane.cool(phase, 1.0, work)
+            elif phase < _CONSTRUCTING or not self.anneals:
+                lane.construct(work)
+            else:
+                lane.cool((phase - _CONSTRUCTING) / (1 - _CONSTRUCTING), 0.3, work)
+        return lane.state()
+
+    def finish(self, best: Array) -> Array:
+        """Return the runs in the region's units."""
+        return self.levels.design(best)
+
+
+class Lane:
+    """One lane of `Swaps` during a stage."""
+
+    def __init__(self, search: Swaps, rng: np.random.Generator, saved: State | None) -> None:
+        self.search, self.rng = search, rng
+        self.chain: Chain | None = None
+        state = saved or State((math.inf,), search.start(rng), {"progress": np.zeros(3)})
+        self.cost, self.best = state.cost[0], state.best
+        self.ranks = state.memory.get("ranks", self.best)
+        self.cycle, self.reached, self.temperature = state.memory["progress"]
+
+    def _harvest(self) -> None:
+        if self.chain is None:
+            return
+        self.chain.settle()
+        self.ranks = ranks_of(self.chain.design()[-self.search.n :])
+        self.temperature = self.chain.temperature
+        if self.chain.cost < self.cost:
+            self.cost, self.best = (
+                self.chain.cost,
+                ranks_of(self.chain.best_design()[-self.search.n :]),
+            )
+        if self.search.by_distance:
+            self.reached = max(self.reached, -self.chain.cost)
+
+    def restart(self, cycle: float) -> None:
+        """Begin another cycle."""
+        self._harvest()
+        self.cycle, self.reached, self.temperature, self.chain = cycle, 0.0, 0.0, None
+        self.ranks = self.search.start(self.rng)
+
+    def construct(self, work: float) -> None:
+        """Look for a better construction to cool from."""
+        n, d, squared = self.search.n, self.search.d, self.search.pairing == Pairing.EUCLIDEAN
+        ascents = int(work / ascent_work(n, d) + self.rng.random()) or int(self.reached == 0)
+        bound, ranks = (
+            best_structure(n, d, squared, ascents, self.rng) if ascents else (0, self.ranks)
+        )
+        if bound > self.reached:
+            self.reached, self.ranks = bound, ranks
+        if -bound < min(self.cost, 0):
+            self.cost, self.best = -bound, ranks
+
+    def cool(self, phase: float, heat: float, work: float) -> None:
+        """Anneal for a step, at this share of the way through the cooling."""
+        search, moves = self.search, self.search.moves_each()
+        if self.chain is None:
+            self.chain = search.chain(self.ranks, self.reached)
+            self.chain.temperature = self.temperature
+        # A short search must take long steps, and cannot afford to go uphill.
+        reach = max(2.0, search.n * min(max(3 / moves**0.7, 0.04), 0.5) ** (1 + 0.3 * phase))
+        share = 0.15 * heat**2 * min(moves / 300, 1.0) * 0.05**phase
+        margin, seed = 0.25 * heat * 0.12**phase, int(self.rng.integers(2**63))
+        self.chain.advance(max(round(work / search.move), 1), share, reach, margin, seed)
+
+    def state(self) -> State:
+        """Return what the next stage needs."""
+        self._harvest()
+        progress = np.array([self.cycle, self.reached, self.temperature])
+        return State((self.cost,), self.best, {"ranks": self.ranks, "progress": progress})

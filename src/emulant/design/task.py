@@ -1,0 +1,104 @@
+"""What a search for an optimal design works on."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant._core.exchange import Exchange
+from emulant._typing import Array
+from emulant.criteria.base import Criterion
+from emulant.design.pools import Pool, make_pool
+from emulant.design.spreading import require_points, spread_out
+from emulant.regions import Region
+
+# Runs stay this share of an even spacing apart. Closer ones pile up (Sacks et al. 1989, 7.3).
+_SEPARATION = 0.35
+
+
+@dataclass(frozen=True)
+class Brief:
+    """n runs to add to some fixed ones."""
+
+    n: int
+    fixed: Array
+    region: Region
+    criterion: Criterion
+
+    @functools.cached_property
+    def pool(self) -> Pool:
+        """The points that exchanges choose from."""
+        return make_pool(self.region, len(self.fixed) + self.n)
+
+    @functools.cached_property
+    def separation(self) -> float:
+        """The least distance, in the unit cube, between a new run and any other."""
+        points = (
+            Task(self).objective.measure.sample(max(256, 8 * (len(self.fixed) + self.n))).points
+        )
+        gap = spread_out(points, self.fixed, self.n, self.region.box)[1][-1]
+        return _SEPARATION * float(gap) if math.isfinite(gap) else 0.0
+
+    def _identity(self) -> Any:
+        """Identify the criterion by a value, which covers weights that are functions."""
+        task = Task(self)
+        value = task.objective.smooth(task.whole(task.even)).value
+        shape = self.region._spread(1 << 10), self.region.size, self.region.box.bounds
+        return [self.n, self.fixed, shape, self.criterion, f"{value:.4g}"]
+
+
+class Task:
+    """A brief with the workspaces of one thread."""
+
+    def __init__(self, brief: Brief) -> None:
+        self.brief, self.n, self.fixed, self.region = brief, brief.n, brief.fixed, brief.region
+        self.first, self.total = len(brief.fixed), len(brief.fixed) + brief.n
+        self.has_choice = require_points(self.n, self.region, self.fixed)
+        self.objective = brief.criterion._objective(self.region, self.total)
+
+    def check(self) -> None:
+        """Refuse a brief that cannot be met."""
+        for process in self.objective.processes:
+            process.require_room(self.total, 7 * len(self.objective.processes))
+            corners = np.vstack([self.fixed, self.region.box.bounds.T])
+            process.correlation._require_reach(np.ptp(corners, axis=0))
+
+    @functools.cached_property
+    def even(self) -> Array:
+        """A plain space-filling answer."""
+        return self.fill(self.fixed, self.n)
+
+    def fill(self, fixed: Array, n: int) -> Array:
+        """Return n points, each the farthest from the runs so far."""
+        points = self.region._spread(max(1024, 8 * self.total))
+        return spread_out(points, fixed, n, self.region.box)[0]
+
+    def whole(self, X: Array) -> Array:
+        """Return the fixed runs followed by these."""
+        return np.vstack([self.fixed, X]) if self.first else X
+
+    def is_sound(self, X: Array) -> bool:
+        """Return whether the criterion of these new runs is clear enough to guide a search."""
+        return self.objective.is_sound(self.objective.smooth(self.whole(X)))
+
+    def tracked(self, X: Array, spare: int = 0, local: bool = False) -> Exchange:
+        """Return the fixed runs and these, ready for exchanges."""
+        design = self.objective.exchange(self.total + spare, local)
+        for slot, x in enumerate(self.whole(X)):
+            design.place(slot, x)
+        return design
+
+    def move_flops(self) -> float:
+        """Return about what scoring one candidate takes when the design is whole."""
+        return sum(tracker.flops(self.total) for tracker in self.objective.trackers(1, False))
+
+    def score_flops(self, design: Exchange) -> float:
+        """Return about what scoring one candidate takes."""
+        return sum(tracker.flops(len(design.slots)) for tracker in design.trackers)
+
+    @staticmethod
+    def has_drifted(design: Exchange) -> bool:
+        """Return whether updates have let a factor err by more than its jitter."""
+        return any(tracker.drift() > 1 for tracker in design.trackers)

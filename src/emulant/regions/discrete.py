@@ -1,0 +1,164 @@
+"""Regions of finitely many points."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array, Mask
+from emulant._validation import as_numbers, as_points, column_label, column_names
+from emulant.errors import InputError
+from emulant.regions.base import TOLERANCE, Region, sobol_points
+from emulant.regions.box import Box, as_box
+
+
+def distinct_rows(X: Array) -> Array:
+    """Return each row once, in order of first appearance."""
+    return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
+
+
+class Discrete(Region):
+    """A region that holds just the points to which it snaps."""
+
+    is_discrete = True
+
+    def _contains(self, X: Array) -> Mask:
+        inside = self.box._contains(X)
+        if inside.any():
+            moves = self.box._to_unit(self._snap(X[inside])) - self.box._to_unit(X[inside])
+            inside[inside] = np.abs(moves).max(axis=1) <= TOLERANCE
+        return inside
+
+
+class Grid(Discrete):
+    """Every combination of some levels of each input. It is never listed unless it is small.
+
+    Parameters
+    ----------
+    levels : sequence of d sequences of numbers, or a mapping from names to them
+    names, log
+        As in `Box`.
+
+    Attributes
+    ----------
+    levels : tuple of ndarray
+        Each in increasing order.
+    """
+
+    def __init__(
+        self,
+        levels: Sequence[ArrayLike] | Mapping[str, ArrayLike],
+        names: Sequence[str] | None = None,
+        log: bool | str | Sequence[bool | str | int] = False,
+    ) -> None:
+        if isinstance(levels, Mapping):
+            names, levels = list(levels) if names is None else names, list(levels.values())
+        if not hasattr(levels, "__len__") or len(levels) == 0:
+            raise InputError(f"levels must be one sequence of numbers an input, not {levels!r}")
+        arrays = [as_numbers(f"levels[{k}]", own) for k, own in enumerate(levels)]
+        for k, own in enumerate(arrays):
+            if own.ndim != 1 or own.size == 0:
+                raise InputError(
+                    f"the levels of {column_label(k, None)} must be a sequence of at least one "
+                    f"number, not of shape {own.shape}"
+                )
+        self.levels = tuple(np.unique(own) for own in arrays)
+        low, high = np.array([own[[0, -1]] for own in self.levels]).T
+        self.box = Box._around(low, high, names, log)
+        self.names, self.size = self.box.names, math.prod(len(own) for own in self.levels)
+
+    def _at(self, U: Array) -> Array:
+        """Return the points whose levels lie these shares of the way along their lists."""
+        columns = [
+            own[np.minimum((u * len(own)).astype(np.intp), len(own) - 1)]
+            for own, u in zip(self.levels, U.T, strict=True)
+        ]
+        return np.column_stack(columns)
+
+    def _spread(self, m: int) -> Array:
+        if self.size > 4 * m:
+            return distinct_rows(self._at(sobol_points(2 * m, self.d)))[:m]
+        index, columns = np.arange(int(self.size)), []
+        if self.size > m:
+            index = np.random.default_rng(0).permutation(index)[:m]
+        for own in reversed(self.levels):
+            index, place = np.divmod(index, len(own))
+            columns.append(own[place])
+        return np.column_stack(columns[::-1])
+
+    def _snap(self, X: Array) -> Array:
+        columns = [
+            own[np.searchsorted((own[1:] + own[:-1]) / 2, x)]
+            for own, x in zip(self.levels, X.T, strict=True)
+        ]
+        return np.column_stack(columns)
+
+    def __repr__(self) -> str:
+        return f"<Grid of {' x '.join(str(len(own)) for own in self.levels)} levels>"
+
+
+class Candidates(Discrete):
+    """A list of the points that may be run.
+
+    Parameters
+    ----------
+    points : array_like of shape (m, d)
+        A repeated row counts once. A data frame's column names are kept.
+    names, log
+        As in `Box`.
+    within : region, optional
+        Where predictions are judged, and what scales the inputs. By default criteria average
+        over the points themselves.
+
+    Attributes
+    ----------
+    points : ndarray of shape (size, d)
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        names: Sequence[str] | None = None,
+        log: bool | str | Sequence[bool | str | int] = False,
+        *,
+        within: Any = None,
+    ) -> None:
+        self.within = within if within is None or isinstance(within, Region) else as_box(within)
+        d = None if self.within is None else self.within.d
+        self.points = distinct_rows(as_points("points", points, d))
+        self.points.flags.writeable = False
+        if self.within is None:
+            low, high = self.points.min(axis=0), self.points.max(axis=0)
+            self.box = Box._around(low, high, column_names(points) if names is None else names, log)
+        elif names is not None or log is not False:
+            raise InputError("give names and log to the region `within`, not beside it")
+        else:
+            self.box = self.within.box
+            for row in np.flatnonzero(~self.box.contains(points)):
+                raise InputError(f"row {row} of points is outside the bounds of `within`")
+        self.names, self.size = self.box.names, len(self.points)
+
+    @property
+    def domain(self) -> Region:
+        """The region over which predictions are judged."""
+        return self if self.within is None else self.within.domain
+
+    @functools.cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.box._to_unit(self.points))
+
+    def _spread(self, m: int) -> Array:
+        if self.size <= m:
+            return self.points.copy()
+        return self.points[np.random.default_rng(0).permutation(len(self.points))[:m]]
+
+    def _snap(self, X: Array) -> Array:
+        return self.points[self._tree.query(self.box._to_unit(X))[1]]
+
+    def __repr__(self) -> str:
+        return f"<Candidates: {self.size} points in {self.d} inputs>"

@@ -1,0 +1,224 @@
+"""How points are weighted in an average over a region."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from emulant import _tables
+from emulant._core.layout import DENSITY_TABLE
+from emulant._typing import Array
+from emulant._validation import as_numbers, column_label, listing
+from emulant.errors import InputError
+from emulant.regions.base import Region, sobol_points
+from emulant.regions.box import Box
+from emulant.regions.discrete import Grid
+
+_INTERVALS, _TERMS = DENSITY_TABLE
+_NEGLIGIBLE = 1e-13
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Points, with weights that add up to 1."""
+
+    points: Array
+    weights: Array
+
+
+@functools.cache
+def tanh_sinh(level: int) -> tuple[Array, Array]:
+    """Return the rule of step 2^-level on a unit interval (Takahasi and Mori 1974).
+
+    Nodes are measured from the nearer end, and are negative if that is the far one.
+    """
+    t = np.arange(-3 * 2**level, 3 * 2**level + 1) / 2**level
+    distance = 1 / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
+    return np.where(t > 0, -distance, distance), (
+        np.pi * np.cosh(t) * distance * (1 - distance) / 2**level
+    )
+
+
+@functools.cache
+def _legendre() -> tuple[Array, Array]:
+    """Return a composite Gauss-Legendre rule on the unit interval."""
+    nodes, weights = np.polynomial.legendre.leggauss(_TERMS)
+    places = (np.arange(_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _INTERVALS
+    return places, np.tile(weights / (2 * _INTERVALS), _INTERVALS)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The distribution of one input. The core reads all but `rule`, as `Axis` in layout.pxd."""
+
+    lower: float
+    upper: float
+    log: bool
+    discrete: bool
+    density: Array | None
+    rule: Sample  # averages a smooth function of the input
+    nodes: Array = field(default_factory=lambda: tanh_sinh(3)[0])
+    weights: Array = field(default_factory=lambda: tanh_sinh(3)[1])
+
+    def at_level(self, level: int) -> "Axis":
+        """Return the axis with a tanh-sinh rule of step 2^-level."""
+        nodes, weights = tanh_sinh(level)
+        return self if self.discrete else replace(self, nodes=nodes, weights=weights)
+
+    def quantiles(self, u: Array) -> Array:
+        """Return the values below which these shares of the weight lie."""
+        if self.discrete:
+            at = np.searchsorted(np.cumsum(self.weights), u, side="right")
+            return self.nodes[np.minimum(at, len(self.nodes) - 1)]
+        if self.density is None:
+            return _along(self.lower, self.upper, self.log, u)
+        shares = np.append(0.0, self.rule.weights.reshape(_INTERVALS, -1).sum(axis=1).cumsum())
+        places = np.interp(u, shares, np.linspace(0, 1, _INTERVALS + 1))
+        return _along(self.lower, self.upper, self.log, places)
+
+
+def _along(lower: float, upper: float, log: bool, u: Array) -> Array:
+    return lower * (upper / lower) ** u if log else lower + (upper - lower) * u
+
+
+def _weigh(function: Any, points: Array, what: str) -> Array:
+    """Return a user's weight or density at each point."""
+    function = getattr(function, "pdf", function)
+    if not callable(function):
+        raise InputError(f"{what} must be None, a function or a continuous distribution")
+    values = as_numbers(what, function(points.copy()))
+    if values.shape not in ((), points.shape[:1]) or (values < 0).any():
+        raise InputError(f"{what} must give one non-negative number for each point")
+    return np.broadcast_to(values, len(points))
+
+
+def _normalized(weights: Array, what: str) -> Array:
+    if not weights.sum() > 0:
+        raise InputError(f"{what} is zero all over the region")
+    return weights / weights.sum()
+
+
+@functools.lru_cache(maxsize=256)
+def _even_axis(lower: float, upper: float, log: bool) -> Axis:
+    u, masses = _legendre()
+    return Axis(lower, upper, log, False, None, Sample(_along(lower, upper, log, u), masses))
+
+
+def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: str) -> Axis:
+    u, masses = _legendre()
+    if weight is None:
+        return _even_axis(lower, upper, log)
+
+    def density(u: Array) -> Array:
+        x = _along(lower, upper, log, u)
+        return _weigh(weight, x, what) * (x if log else 1.0)
+
+    # The table must not be spent on stretches that have no weight.
+    if quantile := getattr(weight, "ppf", getattr(weight, "icdf", None)):
+        start, stop = quantile(np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))
+        if max(lower, start) < min(upper, stop):
+            lower, upper = max(lower, float(start)), min(upper, float(stop))
+    for _ in range(4):
+        used = np.flatnonzero(_normalized(density(u), what) > _NEGLIGIBLE / len(u))
+        lower, upper = _along(lower, upper, log, np.r_[0.0, u, 1.0][[used[0], used[-1] + 2]])
+    values, places = density(u) * masses, _tables.nodes(0, _INTERVALS, _TERMS) / _INTERVALS
+    table = _tables.interpolate(density(places.ravel()).reshape(places.shape) / values.sum())
+    rule = Sample(_along(lower, upper, log, u), _normalized(values, what))
+    return Axis(lower, upper, log, False, table, rule)
+
+
+def _discrete_axis(levels: Array, bounds: Array, weight: Any, what: str) -> Axis:
+    masses = np.ones(len(levels)) if weight is None else _weigh(weight, levels, what)
+    rule = Sample(levels, _normalized(masses, what))
+    return Axis(bounds[0], bounds[1], False, True, None, rule, levels, rule.weights)
+
+
+WeightLike: TypeAlias = Any
+
+
+class Measure:
+    """A weight on a region.
+
+    `weight` is None; for each input a function, a distribution or None, as a list or by name; a
+    function of (m, d) points; or an (m, d) sample of points. On a log scale a weight is a density
+    in the input itself, and replaces the even spread in its logarithm.
+
+    Attributes
+    ----------
+    axes : tuple of Axis, or None
+        The inputs' distributions, if they are independent.
+    points : ndarray or None
+        The sample, if one was given.
+    """
+
+    def __init__(self, region: Region, weight: WeightLike = None) -> None:
+        self.region, self.points = region.domain, None
+        self.joint: Callable[[Array], Any] | None = None
+        self.each: list[Any] = [None] * region.d
+        self.axes: tuple[Axis, ...] | None = None
+        if isinstance(weight, Mapping):
+            known = {k: k for k in range(region.d)} | {
+                n: k for k, n in enumerate(region.names or ())
+            }
+            for name, own in weight.items():
+                if name not in known:
+                    raise InputError(f"weight names {name!r}; the inputs are {listing(known, 60)}")
+                self.each[known[name]] = own
+        elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
+            if len(weight) != region.d:
+                raise InputError(f"weight has {len(weight)} entries, for {region.d} inputs")
+            self.each = list(weight)
+        elif callable(weight) or hasattr(weight, "pdf"):
+            if region.d > 1 and (hasattr(weight, "ppf") or hasattr(weight, "icdf")):
+                self.each = [weight] * region.d
+            elif callable(weight) or region.d > 1:
+                self.joint = weight
+            else:
+                self.each = [weight]
+        elif weight is not None:
+            self.points = region._check("weight, as a sample of points,", weight).copy()
+        if self.joint is None and self.points is None and isinstance(self.region, Box | Grid):
+            self.axes = tuple(self._axis(k) for k in range(region.d))
+
+    def _what(self, k: int) -> str:
+        return f"the weight of {column_label(k, self.region.names)}"
+
+    def _axis(self, k: int) -> Axis:
+        box, weight = self.region.box, self.each[k]
+        if isinstance(self.region, Grid):
+            return _discrete_axis(self.region.levels[k], box.bounds[k], weight, self._what(k))
+        lower, upper = box.bounds[k]
+        return _continuous_axis(lower, upper, bool(box.log[k]), weight, self._what(k))
+
+    @property
+    def is_even(self) -> bool:
+        """Whether all points weigh the same."""
+        return self.joint is None and all(weight is None for weight in self.each)
+
+    def weigh(self, X: Array) -> Array:
+        """Return the user's weight at each point."""
+        weights = np.ones(len(X)) if self.joint is None else _weigh(self.joint, X, "weight")
+        for k, weight in enumerate(self.each):
+            if weight is not None:
+                weights = weights * _weigh(weight, X[:, k], self._what(k))
+        return weights
+
+    def sample(self, m: int) -> Sample:
+        """Return up to m points that stand for the measure."""
+        if self.points is not None:
+            order = np.random.default_rng(0).permutation(len(self.points))
+            points = self.points[np.sort(order[:m])]
+        elif self.axes is not None and self.region.size > m:
+            shares = sobol_points(m, self.region.d).T
+            points = np.column_stack(
+                [a.quantiles(u) for a, u in zip(self.axes, shares, strict=True)]
+            )
+        else:
+            points = self.region._spread(m)
+            weighted = np.array([self.joint is not None or w is not None for w in self.each])
+            logs = weighted & self.region.box.log & (not self.region.is_discrete)
+            weights = self.weigh(points) * points[:, logs].prod(axis=1)
+            return Sample(points, _normalized(weights, "weight"))
+        return Sample(points, np.full(len(points), 1 / len(points)))
