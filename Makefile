@@ -5,11 +5,11 @@ BIN := $(abspath $(VENV))/bin
 export EDITABLE_BUILD := $(abspath build/editable)
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench check-install clean
+.PHONY: demo test lint bench check-speed check-install check-build sanitize clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/installed
-	$(BIN)/python examples/demo.py
+	$(BIN)/python -m emulant demo
 
 test: $(VENV)/extra-test
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
@@ -22,8 +22,18 @@ bench: $(VENV)/extra-bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest benchmarks \
 		--benchmark-columns=min,median,rounds --benchmark-json=build/benchmarks.json $(ARGS)
 
+check-speed: $(VENV)/extra-test
+	$(BIN)/python -m pytest ci/test_speed.py --benchmark-columns=min,median \
+		--benchmark-json=build/speed.json $(ARGS)
+
 check-install: $(VENV)/installed
 	bash ci/check_install.sh $(ARGS)
+
+check-build: $(VENV)/extra-test
+	bash ci/check_build.sh bounds
+
+sanitize: $(VENV)/extra-test
+	bash ci/check_build.sh address
 
 clean:
 	rm -rf $(VENV) build dist

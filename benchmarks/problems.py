@@ -23,3 +23,30 @@ def borehole(n, seed=0):
 
     U = unit_design(n, seed=seed)
     return U, datasets.borehole(datasets.BOREHOLE_REGION.from_unit(U))
+
+
+def held_out_cases(size=100):
+    """Return {name: (X, y, X_test, y_test)} for every simulator output and the test functions.
+
+    A set with no test file of its own is shuffled and split. At most `size` runs are fitted.
+    """
+    from emulant import datasets
+    from tests.helpers import SIMULATORS, simulator
+
+    rng, cases = np.random.default_rng(0), {}
+    for name in SIMULATORS:
+        X, Y = simulator(name)
+        if name in ("irsn5d", "humanity", "ato"):
+            X_test, Y_test = simulator(f"{name}_test")
+            rows = rng.permutation(len(X))[: 120 if name == "humanity" else size]
+        else:
+            rows, rest = np.split(rng.permutation(len(X)), [min(size, len(X) * 2 // 3)])
+            X_test, Y_test = X[rest], Y[rest]
+        for j in range(Y.shape[1]):
+            cases[f"{name} {j}"] = X[rows], Y[rows, j], X_test, Y_test[:, j]
+    for n in (40, 80):
+        cases[f"borehole {n}"] = *borehole(n), *borehole(1000, seed=1)
+    for n in (16, 30):
+        U, V = unit_design(n, 2), unit_design(1000, 2, seed=1)
+        cases[f"currin {n}"] = U, datasets.currin(U), V, datasets.currin(V)
+    return cases

@@ -161,3 +161,121 @@ def scipy_uniform(n, d):
     from scipy.stats import qmc
 
     return lambda: qmc.LatinHypercube(d, scramble=False, optimization="random-cd", rng=0).random(n)
+
+
+def _default_model(peer, X, y):
+    """Fit a peer as its documentation suggests, and return its predictor of mean and std."""
+    if peer == "scikit-learn":
+        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+        kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(X.shape[1]))
+        model = GaussianProcessRegressor(kernel, normalize_y=True).fit(X, y)
+        return lambda Z: model.predict(Z, return_std=True)
+    if peer == "libKriging":
+        import pylibkriging
+
+        model = pylibkriging.Kriging(y, X, "matern5_2")
+        return lambda Z: model.predict(Z, True, False, False)[:2]
+    if peer == "gpflash":
+        import gpflash
+
+        model = gpflash.GaussianProcess(gpflash.OptzOptions()).fit(X, y)
+        return lambda Z: ((p := model.predict(Z)).mean_post_vec, np.sqrt(p.var_post_vec))
+    if peer == "egobox":
+        import egobox
+
+        model = egobox.Gpx.builder(seed=0).fit(X, y)
+        return lambda Z: (model.predict(Z), np.sqrt(model.predict_var(Z)))
+    from smt.surrogate_models import KRG
+
+    model = KRG(print_global=False)
+    model.set_training_values(X, y)
+    model.train()
+    return lambda Z: (model.predict_values(Z), np.sqrt(model.predict_variances(Z)))
+
+
+def default_fit(peer, X, y):
+    return lambda: _default_model(peer, X, y) and None
+
+
+def default_predictions(peer, cases):
+    """Return each case's mean and std from inputs scaled to the unit cube, or None on failure."""
+
+    def predict(X, y, X_test, _):
+        low, span = X.min(axis=0), np.ptp(X, axis=0)
+        try:
+            found = _default_model(peer, (X - low) / span, y)((X_test - low) / span)
+        except (RuntimeError, ValueError):
+            return None
+        return np.reshape(found, (2, -1))
+
+    return lambda: {name: predict(*case) for name, case in cases.items()}
+
+
+def own_call(function, *arguments):
+    """Time emulant itself on one thread."""
+    import emulant as em
+
+    em.set_num_threads(1)
+    return function(*arguments)
+
+
+def sklearn_regressor(X, y, ours=False):
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    if ours:
+        from emulant.compat.sklearn import GaussianProcessRegressor
+    kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(X.shape[1]))
+    return lambda: (
+        GaussianProcessRegressor(kernel, normalize_y=True).fit(X, y).log_marginal_likelihood_value_
+    )
+
+
+def smt_regressor(X, y, points, ours=False):
+    from smt.surrogate_models import KRG
+
+    if ours:
+        from emulant.compat.smt import KRG
+
+    def train():
+        model = KRG(print_global=False)
+        model.set_training_values(X, y)
+        model.train()
+        return model.predict_values(points)[:, 0]
+
+    return train
+
+
+def salib_indices(model, bounds, size, seed=0):
+    from SALib.analyze import sobol as analyze
+    from SALib.sample import sobol as sample
+
+    problem = {"num_vars": len(bounds), "names": list("abc"), "bounds": bounds}
+
+    def run():
+        y = model.predict(sample.sample(problem, size, seed=seed))
+        found = analyze.analyze(problem, y, num_resamples=2, seed=1)
+        return np.r_[found["S1"], found["ST"], found["S2"][np.triu_indices(3, 1)]]
+
+    return run
+
+
+def gpboost_vecchia(X, y, points):
+    import gpboost
+
+    def run():
+        model = gpboost.GPModel(gp_coords=X, cov_function="gaussian_ard", gp_approx="vecchia")
+        model.fit(y=y, X=np.ones((len(y), 1)))
+        return model.predict(gp_coords_pred=points, X_pred=np.ones((len(points), 1)))["mu"]
+
+    return run
+
+
+def libkriging_vecchia(X, y, points):
+    import pylibkriging
+
+    def run():
+        model = pylibkriging.Kriging(y, X, "gauss", objective="LLVecchia(30)")
+        return np.ravel(model.predict(points, False, False, False)[0])
+
+    return run

@@ -6,7 +6,6 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 git clone --quiet "$root" "$work/clone"
-cp "$root/examples/demo.py" "$work"
 cd "$work"
 
 for route in "${@:-wheel}"; do
@@ -23,7 +22,7 @@ for route in "${@:-wheel}"; do
     "env-$route/bin/python" -m pip install --quiet --no-cache-dir "$source"
     # Nothing may be loaded from the sources or the build.
     mv clone hidden
-    "env-$route/bin/python" demo.py
+    "env-$route/bin/emulant" demo
     mv hidden clone
     echo "installed from the $route: ok"
 done

@@ -1,6 +1,6 @@
 """Design and analysis of computer experiments."""
 
-from emulant import criteria, datasets, design, linalg
+from emulant import analysis, criteria, datasets, design, io, linalg, plot, sequential
 from emulant.config import get_num_threads, set_num_threads, show_config
 from emulant.correlations import (
     Additive,
@@ -20,11 +20,12 @@ from emulant.errors import (
     SingularError,
     TooLargeError,
 )
-from emulant.models import Kriging, load
+from emulant.models import AutoKriging, Kriging, VecchiaKriging, load
 from emulant.regions import Box, Candidates, Constrained, Grid
 
 __all__ = [
     "Additive",
+    "AutoKriging",
     "Box",
     "Candidates",
     "Constrained",
@@ -43,12 +44,17 @@ __all__ = [
     "PowerExponential",
     "SingularError",
     "TooLargeError",
+    "VecchiaKriging",
+    "analysis",
     "criteria",
     "datasets",
     "design",
     "get_num_threads",
+    "io",
     "linalg",
     "load",
+    "plot",
+    "sequential",
     "set_num_threads",
     "show_config",
 ]

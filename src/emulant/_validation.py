@@ -150,7 +150,11 @@ def as_points(name: str, value: Any, d: int | None = None) -> Array:
             f"{name}.reshape(-1, 1) for one input, or {name}.reshape(1, -1) for one run"
         )
     if array.size == 0:
-        raise InputError(f"{name} is empty, with shape {array.shape}; it needs rows and columns")
+        # scikit-learn's checks look for these words.
+        raise InputError(
+            f"{name} is empty: 0 {'feature' if len(array) else 'sample'}(s) (shape={array.shape}) "
+            "while a minimum of 1 is required."
+        )
     if d is not None and array.shape[1] != d:
         raise InputError(f"{name} has {array.shape[1]} columns, but {d} inputs are expected")
     return array
@@ -177,6 +181,23 @@ def as_number(name: str, value: Any, *, positive: bool = False) -> float:
         kind = "positive" if positive else "non-negative"
         raise InputError(f"{name} must be one {kind} number, not {value!r}")
     return float(array)
+
+
+def as_level(level: Any) -> float:
+    """Return the probability of an interval."""
+    if not 0 < as_number("level", level) < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    return float(level)
+
+
+def as_input(key: Any, names: Sequence[str], what: str = "an input") -> int:
+    """Return the place of a name among some names, given that or the place itself."""
+    known = {name: k for k, name in enumerate(names)} | {k: k for k in range(len(names))}
+    if not isinstance(key, int | str | np.integer) or key not in known:
+        raise InputError(
+            f"{what} must be the name or number of one of {listing(names, 30)}, not {key!r}"
+        )
+    return known[key if isinstance(key, str) else int(key)]
 
 
 def as_count(name: str, value: Any, least: int = 1) -> int:

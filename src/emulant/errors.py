@@ -24,9 +24,10 @@ class TooLargeError(InputError, MemoryError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `design` is the best one so far, or None."""
+    """Ctrl-C stopped a search or a loop. `design` or `study` is what it had found, or None."""
 
     design: Any = None
+    study: Any = None
 
 
 class EmulantWarning(UserWarning):

@@ -2,9 +2,17 @@
 install_subdir(
   meson.current_source_dir(),
   install_dir: py.get_install_dir(),
-  exclude_files: ['meson.build'],
+  exclude_files: ['meson.build', 'compat/capi.pyx'],
   exclude_directories: ['_core', '__pycache__'],
   install_tag: 'python-runtime',
 )
 
 subdir('_core')
+
+py.extension_module(
+  'capi', 'compat/capi.pyx',
+  cython_args: cython_args,
+  c_args: c_args,
+  subdir: 'emulant/compat',
+  install: true,
+)

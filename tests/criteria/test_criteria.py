@@ -129,7 +129,7 @@ X = runs(4, 2)[0]
         (lambda: IMSE(G, weight=[None])(X, 2), "1 entries, for 2 inputs"),
         (lambda: IMSE(G, weight=[None, np.negative])(X, 2), "column 1 must give one non-neg"),
         (lambda: IMSE(G, weight=[None, np.zeros_like])(X, 2), "zero all over"),
-        (lambda: IMSE(G, weight={"z": np.exp})(X, 2), "weight names 'z'"),
+        (lambda: IMSE(G, weight={"z": np.exp})(X, 2), "key of weight must be .* not 'z'"),
         (lambda: IMSE(G, weight=[0.5, 0.5])(X, 2), "must be None, a function"),
         (lambda: IMSE.from_model(em.Kriging()), "not fitted"),
         (lambda: Robust([IMSE(G), Entropy(G)]), "Entropy cannot be combined"),

@@ -233,7 +233,7 @@ def test_bad_settings(arguments, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda m: m.predict(X[:, :2]), "2 columns, but 3"),
+        (lambda m: m.predict(X[:, :2]), "2 features, but Kriging is expecting 3"),
         (lambda m: m.predict(X[0]), r"reshape\(1, -1\)"),
         (lambda m: m.predict(spoiled(X, (1, 1), np.inf)), "row 1, column 1"),
         (lambda m: m.predict(X, return_std=True, return_cov=True), "not both"),

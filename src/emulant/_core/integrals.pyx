@@ -12,6 +12,7 @@ from emulant._core.basis cimport Basis
 from emulant._core.cpu cimport simd
 from emulant._core.kernel cimport Sites
 from emulant._core.layout cimport DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch
+from emulant._core.threads cimport cancelled, raise_if_cancelled
 
 
 cdef const double* address(const double[::1] values, Py_ssize_t size) except NULL:
@@ -110,3 +111,29 @@ cdef class Integrals:
         with nogil:
             self.with_trend(job, self.p, &work[0, 0])
         return np.array(out[:sites.rows.n, 0])
+
+    def factors(self, Py_ssize_t k, Py_ssize_t s, Sites a not None, Py_ssize_t t, Sites b not None):
+        """Return the averages over input k of factor s at each of a, times factor t at each of b.
+
+        Factors count the kernel's terms and then the trend's, and s <= t. The sites have that
+        input alone. A trend's factor is the same at any site.
+        """
+        cdef Py_ssize_t j
+        if not (0 <= k < self.d and 0 <= s <= t <= self.kernel.n_terms + self.p):
+            raise ValueError("the input or the factors are out of range")
+        if a.rows.d != 1 or b.rows.d != 1:
+            raise ValueError("the sites must have one input")
+        out = buffer(a.rows.n, b.rows.n)
+        cdef double[::1, :] view = out, work = buffer(pair_scratch(1), 1)
+        cdef Integral job = Integral(
+            self.axes + k, self.sides + s * self.d + k, self.sides + t * self.d + k, &a.rows,
+            &b.rows, 0, a.rows.n, 0, 1.0, NULL, NULL, NULL, NULL,
+        )
+        with nogil:
+            for j in range(b.rows.n):
+                if cancelled():
+                    break
+                job.j, job.out = j, &view[0, j]
+                simd.integrate(&job, &work[0, 0])
+        raise_if_cancelled()
+        return out[:a.rows.n]

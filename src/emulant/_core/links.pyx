@@ -60,10 +60,14 @@ cdef class Links:
 
     def __call__(self, z):
         """Return the parameters at z."""
+        return self.with_slopes(z)[0]
+
+    def with_slopes(self, z):
+        """Return the parameters at z, and the slopes of their logarithms, a variable a row."""
         if len(z) != self.n_variables:
             raise ValueError("one value a variable is needed")
         cdef double[::1] point = np.append(z, 0.0)
         cdef double[::1] J = np.empty(self.n_parameters * self.n_variables + 1)
         cdef double[::1] parameters = np.empty(self.n_parameters)
         self.apply(&point[0], &parameters[0], &J[0], self.n_parameters)
-        return np.asarray(parameters)
+        return np.asarray(parameters), np.delete(J, -1).reshape(-1, self.n_parameters)

@@ -31,9 +31,9 @@ py.extension_module(
 
 modules = [
   'annealers', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
-  'distances', 'exchange', 'follower', 'hypercube', 'integrals', 'kernel', 'lattice', 'layout',
-  'lbfgs', 'likelihood', 'links', 'newton', 'packing', 'periodic', 'predictor', 'sensitivity',
-  'system', 'threads', 'tracker', 'updates',
+  'exchange', 'follower', 'hypercube', 'integrals', 'kernel', 'lattice', 'layout',
+  'lbfgs', 'likelihood', 'links', 'newton', 'objectives', 'packing', 'periodic', 'predictor',
+  'sensitivity', 'system', 'threads', 'tracker', 'tree', 'updates', 'vecchia',
 ]
 foreach name : modules
   py.extension_module(

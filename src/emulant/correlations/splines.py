@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from emulant._core.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag
+from emulant.correlations.base import Term
 from emulant.correlations.parameters import VALIDITY_SLACK, as_parameter, per_input
 from emulant.correlations.product import Scaled
 from emulant.correlations.space import SearchSpace
@@ -99,6 +100,11 @@ class CubicSpline(Scaled):
 
     differentiable = True
     _family = FamilyCode.CUBIC_SPLINE
+    # The knot, the coefficients of u, u^2 and u^3 below it, and that of (1 - u)^3 above.
+    _pieces = (0.5, 0.0, -6.0, 6.0, 2.0)
+
+    def _terms(self, d: int) -> list[Term]:
+        return [Term(self._family, tuple(range(d)), table=np.array(self._pieces))]
 
     def _near_zero(self, k: int) -> tuple[float, float, float]:
         return 6.0, 2.0, 2.0

@@ -114,3 +114,36 @@ def currin(X: ArrayLike) -> Array:
     t1, t2 = points.T
     ratio = np.polyval([2300, 1900, 2092, 60], t1) / np.polyval([100, 500, 4, 20], t1)
     return -np.expm1(-0.5 / np.maximum(t2, 1e-3)) * ratio
+
+
+def ishigami(X: ArrayLike) -> Array:
+    r"""Return :math:`\sin x_1 + 7 \sin^2 x_2 + x_3^4 \sin x_1 / 10`, for inputs in [-pi, pi].
+
+    Parameters
+    ----------
+    X : array_like of shape (n, 3)
+
+    References
+    ----------
+    Ishigami and Homma (1990), Proceedings of ISUMA '90.
+    """
+    a, b, c = as_points("X", X, 3).T
+    return np.sin(a) * (1 + c**4 / 10) + 7 * np.sin(b) ** 2
+
+
+def branin(X: ArrayLike) -> Array:
+    r"""Return Branin's function on [-5, 10] x [0, 15], whose three minima are 0.397887.
+
+    .. math:: (x_2 - 5.1 x_1^2 / 4\pi^2 + 5 x_1 / \pi - 6)^2 + 10 (1 - 1 / 8\pi) \cos x_1 + 10
+
+    Parameters
+    ----------
+    X : array_like of shape (n, 2)
+
+    References
+    ----------
+    Branin (1972), IBM Journal of Research and Development 16.
+    """
+    a, b = as_points("X", X, 2).T
+    valley = b - 5.1 * (a / (2 * np.pi)) ** 2 + 5 * a / np.pi - 6
+    return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10

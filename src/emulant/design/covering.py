@@ -53,7 +53,7 @@ class Covering(Restarts):
         slopes *= (shares / (shares.sum() * np.maximum(distances, 1e-150)))[:, None]
         gradient = np.column_stack([np.bincount(index, own, len(U)) for own in slopes.T])
         value = np.log(largest) + np.log(shares.sum()) / order
-        return value, gradient[len(self.fixed) :]
+        return value, gradient[len(self.fixed) :].astype(float)
 
     def _exchange(
         self, X: Array, probes: Array, pool: Pool, span: Span, rng: np.random.Generator

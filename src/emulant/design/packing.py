@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.distances import farthest
 from emulant._core.exchange import Exchange
 from emulant._core.follower import Repulsion
 from emulant._core.layout import Pairing
 from emulant._core.lbfgs import Descent
 from emulant._core.packing import Packing
+from emulant._core.tree import Tree
 from emulant._typing import Array
 from emulant.criteria.geometric import min_distance
 from emulant.design.budget import Plan, Span
@@ -121,7 +121,7 @@ class Spheres(Restarts):
             ).clip(0, 1)
         probes = (1.3 * rng.random((min(8 * self.n, 1000), U.shape[1])) - 0.15).clip(0, 1)
         U, others = U.copy(), np.vstack([self.region.box._to_unit(self.fixed), U])
-        U[rng.integers(self.n)] = probes[farthest(probes, others, 1)[0][0]]
+        U[rng.integers(self.n)] = probes[Tree(probes).farthest(others, 1)[0][0]]
         return U
 
     def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:

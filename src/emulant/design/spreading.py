@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.distances import farthest
+from emulant._core.tree import Tree
 from emulant._typing import Array, Mask
 from emulant.design.pools import Pool
 from emulant.errors import InputError
@@ -46,7 +46,7 @@ def require_points(n: int, region: Region, fixed: Array) -> bool:
 
 def spread_out(points: Array, fixed: Array, n: int, box: Box) -> tuple[Array, Array]:
     """Return n of the points, each the farthest from the runs so far, and those distances."""
-    chosen, gaps = farthest(box._to_unit(points), box._to_unit(fixed), n)
+    chosen, gaps = Tree(box._to_unit(points)).farthest(box._to_unit(fixed), n)
     return points[chosen], gaps
 
 

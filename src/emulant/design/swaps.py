@@ -13,8 +13,9 @@ from emulant.design.levels import Levels, ranks_of
 from emulant.design.runner import Search
 from emulant.design.structures import ascent_work, best_structure, has_structure, sobol_ranks
 
-# Work is counted in pairs visited. This is about a second of it, and the most in one step.
-_SECOND, _STEP = 6e8, 3e7
+# Work is counted in pairs visited. This is about a second of it, the most in one step,
+# and about that in one stage.
+_SECOND, _STEP, _STAGE = 6e8, 3e7, 1.2e9
 # Past this many moves for each coordinate, starting again is better than cooling more slowly.
 _LONGEST = 20_000
 # The part of a structured cycle that goes to constructions.
@@ -61,7 +62,7 @@ class Swaps(Search):
         steps = max(30 * self.cycles, math.ceil(self.work / _STEP))
         if not self.anneals:
             steps = math.ceil(self.work / max(_STEP, ascent_work(self.n, self.d)))
-        stages = min(math.ceil(self.work / (2 * _SECOND)), steps, 10_000)
+        stages = min(math.ceil(self.work / _STAGE), steps, 10_000)
         return Plan(self.lanes, steps, stages, threaded=True)
 
     def moves_each(self) -> float:

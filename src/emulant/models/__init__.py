@@ -6,13 +6,16 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
 from emulant._typing import Array
+from emulant.models.auto import AutoKriging
 from emulant.models.kriging import Kriging
+from emulant.models.model import Model
 from emulant.models.storage import read_model
+from emulant.models.vecchia import VecchiaKriging
 
-__all__ = ["Kriging", "load"]
+__all__ = ["AutoKriging", "Kriging", "Model", "VecchiaKriging", "load"]
 
 
-def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Kriging:
+def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Model:
     """Read a model that `save` wrote. No code in the file is run.
 
     Parameters
@@ -23,6 +26,8 @@ def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -
 
     Returns
     -------
-    Kriging
+    Kriging, AutoKriging or VecchiaKriging
     """
-    return read_model(path, {"Kriging": Kriging}, trend)
+    return read_model(
+        path, {kind.__name__: kind for kind in (Kriging, AutoKriging, VecchiaKriging)}, trend
+    )

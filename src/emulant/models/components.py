@@ -6,14 +6,17 @@ from emulant._core.kernel import Sites
 from emulant._typing import Array
 from emulant.correlations import Additive
 from emulant.errors import InputError
+from emulant.models.estimates import Estimates
 from emulant.models.posterior import Posterior
 
 
-def components(posterior: Posterior, X: Array, std: bool, center: bool) -> list[Array]:
+def components(posterior: Estimates, X: Array, std: bool, center: bool) -> list[Array]:
     """Return each term's posterior mean and, if asked, standard deviation."""
     correlation, problem = posterior.correlation, posterior.problem
     if not isinstance(correlation, Additive):
         raise InputError(f"components need an Additive correlation, not {correlation._title()}")
+    if not isinstance(posterior, Posterior):
+        raise InputError("components need the exact model, which is Kriging")
     out = np.empty((1 + std, len(X), len(correlation.terms)))
     responses, starts = problem.observations.kind < 0, posterior.chunks(X, problem.n)
     for t, weight in enumerate(correlation.weights):

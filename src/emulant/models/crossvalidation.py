@@ -6,8 +6,8 @@ from emulant._core.crossvalidation import LeaveOneOut
 from emulant._core.system import System
 from emulant._typing import Array
 from emulant.errors import InputError
+from emulant.models.estimates import Estimates
 from emulant.models.observations import first_at_site
-from emulant.models.posterior import Posterior
 from emulant.models.problem import Problem
 
 
@@ -24,14 +24,14 @@ def site_errors(problem: Problem, system: System) -> tuple[Array, Array]:
     return errors, variances
 
 
-def leave_one_out(posterior: Posterior, include_noise: bool) -> tuple[Array, Array]:
+def leave_one_out(posterior: Estimates, include_noise: bool) -> tuple[Array, Array]:
     """Return the mean and the standard deviation for each run."""
     problem, observations = posterior.problem, posterior.problem.observations
-    errors, variances = site_errors(problem, posterior.system)
+    errors, variances = posterior.site_errors()
     order, starts = observations.by_site()
     rows = order[starts[:-1]]
     own = posterior.nugget(observations)[rows] + posterior.jitter
-    variances = posterior.sigma2 * np.maximum(variances - own, 0.0)
+    variances = posterior.spread * np.maximum(variances - own, 0.0)
     site = np.searchsorted(observations.site[rows], first_at_site(problem.runs.X))
-    noise = posterior.noise + problem.runs.noise_variance if include_noise else 0.0
+    noise = posterior.added_variance(include_noise) + include_noise * problem.runs.noise_variance
     return (observations.y[rows] - errors)[site], np.sqrt(variances[site] + noise)

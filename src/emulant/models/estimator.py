@@ -1,10 +1,21 @@
 """scikit-learn's estimator protocol, without needing scikit-learn."""
 
+import functools
+import sys
 from typing import Any, Self
 
 from emulant._validation import defaults, listing
 from emulant.correlations import as_correlation
-from emulant.errors import InputError
+from emulant.errors import InputError, NotFittedError
+
+
+@functools.cache
+def _with_base(base: type) -> type[NotFittedError]:
+    members = {
+        "__module__": NotFittedError.__module__,
+        "__reduce__": lambda e: (NotFittedError, e.args),
+    }
+    return type("NotFittedError", (NotFittedError, base), members)
 
 
 class Estimator:
@@ -27,6 +38,12 @@ class Estimator:
             raise InputError(f"{type(self).__name__} takes {listing(known, 20)}, not {name!r}")
         vars(self).update(arguments)
         return self
+
+    def _not_fitted(self) -> NotFittedError:
+        """Return an error that is also scikit-learn's own, if that is in use."""
+        host = sys.modules.get("sklearn.exceptions")
+        kind = NotFittedError if host is None else _with_base(host.NotFittedError)
+        return kind(f"this {type(self).__name__} is not fitted yet; call fit first")
 
     def __repr__(self) -> str:
         usual = defaults(type(self))

@@ -1,6 +1,7 @@
 """From runs to a model, and the likelihood of other parameters."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from emulant._core.newton import minimize
 from emulant._core.system import System
 from emulant._typing import Array
-from emulant._validation import listing
+from emulant._validation import as_level, listing
 from emulant.correlations import Correlation
+from emulant.correlations.space import SearchSpace
 from emulant.errors import InputError
 from emulant.models.crossvalidation import site_errors
+from emulant.models.estimates import Calibration, Estimates
 from emulant.models.notes import Note, notes_on_data, notes_on_estimates
 from emulant.models.posterior import Posterior
 from emulant.models.problem import NOISES, Problem
@@ -22,10 +25,18 @@ from emulant.models.search import Search
 class Fit:
     """One output's model, with what is known of how it was estimated."""
 
-    posterior: Posterior
+    posterior: Estimates
     notes: tuple[Note, ...]
     freedom: float  # of the estimate of sigma2; infinite if it was given
     inflation: float  # from the estimate of sigma2 to the unbiased one
+
+    def quantile(self, level: float) -> float:
+        """Return the half-width of a central interval, in standard deviations."""
+        from scipy.special import stdtrit
+
+        return float(
+            stdtrit(min(self.freedom, 1e9), (1 + as_level(level)) / 2) * self.inflation**0.5
+        )
 
 
 def _freedom(problem: Problem) -> tuple[float, float]:
@@ -45,8 +56,8 @@ def _best_sigma2(problem: Problem, system: System) -> float:
     return likelihood.sigma2
 
 
-def fit_output(problem: Problem, seed: int) -> Fit:
-    """Estimate what was not given."""
+def checked_space(problem: Problem) -> SearchSpace:
+    """Return the free parameters, unless the correlation cannot serve these runs."""
     correlation = problem.settings.correlation
     space = problem.space(correlation)
     correlation._require_reach(problem.spans)
@@ -55,24 +66,42 @@ def fit_output(problem: Problem, seed: int) -> Fit:
         problem.require_slopes(
             correlation._with_parameters(somewhere, problem.d)._kernel(problem.d)
         )
-    if space.variables:
-        z, system = Search(problem, space, seed).run()
-    else:
-        z, system = np.empty(0), problem.system(correlation, 0.0)
+    return space
+
+
+def assemble(posterior: Estimates, space: SearchSpace, z: Array) -> Fit:
+    """Return the fit of a model that a search ended at."""
+    notes = notes_on_data(posterior) + notes_on_estimates(posterior, space, z)
+    return Fit(posterior, tuple(notes), *_freedom(posterior.problem))
+
+
+def settle(problem: Problem, space: SearchSpace, z: Array, system: System) -> Posterior:
+    """Return the exact model at a point of the search."""
     parameters = space.links()(z)
     problem.solve(system, parameters)
     if problem.profiled:
         parameters[-1] = _best_sigma2(problem, system)
         system.rescale(parameters[-1])
-    posterior = Posterior(problem, system, parameters)
-    notes = notes_on_data(posterior) + notes_on_estimates(posterior, space, z)
-    return Fit(posterior, tuple(notes), *_freedom(problem))
+    return Posterior(problem, system, parameters, Calibration())
 
 
-def _gradient(
-    labels: list[tuple[str, int | None]], slopes: Array, wrt: Sequence[str] | None
+def fit_exact(problem: Problem, seed: int, executor: Executor | None) -> Fit:
+    """Estimate what was not given."""
+    space = checked_space(problem)
+    if space.variables:
+        z, system = Search(problem, space, seed, executor=executor).run()
+    else:
+        z, system = np.empty(0), problem.system(problem.settings.correlation, 0.0)
+    return assemble(settle(problem, space, z, system), space, z)
+
+
+def user_gradient(
+    correlation: Correlation, d: int, slopes: Array, wrt: Sequence[str] | None
 ) -> Array:
-    """Add up the slopes of shared parameters, and pick those asked for."""
+    """Add up the core's slopes of shared parameters, and pick those asked for."""
+    labels, own = correlation._labels(d), len(correlation._labels(d))
+    slopes = np.append(correlation._free_slopes(slopes[:own], d), slopes[own:-1])
+    labels += [(name, None) for name in NOISES]
     totals: dict[tuple[str, int | None], float] = {}
     for label, slope in zip(labels, slopes, strict=True):
         totals[label] = totals.get(label, 0.0) + slope
@@ -94,24 +123,28 @@ def _gradient(
     )
 
 
-def log_likelihood(
-    posterior: Posterior, correlation: Correlation, gradient: bool, wrt: Sequence[str] | None
-) -> tuple[float, Array | None]:
-    """Return the log-likelihood under another correlation, with beta and sigma2 profiled."""
+def parameters_under(posterior: Estimates, correlation: Correlation) -> Array:
+    """Return a model's parameters with another correlation's, if that can serve its runs."""
     problem = posterior.problem
     correlation._require_given(problem.d, "for its likelihood")
     correlation._require_reach(problem.spans)
-    problem.require_memory(2 + gradient)
     if problem.runs.gradients is not None:
         correlation._require_differentiable()
         problem.require_slopes(correlation._kernel(problem.d))
-    own = correlation._parameters(problem.d)
-    parameters = np.append(own, posterior.parameters[-len(NOISES) - 1 :])
+    return np.append(correlation._parameters(problem.d), posterior.parameters[-len(NOISES) - 1 :])
+
+
+def log_likelihood(
+    posterior: Estimates, correlation: Correlation, gradient: bool, wrt: Sequence[str] | None
+) -> tuple[float, Array | None]:
+    """Return the log-likelihood under another correlation, with beta and sigma2 profiled."""
+    problem, parameters = posterior.problem, parameters_under(posterior, correlation)
+    problem.require_memory(2 + gradient)
     system = problem.system(correlation, posterior.jitter)
     problem.solve(system, parameters)
     if problem.settings.sigma2 is None and not problem.profiled:
         # Beside known noise, sigma2 has no closed form.
-        space = problem.space(correlation, parameters[len(own) : -1])
+        space = problem.space(correlation, parameters[-len(NOISES) - 1 : -1])
         links = space.links()
         start = np.log([[posterior.sigma2 / links(np.zeros(1))[-1]]])
         ends, _ = minimize([problem.likelihood(system, links)], start, *space.bounds(), 100, 1e-13)
@@ -120,7 +153,4 @@ def log_likelihood(
     value = problem.log_likelihood(likelihood.current())
     if not gradient:
         return value, None
-    slopes = -likelihood.current_slopes()[:-1]
-    slopes[: len(own)] = correlation._free_slopes(slopes[: len(own)], problem.d)
-    labels = correlation._labels(problem.d) + [(name, None) for name in NOISES]
-    return value, _gradient(labels, slopes, wrt)
+    return value, user_gradient(correlation, problem.d, -likelihood.current_slopes(), wrt)

@@ -1,21 +1,21 @@
 """The kriging model."""
 
-from typing import Self
+import functools
+from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
 from emulant._typing import Seed
-from emulant._validation import as_generator
 from emulant.correlations import Correlation
-from emulant.models.exact import ExactModel
-from emulant.models.fitting import fit_output
+from emulant.models.fitting import Fit, fit_exact
+from emulant.models.model import Fitter, Model
 from emulant.models.problem import Problem
-from emulant.models.runs import check_runs
-from emulant.models.settings import check_settings
+from emulant.models.runs import Runs
+from emulant.models.settings import Settings, check_settings
 from emulant.trends import TrendLike
 
 
-class Kriging(ExactModel):
+class Kriging(Model):
     r"""The model :math:`Y(x) = f(x)'\beta + Z(x)`, with Z of covariance :math:`\sigma^2 R`.
 
     A parameter that is given is fixed, and one left None is estimated. All are in the units of
@@ -96,34 +96,11 @@ class Kriging(ExactModel):
         self.gradient_noise = gradient_noise
         self.beta_prior = beta_prior
 
-    def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        gradients: ArrayLike | None = None,
-        noise_variance: ArrayLike | None = None,
-    ) -> Self:
-        """Estimate the parameters, and condition on the runs.
+    def _fitter(self) -> Fitter:
+        return functools.partial(_fit, check_settings(self.get_params()))
 
-        Parameters
-        ----------
-        X : array_like of shape (n, d)
-        y : array_like of shape (n,) or (n, q)
-            Each of q outputs gets a model of its own.
-        gradients : array_like of shape (n, d) or (n, d, q), optional
-            The derivatives of y, with NaN where one was not observed.
-        noise_variance : array_like of shape (n,) or that of y, optional
-            A known noise variance for each run, on top of `noise`.
 
-        Returns
-        -------
-        self
-        """
-        settings = check_settings(self.get_params())
-        outputs, several = check_runs(X, y, gradients, noise_variance)
-        seed = int(as_generator("random_state", self.random_state).integers(2**63))
-        problems = [Problem(runs, settings) for runs in outputs]
-        largest = max(problems, key=lambda problem: problem.n)
-        largest.require_memory(4 if settings.method == "loo" else 2, len(problems))
-        self._adopt([fit_output(problem, seed) for problem in problems], several)
-        return self
+def _fit(settings: Settings, runs: Runs, seed: int, outputs: int, executor: Executor | None) -> Fit:
+    problem = Problem(runs, settings)
+    problem.require_memory(4 if settings.method == "loo" else 2, outputs)
+    return fit_exact(problem, seed, executor)

@@ -9,8 +9,8 @@ from emulant._typing import Array
 from emulant._validation import column_label, listing
 from emulant.correlations import Additive
 from emulant.correlations.space import SearchSpace
+from emulant.models.estimates import Estimates
 from emulant.models.observations import first_at_site
-from emulant.models.posterior import Posterior
 
 # Missing the runs by more than this share of their spread is no longer interpolation.
 _INTERPOLATES = 1e-2
@@ -25,7 +25,7 @@ class Note:
     on_estimates: bool = False  # so it outlives an update
 
 
-def notes_on_data(posterior: Posterior) -> list[Note]:
+def notes_on_data(posterior: Estimates) -> list[Note]:
     """Remark on merged runs, constant inputs, dropped trend terms and the jitter."""
     problem, notes = posterior.problem, []
     runs = problem.runs
@@ -45,9 +45,7 @@ def notes_on_data(posterior: Posterior) -> list[Note]:
             "at rounding level; give sigma2 and theta, or add runs"
         )
         notes.append(Note(text, serious=True))
-    miss = posterior.jitter * float(
-        np.abs(posterior.system.weights[problem.observations.kind < 0]).max()
-    )
+    miss = posterior.largest_miss()
     is_hidden = problem.settings.noise is not None and miss**2 > posterior.noise
     if is_hidden and miss > _INTERPOLATES * problem.spread**0.5:
         text = (
@@ -69,14 +67,15 @@ def _independent_sites(correlation: Additive, X: Array) -> int:
     return len(semidefinite_root(shared, 1e-8)[0])
 
 
-def notes_on_estimates(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
+def notes_on_estimates(posterior: Estimates, space: SearchSpace, z: Array) -> list[Note]:
     """Remark on estimates that the runs cannot support, or at the edge of their search."""
     problem, notes = posterior.problem, _notes_on_bounds(posterior, space, z)
     responses = problem.observations.kind < 0
     if not space.variables or problem.degenerate or problem.settings.noise:
         return notes
     sites = problem.observations.X[responses]
-    if isinstance(posterior.correlation, Additive) and posterior.noise < 1e-9 * posterior.sigma2:
+    is_exact = posterior.neighbors is None and posterior.noise < 1e-9 * posterior.sigma2
+    if isinstance(posterior.correlation, Additive) and is_exact:
         rank = _independent_sites(posterior.correlation, sites)
         if rank < len(sites):
             text = (
@@ -84,8 +83,7 @@ def notes_on_estimates(posterior: Posterior, space: SearchSpace, z: Array) -> li
                 f"{len(sites)} are independent, which biases the estimates; give a small noise"
             )
             notes.append(Note(text, serious=True, on_estimates=True))
-    # A squared pivot is what the earlier rows leave of a row's variance.
-    pivots = posterior.system.factor_buffer.diagonal()[: problem.n][responses] ** 2
+    pivots = posterior.pivots()[responses]
     has_effects = any(variable.starts is None for variable in space.variables)
     if has_effects and len(pivots) > 1 and np.abs(pivots - 1).max() < 1e-3:
         text = (
@@ -96,7 +94,7 @@ def notes_on_estimates(posterior: Posterior, space: SearchSpace, z: Array) -> li
     return notes
 
 
-def _notes_on_bounds(posterior: Posterior, space: SearchSpace, z: Array) -> list[Note]:
+def _notes_on_bounds(posterior: Estimates, space: SearchSpace, z: Array) -> list[Note]:
     names, notes = posterior.problem.runs.inputs, []
     for variable, value in zip(space.variables, z, strict=True):
         if variable.lower < value < variable.upper:

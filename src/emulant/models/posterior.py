@@ -1,6 +1,5 @@
-"""One output's model at settled parameters."""
+"""The exact predictor, on the whole Cholesky factor."""
 
-import math
 from typing import Self
 
 import numpy as np
@@ -11,101 +10,83 @@ from emulant._core.kernel import Sites
 from emulant._core.predictor import Predictor
 from emulant._core.system import System
 from emulant._typing import Array
-from emulant._validation import column_label, listing, warn
-from emulant.errors import InputError, SingularError
+from emulant.errors import SingularError
 from emulant.linalg import Cholesky
-from emulant.models.observations import Observations
-from emulant.models.problem import NOISES, Problem
+from emulant.models.crossvalidation import site_errors
+from emulant.models.estimates import Calibration, Estimates, too_far
+from emulant.models.problem import Problem
 
-# Points are predicted this many values of basis or input at a time.
-_CHUNK = 1 << 20
-
-
-def _too_far(row: int) -> InputError:
-    return InputError(f"row {row} of X is too far from the runs to predict at")
+# One downdate costs about as much as factoring this many rows' worth of the matrix afresh.
+_ROWS_PER_DOWNDATE = 100
 
 
-class Posterior:
-    """The predictor of Sacks et al. (1989) (7) and its mean squared error (8).
+class Posterior(Estimates):
+    """The predictor of Sacks et al. (1989) (7) and its mean squared error (8)."""
 
-    It never changes once made, so threads can share it and a failed call cannot harm it.
-    """
-
-    def __init__(self, problem: Problem, system: System, parameters: Array) -> None:
+    def __init__(
+        self, problem: Problem, system: System, parameters: Array, calibration: Calibration
+    ) -> None:
         """Take over a system that has been solved at these parameters."""
-        self.problem, self.system, self.jitter = problem, system, system.jitter
-        self.parameters, self.sigma2 = parameters, float(parameters[-1])
+        super().__init__(problem, parameters, system.jitter, calibration)
+        self.system = system
         value = problem.likelihood(system, profile=False).current()
         self.log_likelihood = problem.log_likelihood(value)
-
-        count = len(parameters) - len(NOISES) - 1
-        self.correlation = problem.settings.correlation._with_parameters(
-            parameters[:count], problem.d
-        )
-        given = problem.settings.noise
-        # To an estimate, the jitter is just more noise.
-        estimate = (float(parameters[count]) + self.jitter) * self.sigma2
-        self.noise = estimate if given is None else given
-        variances = problem.settings.gradient_noise
-        if variances is None:
-            scales = np.where(problem.scales > 0, problem.scales, 1.0)
-            variances = parameters[count + 1] * self.sigma2 / scales**2
-        self.gradient_noise = np.full(problem.d, variances)
         self.coefficients = problem.mean.coefficients(system.triangle)
         self.beta = problem.mean.trend.user_coefficients(self.coefficients)
-        self.predictor = Predictor(system, self.coefficients, self.sigma2)
-
-        self.reach = self.correlation._reach(problem.d)
-        self.guarded = bool(problem.ignored.size or np.isfinite(self.reach).any())
+        self.predictor = Predictor(system, self.coefficients, self.spread)
 
     @classmethod
-    def around(cls, problem: Problem, factor: Cholesky, parameters: Array, jitter: float) -> Self:
+    def around(
+        cls,
+        problem: Problem,
+        factor: Cholesky,
+        parameters: Array,
+        jitter: float,
+        calibration: Calibration,
+    ) -> Self:
         """Build the model on a factor that is already known, in O(n^2)."""
         system = problem.system(problem.settings.correlation, jitter, factor=factor._storage)
         if not system.solve(parameters, factored=True):
             raise SingularError("the kriging equations have no solution with this Cholesky factor")
-        return cls(problem, system, parameters)
+        return cls(problem, system, parameters, calibration)
 
     @property
     def factor(self) -> Cholesky:
         """The factor of the runs' covariance over sigma2. Only `append` leaves it intact."""
         return Cholesky._around(self.system.factor_buffer, self.problem.n)
 
-    def nugget(self, observations: Observations) -> Array:
-        """Return the noise variance of each row, over sigma2."""
-        ratios = self.parameters[-len(NOISES) - 1 : -1, None]
-        return observations.known / self.sigma2 + (ratios * observations.nuggets).sum(axis=0)
+    @classmethod
+    def afresh(cls, problem: Problem, like: Estimates, jitter: float) -> Self:
+        """Factor a problem at another model's parameters, with at least this jitter."""
+        problem.require_memory(2)
+        system = problem.system(like.correlation, jitter)
+        problem.solve(system, like.parameters)
+        return cls(problem, system, like.parameters, like.calibration)
 
-    def _check_domain(self, X: Array) -> None:
-        """Warn of points where the error bars mean nothing."""
-        low = np.minimum(X.min(axis=0), self.problem.low)
-        high = np.maximum(X.max(axis=0), self.problem.high)
-        names = self.problem.runs.inputs
-        moved = [column_label(k, names) for k in self.problem.ignored if high[k] > low[k]]
-        if moved:
-            warn(
-                f"{listing(moved)} of X did not vary in the runs, so predictions and their error "
-                "bars ignore it; give its theta, or add runs that vary it"
-            )
-        far = [column_label(k, names) for k in np.flatnonzero(high - low > self.reach)]
-        if far:
-            warn(
-                f"these points take {listing(far)} of X beyond the distance over which "
-                f"{type(self.correlation).__name__} is a valid correlation, so error bars may be "
-                "too narrow; fit it with a wider span="
-            )
+    def calibrated(self, calibration: Calibration) -> Self:
+        """Return the same predictor with other error bars."""
+        return type(self)(self.problem, self.system, self.parameters, calibration)
 
-    def chunks(self, X: Array, width: int = 0) -> range:
-        """Check the points, and cut them into chunks that can hold `width` more values each."""
-        if self.guarded:
-            self._check_domain(X)
-        return range(0, len(X), max(256, _CHUNK // (X.shape[1] + len(self.beta) + width)))
+    def extended(self, problem: Problem) -> Self:
+        """Return the model of a problem that has more runs, at the same parameters."""
+        problem.require_memory(2)
+        if (factor := _extended_factor(self, problem)) is None:
+            return self.afresh(problem, self, self.jitter)
+        return self.around(problem, factor, self.parameters, self.jitter, self.calibration)
 
-    def finite(self, values: Array) -> Array:
-        """Return results with one row a point, unless one has overflowed."""
-        if not math.isfinite(values.sum()):
-            raise _too_far(int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1))))
-        return values
+    def site_errors(self) -> tuple[Array, Array]:
+        """Return the error of each site's response left out, and its variance over sigma2."""
+        return site_errors(self.problem, self.system)
+
+    def pivots(self) -> Array:
+        """Return what the earlier rows leave of each row's variance, over sigma2."""
+        return self.system.factor_buffer.diagonal()[: self.problem.n] ** 2
+
+    def largest_miss(self) -> float:
+        """Return how far the jitter lets the predictor miss a run."""
+        return self.jitter * float(
+            np.abs(self.system.weights[self.problem.observations.kind < 0]).max()
+        )
 
     def moments(self, X: Array, noise: float | None) -> Array:
         """Return as rows the mean and, unless `noise` is None, the std with that noise."""
@@ -116,7 +97,7 @@ class Posterior:
             basis = mean.trend.basis(points)
             bad = self.predictor.moments(points, basis, mean.reduce(basis), noise or 0, out, start)
             if bad >= 0:
-                raise _too_far(bad)
+                raise too_far(bad)
         return out
 
     def covariance(self, X: Array) -> tuple[Array, Array]:
@@ -133,7 +114,7 @@ class Posterior:
         basis, sites = mean.trend.basis(points), Sites(points)
         matrix = self.correlation._kernel(self.problem.d).matrix(sites, sites)
         values = self.predictor.condition(points, basis, mean.reduce(basis), matrix)
-        matrix *= self.sigma2
+        matrix *= self.spread
         return self.finite(values), self.finite(matrix)
 
     def gradients(self, X: Array, *, std: bool) -> list[Array]:
@@ -149,12 +130,33 @@ class Posterior:
             if std:
                 variance, slope, weights = rest
                 slope += mean.trend.gradient(points, product(weights, mean.directions.T))
-                # At a run the standard deviation has a corner, and rounding decides its sides.
-                smooth = variance > 1e-15
-                np.divide(
-                    slope * math.sqrt(self.sigma2),
-                    2 * np.sqrt(variance),
-                    out=out[1, rows],
-                    where=smooth,
-                )
+                out[1, rows] = self.std_slope(slope, variance)
         return [self.finite(values) for values in out]
+
+
+def _extended_factor(old: Posterior, problem: Problem) -> Cholesky | None:
+    """Return the new factor, or None where factoring afresh is quicker or needs more jitter.
+
+    The old rows keep their places. New sites are appended, and a replicate lowers the noise of
+    its site, which is a downdate.
+    """
+    observations, n, factor = problem.observations, old.problem.n, old.factor
+    nugget = old.nugget(observations)
+    drops = old.nugget(old.problem.observations) - nugget[:n]
+    replicated = np.flatnonzero(drops > 0)
+    if len(replicated) > max(1, n // _ROWS_PER_DOWNDATE):
+        return None
+    try:
+        if replicated.size:
+            factor = factor.copy()
+            for row in replicated:
+                factor.downdate(np.sqrt(drops[row]) * (np.arange(n) == row))
+        if problem.n > n:
+            kernel = old.correlation._kernel(problem.d)
+            rows = kernel.matrix(Sites(observations.X[n:], observations.kind[n:]), problem.sites)
+            diagonal = np.einsum("ii->i", rows[:, n:])
+            diagonal += old.jitter * diagonal + nugget[n:]
+            factor.append(rows.T)
+    except SingularError:
+        return None
+    return factor

@@ -1,6 +1,7 @@
 """One output's runs and settings, set up for the core."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -90,6 +91,9 @@ class Problem:
         self.spread = float(np.var(runs.y)) or self.variance
         self.least_noise = float(np.min(self.observations.known * units**2))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.runs, self.settings, self.scales)
+
     def _ignored_inputs(self) -> Indices:
         """Find the inputs that never vary and whose parameters were left to be estimated."""
         correlation, constant = self.settings.correlation, self.scales == 0
@@ -108,7 +112,7 @@ class Problem:
         _memory.require(
             (matrices + outputs - 1) * self.n * (self.n + 200.0),
             f"A model of {self.n} observations" + (f" of {outputs} outputs" if outputs > 1 else ""),
-            "Fit to fewer runs.",
+            "Use VecchiaKriging, or fit to fewer runs.",
         )
 
     def space(self, correlation: Correlation, ratios: Array | None = None) -> SearchSpace:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._typing import Array
+from emulant._typing import Array, Indices
 from emulant._validation import (
     Names,
     as_numbers,
@@ -58,6 +58,14 @@ class Runs:
             noise_variance=np.append(self.noise_variance, more.noise_variance),
             gradients=gradients,
         )
+
+    def subset(self, rows: Indices) -> "Runs":
+        """Return some of the runs."""
+        gradients = None if self.gradients is None else self.gradients[rows]
+        if gradients is not None and np.isnan(gradients).all():
+            gradients = None
+        own = self.X[rows], self.y[rows], self.noise_variance[rows]
+        return Runs(*own, gradients, self.inputs, self.output)
 
     def scales(self) -> Array:
         """Return each input's range. Where it has none, its gradients may still imply one."""

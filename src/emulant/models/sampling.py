@@ -6,13 +6,13 @@ from emulant import _memory
 from emulant._core.dense import product
 from emulant._core.updates import semidefinite_root
 from emulant._typing import Array
-from emulant.models.posterior import Posterior
+from emulant.models.estimates import Estimates
 
 _EPS = float(np.finfo(float).eps)
 
 
 def draw(
-    posterior: Posterior, X: Array, count: int, noise: float, rng: np.random.Generator
+    posterior: Estimates, X: Array, count: int, noise: float, rng: np.random.Generator
 ) -> Array:
     """Return `count` draws of the response at X, one a row."""
     m = len(X)
@@ -22,7 +22,7 @@ def draw(
     mean, covariance = posterior.covariance(X)
     variance = covariance.diagonal().copy()
     # Rounding error is in proportion to this, and dividing by smaller pivots would magnify it.
-    scale = np.sqrt(np.maximum(variance, posterior.sigma2))
+    scale = np.sqrt(np.maximum(variance, posterior.spread))
     covariance /= scale
     covariance /= scale[:, None]
     root, order = semidefinite_root(covariance, 4 * _EPS * (m + posterior.problem.n) ** 0.5)

@@ -6,13 +6,17 @@ cheap. The distinct optima then move up through larger subsets to all of the run
 """
 
 import math
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from emulant._core import threads
 from emulant._core.newton import Objective, minimize
+from emulant._core.objectives import Penalized
 from emulant._core.system import System
+from emulant._parallel import map_tasks
 from emulant._typing import Array, Mask
 from emulant.correlations.space import SearchSpace
 from emulant.models.problem import Problem, search_jitter
@@ -28,6 +32,19 @@ _SAME = 0.3
 # A subset was a poor guide if a variable above _STRONG then moves by more than _MOVED.
 _STRONG, _MOVED = -3.0, 1.5
 _ROUGH = 2e-2  # the tolerance of every descent but the last
+
+
+class Prior(NamedTuple):
+    """A split normal prior on the variables of a search."""
+
+    centers: Array
+    below: Array  # the precision under the centre
+    above: Array
+
+    def penalty(self, z: Array) -> float:
+        """Return minus its logarithm, but for a constant."""
+        precisions = np.where(z < self.centers, self.below, self.above)
+        return 0.5 * float(np.sum(precisions * (z - self.centers) ** 2))
 
 
 @dataclass(frozen=True)
@@ -54,8 +71,16 @@ class Optima:
 class Level:
     """The likelihood of some of the runs, or all."""
 
-    def __init__(self, problem: Problem, space: SearchSpace, rows: Mask | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        space: SearchSpace,
+        rows: Mask | None,
+        prior: Prior | None = None,
+        executor: Executor | None = None,
+    ) -> None:
         self.problem, self.rows, self.links = problem, rows, space.links()
+        self.prior, self.executor = prior, executor
         self.n = problem.n if rows is None else int(rows.sum())
         self.bounds = space.bounds()
         self.systems: list[System] = []
@@ -71,11 +96,18 @@ class Level:
         while len(self.objectives) < count:
             correlation = self.problem.settings.correlation
             self.systems.append(self.problem.system(correlation, search_jitter(self.n), self.rows))
-            self.objectives.append(self.problem.objective(self.systems[-1], self.links, self.rows))
+            objective = self.problem.objective(self.systems[-1], self.links, self.rows)
+            self.objectives.append(
+                objective if self.prior is None else Penalized(objective, *self.prior)
+            )
         return self.objectives[:count]
 
     def descend(self, starts: Array, tolerance: float = _ROUGH, steps: int = _STEPS) -> Optima:
         """Return where each start ends."""
+        if self.executor is not None and steps and len(starts) > 1:
+            task = self.problem, self.rows, self.prior, tolerance, steps
+            found = map_tasks(self.executor, _descend, [(z[None], *task) for z in starts])
+            return sum(found[1:], found[0])
         return Optima(*minimize(self._workers(len(starts)), starts, *self.bounds, steps, tolerance))
 
     def evaluate(self, points: Array) -> Optima:
@@ -83,10 +115,34 @@ class Level:
         return self.descend(points, steps=0)
 
 
-class Search:
-    """A reproducible search: the number of threads changes no step of it."""
+def _descend(
+    start: Array,
+    problem: Problem,
+    rows: Mask | None,
+    prior: Prior | None,
+    tolerance: float,
+    steps: int,
+) -> Optima:
+    level = Level(problem, problem.space(problem.settings.correlation), rows, prior)
+    return level.descend(start, tolerance, steps)
 
-    def __init__(self, problem: Problem, space: SearchSpace, seed: int) -> None:
+
+class Search:
+    """A reproducible search: the number of threads or workers changes no step of it.
+
+    It uses about `most_rows` of the rows at most.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: SearchSpace,
+        seed: int,
+        prior: Prior | None = None,
+        executor: Executor | None = None,
+        most_rows: float = math.inf,
+    ) -> None:
+        self.prior, self.executor, self.share = prior, executor, min(most_rows / problem.n, 1.0)
         self.problem, self.space, self.rng = problem, space, np.random.default_rng(seed)
         variables = space.variables
         self.is_effect = np.array([v.starts is None for v in variables])
@@ -100,8 +156,11 @@ class Search:
         sites, index = np.unique(self.problem.observations.site, return_inverse=True)
         rank = self.rng.permutation(len(sites))[index]
         least = max(_FIRST_ROWS, 8 * len(self.typical), 3 * self.problem.mean.size)
-        subsets: list[Mask | None] = [None]
-        count = len(sites) / _GROWTH
+        count = max(
+            self.share * len(sites), min(len(sites), 3.0 * self.problem.mean.size, 1e4), 5.0
+        )
+        subsets: list[Mask | None] = [None if count >= len(sites) else rank < count]
+        count = min(count, len(sites)) / _GROWTH
         while count >= 5 and (rank < count).sum() >= least:
             subsets.insert(0, rank < count)
             count /= _GROWTH
@@ -167,13 +226,15 @@ class Search:
         return found
 
     def run(self) -> tuple[Array, System]:
-        """Return the best point, and a system of all the runs to solve there."""
+        """Return the best point, and a system of the last subset to solve there."""
         if self.problem.degenerate:
-            level = Level(self.problem, self.space, None)
+            level = Level(self.problem, self.space, self._subsets()[-1])
             return np.clip(self.typical, *level.bounds), level.system()
         wanted, found = self.problem.settings.n_starts, None
-        for rows in self._subsets():
-            level, last = Level(self.problem, self.space, rows), rows is None
+        subsets = self._subsets()
+        for rows in subsets:
+            level = Level(self.problem, self.space, rows, self.prior, self.executor)
+            last = rows is subsets[-1]
             # A subset may not support the trend, and then has nothing to pass on.
             if found is not None and not np.isfinite(found.values).any():
                 found = None

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from emulant._validation import as_number, as_numbers
+from emulant._validation import as_count, as_flag, as_number, as_numbers
 from emulant.errors import InputError
 from emulant.linalg import Cholesky
+from emulant.models.estimates import Calibration, Estimates
 from emulant.models.fitting import Fit
+from emulant.models.local import LocalPosterior
 from emulant.models.notes import Note
 from emulant.models.posterior import Posterior
 from emulant.models.problem import Problem
@@ -32,7 +34,11 @@ def dump_fits(fits: Sequence[Fit]) -> list[dict[str, Any]]:
             "scales": fit.posterior.problem.scales,
             "parameters": fit.posterior.parameters,
             "jitter": fit.posterior.jitter,
-            "factor": fit.posterior.factor._packed(),
+            "calibration": vars(fit.posterior.calibration),
+            "neighbors": fit.posterior.neighbors,
+            "factor": fit.posterior.factor._packed()
+            if isinstance(fit.posterior, Posterior)
+            else None,
             "notes": [[note.text, note.serious, note.on_estimates] for note in fit.notes],
             "freedom": None if np.isinf(fit.freedom) else fit.freedom,
             "inflation": fit.inflation,
@@ -60,10 +66,16 @@ def restore_fits(version: int, states: Sequence[dict[str, Any]]) -> tuple[Fit, .
     for state in states:
         problem = Problem(_runs(state["runs"]), check_settings(state["settings"]), state["scales"])
         parameters = np.array(as_numbers("parameters", state["parameters"]))
-        factor = Cholesky._unpacked(state["factor"], problem.n)
-        posterior = Posterior.around(
-            problem, factor, parameters, as_number("jitter", state["jitter"])
-        )
+        jitter, stored = as_number("jitter", state["jitter"]), state["calibration"]
+        scale = as_number("the scale", stored["scale"], positive=True)
+        calibration = Calibration(scale, as_flag("rough", stored["rough"]))
+        posterior: Estimates
+        if state["neighbors"] is None:
+            factor = Cholesky._unpacked(state["factor"], problem.n)
+            posterior = Posterior.around(problem, factor, parameters, jitter, calibration)
+        else:
+            of_run, of_point = (as_count("neighbors", count) for count in state["neighbors"])
+            posterior = LocalPosterior(problem, parameters, jitter, calibration, (of_run, of_point))
         notes = tuple(Note(*note) for note in state["notes"])
         fits.append(Fit(posterior, notes, state["freedom"] or np.inf, state["inflation"]))
     return tuple(fits)

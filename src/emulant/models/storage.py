@@ -106,7 +106,7 @@ def read_model(
         fits = restore_fits(version, content["fits"])
         if len({fit.posterior.problem.runs.X.shape for fit in fits}) != 1:
             raise ValueError("its outputs do not share their runs")
-        if trend is not None and basis is None and model.trend is not trend:
+        if trend is not None and basis is None and getattr(model, "trend", None) is not trend:
             raise _archive.Refusal("has a trend of its own; leave out trend=")
         vars(model).update(_fits=fits, _several=bool(content["several"]) or len(fits) > 1)
         return model

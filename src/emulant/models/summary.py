@@ -59,6 +59,8 @@ def describe(fit: Fit) -> str:
         + (", plus a known variance for each run" if runs.noise_variance.any() else ""),
         "jitter": f"{posterior.jitter:.2g}",
     }
+    if posterior.neighbors is not None:
+        facts["neighbours"] = "{} for each run, {} for each prediction".format(*posterior.neighbors)
     if problem.has_prior:
         facts["trend"] = f"{trend}, under a Gaussian prior"
     if runs.gradients is not None:

@@ -1,7 +1,7 @@
 """The questions that every fitted model answers."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,8 @@ from emulant._text import Text
 from emulant._typing import Array
 from emulant._validation import (
     as_choice,
-    as_number,
+    as_input,
+    as_level,
     as_numbers,
     as_points,
     column_names,
@@ -18,15 +19,15 @@ from emulant._validation import (
     require_order,
     warn,
 )
-from emulant.errors import InputError, NotFittedError
+from emulant.errors import InputError
+from emulant.models.estimates import Estimates
 from emulant.models.estimator import Estimator
 from emulant.models.fitting import Fit
-from emulant.models.posterior import Posterior
 from emulant.models.state import VERSION, dump_fits, restore_fits
 from emulant.models.summary import describe
 
 
-def _fitted(read: Callable[[Posterior], Any], doc: str) -> Any:
+def fitted(read: Callable[[Estimates], Any], doc: str) -> Any:
     """Make a read-only attribute: one value, or with several outputs one for each."""
 
     def get(self: "Surrogate") -> Any:
@@ -48,20 +49,18 @@ class Surrogate(Estimator):
     _fits: tuple[Fit, ...] = ()
     _several = False
 
-    correlation_ = _fitted(lambda p: p.correlation, "The correlation, with all its parameters.")
-    beta_ = _fitted(lambda p: p.beta.copy(), "The trend's coefficients.")
-    sigma2_ = _fitted(lambda p: p.sigma2, "The variance of the process.")
-    noise_ = _fitted(lambda p: p.noise, "The noise variance that all runs share.")
-    gradient_noise_ = _fitted(
-        lambda p: p.gradient_noise.copy(), "Each derivative's noise variance."
-    )
-    jitter_ = _fitted(lambda p: p.jitter, "What was added to the correlation matrix's diagonal.")
-    log_likelihood_ = _fitted(lambda p: p.log_likelihood, "The log density, constants included.")
+    correlation_ = fitted(lambda p: p.correlation, "The correlation, with all its parameters.")
+    beta_ = fitted(lambda p: p.beta.copy(), "The trend's coefficients.")
+    sigma2_ = fitted(lambda p: p.sigma2, "The variance of the process.")
+    noise_ = fitted(lambda p: p.noise, "The noise variance that all runs share.")
+    gradient_noise_ = fitted(lambda p: p.gradient_noise.copy(), "Each derivative's noise variance.")
+    jitter_ = fitted(lambda p: p.jitter, "What was added to the correlation matrix's diagonal.")
+    log_likelihood_ = fitted(lambda p: p.log_likelihood, "The log density, constants included.")
 
     @property
     def _fitted(self) -> tuple[Fit, ...]:
         if not self._fits:
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise self._not_fitted()
         return self._fits
 
     @property
@@ -119,15 +118,14 @@ class Surrogate(Estimator):
 
     def _output(self, output: int | str | None) -> Fit:
         """Return one output's model, by its number or its name."""
-        names = self._outputs
-        known = {name: j for j, name in enumerate(names)} | {j: j for j in range(len(names))}
-        if output is None and len(names) == 1:
-            return self._fits[0]
-        if not isinstance(output, int | str | np.integer) or output not in known:
-            raise InputError(
-                f"output must be the name or number of one of {listing(names, 30)}, not {output!r}"
-            )
-        return self._fits[known[output]]
+        is_only = output is None and len(self._fitted) == 1
+        return self._fits[0 if is_only else as_input(output, self._outputs, "output")]
+
+    def _single(self, output: int | str | None) -> Self:
+        """Return a model of one output, which can be updated without changing this one."""
+        single = object.__new__(type(self))
+        vars(single).update(vars(self), _fits=(self._output(output),), _several=False)
+        return single
 
     def _assumptions(self, output: int | str | None) -> dict[str, Any]:
         """Return the arguments of a design criterion for this model."""
@@ -153,16 +151,22 @@ class Surrogate(Estimator):
 
     def _points(self, X: Any) -> Array:
         self._check_names(X)
-        return as_points("X", X, self._fits[0].posterior.problem.d)
+        points, d = as_points("X", X), self._fits[0].posterior.problem.d
+        if points.shape[1] != d:
+            raise InputError(
+                f"X has {points.shape[1]} features, but {type(self).__name__} is expecting {d} "
+                "features as input, one a column"
+            )
+        return points
 
     def _join(self, values: Sequence[Array]) -> Array:
         return np.stack(values, axis=-1) if self._several else values[0]
 
     @staticmethod
-    def _added_noise(posterior: Posterior) -> float:
-        if posterior.problem.runs.noise_variance.any():
+    def _added_noise(posterior: Estimates, include_noise: bool) -> float:
+        if include_noise and posterior.problem.runs.noise_variance.any():
             warn("include_noise adds `noise` alone: noise_variance is not known at new points")
-        return posterior.noise
+        return posterior.added_variance(include_noise)
 
     @overload
     def predict(
@@ -215,7 +219,7 @@ class Surrogate(Estimator):
         points, means, spreads = self._points(X), [], []
         for fit in self._fits:
             posterior = fit.posterior
-            noise = self._added_noise(posterior) if include_noise else 0.0
+            noise = self._added_noise(posterior, include_noise)
             if return_cov:
                 mean, cov = posterior.covariance(points)
                 cov.flat[:: len(cov) + 1] += noise
@@ -281,13 +285,11 @@ class Surrogate(Estimator):
         """
         from scipy.special import ndtri, stdtrit
 
-        if not 0 < as_number("level", level) < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
         normal = as_choice("distribution", distribution, ("auto", "normal")) == "normal"
-        points, tail, bounds = self._points(X), (1 - level) / 2, []
+        points, tail, bounds = self._points(X), (1 - as_level(level)) / 2, []
         for fit in self._fits:
             mean, std = fit.posterior.moments(points, 0.0)
-            noise = self._added_noise(fit.posterior) if include_noise else 0.0
+            noise = self._added_noise(fit.posterior, include_noise)
             if normal or np.isinf(fit.freedom):
                 half = -ndtri(tail) * np.sqrt(std**2 + noise)
             else:

@@ -10,7 +10,7 @@ import numpy as np
 from emulant import _tables
 from emulant._core.layout import DENSITY_TABLE
 from emulant._typing import Array
-from emulant._validation import as_numbers, column_label, listing
+from emulant._validation import as_input, as_numbers, column_label
 from emulant.errors import InputError
 from emulant.regions.base import Region, sobol_points
 from emulant.regions.box import Box
@@ -135,6 +135,11 @@ def _discrete_axis(levels: Array, bounds: Array, weight: Any, what: str) -> Axis
     return Axis(bounds[0], bounds[1], False, True, None, rule, levels, rule.weights)
 
 
+def point_axis(value: float) -> Axis:
+    """Return the axis of an input that is held at one value."""
+    return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), None, "")
+
+
 WeightLike: TypeAlias = Any
 
 
@@ -159,13 +164,9 @@ class Measure:
         self.each: list[Any] = [None] * region.d
         self.axes: tuple[Axis, ...] | None = None
         if isinstance(weight, Mapping):
-            known = {k: k for k in range(region.d)} | {
-                n: k for k, n in enumerate(region.names or ())
-            }
-            for name, own in weight.items():
-                if name not in known:
-                    raise InputError(f"weight names {name!r}; the inputs are {listing(known, 60)}")
-                self.each[known[name]] = own
+            names = region.names or [f"x{k}" for k in range(region.d)]
+            for key, own in weight.items():
+                self.each[as_input(key, names, "a key of weight")] = own
         elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
             if len(weight) != region.d:
                 raise InputError(f"weight has {len(weight)} entries, for {region.d} inputs")

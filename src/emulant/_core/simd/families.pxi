@@ -69,6 +69,7 @@ cdef inline void one_input(
 ) noexcept nogil:
     """log_h is given to the power-exponential family alone."""
     cdef vec zero = splat(0.0), one = splat(1.0), u = theta * h, e, v
+    cdef const double* c
     cdef int j
     f.exponent, f.value[3] = zero, zero
     for j in range(3):
@@ -128,14 +129,14 @@ cdef inline void one_input(
         f.value[0] += 1.0
         f.value[3] = splat(other)
     elif family == CUBIC_SPLINE:
-        v = vmax(1.0 - u, zero)
-        e = splat(0.5)
+        # The table is a knot, the coefficients of u, u^2 and u^3 below it, and of v^3 above.
+        v, e, c = vmax(1.0 - u, zero), splat(term.table[0]), term.table
         of_scaled_distance(
             f, theta, u,
-            if_less(u, e, 1.0 - 6.0 * u * u * v, 2.0 * v * v * v),
-            if_less(u, e, u * (18.0 * u - 12.0), -6.0 * v * v),
-            if_less(u, e, 36.0 * u - 12.0, 12.0 * v),
-            if_less(u, e, 36.0 * u, if_less(u, one, -12.0 * u, zero)),
+            if_less(u, e, 1.0 + u * (c[1] + u * (c[2] + u * c[3])), c[4] * v * v * v),
+            if_less(u, e, c[1] + u * (2.0 * c[2] + u * (3.0 * c[3])), (-3.0 * c[4]) * v * v),
+            if_less(u, e, 2.0 * c[2] + u * (6.0 * c[3]), (6.0 * c[4]) * v),
+            if_less(u, e, (6.0 * c[3]) * u, if_less(u, one, (-6.0 * c[4]) * u, zero)),
         )
 
 

@@ -35,18 +35,18 @@ cdef inline vec pair_energy(int pairing, vec value, double target) noexcept nogi
 cdef inline void values_by(
     int pairing, const Cube* c, Py_ssize_t i, Py_ssize_t n, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t l, k
+    cdef Py_ssize_t v, k
     cdef vec value, factor
-    for l in range(blocks(n, LANES)):
+    for v in range(blocks(n, LANES)):
         value = splat(0.0 if is_distance(pairing) else 1.0)
         for k in range(c.d):
             factor = pair_factor(
-                pairing, load(c.x + k * c.ld + l * LANES), c.x[k * c.ld + i], c.target
+                pairing, load(c.x + k * c.ld + v * LANES), c.x[k * c.ld + i], c.target
             )
             value = value + factor if is_distance(pairing) else value * factor
-        store(out + l * LANES, splat(1.0) / value if pairing == MAXPRO else value)
-    for l in range(n, padded(n)):
-        out[l] = APART if is_distance(pairing) else 0.0
+        store(out + v * LANES, splat(1.0) / value if pairing == MAXPRO else value)
+    for v in range(n, padded(n)):
+        out[v] = APART if is_distance(pairing) else 0.0
     out[i] = APART if is_distance(pairing) else 0.0
 
 
@@ -62,17 +62,19 @@ cdef void pair_values(const Cube* c, Py_ssize_t i, Py_ssize_t n, double* out) no
         values_by(MAXPRO, c, i, n, out)
 
 
-cdef double row_energy(const Cube* c, const double* row, Py_ssize_t n, double* least) noexcept nogil:
+cdef double row_energy(
+    const Cube* c, const double* row, Py_ssize_t n, double* least
+) noexcept nogil:
     """The energy of n of one run's pairs. Lowers least[0] to the smallest of their values."""
     cdef vec energy = splat(0.0), smallest = splat(least[0])
     cdef double lanes[LANES]
-    cdef Py_ssize_t l
-    for l in range(blocks(n, LANES)):
-        energy += pair_energy(c.pairing, load(row + l * LANES), c.target)
-        smallest = vmin(smallest, load(row + l * LANES))
+    cdef Py_ssize_t v
+    for v in range(blocks(n, LANES)):
+        energy += pair_energy(c.pairing, load(row + v * LANES), c.target)
+        smallest = vmin(smallest, load(row + v * LANES))
     store(lanes, smallest)
-    for l in range(LANES):
-        least[0] = min(least[0], lanes[l])
+    for v in range(LANES):
+        least[0] = min(least[0], lanes[v])
     return total(energy)
 
 
@@ -83,9 +85,9 @@ cdef inline double swap_pass(
     """The change in the pairs' energy if run i goes from a to b, and run j from b to a."""
     cdef vec change = splat(0.0), at_a, at_b, old_i, old_j, new_i, new_j, shift
     cdef double target = c.target
-    cdef Py_ssize_t l
-    for l in range(blocks(c.n, LANES)):
-        old_i, old_j, shift = load(of_i + l * LANES), load(of_j + l * LANES), load(x + l * LANES)
+    cdef Py_ssize_t v
+    for v in range(blocks(c.n, LANES)):
+        old_i, old_j, shift = load(of_i + v * LANES), load(of_j + v * LANES), load(x + v * LANES)
         at_a, at_b = pair_factor(pairing, shift, a, target), pair_factor(pairing, shift, b, target)
         if is_distance(pairing):
             shift = (b - a) * (b + a) - (2.0 * (b - a)) * shift
@@ -102,8 +104,8 @@ cdef inline double swap_pass(
             change += new_i - new_j
             new_i, new_j = old_i + new_i, old_j - new_j
         if write:
-            store(of_i + l * LANES, new_i)
-            store(of_j + l * LANES, new_j)
+            store(of_i + v * LANES, new_i)
+            store(of_j + v * LANES, new_j)
     return total(change)
 
 
@@ -120,7 +122,7 @@ cdef inline double own_change(const Cube* c, Py_ssize_t i, Py_ssize_t k, double 
 
 
 cdef inline void swaps_by(int pairing, Cube* c, Py_ssize_t moves) noexcept nogil:
-    cdef Py_ssize_t free = c.n - c.first, k, step, rank, i, j, l
+    cdef Py_ssize_t free = c.n - c.first, k, step, rank, i, j, v
     cdef Py_ssize_t* holder
     cdef double* x
     cdef double* of_i
@@ -160,8 +162,8 @@ cdef inline void swaps_by(int pairing, Cube* c, Py_ssize_t moves) noexcept nogil
             c.energy += change
         if taken or pairing != EUCLIDEAN:
             of_i[j], of_j[i] = between, between
-        for l in range(c.n if taken and not c.matrix_free else 0):
-            c.pairs[l * c.ld + i], c.pairs[l * c.ld + j] = of_i[l], of_j[l]
+        for v in range(c.n if taken and not c.matrix_free else 0):
+            c.pairs[v * c.ld + i], c.pairs[v * c.ld + j] = of_i[v], of_j[v]
 
 
 cdef void swap_levels(Cube* c, Py_ssize_t moves) noexcept nogil:

@@ -1,7 +1,8 @@
-"""Design, fit and test an emulator of the borehole model; then refit Sacks's circuit simulator."""
+"""emulant demo."""
 
 import time
 
+import click
 import numpy as np
 
 import emulant as em
@@ -19,12 +20,13 @@ def borehole_study() -> None:
     points = em.design.latin_hypercube(10_000, BOREHOLE_REGION, criterion=None, rng=1)
     truth = borehole(points)
     print(f"Borehole flow, 8 inputs, tested at 10,000 points (their sd is {truth.std():.1f})")
+    em.AutoKriging().fit(points[:20], truth[:20])  # SciPy loads now, not inside a timing
     print("  runs   test RMSE   95% coverage   design      fit   mean and std")
     for n in (40, 80, 300):
         clock = [time.perf_counter()]
         X = em.design.latin_hypercube(n, BOREHOLE_REGION)
         clock.append(time.perf_counter())
-        model = em.Kriging().fit(X, borehole(X))
+        model = em.AutoKriging().fit(X, borehole(X))
         clock.append(time.perf_counter())
         mean, _ = model.predict(points, return_std=True)
         clock.append(time.perf_counter())
@@ -35,7 +37,6 @@ def borehole_study() -> None:
         design, fit, predict = 1000 * np.diff(clock)
         times = f"{design:5.0f} ms {fit:5.0f} ms {predict:11.0f} ms"
         print(f"{n:6} {error:11.3f} {coverage:14.0%} {times}")
-    print("  The intervals take the fitted theta as known, so they tend to cover too little.")
 
 
 def circuit_study() -> None:
@@ -54,7 +55,9 @@ def circuit_study() -> None:
     print("  The paper prints its runs rounded, which moves the estimates a little.")
 
 
-if __name__ == "__main__":
+@click.command()
+def demo() -> None:
+    """Design, fit and test a model of a borehole, and refit a published circuit simulator."""
     em.show_config()
     print()
     borehole_study()

@@ -1,28 +1,84 @@
-"""What a model that holds the whole Cholesky factor can also do."""
+"""What a kriging model can do beyond predicting."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
+from emulant._parallel import as_executor, map_tasks
 from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_generator, require_order
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.models.components import components
 from emulant.models.crossvalidation import leave_one_out
-from emulant.models.fitting import log_likelihood
-from emulant.models.runs import check_runs
+from emulant.models.fitting import Fit, log_likelihood
+from emulant.models.local import local_log_likelihood
+from emulant.models.runs import Runs, check_runs
 from emulant.models.sampling import draw
+from emulant.models.state import VERSION, dump_fits, restore_fits
 from emulant.models.storage import write_model
 from emulant.models.surrogate import Surrogate
 from emulant.models.updating import extend
 
+# Takes one output's runs, a seed, the number of outputs, and an executor for the starts.
+Fitter = Callable[[Runs, int, int, Executor | None], Fit]
 
-class ExactModel(Surrogate):
-    """A fitted model with no approximation in its covariance."""
+
+def _fit_remotely(fitter: Fitter, runs: Runs, seed: int) -> dict[str, Any]:
+    return dump_fits([fitter(runs, seed, 1, None)])[0]
+
+
+class Model(Surrogate):
+    """A fitted kriging model: its likelihood, updates, cross-validation, draws and file."""
+
+    random_state: Seed
+
+    def _fitter(self) -> Fitter:
+        """Check the arguments, and return what fits one output. It must pickle."""
+        raise NotImplementedError
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        *,
+        executor: Executor | None = None,
+    ) -> Self:
+        """Estimate the parameters, and condition on the runs.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+        y : array_like of shape (n,) or (n, q)
+            Each of q outputs gets a model of its own.
+        gradients : array_like of shape (n, d) or (n, d, q), optional
+            The derivatives of y, with NaN where one was not observed.
+        noise_variance : array_like of shape (n,) or that of y, optional
+            A known noise variance for each run, on top of `noise`.
+        executor : concurrent.futures.Executor, optional
+            Workers for the outputs or, with one output, for the starts of its search. They do not
+            change the result.
+
+        Returns
+        -------
+        self
+        """
+        fitter, workers = self._fitter(), as_executor(executor)
+        outputs, several = check_runs(X, y, gradients, noise_variance)
+        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        if workers is None or len(outputs) == 1:
+            fits = [fitter(runs, seed, len(outputs), workers) for runs in outputs]
+        else:
+            states = map_tasks(workers, _fit_remotely, [(fitter, runs, seed) for runs in outputs])
+            fits = list(restore_fits(VERSION, states))
+        self._adopt(fits, several)
+        return self
 
     def log_likelihood(
         self,
@@ -66,7 +122,7 @@ class ExactModel(Surrogate):
         if len(given) != len(fits):
             raise InputError(f"there are {len(given)} correlations for {len(fits)} outputs")
         results = [
-            log_likelihood(
+            (log_likelihood if fit.posterior.neighbors is None else local_log_likelihood)(
                 fit.posterior,
                 fit.posterior.correlation if own is None else as_correlation(own),
                 bool(return_gradient),
@@ -166,7 +222,7 @@ class ExactModel(Surrogate):
         points, count = self._points(X), as_count("n_samples", n_samples)
         generator, draws = as_generator("rng", rng), []
         for fit in self._fits:
-            noise = self._added_noise(fit.posterior) if include_noise else 0.0
+            noise = self._added_noise(fit.posterior, include_noise)
             draws.append(draw(fit.posterior, points, count, noise, generator))
         return self._join(draws)
 

@@ -1,3 +1,0 @@
-from emulant._typing import Array, Indices
-
-def farthest(points: Array, fixed: Array, n: int) -> tuple[Indices, Array]: ...

@@ -1,0 +1,216 @@
+"""The average, main effects and interactions of a predictor."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_numbers
+from emulant.analysis.subject import Output, Subject
+from emulant.criteria.integrated import sample_double_mean, sample_means
+from emulant.errors import InputError
+from emulant.models import Model
+from emulant.models.posterior import Posterior
+from emulant.regions import RegionLike
+from emulant.regions.measures import Measure, Sample, WeightLike
+
+# Without a closed form, effects average over this many points; an integral, over more.
+_POINTS, _INTEGRAL_POINTS = 256, 1 << 13
+
+
+def _combination(subject: Subject, sample: Sample, std: bool) -> tuple[float, float]:
+    """Return the mean and, if asked, the variance of a weighted sum of responses."""
+    posterior, mean = (
+        subject.posterior,
+        float(np.sum(subject.predict(sample.points) * sample.weights)),
+    )
+    if not std:
+        return mean, 0.0
+    if not isinstance(posterior, Posterior):
+        covariance = posterior.covariance(sample.points)[1]
+        return mean, max(
+            float(np.einsum("i,ij,j", sample.weights, covariance, sample.weights)), 0.0
+        )
+    kernel, trend = posterior.correlation._kernel(subject.d), posterior.problem.mean
+    cross = sample_means(kernel, posterior.problem.sites, sample)[None]
+    basis = (trend.trend.basis(sample.points) * sample.weights[:, None]).sum(axis=0, keepdims=True)
+    prior = np.array([sample_double_mean(kernel, sample)])
+    variance = posterior.predictor.functionals(cross, basis, trend.reduce(basis), prior)[1]
+    return mean, float(np.asarray(variance)[0])
+
+
+def average(subject: Subject, measure: Measure) -> tuple[float, float]:
+    """Return the average response and its standard deviation."""
+    if (expansion := subject.expansion(measure)) is not None:
+        mean, variance = expansion.effect({}, 1, True)
+        return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
+    sample = measure.sample(_INTEGRAL_POINTS)
+    # A local model's covariances are costly, so fewer points give its error bar.
+    few = sample if isinstance(subject.posterior, Posterior) else measure.sample(128)
+    return _combination(subject, sample, False)[0], _combination(subject, few, True)[1] ** 0.5
+
+
+class Effects:
+    r"""The functional analysis of variance of a predictor. `effects` makes one.
+
+    An input is given by its number or its name.
+
+    Attributes
+    ----------
+    mean, mean_std : float
+        :math:`\mu_0`, the average over the region, and its standard deviation.
+    names : tuple of str
+    output : str
+    region : Box or Grid
+    """
+
+    def __init__(self, subject: Subject, weight: WeightLike) -> None:
+        self._subject, self._measure = subject, subject.independent(weight, "effects")
+        self._expansion = subject.expansion(self._measure)
+        self.mean, self.mean_std = average(subject, self._measure)
+        self.names, self.output, self.region = subject.names, subject.runs.output, subject.region
+
+    def _sampled(self, inputs: dict[int, Array], i: int, std: bool) -> tuple[float, float]:
+        """Set each subset of the inputs in a sample, and add those averages with signs."""
+        is_local = std and not isinstance(self._subject.posterior, Posterior)
+        sample = self._measure.sample(64 if is_local else _POINTS * (1 if std else 4))
+        points, weights = sample.points, sample.weights
+        for k, x in inputs.items():
+            moved = np.where(np.arange(points.shape[1]) == k, x[i], points)
+            points, weights = np.vstack([moved, points]), np.append(weights, -weights)
+        return _combination(self._subject, Sample(points, weights), std)
+
+    def _effect(self, inputs: dict[int, Any], return_std: bool) -> Any:
+        values = [as_numbers("x", x) for x in inputs.values()]
+        try:
+            arrays = np.broadcast_arrays(*values)
+        except ValueError:
+            raise InputError(f"the shapes {[x.shape for x in values]} do not broadcast") from None
+        flat, shape = {k: x.ravel() for k, x in zip(inputs, arrays, strict=True)}, arrays[0].shape
+        out, step = (
+            np.zeros((2, arrays[0].size)),
+            max((1 << 20) // self._subject.posterior.problem.n, 1),
+        )
+        for start in range(0, out.shape[1], 1 if self._expansion is None else step):
+            if self._expansion is None:
+                out[0, start] = self._sampled(flat, start, False)[0]
+                out[1, start] = self._sampled(flat, start, True)[1] if return_std else 0.0
+                continue
+            own = {k: x[start : start + step] for k, x in flat.items()}
+            mean, variance = self._expansion.effect(
+                own, min(step, out.shape[1] - start), return_std
+            )
+            out[:, start : start + step] = mean, 0 * mean if variance is None else variance
+        mean, std = out[0].reshape(shape)[()], np.sqrt(out[1].clip(0)).reshape(shape)[()]
+        return (mean, std) if return_std else mean
+
+    def main(self, k: int | str, x: ArrayLike, return_std: bool = False) -> Any:
+        r"""Return :math:`\mu_k(x) = E[\hat y \mid x_k = x] - \mu_0`, and if asked its std.
+
+        The results have the shape of x.
+        """
+        return self._effect({self._subject.index(k): x}, return_std)
+
+    def interaction(
+        self, j: int | str, k: int | str, xj: ArrayLike, xk: ArrayLike, return_std: bool = False
+    ) -> Any:
+        r"""Return :math:`E[\hat y \mid x_j, x_k] - \mu_j - \mu_k - \mu_0`, and if asked its std.
+
+        xj and xk broadcast, so ``xj[:, None]`` and ``xk`` give a table.
+        """
+        inputs = {self._subject.index(j): xj, self._subject.index(k): xk}
+        if len(inputs) < 2:
+            raise InputError("an interaction needs two different inputs")
+        return self._effect(inputs, return_std)
+
+    def strongest_pair(self, inputs: Sequence[int | str] | None = None) -> tuple[int, int]:
+        """Return the two inputs, of these or of all, whose interaction is largest."""
+        among = [self._subject.index(key) for key in (self.names if inputs is None else inputs)]
+        if len(set(among)) < 2:
+            raise InputError("an interaction needs two different inputs")
+
+        def size(pair: tuple[int, int]) -> float:
+            j, k = pair
+            return float(
+                np.var(self.interaction(j, k, self.levels(j, 5), self.levels(k, 5)[:, None]))
+            )
+
+        return max(itertools.combinations(dict.fromkeys(among), 2), key=size)
+
+    def levels(self, k: int | str, count: int = 41) -> Array:
+        """Return evenly spaced values of an input, over the range that has weight."""
+        axis = (self._measure.axes or ())[self._subject.index(k)]
+        low, high = (
+            (axis.lower, axis.upper)
+            if axis.density is None
+            else axis.quantiles(np.array([1e-3, 1 - 1e-3]))
+        )
+        return (np.geomspace if axis.log else np.linspace)(low, high, count)
+
+    def __repr__(self) -> str:
+        return f"<Effects on {self.output}, of mean {self.mean:.6g} +- {self.mean_std:.2g}>"
+
+
+def effects(
+    model: Model,
+    region: RegionLike | None = None,
+    *,
+    weight: WeightLike = None,
+    output: Output = None,
+) -> Effects:
+    """Return the average, main effects and interactions of a model, with their error bars.
+
+    They are in closed form, from one-dimensional integrals. A radial Matern, a callable trend or a
+    Vecchia model takes quasi-Monte Carlo.
+
+    Parameters
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+    region : int, array_like of shape (d, 2), Box or Grid, optional
+        By default, the box around the runs.
+    weight : list or mapping, optional
+        A smooth function, a SciPy distribution or None for each input.
+    output : int or str, optional
+        Which one, if the model has several.
+
+    Returns
+    -------
+    Effects
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 6.
+    """
+    return Effects(Subject(model, region, output), weight)
+
+
+def integral(
+    model: Model,
+    region: RegionLike | None = None,
+    *,
+    weight: WeightLike = None,
+    output: Output = None,
+) -> tuple[float, float]:
+    r"""Return the mean and standard deviation of :math:`\int Y(x) \phi(x)\, dx`.
+
+    The weight :math:`\phi` integrates to 1, so this is the average over the region. Multiply both
+    results by the volume for the plain integral.
+
+    Parameters
+    ----------
+    model, region, weight, output
+        As in `effects`. Any region or weight that `IMSE` takes will do, by quasi-Monte Carlo.
+
+    Returns
+    -------
+    mean, std : float
+
+    References
+    ----------
+    O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
+    """
+    subject = Subject(model, region, output)
+    return average(subject, subject.measure(weight))

@@ -1,0 +1,153 @@
+"""A predictor as a sum of products of functions of one input, which average one by one."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from emulant._core.dense import product
+from emulant._core.kernel import Sites
+from emulant._typing import Array
+from emulant.criteria.averages import Averages, Factor
+from emulant.models.posterior import Posterior
+from emulant.regions.measures import Axis
+from emulant.trends import Polynomial
+
+_BLOCK = 1 << 21
+
+
+def without_each(factors: Any) -> Array:
+    """Return for each k the product of all the factors but the k-th. None is divided by."""
+    out = np.ones(np.shape(factors))
+    for k in range(1, len(out)):
+        out[k] = out[k - 1] * factors[k - 1]
+    running = np.ones(out.shape[1:])
+    for k in range(len(out) - 1, 0, -1):
+        running *= factors[k]
+        out[k - 1] *= running
+    return out
+
+
+class Expansion:
+    """yhat(x) = sum over groups g and their members i of weights[g][i] prod_k phi_gik(x_k).
+
+    A term of the correlation is a group with a member for each row of the kriging equations. A
+    term of the trend is a group of one.
+    """
+
+    def __init__(self, posterior: Posterior, axes: tuple[Axis, ...]) -> None:
+        trend, own = posterior.problem.mean.trend, posterior.problem.observations
+        assert isinstance(trend, Polynomial)
+        self.posterior, self.trend, self.d = posterior, trend, len(axes)
+        self.averages = Averages(posterior.correlation, axes)
+        self.terms, self.axes = self.averages.terms, self.averages.axes
+        self.integrals = self.averages.integrals(trend)
+        self.groups = range(len(self.terms) + trend.size)
+        self.weights = [weight * posterior.system.weights for weight, _ in self.terms]
+        self.weights += list(posterior.coefficients[:, None])
+        self.columns = [(own.X[:, [k]], np.where(own.kind == k, 0, -1)) for k in range(self.d)]
+        constant = len(self.groups)
+        self.means = [
+            np.array([self._products(k, g, constant, slice(None))[:, 0] for k in range(self.d)])
+            for g in self.groups
+        ]
+
+    def _sites(self, k: int, g: int, rows: slice = slice(None)) -> Sites:
+        X, kind = self.columns[k]
+        return Sites(X[rows], kind[rows]) if g < len(self.terms) else Sites(X[:1])
+
+    def _products(self, k: int, g: int, h: int, rows: slice) -> Array:
+        """Return the averages of input k's functions in group g times some of those in h >= g."""
+        return self.integrals.factors(k, g, self._sites(k, g), h, self._sites(k, h, rows))
+
+    def values(self, g: int, k: int, x: Array) -> Array:
+        """Return input k's functions in group g at each x, an x a row."""
+        if g >= len(self.terms):
+            j = g - len(self.terms)
+            power = int(self.trend.left[j] == k) + int(self.trend.right[j] == k)
+            return ((x[:, None] - self.trend.center[k]) / self.trend.scale[k]) ** power
+        if k not in self.terms[g][1]:
+            return np.tile(self.columns[k][1] < 0, (len(x), 1)).astype(float)
+        return self.terms[g][1][k].matrix(Sites(x[:, None]), self._sites(k, g))
+
+    def effect(self, inputs: dict[int, Array], m: int, std: bool) -> tuple[Array, Array | None]:
+        """Return the mean and variance of the effect of some inputs at m values of each.
+
+        With no inputs it is the overall average. Each factor in the effect is centred, and each
+        other one averaged.
+        """
+        parts, prior = [], np.zeros(m)
+        for g in self.groups:
+            parts.append(
+                np.tile(np.delete(self.means[g], list(inputs), axis=0).prod(axis=0), (m, 1))
+            )
+            for k, x in inputs.items():
+                parts[g] *= self.values(g, k, x) - self.means[g][k]
+        for weight, kernels in self.terms if std else ():
+            share = np.full(m, weight * (inputs.keys() <= kernels.keys()))
+            for k, kernel in kernels.items():
+                factor = Factor(kernel, self.axes[k])
+                share *= factor.double_mean() + (
+                    1 - 2 * factor.means(inputs[k]) if k in inputs else 0
+                )
+            prior += share
+        cross = np.sum([weight * parts[g] for g, (weight, _) in enumerate(self.terms)], axis=0)
+        basis = np.hstack([np.empty((m, 0)), *parts[len(self.terms) :]])
+        reduced = self.posterior.problem.mean.reduce(basis) if std else None
+        return self.posterior.predictor.functionals(cross, basis, reduced, prior)
+
+    def blocks(self) -> Iterator[tuple[int, int, slice, float, list[Array]]]:
+        """Yield two groups, some members of the second, their count, and each input's averages."""
+        for g, h in itertools.combinations_with_replacement(self.groups, 2):
+            step = max(_BLOCK // (self.d * len(self.weights[g])), 8)
+            for start in range(0, len(self.weights[h]), step):
+                rows = slice(start, start + step)
+                yield (
+                    g,
+                    h,
+                    rows,
+                    1.0 + (g != h),
+                    [self._products(k, g, h, rows) for k in range(self.d)],
+                )
+
+    def variances(self) -> tuple[float, Array, Array, Array]:
+        """Return the variance of yhat, and its first-order, second-order and total parts."""
+        d = self.d
+        whole, first, second, total = 0.0, np.zeros(d), np.zeros((d, d)), np.zeros(d)
+        for g, h, rows, count, M in self.blocks():
+            a, b = count * self.weights[g], self.weights[h][rows]
+            left, right, others = self.means[g], self.means[h][:, rows], without_each(M)
+            whole += _form(a, others[0] * M[0] - np.outer(left.prod(axis=0), right.prod(axis=0)), b)
+            C = [M[k] - np.outer(left[k], right[k]) for k in range(d)]
+            for j in range(d):
+                total[j] += _form(a, C[j] * others[j], b)
+                u, v = (np.where(np.arange(d)[:, None] == j, 1.0, own) for own in (left, right))
+                u, v = a * without_each(u), b * without_each(v)
+                first[j] += _form(u[j], C[j], v[j])
+                for k in range(j):
+                    second[j, k] += _form(u[k], C[j] * C[k], v[k])
+        return whole, first, second + second.T, total
+
+    def differences(self, steps: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+        """Return the mean and the mean square of the change in yhat along each input.
+
+        Each input's step is a rule: where it starts, where it ends, and the weights.
+        """
+        means, squares = np.zeros((2, self.d))
+        changes = [
+            [self.values(g, k, to) - self.values(g, k, at) for k, (at, to, _) in enumerate(steps)]
+            for g in self.groups
+        ]
+        for g, k in itertools.product(self.groups, range(self.d)):
+            others = np.delete(self.means[g], k, axis=0).prod(axis=0)
+            means[k] += _form(steps[k][2], changes[g][k], self.weights[g] * others)
+        for g, h, rows, count, M in self.blocks():
+            for k, others in enumerate(without_each(M)):
+                own = product(changes[g][k].T * steps[k][2], changes[h][k][:, rows])
+                squares[k] += count * _form(self.weights[g], own * others, self.weights[h][rows])
+        return means, squares
+
+
+def _form(a: Array, M: Array, b: Array) -> float:
+    return float(np.einsum("i,i", a, np.einsum("ij,j", M, b)))

@@ -1,0 +1,141 @@
+"""How well a model predicts runs that it has not seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._text import table
+from emulant._typing import Array
+from emulant._validation import as_numbers, require_order
+from emulant.analysis.subject import as_model
+from emulant.errors import InputError
+from emulant.models import Model
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Predictions beside the truth. With several outputs, everything gains a last axis.
+
+    Attributes
+    ----------
+    actual, predicted, std, lower, upper : ndarray of shape (m,)
+        The std and the interval are those of a run, noise included.
+    level : float
+    method : str
+    outputs : tuple of str
+    """
+
+    actual: Array
+    predicted: Array
+    std: Array
+    lower: Array
+    upper: Array
+    level: float
+    method: str
+    outputs: tuple[str, ...]
+
+    @property
+    def errors(self) -> Array:
+        """The actual values less the predicted ones."""
+        return self.actual - self.predicted
+
+    @property
+    def residuals(self) -> Array:
+        """The errors over their std, which should look standard normal."""
+        return self.errors / np.maximum(self.std, 1e-15 * np.abs(self.actual) + 1e-150)
+
+    @property
+    def rmse(self) -> Any:
+        """The root mean squared error."""
+        return np.sqrt(np.mean(self.errors**2, axis=0))
+
+    @property
+    def max_error(self) -> Any:
+        """The largest absolute error."""
+        return np.abs(self.errors).max(axis=0)
+
+    @property
+    def q2(self) -> Any:
+        """The share of the actual values' variance that is explained; NaN if they are constant."""
+        spread = self.actual.var(axis=0)
+        return 1 - self.rmse**2 / np.where(spread > 0, spread, np.nan)[()]
+
+    @property
+    def coverage(self) -> Any:
+        """The share of the intervals that hold the actual value."""
+        slack = 4e-16 * np.abs(self.actual)
+        return np.mean(
+            (self.lower - slack <= self.actual) & (self.actual <= self.upper + slack), axis=0
+        )
+
+    @property
+    def width(self) -> Any:
+        """The mean width of the intervals."""
+        return np.mean(self.upper - self.lower, axis=0)
+
+    @property
+    def interval_score(self) -> Any:
+        """The width plus a charge for misses (Gneiting and Raftery 2007). Smaller is better."""
+        misses = np.maximum(self.lower - self.actual, 0) + np.maximum(self.actual - self.upper, 0)
+        return self.width + 2 / (1 - self.level) * misses.mean(axis=0)
+
+    def __repr__(self) -> str:
+        figures = {
+            "RMSE": (self.rmse, ".4g"),
+            "largest error": (self.max_error, ".4g"),
+            "Q2": (self.q2, ".5f"),
+            "RMS standardised residual": (np.sqrt(np.mean(self.residuals**2, axis=0)), ".2f"),
+            f"coverage of {100 * self.level:g}% intervals": (self.coverage, ".1%"),
+            "their mean width": (self.width, ".4g"),
+        }
+        rows = [
+            [name, *(format(v, form) for v in np.atleast_1d(own))]
+            for name, (own, form) in figures.items()
+        ]
+        return "\n".join(table([[f"{self.method}, {len(self.actual)} runs", *self.outputs], *rows]))
+
+
+def validate(
+    model: Model, X: ArrayLike | None = None, y: ArrayLike | None = None, level: float = 0.95
+) -> Validation:
+    """Return a model's errors and coverage on test runs or, with none, by leaving each run out.
+
+    Leaving out keeps the estimated correlation, so it flatters a little.
+
+    Parameters
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+    X : array_like of shape (m, d), optional
+    y : array_like of shape (m,) or (m, q), optional
+    level : float
+        The probability of the intervals.
+
+    Returns
+    -------
+    Validation
+
+    References
+    ----------
+    Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 4.
+    """
+    fits = as_model(model)._fitted
+    if (X is None) != (y is None):
+        raise InputError("give both X and y of the test runs, or neither")
+    if X is None:
+        actual = model._join([fit.posterior.problem.runs.y.copy() for fit in fits])
+        mean, std = model.leave_one_out(include_noise=True)
+        half = std * model._join([np.array(fit.quantile(level)) for fit in fits])
+        return Validation(
+            actual, mean, std, mean - half, mean + half, level, "leave-one-out", model._outputs
+        )
+    mean, std = model.predict(X, return_std=True, include_noise=True)
+    require_order("y", y, model._outputs)
+    actual = as_numbers("y", y)
+    if actual.size != mean.size or actual.shape[:1] != mean.shape[:1]:
+        raise InputError(f"y has shape {actual.shape}, but the predictions {mean.shape}")
+    lower, upper = model.predict_interval(X, level, include_noise=True)
+    return Validation(
+        actual.reshape(mean.shape), mean, std, lower, upper, level, "test set", model._outputs
+    )

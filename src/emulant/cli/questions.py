@@ -1,0 +1,134 @@
+"""emulant effects, suggest and plot."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emulant import analysis, sequential
+from emulant import plot as plots
+from emulant._files import replacing
+from emulant.cli import options
+from emulant.cli.modelling import inputs_of, validation_of
+from emulant.cli.output import check_target, emit_json, emit_table, say
+from emulant.cli.regions import parse_region
+from emulant.errors import InputError
+from emulant.models import Model, load
+from emulant.regions import Box
+from emulant.sequential.suggestion import GOALS
+
+_KINDS = ("effects", "interaction", "sobol", "slices", "contour", "validation", "qq", "design")
+
+
+def _around(model: Model) -> Box:
+    problem = model._output(0).posterior.problem
+    return Box._around(problem.low, problem.high, inputs_of(model), False)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL")
+@options.ranges
+@options.which_output
+@options.as_json
+def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_json: bool) -> None:
+    """Report each output's average, and the share of its variance that each input causes.
+
+    An input with no --input ranges over the runs.
+    """
+    model, reports = load(model_file), {}
+    region = parse_region(ranges, around=_around(model))
+    for name in model._outputs if output is None else [output]:
+        found = analysis.sobol_indices(model, region, output=name)
+        mean, std = analysis.integral(model, region, output=name)
+        reports[name] = {"mean": mean, "mean_std": std} | vars(found)
+        if not as_json:
+            click.echo(f"The average of {name} is {mean:.6g} +- {std:.2g}\n{found}\n")
+    if as_json:
+        emit_json(reports)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL")
+@click.option("-n", "--runs", "n", type=click.IntRange(1), default=1, help="How many runs.")
+@click.option("--goal", type=click.Choice(GOALS, case_sensitive=False), default="predict")
+@click.option("--threshold", type=float, help="The response to find, for --goal contour.")
+@options.ranges
+@options.constraints
+@options.candidates
+@click.option("--avoid", metavar="FILE", help="A table of runs that failed.")
+@options.which_output
+@options.seed
+@options.out
+@options.as_json
+@options.reads_tables
+def suggest(
+    model_file: str,
+    n: int,
+    goal: str,
+    threshold: float | None,
+    ranges: tuple[str, ...],
+    constraints: tuple[str, ...],
+    candidates: str | None,
+    avoid: str | None,
+    output: str | None,
+    seed: int,
+    out: str | None,
+    as_json: bool,
+    read: options.Reader,
+) -> None:
+    """Write a table of the runs to make next.
+
+    An input with no --input ranges over the runs.
+    """
+    check_target(out, model_file, candidates, avoid)
+    model = load(model_file)
+    region = parse_region(
+        ranges, constraints, (candidates, read) if candidates else None, _around(model)
+    )
+    failed = None if avoid is None else read(avoid).finite(inputs_of(model)).values
+    X = sequential.suggest(model, region, n, goal, threshold, seed, avoid=failed, output=output)
+    emit_table(inputs_of(model), X, out, as_json)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL")
+@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False), default="effects")
+@click.option("--inputs", metavar="A,B,...", help="The inputs to show.")
+@click.option("--test", metavar="FILE", help="Test runs, for validation and qq.")
+@options.ranges
+@options.which_output
+@click.option("-o", "--out", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
+@options.reads_tables
+def plot(
+    model_file: str,
+    kind: str,
+    inputs: str | None,
+    test: str | None,
+    ranges: tuple[str, ...],
+    output: str | None,
+    out: str,
+    read: options.Reader,
+) -> None:
+    """Draw a picture of a model."""
+    check_target(out, model_file, test)
+    if (form := Path(out).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"{out} must end in .png, .svg or .pdf")
+    model = load(model_file)
+    region = parse_region(ranges, around=_around(model))
+    shown: dict[str, Any] = (
+        {"inputs": [name.strip() for name in inputs.split(",")]} if inputs else {}
+    )
+    if kind == "design":
+        figure = plots.design(model._output(0).posterior.problem.runs.X, region, **shown)
+    elif kind in ("validation", "qq"):
+        found = validation_of(model if output is None else model._single(output), test, 0.95, read)
+        figure = (plots.qq if kind == "qq" else plots.predicted_vs_actual)(found)
+    elif kind == "sobol":
+        figure = plots.sobol(model, region, output=output)
+    else:
+        figure = getattr(plots, "main_effects" if kind == "effects" else kind)(
+            model, region, **shown, output=output
+        )
+    with replacing(out) as file:
+        figure.savefig(file, format=form, dpi=150)
+    say(f"Drew {out}.")

@@ -1,0 +1,178 @@
+"""The functions of the DACE toolbox (Lophaven, Nielsen and Sondergaard 2002), on emulant."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_choice, as_numbers, as_points
+from emulant.compat.standardized import Standardized, fit_standardized
+from emulant.correlations import (
+    Correlation,
+    CubicSpline,
+    Exponential,
+    Gaussian,
+    Linear,
+    PowerExponential,
+)
+from emulant.errors import InputError
+from emulant.models import Kriging
+
+regpoly0, regpoly1, regpoly2 = "regpoly0", "regpoly1", "regpoly2"
+correxp, correxpg, corrgauss, corrlin = "correxp", "correxpg", "corrgauss", "corrlin"
+corrspherical, corrcubic, corrspline = "corrspherical", "corrcubic", "corrspline"
+
+
+class _Spherical(CubicSpline):
+    _pieces = (1.0, -1.5, 0.0, 0.5, 0.0)
+
+    def _near_zero(self, k: int) -> tuple[float, float, float]:
+        return 1.5, 1.0, 1.0
+
+
+class _Cubic(CubicSpline):
+    _pieces = (1.0, 0.0, -3.0, 2.0, 0.0)
+
+
+class _Spline(CubicSpline):
+    _pieces = (0.2, 0.0, -15.0, 30.0, 1.25)
+
+
+_TRENDS = {regpoly0: "constant", regpoly1: "linear", regpoly2: "quadratic"}
+_FAMILIES: dict[str, Any] = {
+    correxp: Exponential,
+    correxpg: PowerExponential,
+    corrgauss: Gaussian,
+    corrlin: Linear,
+    corrspherical: _Spherical,
+    corrcubic: _Cubic,
+    corrspline: _Spline,
+}
+
+
+@dataclass(frozen=True)
+class DaceModel:
+    """What `dacefit` returns. ``dmodel["theta"]`` works too.
+
+    Attributes
+    ----------
+    theta : ndarray
+        In standardised units. If it is estimated for several outputs, each has a row of its own.
+    beta : ndarray of shape (p, q)
+        For the standardised data, in the order of `Kriging.beta_`.
+    sigma2 : ndarray of shape (q,)
+    """
+
+    theta: Array
+    beta: Array
+    sigma2: Array
+    _fitted: Standardized
+    _is_vector: bool
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+
+def _correlations(corr: str, theta: Array, bounds: Array | None) -> tuple[Correlation, Correlation]:
+    """Return the correlation to fit, and the one at theta0."""
+    family, count = _FAMILIES[corr], len(theta) - (corr == correxpg)
+    start = family(np.squeeze(theta[:count]), *theta[count:])
+    if bounds is None:
+        return start, start
+    power: list[float | None] = []
+    if corr == correxpg:
+        if bounds[-1, 0] < bounds[-1, 1] < 2 or 0.1 < bounds[-1, 0] < bounds[-1, 1]:
+            raise InputError(
+                "the power of correxpg must be fixed, with lob = upb, or free from 0.1 or less to 2"
+            )
+        power = [bounds[-1, 0] if bounds[-1, 0] == bounds[-1, 1] else None]
+    fixed = [float(low) if low == high else None for low, high in bounds[:count]]
+    limits = bounds[:count] * np.where(bounds[:count, :1] == bounds[:count, 1:], [0.5, 2.0], 1.0)
+    if count == 1:
+        return family(fixed[0], *power, theta_bounds=limits[0], isotropic=True), start
+    return family(fixed, *power, theta_bounds=limits), start
+
+
+def dacefit(
+    S: ArrayLike,
+    Y: ArrayLike,
+    regr: str,
+    corr: str,
+    theta0: ArrayLike,
+    lob: ArrayLike | None = None,
+    upb: ArrayLike | None = None,
+) -> tuple[DaceModel, dict[str, Any]]:
+    """Fit a kriging model to standardised data, with DACE's nugget of (10 + n) eps.
+
+    Parameters
+    ----------
+    S : array_like of shape (n, d)
+    Y : array_like of shape (n,) or (n, q)
+    regr : {"regpoly0", "regpoly1", "regpoly2"}
+    corr : str
+        "correxp", "correxpg", "corrgauss", "corrlin", "corrspherical", "corrcubic" or
+        "corrspline". This module has a constant of each name.
+    theta0 : float or array_like
+        One value, or one an input. For "correxpg" the power follows.
+    lob, upb : array_like, optional
+        Bounds, within which the likelihood is maximised. Without them theta is theta0.
+
+    Returns
+    -------
+    dmodel : DaceModel
+    perf : dict
+        Holds "log_likelihood", of the standardised data.
+    """
+    theta, points = as_numbers("theta0", theta0).ravel(), as_points("S", S)
+    ends = [as_numbers("lob and upb", own).ravel() for own in (lob, upb) if own is not None]
+    if [len(own) for own in ends] not in ([], [len(theta)] * 2):
+        raise InputError("give both lob and upb, each as long as theta0, or neither")
+    bounds = np.column_stack(ends) if ends else None
+    correlation, start = _correlations(as_choice("corr", corr, _FAMILIES), theta, bounds)
+    model = Kriging(correlation, _TRENDS[as_choice("regr", regr, _TRENDS)])
+    fitted = fit_standardized(
+        points, Y, model, (10 + len(points)) * float(np.finfo(float).eps), start
+    )
+    count = len(theta) - (corr == correxpg)
+    rows = [
+        np.append(c.theta[:count], np.ravel(getattr(c, "p", []))[: len(theta) - count])
+        for c in model.correlation_
+    ]
+    found = rows[0] if bounds is None or len(rows) == 1 else np.array(rows)
+    dmodel = DaceModel(
+        found, model.beta_.T, model.sigma2_ * fitted.y_std**2, fitted, np.ndim(Y) == 1
+    )
+    return dmodel, {"log_likelihood": model.log_likelihood_}
+
+
+def predictor(x: ArrayLike, dmodel: DaceModel, gradients: bool = False) -> tuple[Array, ...]:
+    """Return predictions and their mean squared errors.
+
+    Parameters
+    ----------
+    x : array_like of shape (m, d), or (d,) for one point
+    dmodel : DaceModel
+    gradients : bool
+        For one point, return DACE's four results: ``y, dy, mse, dmse``.
+
+    Returns
+    -------
+    y, mse : ndarray of shape (m,), or (m, q) if Y had columns
+    dy, dmse : ndarray of shape (d,) or (d, q), if asked for
+    """
+    fitted, points = dmodel._fitted, as_numbers("x", x)
+    if points.ndim < 2:
+        points = points.reshape((-1, 1) if len(fitted.x_mean) == 1 else (1, -1))
+    results = [fitted.mean(points), fitted.variance(points)]
+    if gradients:
+        if len(points) != 1:
+            raise InputError(f"gradients are for one point at a time, not {len(points)}")
+        results = [
+            results[0],
+            fitted.mean_slopes(points)[0],
+            results[1],
+            fitted.variance_slopes(points)[0],
+        ]
+    return tuple(own[:, 0] if dmodel._is_vector else own for own in results)

@@ -1,0 +1,132 @@
+"""scikit-learn's Gaussian process regressor, on emulant."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn import gaussian_process
+
+from emulant._core.newton import minimize
+from emulant._typing import Array
+from emulant.compat.translation import Translation
+from emulant.errors import InputError
+
+# Starts are compared on this many runs, and then a third of them all.
+_PILOT = 100
+
+
+class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # type: ignore[misc]
+    """A drop-in `sklearn.gaussian_process.GaussianProcessRegressor`.
+
+    It has the same arguments, attributes and results. Sums of Constant, RBF, Matern and White
+    kernels and their products with constants are fitted in compiled code, by default with a
+    Newton search from several starts. Any other kernel, or subclass, takes scikit-learn's path.
+    `predict` also takes scikit-optimize's arguments for gradients.
+    """
+
+    def _translation(self) -> Translation | None:
+        X = self.X_train_
+        is_numeric = isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "fiu"
+        return Translation.of(self.kernel_, X.shape[1]) if is_numeric else None
+
+    def _targets(self) -> tuple[Array, Array]:
+        """Return y with a column for each target, and each run's alpha."""
+        Y = np.reshape(self.y_train_, (len(self.X_train_), -1)).astype(float)
+        return Y, np.broadcast_to(self.alpha, len(Y))
+
+    def log_marginal_likelihood(
+        self, theta: Any = None, eval_gradient: bool = False, clone_kernel: bool = True
+    ) -> Any:
+        """Return the log marginal likelihood at theta, and if asked its gradient."""
+        translation = None if theta is None or len(theta) == 0 else self._translation()
+        if translation is None or len(theta) != self.kernel_.n_dims:
+            return super().log_marginal_likelihood(theta, eval_gradient, clone_kernel)
+        if not clone_kernel:
+            self.kernel_.theta = theta
+        (Y, alpha), z, value, gradient = (
+            self._targets(),
+            np.array(theta, dtype=float),
+            0.0,
+            np.zeros(len(theta)),
+        )
+        for y in Y.T:
+            likelihood, system = translation.likelihood(self.X_train_, y, alpha)
+            if eval_gradient:
+                own, slopes, _ = likelihood.derivatives(z)
+                value, gradient = value - own, gradient - np.nan_to_num(slopes)
+            else:
+                value -= likelihood.current() if system.solve(translation.links(z)) else math.inf
+        return (value, gradient) if eval_gradient else value
+
+    def _starts(self, translation: Translation, y: Array) -> Array:
+        """Return points whose lengths suit the spread of the inputs, and sizes that of y."""
+        spans, starts = np.ptp(self.X_train_, axis=0).astype(float) + 1e-300, []
+        for length, size, noise in ((0.3, 1.0, 1e-2), (1.5, 3.0, 1e-4), (6.0, 100.0, 1e-6)):
+            z = np.full(self.kernel_.n_dims, math.log(size * np.mean(y * y) + 1e-300))
+            for at, k in translation.lengths.items():
+                z[at] = math.log(length * (spans.max() if k is None else spans[k]))
+            if translation.noise >= 0:
+                z[translation.noise] = math.log(noise * y.var() + 1e-300)
+            starts.append(z)
+        return np.array(starts)
+
+    def _constrained_optimization(self, obj_func: Any, initial_theta: Array, bounds: Array) -> Any:
+        translation, (Y, alpha) = self._translation(), self._targets()
+        if self.optimizer != "fmin_l_bfgs_b" or translation is None or Y.shape[1] > 1:
+            return super()._constrained_optimization(obj_func, initial_theta, bounds)
+        n, limits = len(Y), np.ascontiguousarray(np.clip(bounds.T, -700, 700))
+        starts, order = initial_theta[None], np.random.default_rng(0).permutation(n)
+        if np.array_equal(initial_theta, self.kernel_.theta):
+            starts = np.vstack([starts, self._starts(translation, Y[:, 0])])
+        for size in [m for m in (_PILOT, n // 3) if _PILOT <= m <= n // 2] + [n]:
+            rows = np.sort(order[:size])
+            likelihood, _ = translation.likelihood(self.X_train_[rows], Y[rows, 0], alpha[rows])
+            tolerance = 1e-2 if size < n else max(1e-13 * n**4, 1e-9)
+            ends, values = minimize([likelihood], starts, limits[0], limits[1], 200, tolerance)
+            best = ends[values.argmin()]
+            if size == n and not math.isfinite(values.min()):
+                return super()._constrained_optimization(obj_func, initial_theta, bounds)
+            starts = best[None]
+        # scikit-learn factors the matrix itself next, and near singularity may not manage it.
+        for share in (0.0, 0.02, 0.1, 0.3):
+            theta = best + share * (initial_theta - best)
+            value = super().log_marginal_likelihood(theta)
+            if math.isfinite(value):
+                return theta, -value
+        return super()._constrained_optimization(obj_func, initial_theta, bounds)
+
+    def _slopes(self, X: Any) -> tuple[Array, Array]:
+        """Return the gradients of the mean and the std at one point, by central differences."""
+        x = np.asarray(X, dtype=float)
+        if x.ndim != 2 or len(x) != 1:
+            raise InputError("gradients are for one point at a time, of shape (1, d)")
+        spans = np.ptp(self.X_train_, axis=0)
+        steps = 1e-5 * np.where(spans > 0, spans, 1.0)
+        mean, std = self.predict(
+            np.vstack([x + np.diag(steps), x - np.diag(steps)]), return_std=True
+        )
+        d = len(steps)
+        return (mean[:d] - mean[d:]) / (2 * steps), (std[:d] - std[d:]) / (2 * steps)
+
+    def predict(
+        self,
+        X: Any,
+        return_std: bool = False,
+        return_cov: bool = False,
+        return_mean_grad: bool = False,
+        return_std_grad: bool = False,
+    ) -> Any:
+        """Predict as scikit-learn does. At one point, the gradients of mean and std may follow."""
+        found = super().predict(X, return_std, return_cov)
+        if not (return_mean_grad or return_std_grad):
+            return found
+        if return_std_grad and not return_std:
+            raise InputError("return_std_grad needs return_std")
+        slopes = [
+            own
+            for own, wanted in zip(
+                self._slopes(X), (return_mean_grad, return_std_grad), strict=True
+            )
+            if wanted
+        ]
+        return (*found, *slopes) if isinstance(found, tuple) else (found, *slopes)

@@ -1,0 +1,46 @@
+"""Numbers as people and programs write them."""
+
+import math
+import re
+
+_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.ASCII)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII) for mark in ",."}
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009]\d{3})+([.,]\d*)?", re.ASCII)
+_MISSING = re.compile(
+    r"|[-+]?nan(\(\w*\))?|n/?a|n\.a\.|<na>|null|none|missing|fail(ed|ure)?|error|[-?.*\u2013\u2014]+"
+    r"|#(n/a|[a-z/0]+[!?])|[-+]?1\.#(ind|qnan)\d*",
+    re.IGNORECASE,
+)
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell says that there is no value."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def _tidy(cell: str) -> str:
+    text = cell.lower().replace("\u2212", "-").removeprefix("'")
+    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    text = re.sub(r"[^-+\d.,]", "", text) if _SPACED.fullmatch(text) else text
+    # Fortran writes D for E, and drops the letter before three digits.
+    return re.sub(
+        r"(?<=\.\d)(\d*)(?=[-+]\d{3}$)", r"\1e", re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", text)
+    )
+
+
+def readings(cell: str) -> dict[str, float]:
+    """Return a cell's value under each decimal mark, "." or ",", that can read it."""
+    text, found = _tidy(cell[:400]), {}
+    for mark, other in (".,", ",."):
+        whole, point, rest = text.partition(mark)
+        whole = whole.replace(other, "") if _GROUPED[other].fullmatch(whole) else whole
+        if other not in whole + rest and _PLAIN.fullmatch(
+            plain := whole + ("." if point else "") + rest
+        ):
+            found[mark] = float(plain)
+    return found
+
+
+def looks_numeric(cell: str) -> bool:
+    """Return whether a cell can be read as a finite number."""
+    return any(map(math.isfinite, readings(cell).values()))

@@ -1,0 +1,150 @@
+"""A table of runs."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from emulant._typing import Array, Indices
+from emulant._validation import listing
+from emulant.errors import InputError
+
+_ID = re.compile(
+    r"|#|(unnamed|column)\W*[01]|((eval|run|row|case|sample|sim|design|job|exp|trial)[\W_]*)?"
+    r"(id|idx|index|no|nr|num|number|name|names|#)\.?|run|row|case|sample|trial|obs",
+    re.IGNORECASE,
+)
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns. ``table["a"]`` is one as an array, and ``table[["a", "b"]]`` a table of some.
+
+    A table of numbers can be passed wherever an array can, and a model keeps its names. A name may
+    differ in letter case from the file's.
+
+    Attributes
+    ----------
+    columns : tuple of str
+    values : ndarray of shape (n, columns)
+        NaN where a value is missing or is not a number.
+    lines : ndarray of shape (n,)
+        Each row's line in the file.
+    faults : mapping from names to str
+        Why each column that is not all numbers cannot be used.
+    notes : tuple of str
+        What the reader assumed or left out.
+    source : str
+    """
+
+    columns: tuple[str, ...]
+    values: Array
+    lines: Indices
+    faults: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    source: str = "the table"
+
+    @classmethod
+    def of(cls, columns: Sequence[str], values: Array) -> "Table":
+        """Return a table of an array."""
+        return cls(tuple(columns), values, np.arange(len(values)) + 1)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of rows and of columns."""
+        return self.values.shape
+
+    @property
+    def text(self) -> tuple[str, ...]:
+        """The columns that are mostly not numbers, or are empty."""
+        counts = np.sum(~np.isnan(self.values), axis=0)
+        pairs = zip(self.columns, counts, strict=True)
+        return tuple(
+            n
+            for n, count in pairs
+            if count
+            <= (
+                len(self) // 2
+                if self.faults.get(n, "").startswith("has the text")
+                else -(n in self.faults)
+            )
+        )
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        """The columns that seem to label rows: by their names, or as they count from 0 or 1."""
+
+        def counts(column: Array) -> bool:
+            return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+
+        pairs = zip(self.columns, self.values.T, strict=True)
+        return tuple(
+            n for n, own in pairs if counts(own) or (_ID.fullmatch(n) and not (own % 1 > 0).any())
+        )
+
+    def name(self, wanted: str) -> str:
+        """Return a column's name as the file spells it."""
+        found = [n for n in self.columns if n == wanted] or [
+            n for n in self.columns if _folded(n) == _folded(str(wanted))
+        ]
+        if len(found) != 1:
+            problem = "several columns like" if found else "no column"
+            raise InputError(
+                f"{self.source} has {problem} {wanted!r}; it has "
+                f"{listing(map(repr, self.columns), 40)}"
+            )
+        return found[0]
+
+    def __getitem__(self, key: str | Sequence[str]) -> Any:
+        names = [self.name(own) for own in ([key] if isinstance(key, str) else key)]
+        for name in [name for name in names if name in self.faults]:
+            raise InputError(f"{self.source}: column {name!r} {self.faults[name]}")
+        values = self.values[:, [self.columns.index(name) for name in names]]
+        return (
+            values[:, 0]
+            if isinstance(key, str)
+            else replace(self, columns=tuple(key), values=values, faults={})
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self[self.columns].values, dtype=dtype, order="C")
+
+    def complete(self, names: Sequence[str]) -> "Table":
+        """Return the rows that have a finite value in these columns, noting how many did not."""
+        kept = np.isfinite(self[names].values).all(axis=1)
+        if not kept.any():
+            raise InputError(
+                f"{self.source} has no row with a value of {listing(map(repr, names))}"
+            )
+        note = (
+            f"{np.sum(~kept)} of {len(self)} runs lack an output and were skipped, at lines "
+            f"{listing(self.lines[~kept])}"
+        )
+        return replace(
+            self,
+            values=self.values[kept],
+            lines=self.lines[kept],
+            notes=self.notes + (note,) * (not kept.all()),
+        )
+
+    def finite(self, names: Sequence[str]) -> "Table":
+        """Return a table of some columns, refusing one that lacks a value."""
+        part: Table = self[names]
+        for row, k in np.argwhere(~np.isfinite(part.values))[:1]:
+            raise InputError(
+                f"{self.source}: column {names[k]!r} has no finite value at line {self.lines[row]}"
+            )
+        return part
+
+    def __repr__(self) -> str:
+        return f"<Table of {len(self)} rows: {listing(self.columns, 20)}>"

@@ -1,0 +1,50 @@
+"""Tables for other programs to read."""
+
+import re
+from collections.abc import Sequence
+from typing import IO
+
+from numpy.typing import ArrayLike
+
+from emulant._files import PathLike, as_path, replacing
+from emulant._validation import as_numbers
+from emulant.errors import InputError
+
+
+def _name(text: str) -> str:
+    """Quote a name where a separator could split it, and defuse one that looks like a formula."""
+    text = " ".join(str(text).split())
+    # A spreadsheet set to another separator would start a cell after one, quoted or not.
+    text = re.sub(r"(^|(?<=[,;|]))(?=[ '\"]*[-=+@])", "'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"]|^[#%!/]', text) else text
+
+
+def write_table(target: PathLike | IO[str], columns: Sequence[str], values: ArrayLike) -> None:
+    """Write CSV, or TSV to a file named .tsv, with numbers that read back exactly.
+
+    A file is replaced only once it is complete. A name that a spreadsheet would run as a formula
+    gets a leading apostrophe, which `read_table` removes.
+
+    Parameters
+    ----------
+    target : str, path or text file
+    columns : sequence of str
+    values : array_like of shape (n, columns)
+        NaN is written as an empty cell.
+    """
+    array = as_numbers("values", values, missing=True)
+    if array.shape[1:] != (len(columns),):
+        raise InputError(f"values has shape {array.shape}, but there are {len(columns)} columns")
+    suffix = "" if hasattr(target, "write") else as_path(target).suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise InputError(
+            f"{target}: tables are written as text; name it .csv, which spreadsheets open"
+        )
+    separator = "\t" if suffix == ".tsv" else ","
+    rows = (separator.join(map(repr, row)).replace("nan", "") for row in array.tolist())
+    text = "\n".join([separator.join(map(_name, columns)), *rows, ""])
+    if hasattr(target, "write"):
+        target.write(text)
+    else:
+        with replacing(target) as file:
+            file.write(text.encode())

@@ -1,0 +1,88 @@
+"""Pictures of designs."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._validation import as_input, as_points, column_names
+from emulant.errors import InputError
+from emulant.plot.canvas import ACCENT, COLOR, label, panels
+from emulant.regions import RegionLike, as_region
+
+
+def design(
+    X: ArrayLike,
+    region: RegionLike | None = None,
+    inputs: Sequence[int | str] | None = None,
+    *,
+    new: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw a design's projection on each pair of inputs.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+    region : region, optional
+        It gives the limits, log scales and names.
+    inputs : sequence of names or numbers, optional
+        By default all, or the first 8.
+    new : array_like of shape (m, d), optional
+        More runs, drawn in another colour.
+    names : sequence of str, optional
+        By default, those of the data frame or of the region.
+    ax : axes, or one for each pair, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    box = None if region is None else as_region(region).box
+    sets = [as_points("X", X, None if box is None else box.d)]
+    d = sets[0].shape[1]
+    sets += [] if new is None else [as_points("new", new, d)]
+    labels = tuple(names or column_names(X) or (box and box.names) or (f"x{k}" for k in range(d)))
+    if len(labels) != d:
+        raise InputError(f"names must be {d} names, not {names!r}")
+    shown = list(range(min(d, 8))) if inputs is None else [as_input(key, labels) for key in inputs]
+    pairs, side = (
+        list(itertools.combinations(range(len(shown)), 2)) or [(0, 0)],
+        max(len(shown) - 1, 1),
+    )
+    is_triangle = ax is None and side > 1
+    figure, axes = panels(ax, side * side if is_triangle else len(pairs), side, (1.9, 1.8))
+    used = [axes[(b - 1) * side + a] for a, b in pairs] if is_triangle else axes
+    for spare in set(axes) - set(used):
+        spare.remove()
+    size = float(np.clip(1500 / sum(map(len, sets)) / side**0.5, 2, 30))
+    for own, (a, b) in zip(used, pairs, strict=True):
+        j, k = shown[a], shown[b]
+        for points, color, marker in zip(sets, (COLOR, ACCENT), "o^", strict=False):
+            own.scatter(
+                points[:, j],
+                points[:, k] * (a != b),
+                size,
+                color,
+                marker=marker,
+                linewidths=0,
+                clip_on=False,
+            )
+        label(
+            own,
+            labels[j],
+            labels[k] if a != b else None,
+            box.log[[j, k][: 1 + (a != b)]] if box else (False, False),
+        )
+        if a == b:
+            own.set_yticks([])
+        if box is not None:
+            own.update_datalim(np.column_stack([box.bounds[j], box.bounds[k] * (a != b)]))
+            own.autoscale_view()
+        if is_triangle:
+            own.label_outer()
+            own.tick_params(labelsize=8)
+    return figure

@@ -1,0 +1,86 @@
+"""Pictures of a model's errors."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant.analysis import Validation, validate
+from emulant.models import Model
+from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
+
+
+def _validation(source: Model | Validation, X: ArrayLike | None, y: ArrayLike | None) -> Validation:
+    return source if isinstance(source, Validation) else validate(source, X, y)
+
+
+def predicted_vs_actual(
+    model: Model | Validation,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Draw predictions and their intervals against the truth. Misses stand out.
+
+    Parameters
+    ----------
+    model : a fitted model, or the result of `emulant.analysis.validate`
+    X, y : array_like, optional
+        Test runs. Without them, each run is left out in turn.
+    ax : axes, one for each output, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = _validation(model, X, y)
+    figure, axes = panels(ax, len(found.outputs), size=(3.6, 3.2))
+    arrays = np.reshape(
+        [found.actual, found.predicted, found.lower, found.upper], (4, len(found.actual), -1)
+    )
+    for j, (own, name) in enumerate(zip(axes, found.outputs, strict=True)):
+        actual, predicted, lower, upper = arrays[:, :, j]
+        colors = np.where((lower <= actual) & (actual <= upper), COLOR, ACCENT)
+        own.plot(*[[actual.min(), actual.max()]] * 2, color=GREY, linewidth=0.8)
+        own.vlines(actual, lower, upper, colors, linewidth=0.7, alpha=0.6)
+        own.scatter(actual, predicted, 12, colors, zorder=3)
+        label(own, f"actual {name}", f"predicted {name}")
+        own.set_title(f"{found.method}: {np.mean(colors == COLOR):.0%} covered", fontsize="medium")
+    return figure
+
+
+def qq(
+    model: Model | Validation,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Draw standardised residuals against normal quantiles, in a pointwise 95% band.
+
+    Points steeper than the line show error bars that are too narrow.
+
+    Parameters
+    ----------
+    model, X, y, ax
+        As in `predicted_vs_actual`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from scipy.special import betaincinv, ndtri
+
+    found = _validation(model, X, y)
+    figure, axes = panels(ax, len(found.outputs), size=(3.6, 3.2))
+    ranks = np.arange(1, len(found.actual) + 1)
+    lower, middle, upper = (ndtri(betaincinv(ranks, ranks[::-1], p)) for p in (0.025, 0.5, 0.975))
+    residuals = np.sort(found.residuals.reshape(len(ranks), -1), axis=0).T
+    for own, name, values in zip(axes, found.outputs, residuals, strict=True):
+        own.fill_between(middle, lower, upper, color=GREY, alpha=0.2, linewidth=0)
+        own.plot(middle, middle, color=GREY, linewidth=0.8)
+        own.scatter(middle, values, 12, COLOR, zorder=3)
+        label(own, "normal quantile", "standardised residual")
+        own.set_title(literal(f"{name}, {found.method}"), fontsize="medium")
+    return figure

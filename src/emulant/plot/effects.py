@@ -1,0 +1,143 @@
+"""Pictures of how the inputs act."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emulant import analysis
+from emulant._validation import as_input, as_level
+from emulant.analysis.subject import Output
+from emulant.models import Model
+from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
+from emulant.plot.surfaces import band
+from emulant.regions import RegionLike
+
+
+def _effects(
+    source: Model | analysis.Effects, region: RegionLike | None, output: Output
+) -> analysis.Effects:
+    return (
+        source
+        if isinstance(source, analysis.Effects)
+        else analysis.effects(source, region, output=output)
+    )
+
+
+def main_effects(
+    model: Model | analysis.Effects,
+    region: RegionLike | None = None,
+    inputs: Sequence[int | str] | None = None,
+    *,
+    level: float = 0.95,
+    output: Output = None,
+    ax: Any = None,
+) -> Any:
+    """Draw each input's main effect and its error band, on one vertical scale.
+
+    Parameters
+    ----------
+    model : a fitted model, or the result of `emulant.analysis.effects`
+    region, inputs, level, output
+        As in `slices`.
+    ax : axes, one for each input, optional
+        Given a single one, the effects share it, each across its input's range.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 6.
+    """
+    from scipy.special import ndtri
+
+    found, width = _effects(model, region, output), ndtri((1 + as_level(level)) / 2)
+    shown = [as_input(key, found.names) for key in (found.names if inputs is None else inputs)]
+    is_shared = hasattr(ax, "plot") and len(shown) > 1
+    figure, axes = panels(ax, 1 if is_shared else len(shown))
+    for own, k in zip(axes * len(shown) if is_shared else axes, shown, strict=True):
+        x = found.levels(k)
+        mean, std = found.main(k, x, return_std=True)
+        own.axhline(0, color=GREY, linewidth=0.6)
+        if is_shared:
+            u = np.linspace(0, 1, len(x))
+            color = own.plot(u, mean, label=literal(found.names[k]))[0].get_color()
+            own.fill_between(
+                u, mean - width * std, mean + width * std, color=color, alpha=0.15, linewidth=0
+            )
+            label(own, "share of the input's range", f"effect on {found.output}")
+            own.legend()
+            continue
+        if ax is None and own is not axes[0]:
+            own.sharey(axes[0])
+        band(own, x, mean, mean - width * std, mean + width * std)
+        label(own, found.names[k], f"effect on {found.output}", [found.region.box.log[k], False])
+    return figure
+
+
+def interaction(
+    model: Model | analysis.Effects,
+    region: RegionLike | None = None,
+    inputs: Sequence[int | str] | None = None,
+    *,
+    output: Output = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the interaction of two inputs, with their main effects taken out.
+
+    Parameters
+    ----------
+    inputs : two names or numbers, optional
+        By default, the pair whose interaction is largest.
+    model, region, output, ax
+        As in `main_effects`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = _effects(model, region, output)
+    j, k = found.strongest_pair(inputs)
+    a, b = found.levels(j, 31), found.levels(k, 31)
+    values = found.interaction(j, k, a, b[:, None])
+    (figure, (own,)), top = panels(ax, 1), max(float(np.abs(values).max()), 1e-300)
+    filled = own.contourf(a, b, values, 14, cmap="RdBu_r", vmin=-top, vmax=top)
+    figure.colorbar(filled, ax=own, label=literal(f"interaction in {found.output}"))
+    label(own, found.names[j], found.names[k], found.region.box.log[[j, k]])
+    return figure
+
+
+def sobol(
+    model: Model | analysis.SobolIndices,
+    region: RegionLike | None = None,
+    *,
+    output: Output = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the first-order and total Sobol indices as bars, the largest on top.
+
+    Parameters
+    ----------
+    model : a fitted model, or the result of `emulant.analysis.sobol_indices`
+    region, output, ax
+        As in `contour`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = (
+        model
+        if isinstance(model, analysis.SobolIndices)
+        else analysis.sobol_indices(model, region, output=output)
+    )
+    (figure, (own,)), order = panels(ax, 1), np.argsort(found.total, kind="stable")
+    places = np.arange(len(order))
+    own.barh(places + 0.2, found.first[order], 0.4, color=COLOR, label="alone")
+    own.barh(places - 0.2, found.total[order], 0.4, color=ACCENT, label="with interactions")
+    own.set_yticks(places, [literal(found.names[k]) for k in order])
+    own.set_xlabel(literal(f"share of the variance of {found.output}"))
+    own.legend(loc="lower right")
+    return figure

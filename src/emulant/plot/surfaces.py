@@ -1,0 +1,141 @@
+"""Pictures of a model's predictions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array
+from emulant._validation import as_choice, as_numbers
+from emulant.analysis.subject import Output, Subject
+from emulant.errors import InputError
+from emulant.models import Model
+from emulant.plot.canvas import COLOR, GREY, label, literal, panels
+from emulant.regions import RegionLike
+
+At = ArrayLike | Mapping[Any, float] | None
+
+
+def _anchor(subject: Subject, at: At) -> Array:
+    point = subject.region.box._from_unit(np.full((1, subject.d), 0.5))[0]
+    if isinstance(at, Mapping):
+        point[[subject.index(key) for key in at]] = as_numbers("at", list(at.values()))
+    elif at is not None and (point := as_numbers("at", at)).shape != (subject.d,):
+        raise InputError(f"at must be one value for each of {subject.d} inputs, or a mapping")
+    return point
+
+
+def _levels(subject: Subject, k: int, count: int) -> Array:
+    return subject.region.box._from_unit(np.linspace(np.zeros(subject.d), 1.0, count))[:, k]
+
+
+def contour(
+    model: Model,
+    region: RegionLike | None = None,
+    inputs: Sequence[int | str] = (0, 1),
+    show: str = "both",
+    *,
+    at: At = None,
+    output: Output = None,
+    ax: Any = None,
+) -> Any:
+    """Draw contours of the predicted mean and its std over two inputs, with the runs projected.
+
+    Parameters
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+    region : region, optional
+        By default, the box around the runs. What a constraint rules out is left blank.
+    inputs : two names or numbers
+    show : {"both", "mean", "std"}
+        Given a single `ax`, "both" draws the mean.
+    at : array_like of shape (d,) or mapping, optional
+        The other inputs' values; by default, the centre.
+    output : int or str, optional
+    ax : axes, or two, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    subject = Subject(model, region, output)
+    if (
+        subject.d < 2
+        or len(chosen := [subject.index(key) for key in inputs]) != 2
+        or len({*chosen}) < 2
+    ):
+        raise InputError("contours need two different inputs; for one, use slices")
+    rows = {"both": [0, 1], "mean": [0], "std": [1]}[
+        as_choice("show", show, ("both", "mean", "std"))
+    ]
+    (j, k), rows = chosen, rows[:1] if hasattr(ax, "plot") else rows
+    A, B = np.meshgrid(_levels(subject, j, 81), _levels(subject, k, 81))
+    X = np.tile(_anchor(subject, at), (A.size, 1))
+    X[:, j], X[:, k] = A.ravel(), B.ravel()
+    values = np.array(subject.model.predict(X, return_std=True))
+    if not subject.region.is_discrete and (inside := subject.region._contains(X)).any():
+        values[:, ~inside] = np.nan
+    figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
+    for own, row in zip(axes, rows, strict=True):
+        filled = own.contourf(
+            A, B, values[row].reshape(A.shape), 14, cmap=("viridis", "magma")[row]
+        )
+        limits = {"xlim": A[0, [0, -1]], "ylim": B[[0, -1], 0]}
+        own.scatter(
+            *subject.runs.X[:2000, [j, k]].T, 14, "white", edgecolors="black", linewidths=0.6
+        )
+        label(own, subject.names[j], subject.names[k], subject.region.box.log[[j, k]])
+        own.set(title=literal(("Predicted ", "Std of ")[row] + subject.runs.output), **limits)
+        figure.colorbar(filled, ax=own)
+    return figure
+
+
+def band(ax: Any, x: Array, mean: Array, lower: Array, upper: Array) -> None:
+    """Draw a curve in its interval."""
+    ax.fill_between(x, lower, upper, color=COLOR, alpha=0.2, linewidth=0)
+    ax.plot(x, mean, color=COLOR)
+
+
+def slices(
+    model: Model,
+    region: RegionLike | None = None,
+    inputs: Sequence[int | str] | None = None,
+    *,
+    at: At = None,
+    level: float = 0.95,
+    output: Output = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the prediction and its interval along each input, with the others held.
+
+    Parameters
+    ----------
+    inputs : sequence of names or numbers, optional
+        By default, all.
+    level : float
+    ax : axes, one for each input, optional
+    model, region, at, output
+        As in `contour`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    subject = Subject(model, region, output)
+    shown = list(range(subject.d)) if inputs is None else [subject.index(key) for key in inputs]
+    anchor, curves = _anchor(subject, at), []
+    for k in shown:
+        X = np.where(np.arange(subject.d) == k, _levels(subject, k, 201)[:, None], anchor)
+        curves.append((X[:, k], subject.predict(X), *subject.model.predict_interval(X, level)))
+    figure, axes = panels(ax, len(shown))
+    for own, k, curve in zip(axes, shown, curves, strict=True):
+        if ax is None and own is not axes[0]:
+            own.sharey(axes[0])
+        band(own, *curve)
+        if subject.d == 1:
+            own.scatter(subject.runs.X[:, 0], subject.runs.y, 16, "black", zorder=3)
+        else:
+            own.axvline(anchor[k], color=GREY, linewidth=0.6, linestyle=":")
+        label(own, subject.names[k], subject.runs.output, [subject.region.box.log[k], False])
+    return figure

@@ -1,0 +1,299 @@
+"""Loops that run a Python simulator, fit, and choose the next runs."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array, Seed
+from emulant._validation import as_count, as_flag, as_generator, as_number, as_numbers, warn
+from emulant.analysis.subject import as_model
+from emulant.design import latin_hypercube
+from emulant.design.spreading import as_fixed, spread_out
+from emulant.errors import EmulantWarning, InputError, Interrupted
+from emulant.models import AutoKriging, Model
+from emulant.regions import RegionLike, as_region
+from emulant.sequential.suggestion import suggest
+
+Simulator = Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    """The runs of a loop, and the model of them.
+
+    Attributes
+    ----------
+    X, y : ndarray of shapes (n, d) and (n,)
+        The runs that gave a number, in order.
+    failed : ndarray of shape (m, d)
+    failures : tuple of str
+        What went wrong in each of those.
+    model : fitted model, or None if too few runs gave a number
+    error : float
+        The model's root mean squared error over the region, as far as it can be told.
+    converged : bool
+        Whether `learn` reached its target.
+    """
+
+    X: Array
+    y: Array
+    failed: Array
+    failures: tuple[str, ...]
+    model: Model | None = field(repr=False)
+    error: float = math.inf
+    converged: bool = False
+
+    @property
+    def x(self) -> Array:
+        """The run with the least response."""
+        return self.X[self.y.argmin()]
+
+    @property
+    def fun(self) -> float:
+        """That response."""
+        return float(self.y.min())
+
+    def __repr__(self) -> str:
+        best = (
+            f", least response {self.fun:.6g}, model error {self.error:.3g}" if len(self.y) else ""
+        )
+        return f"<Study: {len(self.y)} runs, {len(self.failed)} failed{best}>"
+
+
+class Loop:
+    """The state of `learn` or `minimize`."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        region: RegionLike,
+        model: Model | None,
+        X: Any,
+        y: Any,
+        rng: Seed,
+    ) -> None:
+        if not callable(simulator):
+            raise InputError(f"simulator must be a function of one point, not {simulator!r}")
+        self.simulator, self.region, self.rng = (
+            simulator,
+            as_region(region),
+            as_generator("rng", rng),
+        )
+        self.template = AutoKriging() if model is None else as_model(model)
+        self.template._fitter()
+        self.X = as_fixed("X", X, self.region).copy()
+        self.y = np.array(as_numbers("y", [] if y is None else y, missing=True))
+        if self.y.shape != (len(self.X),):
+            raise InputError(f"y must have one value for each of the {len(self.X)} rows of X")
+        self.failures = ["given as NaN"] * int(np.isnan(self.y).sum())
+        self.model: Model | None = None
+
+    def call(self, x: Array) -> None:
+        """Run the simulator once, and record what came of it."""
+        try:
+            value = np.asarray(self.simulator(x.copy()), dtype=float).item()
+            failure = None if abs(value) < 1e30 else f"returned {value}"
+        except Exception as error:
+            failure = f"{type(error).__name__}: {error}"
+        self.X, self.y = np.vstack([self.X, x]), np.append(self.y, math.nan if failure else value)
+        self.failures += [failure] if failure else []
+        self.model = self.model if failure else None
+
+    def fit(self) -> Model | None:
+        """Return the model of the runs that gave a number, if they can support one."""
+        good = ~np.isnan(self.y)
+        if self.model is None and good.sum() > 2 and np.ptp(self.y[good]) > 0:
+            try:
+                with warnings.catch_warnings(action="ignore", category=EmulantWarning):
+                    fresh = type(self.template)(**self.template.get_params())
+                    self.model = fresh.fit(self.X[good], self.y[good])
+            except InputError as error:
+                warn(f"no model could be fitted, so the next runs just fill space: {error}")
+        return self.model
+
+    def error(self) -> float:
+        """Return the larger of the predicted error and the leave-one-out one."""
+        if (model := self.fit()) is None:
+            return math.inf
+        std = model.predict(self.region.domain._spread(2048), return_std=True)[1]
+        try:
+            errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
+        except InputError:
+            return math.inf
+        noise = (
+            model._output(None).posterior.added_variance(True)
+            - model._output(None).posterior.roughness
+        )
+        return math.sqrt(max(np.mean(std**2), np.mean(errors**2) - noise))
+
+    def study(self, target: float | None) -> Study:
+        """Return the result so far."""
+        bad, error = np.isnan(self.y), self.error()
+        converged = target is not None and error <= target
+        return Study(
+            self.X[~bad],
+            self.y[~bad],
+            self.X[bad],
+            tuple(self.failures),
+            self.fit(),
+            error,
+            converged,
+        )
+
+    def next_runs(self, n: int, goal: str) -> Array:
+        """Return runs that serve the goal or, while there is no model, that fill space."""
+        if (model := self.fit()) is None:
+            return spread_out(self.region._spread(4096 + len(self.y)), self.X, n, self.region.box)[
+                0
+            ]
+        return suggest(model, self.region, n, goal, rng=self.rng, avoid=self.X[np.isnan(self.y)])
+
+    def run(
+        self,
+        goal: str,
+        budget: int,
+        initial: int | None,
+        batch: int,
+        target: float | None,
+        progress: bool,
+    ) -> Study:
+        """Spend up to `budget` calls of the simulator."""
+        from tqdm import tqdm
+
+        as_count("batch", batch)
+        known = int(self.region._contains(self.X).sum()) if len(self.X) else 0
+        stop = len(self.y) + int(min(as_count("max_runs", budget), self.region.size - known))
+        usual = min(max(5 * self.region.d, 5), max(budget // 3, 3))
+        initial = (
+            max(usual - len(self.y), 0) if initial is None else as_count("n_initial", initial, 0)
+        )
+        initial = min(initial, stop - len(self.y))
+        points = np.empty((0, self.region.d))
+        with tqdm(
+            total=stop - len(self.y), disable=not as_flag("progress", progress), unit="run"
+        ) as bar:
+            try:
+                if initial:
+                    points = latin_hypercube(
+                        initial, self.region, rng=self.rng, existing=self.X, effort=0.2
+                    )
+                while True:
+                    for x in points:
+                        self.call(x)
+                        bar.update()
+                    if len(self.y) >= stop or (target is not None and self.error() <= target):
+                        break
+                    points = self.next_runs(min(batch, stop - len(self.y)), goal)
+            except KeyboardInterrupt as interrupt:
+                stopped = Interrupted()
+                stopped.study = self.study(target)
+                raise stopped from interrupt
+            except InputError as error:
+                warn(f"the loop stopped after {len(self.y)} runs: {error}")
+        if self.failures:
+            warn(
+                f"{len(self.failures)} runs failed, and are in .failed; the first "
+                f"{self.failures[0]}"
+            )
+        return self.study(target)
+
+
+def learn(
+    simulator: Simulator,
+    region: RegionLike,
+    target_error: float,
+    max_runs: int = 200,
+    rng: Seed = 0,
+    *,
+    n_initial: int | None = None,
+    batch: int | None = None,
+    model: Model | None = None,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run a simulator where that lowers the IMSE most, until a model of it is accurate enough.
+
+    A call that raises, or gives no finite number, is recorded and not tried again. On Ctrl-C, the
+    `Interrupted` that is raised holds the result so far as `study`.
+
+    Parameters
+    ----------
+    simulator : callable
+        Takes one point, of shape (d,), and returns one number.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    target_error : float
+        The root mean squared error to reach, in the units of y. Both the model's own estimate of
+        it and the leave-one-out error must be this small. A warning says if they never are.
+    max_runs : int
+        The most calls of the simulator.
+    rng : int, numpy.random.Generator or None
+    n_initial : int, optional
+        The size of the Latin hypercube to start with.
+    batch : int, optional
+        The runs between fits; by default, the number of inputs.
+    model : Kriging, AutoKriging or VecchiaKriging, optional
+        Its arguments are used; it is not changed. The default is `AutoKriging`.
+    X, y : array_like, optional
+        Runs already made, with NaN for those that failed.
+    progress : bool
+
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3.
+    """
+    target, loop = (
+        as_number("target_error", target_error, positive=True),
+        Loop(simulator, region, model, X, y, rng),
+    )
+    study = loop.run(
+        "predict", max_runs, n_initial, loop.region.d if batch is None else batch, target, progress
+    )
+    if not study.converged:
+        warn(f"the error is about {study.error:.3g} after {len(loop.y)} runs, above the target")
+    return study
+
+
+def minimize(
+    simulator: Simulator,
+    region: RegionLike,
+    max_runs: int = 50,
+    rng: Seed = 0,
+    *,
+    n_initial: int | None = None,
+    batch: int = 1,
+    model: Model | None = None,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    progress: bool = False,
+) -> Study:
+    """Minimise a simulator by running it where the expected improvement is greatest.
+
+    Failures and Ctrl-C are handled as in `learn`.
+
+    Parameters
+    ----------
+    simulator, region, max_runs, rng, n_initial, batch, model, X, y, progress
+        As in `learn`.
+
+    Returns
+    -------
+    Study
+        Its `x` and `fun` are the best run.
+
+    References
+    ----------
+    Jones, Schonlau and Welch (1998), Journal of Global Optimization 13.
+    """
+    return Loop(simulator, region, model, X, y, rng).run(
+        "minimize", max_runs, n_initial, batch, None, progress
+    )

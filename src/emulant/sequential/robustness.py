@@ -1,0 +1,160 @@
+"""Settings that stay good whatever the inputs that cannot be controlled do."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant._validation import as_choice, as_numbers
+from emulant.analysis.propagation import quantiles
+from emulant.analysis.subject import Output, Subject
+from emulant.errors import InputError
+from emulant.models import Model
+from emulant.regions import Box, Grid, Region, RegionLike
+from emulant.regions.base import sobol_points
+from emulant.regions.extremes import with_boundary
+from emulant.sequential.acquisition import ranked
+
+
+@dataclass(frozen=True)
+class RobustSetting:
+    """The best setting of the inputs that can be controlled.
+
+    Attributes
+    ----------
+    x : ndarray
+        The setting, in the order of the model's inputs.
+    names : tuple of str
+        The inputs that it sets.
+    loss : float
+        The expected or the worst loss there.
+    mean, std : float
+        Of the predicted response over the noise inputs.
+    model_std : float
+        The root mean squared error of those predictions. If it is large, add runs.
+    """
+
+    x: Array
+    names: tuple[str, ...]
+    loss: float
+    mean: float
+    std: float
+    model_std: float
+
+    def __repr__(self) -> str:
+        setting = ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.names, self.x, strict=True))
+        return (
+            f"{setting}: loss {self.loss:.6g}; the response has mean {self.mean:.6g} and std "
+            f"{self.std:.4g}, and is known to about {self.model_std:.2g}"
+        )
+
+
+def part_of(region: Region, inputs: list[int], what: str) -> Region:
+    """Return the region of some inputs of a box or a grid."""
+    log = region.box.log[inputs].tolist()
+    if isinstance(region, Grid):
+        return Grid([region.levels[k] for k in inputs], log=log)
+    if not isinstance(region, Box):
+        raise InputError(f"{what} needs a box or a grid, not {region!r}")
+    return Box(region.bounds[inputs], log=log)
+
+
+def robust_setting(
+    model: Model,
+    region: RegionLike | None,
+    noise_inputs: Sequence[int | str] | Mapping[Any, Any],
+    loss: Callable[[Array], Any] | None = None,
+    over: str = "mean",
+    *,
+    target: float | None = None,
+    output: Output = None,
+) -> RobustSetting:
+    r"""Return the setting c that minimises :math:`E_e L(\hat y(c, e))`, or :math:`\max_e` of it.
+
+    Parameters
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+    region : int, array_like of shape (d, 2), Box, Grid or None
+        Of all the inputs. None is the box around the runs.
+    noise_inputs : list of inputs, or a mapping from them to SciPy distributions
+        The inputs e, by name or number. Those with no distribution are uniform over their range.
+    loss : callable, optional
+        L, applied to an array of responses. The default is the response itself.
+    over : {"mean", "worst"}
+        The worst case is over the noise inputs' ranges in the region.
+    target : float, optional
+        Short for the loss :math:`(y - target)^2`.
+    output : int or str, optional
+
+    Returns
+    -------
+    RobustSetting
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Mitchell and Morris
+    (1992), Section 4.2.
+    """
+    subject, is_worst = (
+        Subject(model, region, output),
+        as_choice("over", over, ("mean", "worst")) == "worst",
+    )
+    if loss is not None and (target is not None or not callable(loss)):
+        raise InputError("give either loss, a function of the response, or target")
+    listed: Any = (
+        noise_inputs if isinstance(noise_inputs, Mapping | list | tuple | range) else [noise_inputs]
+    )
+    given = {
+        subject.index(key): listed[key] if isinstance(listed, Mapping) else None for key in listed
+    }
+    noisy, controlled = sorted(given), [k for k in range(subject.d) if k not in given]
+    if not noisy or not controlled:
+        raise InputError("noise_inputs must list some of the inputs, but not all")
+    settings, noises = (
+        part_of(subject.region, own, "robust_setting") for own in (controlled, noisy)
+    )
+    goal = None if target is None else float(as_numbers("target", target))
+
+    sample = noises._spread(128 * min(len(noisy), 2))
+    for j, k in enumerate(noisy):
+        if given[k] is not None:
+            u = sobol_points(128 * min(len(noisy), 2), len(noisy))[:, j]
+            sample = np.resize(sample, (len(u), len(noisy)))
+            sample[:, j] = quantiles(
+                given[k], (u.argsort().argsort() + 0.5) / len(u), subject.names[k]
+            )
+
+    def joined(C: Array, E: Array) -> Array:
+        X = np.empty((len(C), len(E), subject.d))
+        X[:, :, controlled], X[:, :, noisy] = C[:, None], E
+        return X.reshape(-1, subject.d)
+
+    def losses(C: Array, E: Array) -> Array:
+        y = subject.predict(joined(C, E))
+        values = as_numbers("the loss", loss(y)) if loss else y if goal is None else (y - goal) ** 2
+        if values.shape != y.shape:
+            raise InputError(f"loss must return one value a response, not shape {values.shape}")
+        return values.reshape(len(C), -1)
+
+    cases, starts = with_boundary(noises, 64) if is_worst else sample, with_boundary(settings, 512)
+    best = starts[:1]
+
+    def merit(C: Array) -> Array:
+        return -(losses(C, cases).max(axis=1) if is_worst else losses(C, cases).mean(axis=1))
+
+    def harm(E: Array) -> Array:
+        return losses(best, E)[0]
+
+    # The worst cases of each answer join those that the next must withstand.
+    for _ in range(4 if is_worst else 1):
+        best = ranked(merit, settings, np.vstack([best, starts]), 4)[:1]
+        if is_worst:
+            worst = ranked(harm, noises, with_boundary(noises, 512), 4)
+            cases = np.vstack([cases, worst[:4]])
+    mean, std = subject.posterior.moments(joined(best, sample), subject.posterior.roughness)
+    names, value = tuple(subject.names[k] for k in controlled), -float(merit(best)[0])
+    return RobustSetting(
+        best[0], names, value, float(mean.mean()), float(mean.std()), float(np.mean(std**2) ** 0.5)
+    )

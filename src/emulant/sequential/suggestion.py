@@ -1,0 +1,183 @@
+"""Where to run next."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._typing import Array, Seed
+from emulant._validation import as_choice, as_count, as_generator, as_numbers
+from emulant.analysis.subject import Output, Subject
+from emulant.criteria import IMSE
+from emulant.design import augment
+from emulant.design.spreading import as_fixed, require_points
+from emulant.design.task import Brief, Task
+from emulant.errors import InputError
+from emulant.models import Model
+from emulant.models.estimates import Estimates
+from emulant.models.problem import Problem
+from emulant.models.runs import Runs
+from emulant.regions import Region, RegionLike
+from emulant.regions.extremes import with_boundary
+from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
+
+GOALS = ("predict", "minimize", "maximize", "contour")
+# Up to this many observations, the exact IMSE is searched.
+_EXACT = 1500
+
+
+class Clearance:
+    """Keeps new runs off the old ones, and out of the neighbourhood of those that failed."""
+
+    def __init__(self, region: Region, done: Array, failed: Array) -> None:
+        from scipy.spatial import KDTree
+
+        self.box, self.chosen = region.box, np.empty((0, region.d))
+        self.done = KDTree(self.box._to_unit(self.box._positive(done)))
+        self.failed = KDTree(self.box._to_unit(failed)) if len(failed) else None
+
+    def log_odds(self, X: Array) -> Array:
+        """Return a rough log probability that a run succeeds: low nearer to a failure."""
+        if self.failed is None:
+            return np.zeros(len(X))
+        U = self.box._to_unit(X)
+        return -np.log1p(((self.done.query(U)[0] + 1e-3) / (self.failed.query(U)[0] + 1e-12)) ** 8)
+
+    def take(self, points: Array) -> Array:
+        """Return the first of these points that is new."""
+        from scipy.spatial import KDTree
+
+        U, is_new = self.box._to_unit(points), np.ones(len(points), dtype=bool)
+        chosen = KDTree(self.box._to_unit(self.chosen)) if len(self.chosen) else None
+        for tree in (self.done, self.failed, chosen):
+            is_new &= True if tree is None else np.asarray(tree.query(U)[0]) > 1e-6
+        self.chosen = np.vstack([self.chosen, points[is_new.argmax()]])
+        return self.chosen[-1]
+
+
+def _believing(posterior: Estimates, X: Array) -> Estimates:
+    """Return the model as it would be if runs at X gave just what it predicts."""
+    old = posterior.problem
+    runs = Runs(X, posterior.moments(X, None)[0], np.zeros(len(X)), None, None, old.runs.output)
+    return posterior.extended(Problem(old.runs.extended(runs), old.settings, old.scales))
+
+
+def _by_covariance(
+    subject: Subject, n: int, clearance: Clearance, rng: np.random.Generator
+) -> Array:
+    """Lower the average variance over a sample greedily, by the model's own covariances."""
+    region, posterior = subject.region, subject.posterior
+    size = max(512 if posterior.neighbors is None else 96, 2 * n)
+    pool = with_boundary(region, 8 * size + len(subject.runs.y) * region.is_discrete)
+    pool = pool[np.argsort(-posterior.moments(pool, 0.0)[1] * np.exp(clearance.log_odds(pool)))]
+    pool = pool[: len(pool) // 2 + n]
+    points, reference = (
+        pool[np.sort(rng.permutation(len(pool))[:size])],
+        region.domain._spread(size),
+    )
+    C = posterior.covariance(np.vstack([points, reference]))[1]
+    odds, count = np.exp(clearance.log_odds(points)), len(points)
+    for _ in range(n):
+        variances = (
+            np.maximum(C.diagonal()[:count], 0.0) + posterior.noise + 1e-15 * posterior.sigma2
+        )
+        is_open = C.diagonal()[:count] >= 0.5 * C.diagonal()[:count].mean()
+        gains = (C[:count, count:] ** 2).sum(axis=1) / variances * odds * np.where(is_open, 1, 1e-9)
+        i = (points == clearance.take(points[np.argsort(-gains)])).all(axis=1).argmax()
+        C -= np.outer(C[i], C[i] / variances[i])
+    return clearance.chosen
+
+
+def _for_prediction(
+    subject: Subject, n: int, failed: Array, clearance: Clearance, rng: np.random.Generator
+) -> Array:
+    problem, region = subject.posterior.problem, subject.region
+    if problem.n <= _EXACT and not callable(problem.settings.trend) and len(failed) == 0:
+        imse = IMSE.from_model(subject.model)
+        task = Task(Brief(n, subject.runs.X, region, imse))
+        found = task.objective.smooth(task.whole(task.even))
+        # The search needs room to lower the IMSE before the trace runs out of digits.
+        if task.objective.is_sound(found._replace(error=30 * found.error)):
+            return augment(subject.runs.X, n, region, imse, rng=rng, effort=0.15)
+    return _by_covariance(subject, n, clearance, rng)
+
+
+def suggest(
+    model: Model,
+    region: RegionLike | None = None,
+    n: int = 1,
+    goal: str = "predict",
+    threshold: float | None = None,
+    rng: Seed = 0,
+    *,
+    avoid: ArrayLike | None = None,
+    output: Output = None,
+) -> Array:
+    r"""Return where to run the simulator next.
+
+    Parameters
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates, optional
+        By default, the box around the runs.
+    n : int
+        The size of the batch. Each of its runs allows for those before it.
+    goal : {"predict", "minimize", "maximize", "contour"}
+        Lower the IMSE; maximise the expected improvement, :math:`E \max(y_{best} - Y(x), 0)`; or
+        find where the response equals `threshold`.
+    threshold : float, optional
+    rng : int, numpy.random.Generator or None
+    avoid : array_like of shape (m, d), optional
+        Runs that failed. They are not proposed, and their surroundings are shunned.
+    output : int or str, optional
+        Which one, if the model has several.
+
+    Returns
+    -------
+    ndarray of shape (n, d)
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Jones, Schonlau and
+    Welch (1998), Journal of Global Optimization 13; Mitchell and Morris (1992), Section 4.3.
+    """
+    subject, generator = Subject(model, region, output), as_generator("rng", rng)
+    where, posterior, done = subject.region, subject.posterior, subject.runs.X
+    if (as_choice("goal", goal, GOALS) == "contour") != (threshold is not None):
+        raise InputError('goal="contour" needs a threshold, and no other goal takes one')
+    if threshold is not None and as_numbers("threshold", threshold).ndim:
+        raise InputError(f"threshold must be one number, not {threshold!r}")
+    failed = as_fixed("avoid", avoid, where)
+    require_points(as_count("n", n), where, np.vstack([done, failed]))
+    clearance = Clearance(where, done, failed)
+    if goal == "predict":
+        return _for_prediction(subject, n, failed, clearance, generator)
+
+    sign, pool = (
+        -1.0 if goal == "maximize" else 1.0,
+        with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16),
+    )
+    fitted = sign * (subject.predict(done) if len(done) < 5000 else subject.runs.y)
+    inside = where.box._contains(done)
+    leaders = done[np.argsort(np.where(inside, fitted, np.inf))[:5]]
+    best = float(fitted[inside].min() if inside.any() else fitted.max())
+
+    def score(X: Array) -> Array:
+        mean, std = posterior.moments(X, 1e-30 * posterior.sigma2)
+        if threshold is not None:
+            return log_contour_variance(mean - threshold, std) + clearance.log_odds(X)
+        return log_expected_improvement(best - sign * mean, std) + clearance.log_odds(X)
+
+    for i in range(n):
+        # The best runs so far have narrow peaks beside them, which an even sample would miss.
+        steps = generator.normal(size=(64, *leaders.shape)) * 10 ** generator.uniform(
+            -3, -1, (64, 1, 1)
+        )
+        near = where._snap(
+            where.box._from_unit(
+                (where.box._to_unit(leaders) + steps).clip(0, 1).reshape(-1, where.d)
+            )
+        )
+        x = clearance.take(ranked(score, where, np.vstack([pool, near[where._contains(near)]])))
+        if i + 1 < n:
+            best = min(best, sign * float(subject.predict(x[None])[0]))
+            posterior = _believing(posterior, x[None])
+    return clearance.chosen

@@ -1,0 +1,160 @@
+import io
+import json
+import signal
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import emulant as em
+from emulant import cli
+from emulant.io import read_table, write_table
+from tests.helpers import run_python, runs, shared, wave, wave_gradient
+
+matplotlib.use("agg")
+pytestmark = pytest.mark.filterwarnings("always::emulant.EmulantWarning")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that has results.csv, and return its output and its messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    X, y = runs(30, 2)
+    table = np.column_stack([np.arange(30), X, y, wave_gradient(X)[:, 0]])
+    table[4, 3] = np.nan
+    write_table("results.csv", ["id", "a", "b", "flow", "slope"], table)
+
+    def call(command, status=0):
+        monkeypatch.setattr(sys, "argv", ["emulant", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        return out, err
+
+    return call
+
+
+def parsed(text):
+    return read_table(io.BytesIO(text.encode()))
+
+
+def test_from_ranges_to_predictions(run, tmp_path):
+    out, err = run("design -n 25 --input a=0:1 --input b=0.1:1:log --seed 3")
+    box = em.Box([(0, 1), (0.1, 1)], log=[1])
+    assert_array_equal(parsed(out), em.design.latin_hypercube(25, box, rng=3))
+    assert err == ""
+
+    out, err = run("fit results.csv --output FLOW --gradient a=slope -o flow.emulant")
+    for words in ("Inputs: a, b. Outputs: flow.", "row labels: 'id'", "1 of 30 runs lack"):
+        assert words in err
+    for words in ("was chosen", "29 of 58 observed", "coverage of 95% intervals"):
+        assert words in out
+
+    (tmp_path / "new.csv").write_text("note;B;A\nfirst;0,25;0,5\nfar;0,5;3\n")
+    out, err = run("predict flow.emulant new.csv")
+    table, model = parsed(out), em.load("flow.emulant")
+    assert table.columns == ("a", "b", "flow", "flow_std", "flow_lower", "flow_upper")
+    points = [[0.5, 0.25], [3, 0.5]]
+    assert_array_equal(
+        table.values[:, 2:].T,
+        np.reshape([*model.predict(points, True), *model.predict_interval(points)], (4, 2)),
+    )
+    assert table["flow"][0] == pytest.approx(wave(np.array(points))[0], abs=1e-3)
+    assert "1 of 2 points extrapolate beyond the runs, in a" in err
+    assert json.loads(run("predict flow.emulant new.csv --json")[0])[0]["flow"] == table["flow"][0]
+
+
+def test_questions_to_a_model_of_several_outputs(run, tmp_path):
+    report = json.loads(
+        run("fit results.csv --output flow,slope --correlation matern52 -o m --json")[0]
+    )
+    assert (report["inputs"], report["runs"], report["skipped"]) == (["a", "b"], 29, 1)
+    assert report["validation"] == json.loads(run("validate m --json")[0])
+    assert "test set, 29 runs" in run("validate m results.csv")[0]
+    found = json.loads(run("effects m --input a=0:1 --input b=0:1 --json")[0])
+    assert_allclose(
+        found["slope"]["total"], em.analysis.sobol_indices(em.load("m"), 2, output=1).total
+    )
+    assert "Shares of the variance of flow" in run("effects m --output flow")[0]
+    new = parsed(run("suggest m -n 3 --output flow --goal minimize --constraint a+b<=1")[0])
+    assert (new["a"] + new["b"] <= 1 + 1e-9).all()
+    for kind in ("effects", "sobol", "contour", "validation", "design"):
+        run(f"plot m --kind {kind} --output flow -o {kind}.svg")
+        assert "<svg" in (tmp_path / f"{kind}.svg").read_text()
+    assert "output must be the name" in run("suggest m", 1)[1]
+
+
+@pytest.mark.parametrize("method", ["lhs", "maximin", "minimax", "imse", "entropy", "sobol"])
+def test_design_methods_with_a_constraint(run, method):
+    X = parsed(
+        run(
+            "design -n 6 --input a=0:1 --input b=0:2 --constraint 2*a>=b-1e-1 --method "
+            f"{method} --effort 0.02"
+        )[0]
+    )
+    assert len(X) == 6
+    assert (2 * X["a"] >= X["b"] - 0.1 - 1e-9).all()
+
+
+def test_design_with_levels_candidates_and_old_runs(run):
+    assert set(parsed(run("design -n 6 --input a=1,2,5 --input b=0:1")[0])["a"]) == {1, 2, 5}
+    assert parsed(
+        run("design -n 4 --input a=0:1 --input b=0:1 --existing results.csv")[0]
+    ).shape == (4, 2)
+    write_table("points.csv", ["p", "q"], runs(20, 2)[0])
+    assert set(parsed(run("design -n 4 --candidates points.csv --method maximin")[0])["p"]) < set(
+        runs(20, 2)[0][:, 0]
+    )
+    assert run("design -n 1 --input =cmd()=0:1")[0] == "'=cmd()\n0.5\n"
+
+
+def test_a_dakota_table(run):
+    _, err = run(f"fit {shared('tables/dakota_tabular.dat')} --output mass --inputs w,t,L,p")
+    assert "Inputs: w, t, L, p." in err
+    _, err = run(
+        f"fit {shared('tables/dakota_tabular.dat')} --output mass,stress,displacement --model "
+        "kriging"
+    )
+    assert "Inputs: w, t, L, p, E, X, Y." in err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("design -n 5", "give each input's range"),
+        ("design -n 0 --input a=0:1", "--runs"),
+        ("design -n 5 --input a=1:0", "lower < upper"),
+        ("design -n 5 --input a=0:x", "must be NAME=LOW:HIGH"),
+        ("design -n 5 --input a=0:1 --constraint a*a<1", "must be like"),
+        ("design -n 5 --input a=0:1 -o nowhere/runs.csv", "cannot be written"),
+        ("design -n 5 --input a=0:1 --theta 2", "takes no --theta"),
+        ("fit missing.csv --output y", "No such file"),
+        ("fit results.csv --output y", "no column 'y'"),
+        ("fit results.csv --output flow -o results.csv", "is also being read"),
+        ("fit results.csv --output flow --inputs a,flow", "cannot be an input as well"),
+        ("fit results.csv --output slope --inputs a,flow", "no finite value at line 6"),
+        ("fit results.csv --output flow --noise lots", "--noise must be"),
+        ("predict results.csv results.csv", "not an emulant model"),
+        ("frobnicate", "No such command"),
+    ],
+)
+def test_errors_are_one_line(run, command, message):
+    is_usage = message.startswith(("--", "No such command", "takes no"))
+    out, err = run(command, 2 if is_usage else 1)
+    assert out == ""
+    assert err.splitlines()[-1].startswith("Error: ")
+    assert message in err.splitlines()[-1]
+
+
+def test_help_imports_no_scipy():
+    code = (
+        "import sys, atexit; from emulant import cli; sys.argv = ['emulant', 'fit', '--help'];"
+        "atexit.register(lambda: print('scipy' in sys.modules)); cli.main()"
+    )
+    out = run_python(code).stdout
+    assert "--gradient" in out
+    assert out.endswith("False\n")

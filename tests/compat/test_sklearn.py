@@ -1,0 +1,129 @@
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn import gaussian_process
+from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, RationalQuadratic, WhiteKernel
+from sklearn.gaussian_process.kernels import ConstantKernel as C
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import emulant as em
+from emulant.compat.sklearn import GaussianProcessRegressor
+from emulant.compat.translation import Translation
+from tests.helpers import differences, runs
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+KINDS = (GaussianProcessRegressor, gaussian_process.GaussianProcessRegressor)
+POINTS = runs(7, seed=1)[0]
+
+
+class Rounded(Matern):
+    def __call__(self, X, Y=None, eval_gradient=False):
+        return super().__call__(X.round(1), Y if Y is None else Y.round(1), eval_gradient)
+
+
+COMPILED = [
+    RBF(0.3),
+    C(2.0) * RBF([0.3, 0.5, 0.4]) + WhiteKernel(0.1),
+    Matern([0.3, 0.5, 0.4], nu=2.5) * 3.0 + C(0.5),
+    C(2.0, "fixed")
+    * (Matern(0.7, nu=0.5) + C(0.3) * Matern(0.4, "fixed", nu=1.5) + WhiteKernel(0.1)),
+    Matern(0.3, nu=np.inf) + WhiteKernel(0.1, "fixed"),
+]
+OTHERS = [
+    RationalQuadratic(),
+    DotProduct() + WhiteKernel(),
+    RBF(0.3) * Matern(),
+    C() * Rounded(0.3),
+]
+
+
+@pytest.mark.parametrize("kernel", COMPILED + OTHERS, ids=str)
+@pytest.mark.parametrize("targets", [1, 2])
+def test_same_results_at_fixed_parameters(kernel, targets):
+    assert (Translation.of(kernel, 3) is not None) == any(kernel is own for own in COMPILED)
+    X, y = runs(25)
+    y, options = (
+        y if targets == 1 else np.column_stack([y, y * y]),
+        {"alpha": np.linspace(0.01, 0.02, 25)},
+    )
+    ours, theirs = (
+        kind(kernel, optimizer=None, normalize_y=True, **options).fit(X, y) for kind in KINDS
+    )
+    for name in ("L_", "alpha_", "log_marginal_likelihood_value_", "_y_train_mean", "y_train_"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-8)
+    found, expected = (m.log_marginal_likelihood(kernel.theta + 0.2, True) for m in (ours, theirs))
+    assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-8)
+    assert_allclose(ours.predict(POINTS, return_std=True), theirs.predict(POINTS, return_std=True))
+
+
+@pytest.mark.parametrize("kernel", [None, *COMPILED, C() * RBF([1.0] * 3), OTHERS[3]], ids=str)
+@pytest.mark.parametrize("n", [30, 210])
+def test_the_fitted_likelihood_is_as_high(kernel, n):
+    X, y = runs(n, noise=0.05)
+    ours, theirs = (kind(kernel, alpha=1e-3).fit(X, y) for kind in KINDS)
+    assert ours.log_marginal_likelihood_value_ >= theirs.log_marginal_likelihood_value_ - 1e-3
+    assert ours.log_marginal_likelihood_value_ == pytest.approx(
+        theirs.log_marginal_likelihood(ours.kernel_.theta)
+    )
+    assert_allclose(pickle.loads(pickle.dumps(ours)).predict(POINTS), ours.predict(POINTS))
+
+
+@pytest.mark.parametrize(
+    "kind", [em.Kriging, em.AutoKriging, em.VecchiaKriging, GaussianProcessRegressor]
+)
+def test_check_estimator(kind):
+    with warnings.catch_warnings(action="ignore"):
+        results = check_estimator(kind(), on_fail=None, on_skip=None)
+    assert [
+        (r["check_name"], str(r["exception"])[:200]) for r in results if r["status"] == "failed"
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("model", "grid"),
+    [
+        (em.Kriging(), {"kriging__correlation": ["exponential", "gaussian"]}),
+        (em.AutoKriging(), {"autokriging__noise": [10.0, "auto"]}),
+        (GaussianProcessRegressor(), {"gaussianprocessregressor__alpha": [10.0, 1e-6]}),
+    ],
+)
+def test_pipelines_and_grid_searches(model, grid):
+    with warnings.catch_warnings(action="ignore"):
+        search = GridSearchCV(make_pipeline(StandardScaler(), model), grid, cv=3).fit(*runs(60))
+    assert search.best_index_ == 1
+    assert search.best_score_ > 0.9
+
+
+def test_under_bayesian_optimization():
+    from bayes_opt import BayesianOptimization
+
+    search = BayesianOptimization(
+        lambda x: -((x - 0.3) ** 2), {"x": (-1, 1)}, random_state=0, verbose=0
+    )
+    search._gp = GaussianProcessRegressor(**search._gp.get_params(deep=False))
+    search.maximize(3, 5)
+    assert search.max["params"]["x"] == pytest.approx(0.3, abs=0.05)
+
+
+def test_under_scikit_optimize():
+    with warnings.catch_warnings(action="ignore"):
+        from skopt import gp_minimize
+
+        model = GaussianProcessRegressor(C() * Matern(nu=2.5), alpha=1e-6, normalize_y=True)
+        options = {"n_calls": 10, "n_initial_points": 4, "n_points": 200, "random_state": 0}
+        found = gp_minimize(
+            lambda x: (x[0] - 0.3) ** 2, [(-1.0, 1.0)], model, acq_func="EI", **options
+        )
+    assert found.x[0] == pytest.approx(0.3, abs=0.05)
+    model.fit(*runs(20))
+    *_, of_mean, of_std = model.predict(
+        POINTS[:1], True, return_mean_grad=True, return_std_grad=True
+    )
+    expected = differences(lambda Z: np.hstack(model.predict(Z, True)), POINTS[:1], 1e-4)
+    assert_allclose([of_mean, of_std], expected, atol=1e-4)

@@ -1,0 +1,203 @@
+import contextlib
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import emulant as em
+from emulant.io import decoding, read_table, write_table
+from tests.helpers import shared
+
+CLEAN = "a,b\xe9,y\n1.5,-20,0.003\n2.25,1000.5,4\n"
+VALUES = [[1.5, -20, 0.003], [2.25, 1000.5, 4]]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+VARIANTS = {
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "CRCRLF, end mark": CLEAN.replace("\n", "\r\r\n") + "\x1a",
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": "  " + CLEAN.replace(",", " \t  "),
+    "padded": CLEAN.replace(",", ", "),
+    "decimal commas": EUROPEAN,
+    "decimal commas, spaces": EUROPEAN.replace(";", " "),
+    "quoted decimal commas": '"' + EUROPEAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
+    "thousands": EUROPEAN.replace("1000,5", "1.000,5"),
+    "spaced thousands": EUROPEAN.replace("1000,5", "1\xa0000,5"),
+    "quoted thousands": CLEAN.replace("1000.5", '"1,000.5"'),
+    "declared separator": "sep=;\n" + EUROPEAN,
+    "Fortran": CLEAN.replace("0.003", "0.3D-02")
+    .replace("-20", "\u22122.0d+1")
+    .replace("1.5", ".15+001"),
+    "title": "Results of run 7, May\n\n" + CLEAN,
+    "padded title": "Results,,\n,,\n" + CLEAN,
+    "title of three words": "My new results\n" + CLEAN.replace(",", " "),
+    "units": CLEAN.replace("y\n", "y\n[m],kg,m/s\n"),
+    "comments": '# made "by hand\n' + CLEAN.replace("003\n", "003\n# 1,2,3\n\n,,\n") + "% end",
+    "commented header": "# notes\n# " + CLEAN.replace(",", " "),
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "leading column": "," + CLEAN.replace("\n", "\n,"),
+    "header again": CLEAN.replace("003\n", "003\na,b\xe9,y\n"),
+    "footer": CLEAN + "Total,980.5,4.003\nExported by someone",
+}
+
+
+def read(content, **options):
+    return read_table(
+        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
+    )
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_every_variant_gives_the_clean_result(name):
+    table = read(VARIANTS[name])
+    assert table.columns == ("a", "b\xe9", "y")
+    assert_array_equal(table, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "column", "first"),
+    [
+        ("dakota_tabular.dat", (70, 12), "eval_id", 1),
+        ("dakota_tabular_windows.dat", (47, 12), "displacement", 0.0009753196982),
+        ("fortran_d_exponents.txt", (4, 5), "xdot", -0.291),
+        ("header_with_units.csv", (102, 8), "SRD (MJ/kg CO2)", 3.26989),
+        ("openturns_semicolon.csv", (225, 2), "crack", 0.64058629219999996),
+        ("r_write_csv_rownames.csv", (150, 11), "q_inv", 0.339527130126953),
+        ("spreadsheet_french_latin1.csv", (149, 6), "Pr\xe9vision mod\xe8le", 7.710814656),
+        ("spreadsheet_utf8_bom.csv", (441, 3), "V1", 0),
+    ],
+)
+def test_real_files(name, shape, column, first):
+    table = read_table(shared(f"tables/{name}"))
+    assert (table.shape, table[column][0]) == (shape, first)
+    assert table.text == (("interface",) if "dakota" in name else ())
+    assert table.identifiers == {"d": ("eval_id",), "r": ("",)}.get(name[0], ())
+
+
+def test_missing_outputs_are_skipped_and_counted():
+    table = read("Run,x,Y\n7,1,\n8,2,3\n9,3,NaN\n11,4,#N/A\n12,5,failed\n13,6,inf\n14,7,5\n15,8")
+    kept = table.complete(["y"])
+    assert kept["x"].tolist() == [2, 7]
+    assert "6 of 8 runs lack an output and were skipped, at lines 2, 4, 5, 6, 7, 9" in kept.notes
+    assert table.identifiers == ("Run", "x")
+
+
+def test_row_names_without_a_header_cell_and_no_header_at_all():
+    assert read('"a" "b"\n"one" 1 2\n"two" 3 4\n')["b"].tolist() == [2, 4]
+    assert read("1,2\n3,4\n")["x1"].tolist() == [2, 4]
+    assert read("x\n1.5\n2\n")["x"].tolist() == [1.5, 2]
+
+
+def test_a_table_keeps_its_names_in_a_model():
+    table = read("a,b,y\n0,0,1\n1,0,2\n0,1,4\n1,1,3\n0.5,0.4,2.5\n")
+    model = em.Kriging(em.Gaussian(1.0)).fit(table[["a", "b"]], table["y"])
+    assert list(model.feature_names_in_) == ["a", "b"]
+
+
+def workbook(*sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Read me"])
+    for cells in sheets:
+        sheet = book.create_sheet("runs")
+        for place, value in cells.items():
+            sheet[place] = value
+    book.save(data)
+    return data.getvalue()
+
+
+def test_workbooks():
+    cells = {
+        "A1": "Title",
+        "B3": "a",
+        "C3": "y",
+        "B4": 1.234,
+        "C4": "2,5",
+        "B5": 1e-7 / 8,
+        "C5": "#N/A",
+    }
+    table = read(workbook(cells))
+    assert_array_equal(table, [[1.234, 2.5], [1e-7 / 8, np.nan]])
+    assert table.lines.tolist() == [4, 5]
+    with pytest.raises(
+        em.InputError, match="sheet must be the name or number of one of Sheet, runs"
+    ):
+        read(workbook(cells), sheet="other")
+    with pytest.raises(em.InputError, match="spans too many cells"):
+        read(workbook(cells | {"XFD1048576": 1}))
+    with pytest.raises(em.InputError, match="not a workbook"):
+        read(workbook(cells)[:900])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "it is empty"),
+        ("a,b\n", "no numbers"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 255)), "binary data"),
+        ("a;b\n1,234;2\n5,678;3\n", "'1,234' at line 2, which may mark decimals or thousands"),
+        ("a\n1,5\n2,5\n", "one number or two"),
+        ("a,b\n1,2\n3,4\n5,6,7\n", "line 4 has 3 values, but there are 2 names"),
+        ("a,b\n1,2\n3,4\n5x,6\n", "column 'a' has the text '5x' at line 4"),
+        ("a,a,b\n1,2,3\n", "several columns like 'a'"),
+        ("c,d\n1,2\n", "no column 'a'; it has 'c', 'd'"),
+        (",".join(["1"] * 10_001), "too many columns"),
+    ],
+)
+def test_the_cause_is_named(content, message):
+    with pytest.raises(em.InputError, match=message):
+        read(content)["a"]
+
+
+def test_options_settle_what_is_ambiguous():
+    assert read("a;b\n1,234;2\n", decimal=",")["a"] == 1.234
+    assert read("a;b\n1,234;2\n", decimal=".")["a"] == 1234
+    assert read("a\n1,5\n", delimiter=";")["a"] == 1.5
+    assert read("\u0436,b\n1,2\n".encode("cp1251"), encoding="cp1251").columns[0] == "\u0436"
+
+
+def test_a_huge_file_is_refused_without_being_read(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(1 << 36)
+    with pytest.raises(em.InputError, match="limits are 256 MB"):
+        read_table(tmp_path / "huge.csv")
+    monkeypatch.setattr(decoding, "MOST_BYTES", 20_000)
+    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(100_000))
+    with pytest.raises(em.InputError, match="unpacks to too much"):
+        read_table(tmp_path / "bomb.xlsx")
+
+
+NAMES = st.text("ab=+-@;,|\"'#% ", max_size=5).map(lambda text: " ".join((text + "z").split()))
+
+
+@settings(max_examples=200)
+@given(st.lists(NAMES, min_size=1, max_size=3, unique=True), st.data())
+def test_what_is_written_reads_back_exactly_and_holds_no_formula(names, data):
+    row = st.lists(st.floats(-1e100, 1e100), min_size=len(names), max_size=len(names))
+    values, file = data.draw(st.lists(row, min_size=1, max_size=4)), io.StringIO()
+    write_table(file, names, values)
+    table = read(file.getvalue())
+    assert table.columns == tuple(names)
+    assert_array_equal(table, values)
+    for separator in ",;|":
+        cells = file.getvalue().split("\n")[0].split(separator)
+        assert not any(cell.lstrip('" ').startswith(tuple("=+-@")) for cell in cells)
+
+
+@settings(max_examples=400)
+@given(st.binary(max_size=60) | st.text('01.,;\t "\n#%-eDa', max_size=60))
+def test_any_bytes_give_a_table_or_a_clear_error(content):
+    with contextlib.suppress(em.InputError):
+        table = read(content)
+        assert table.shape == (len(table.lines), len(table.columns))
+        assert set(table.text + table.identifiers) <= set(table.columns)

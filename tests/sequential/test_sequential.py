@@ -1,0 +1,180 @@
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.spatial.distance import cdist, pdist
+
+import emulant as em
+from emulant.sequential import calibrate, learn, minimize, robust_setting, suggest
+from emulant.sequential.acquisition import log_expected_improvement
+from tests.helpers import rms, runs, wave
+from tests.regions.examples import REGIONS
+
+BRANIN = [(-5, 10), (0, 15)]
+
+
+def branin(x):
+    return em.datasets.branin(x[None])[0]
+
+
+@pytest.mark.parametrize("z", [30, 2, 0, -1, -8, -40, -299, -301, -1e4, -1e9])
+def test_expected_improvement_keeps_its_tail(z):
+    with mpmath.workdps(80):
+        expected = mpmath.log(2 * (mpmath.npdf(z) + z * mpmath.ncdf(z)))
+    found = log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))[0]
+    assert found == pytest.approx(float(expected), rel=1e-10)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_suggestion_maximises_expected_improvement(sign):
+    X, y = runs(12, 2)
+    model = em.Kriging("matern52").fit(X, y)
+
+    def improvement(points):
+        mean, std = model.predict(points, return_std=True)
+        gain = (sign * y).min() - sign * mean
+        return gain * stats.norm.cdf(gain / std) + std * stats.norm.pdf(gain / std)
+
+    x = suggest(model, 2, goal="minimize" if sign > 0 else "maximize")
+    assert improvement(x)[0] >= improvement(em.design.factorial(150, 2)).max() * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("goal", ["predict", "minimize", "contour"])
+@pytest.mark.parametrize("name", REGIONS)
+def test_batches_on_every_region(name, goal):
+    region = REGIONS[name]
+    X = em.design.sobol(12, region)
+    model, threshold = em.Kriging("matern52").fit(X, wave(X)), float(np.median(wave(X)))
+    new = suggest(model, region, 3, goal, threshold if goal == "contour" else None)
+    assert new.shape == (3, 2)
+    assert region.contains(new).all()
+    assert min(pdist(new).min(), cdist(X, new).min()) > 1e-3
+    if goal == "contour" and not region.is_discrete:
+        mean, std = model.predict(new, return_std=True)
+        assert (np.abs(mean - threshold) < 2 * std).all()
+
+
+@pytest.mark.parametrize(
+    "model", [em.Kriging(), em.Kriging("matern52", np.cos), em.VecchiaKriging(n_predict=30)]
+)
+def test_prediction_runs_go_to_the_gap_even_past_the_reach_of_the_trace(model):
+    X = runs(90, 2)[0]
+    X = X[X.sum(axis=1) < 1.3]
+    assert (suggest(model.fit(X, wave(X)), 2, 2).sum(axis=1) > 1.4).all()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_minimize_finds_branins_optimum(seed):
+    study = minimize(branin, BRANIN, 35, seed)
+    assert len(study.y) == 35
+    assert study.fun == branin(study.x) < 0.397887 + 0.01
+
+
+def test_learn_stops_at_its_target_or_says_that_it_has_not():
+    study, points = learn(lambda x: wave(x[None])[0], 2, 0.01), runs(500, 2)[0]
+    assert study.converged
+    assert len(study.y) < 50
+    assert rms(study.model.predict(points) - wave(points)) < 0.015
+    with pytest.warns(em.EmulantWarning, match="above the target"):
+        more = learn(lambda x: wave(x[None])[0], 2, 1e-12, 2, X=study.X, y=study.y)
+    assert len(more.y) == len(study.y) + 2
+
+
+@pytest.mark.parametrize("loop", [minimize, lambda f, region, runs: learn(f, region, 1e-9, runs)])
+def test_failed_runs_lose_nothing_and_are_not_repeated(loop):
+    calls = []
+
+    def fragile(x):
+        calls.append(x.copy())
+        if x[0] < -1:
+            raise RuntimeError("diverged")
+        return np.nan if x[1] > 12 else branin(x)
+
+    with pytest.warns(em.EmulantWarning, match="runs failed|above the target"):
+        study = loop(fragile, BRANIN, 22)
+    assert len(calls) == len(study.y) + len(study.failed) == 22
+    assert_allclose(study.y, em.datasets.branin(study.X))
+    assert "RuntimeError: diverged" in study.failures
+    assert pdist(calls).min() > 1e-4
+    assert len(study.failed) <= 11
+
+
+def test_a_simulator_that_always_fails_and_ctrl_c():
+    with pytest.warns(em.EmulantWarning, match="6 runs failed"):
+        assert minimize(lambda x: None, 2, 6).model is None
+    values = iter([1.0, 2.0, 4.0, 3.0])
+
+    def impatient(x):
+        if (value := next(values, None)) is None:
+            raise KeyboardInterrupt
+        return value
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        minimize(impatient, 2, 20)
+    assert stop.value.study.y.tolist() == [1, 2, 4, 3]
+
+
+def test_robust_setting():
+    """For (c - e^2)^2, the mean is least at the mean of e^2, and the worst case at 1/2."""
+    X = em.design.latin_hypercube(40, 2, levels="ends", effort=0.1)
+    model = em.Kriging().fit(X, (X[:, 0] - X[:, 1] ** 2) ** 2)
+    assert robust_setting(model, 2, [1]).x == pytest.approx(1 / 3, abs=0.005)
+    worst = robust_setting(model, 2, ["x1"], over="worst")
+    assert (worst.x[0], worst.loss) == pytest.approx((0.5, 0.25), abs=0.005)
+    assert robust_setting(model, 2, {1: stats.norm(0.5, 0.1)}).x == pytest.approx(0.26, abs=0.005)
+    on_target = robust_setting(model, 2, {1: 0.0}, target=0.25)
+    assert (on_target.x[0], on_target.mean) == pytest.approx((0.5, 0.25), abs=0.005)
+    assert robust_setting(model, 2, [1], np.negative).x == pytest.approx(1)
+    assert "x0 = 0.5" in str(worst) or "x0 = 0.49" in str(worst)
+
+
+def decay(X):
+    return X[:, 1] * np.exp(-2 * X[:, 0] * X[:, 2])
+
+
+def test_calibrate_matches_the_posterior_on_a_grid():
+    X, times = em.design.latin_hypercube(14, 3, effort=0.1), np.array([0.1, 0.5, 0.9])
+    model, observed = em.Kriging("matern52").fit(X, decay(X)), 0.7 * np.exp(-0.8 * times)
+    found = calibrate(model, observed, 3, 1e-4, conditions={0: times})
+    T, logs = em.design.factorial(41, 2, scale=40 / 41), []
+    for t in T:
+        mean, cov = model.predict(np.column_stack([times, np.tile(t, (3, 1))]), return_cov=True)
+        logs.append(stats.multivariate_normal(mean, cov + 1e-4 * np.eye(3)).logpdf(observed))
+    weights = np.exp(logs) / np.exp(logs).sum()
+    assert found.names == ("x1", "x2")
+    assert_allclose(found.samples.mean(axis=0), weights @ T, atol=0.015)
+    assert_allclose(found.samples.std(axis=0), np.sqrt(weights @ (T - weights @ T) ** 2), rtol=0.15)
+    assert ((found.lower < [0.7, 0.4]) & (found.upper > [0.7, 0.4])).all()
+    assert "97.5%" in str(found)
+
+
+def test_calibrate_several_outputs_and_impossible_measurements():
+    X = runs(30, 2)[0]
+    model = em.Kriging("matern52").fit(
+        X, np.column_stack([np.exp(X.sum(axis=1)), np.sin(X[:, 0] - X[:, 1])])
+    )
+    assert calibrate(model, [np.exp(0.9), np.sin(-0.3)], 2, 1e-6).x == pytest.approx(
+        [0.3, 0.6], abs=0.005
+    )
+    with pytest.warns(em.EmulantWarning, match="no input explains"):
+        calibrate(model, [50, 0], 2, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda m: suggest(m, goal="contour"), "needs a threshold"),
+        (lambda m: suggest(m, goal="best"), "goal must be one of"),
+        (lambda m: suggest(m, em.Grid([[0, 1]] * 2), 5), "only 4 points"),
+        (lambda m: minimize(3, 2), "simulator must be a function"),
+        (lambda m: minimize(branin, 2, X=[[0, 0]], y=[1, 2]), "one value for each"),
+        (lambda m: robust_setting(m, 2, [0, 1]), "but not all"),
+        (lambda m: robust_setting(m, 2, [0], np.sum), "one value a response"),
+        (lambda m: calibrate(m, [[1, 2]]), "model has 1 outputs"),
+        (lambda m: calibrate(m, [1, 2], conditions={0: [1, 2, 3]}), "one for each of 2"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(em.InputError, match=message):
+        call(em.Kriging("matern52").fit(*runs(10, 2)))
