@@ -54,11 +54,9 @@ def test_one_exchange(speedups):
 
 
 def _greedy(kind, n):
-    region, criterion, found = (
-        em.Candidates(unit_design(20_000, 10), within=10),
-        kind(em.Gaussian(1.0)),
-        [],
-    )
+    region = em.Candidates(unit_design(20_000, 10), within=10)
+    criterion = kind(em.Gaussian(1.0))
+    found = []
     cost = added_memory(lambda: found.append(em.design.optimal(n, region, criterion, "greedy")))
     return *cost, criterion(found[0], 10), criterion(region.points[:n], 10)
 

@@ -45,11 +45,9 @@ def likelihood():
 
 
 def predict():
-    model, twin, points = (
-        em.Kriging(GAUSSIAN).fit(X, Y),
-        kriging.Kriging(GAUSSIAN, X, Y),
-        unit_design(500),
-    )
+    model = em.Kriging(GAUSSIAN).fit(X, Y)
+    twin = kriging.Kriging(GAUSSIAN, X, Y)
+    points = unit_design(500)
     return lambda: model.predict(points, return_std=True), lambda: twin.predict(points)
 
 

@@ -20,5 +20,5 @@ designs = {
     "entropy": em.design.optimal(20, square, Entropy(correlation, trend=None)),
     "IMSE": em.design.optimal(20, square, IMSE(correlation, trend=None)),
 }
-print("\nThe paper finds the IMSE design best, and sphere packing among the worst, by IV")
+print("\nFive designs of 20 runs, with IV at theta 5; the paper's best IV there is 0.118")
 print(em.criteria.compare(designs, square, {"IV": IMSE(correlation, trend=None)}))

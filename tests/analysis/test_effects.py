@@ -48,10 +48,8 @@ def averaging(k):
 @pytest.mark.parametrize("name", MODELS)
 def test_effects_and_their_error_bars_against_the_whole_covariance(name):
     model = fitted(name)
-    (mean, cov), found = (
-        model.predict(GRID._spread(60), return_cov=True),
-        analysis.effects(model, GRID),
-    )
+    (mean, cov) = model.predict(GRID._spread(60), return_cov=True)
+    found = analysis.effects(model, GRID)
     for inputs, result in [
         ((), (found.mean, found.mean_std)),
         ((1,), found.main(1, LEVELS[1], return_std=True)),
@@ -155,10 +153,8 @@ def test_an_integral_over_a_triangle():
 def test_validate():
     (sites, y), (points, truth) = runs(40), runs(50, seed=1)
     model = em.Kriging("matern52").fit(sites, y)
-    found, (lower, upper) = (
-        analysis.validate(model, points, truth, 0.8),
-        model.predict_interval(points, 0.8),
-    )
+    found = analysis.validate(model, points, truth, 0.8)
+    (lower, upper) = model.predict_interval(points, 0.8)
     errors = truth - model.predict(points)
     assert found.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert found.max_error == abs(errors).max()

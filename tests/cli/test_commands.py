@@ -90,6 +90,7 @@ def test_questions_to_a_model_of_several_outputs(run, tmp_path):
 
 @pytest.mark.parametrize("method", ["lhs", "maximin", "minimax", "imse", "entropy", "sobol"])
 def test_design_methods_with_a_constraint(run, method):
+    effort = "" if method == "sobol" else " --effort 0.02"
     X = parsed(
         run(
             "design -n 6 --input a=0:1 --input b=0:2 --constraint 2*a>=b-1e-1 --method "

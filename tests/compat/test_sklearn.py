@@ -48,10 +48,8 @@ OTHERS = [
 def test_same_results_at_fixed_parameters(kernel, targets):
     assert (Translation.of(kernel, 3) is not None) == any(kernel is own for own in COMPILED)
     X, y = runs(25)
-    y, options = (
-        y if targets == 1 else np.column_stack([y, y * y]),
-        {"alpha": np.linspace(0.01, 0.02, 25)},
-    )
+    y = y if targets == 1 else np.column_stack([y, y * y])
+    options = {"alpha": np.linspace(0.01, 0.02, 25)}
     ours, theirs = (
         kind(kernel, optimizer=None, normalize_y=True, **options).fit(X, y) for kind in KINDS
     )

@@ -118,6 +118,15 @@ def test_product_weights(name, cpu_path):
     assert imse(X, BOUNDS) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    "weight", [stats.beta(0.2, 0.2), stats.gamma(0.5, 0, 0.2), stats.lognorm(2, 0, 0.01)]
+)
+def test_densities_with_poles_and_long_tails(weight):
+    imse, runs = IMSE(em.Gaussian(5.0), weight=[weight]), np.array([[0.1], [0.6]])
+    points = weight.ppf(weight.cdf(1) * (np.arange(50_000) + 0.5) / 50_000)[:, None]
+    assert imse(runs, 1) == pytest.approx(designs.variances(imse, runs, points).mean(), abs=1e-5)
+
+
 def test_a_narrow_weight_is_resolved():
     imse = IMSE(
         em.Matern(6.0), weight={"a": stats.norm(0.5, 1e-3), "b": lambda x: abs(x - 2.5) < 1e-3}

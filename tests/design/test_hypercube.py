@@ -127,10 +127,11 @@ def test_a_thin_region_is_stratified():
     assert sum(len(np.unique(own)) for own in cells.T) >= 57
 
 
-def test_a_coarse_grid_uses_its_levels_equally_often():
+@pytest.mark.parametrize("criterion", [None, "maximin", "uniform"])
+def test_a_coarse_grid_uses_its_levels_equally_often(criterion):
     grid = em.Grid([[0, 1, 5], [1, 2, 3, 4], [7, 8]])
-    X = latin_hypercube(12, grid)
-    more = latin_hypercube(12, grid, existing=X)
+    X = latin_hypercube(12, grid, criterion, effort=0.1)
+    more = latin_hypercube(12, grid, criterion, existing=X * (1 + 1e-15), effort=0.1)
     for own, levels in zip(X.T, grid.levels, strict=True):
         assert (np.unique(own, return_counts=True)[1] == 12 // len(levels)).all()
     assert len(np.unique(np.vstack([X, more]), axis=0)) == 24

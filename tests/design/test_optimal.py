@@ -66,7 +66,7 @@ def test_finds_the_best_of_all_subsets(kind, method):
     region, criterion = em.Candidates(np.random.default_rng(1).random((10, 2))), kind(G, "linear")
     subsets = itertools.combinations(region.points, 4)
     best = min(loss(criterion, np.array(X), region) for X in subsets)
-    found = loss(criterion, optimal(4, region, criterion, method, effort=0.05), region)
+    found = loss(criterion, optimal(4, region, criterion, method, effort=0.15), region)
     assert found == pytest.approx(best, rel=0.02 if kind is MaxMSE else 1e-9)
 
 
@@ -116,10 +116,8 @@ def test_a_thin_region_in_six_inputs(method):
 
 
 def test_a_constraint_that_only_says_yes_or_no():
-    disc, entropy = (
-        em.Constrained([(-1, 1)] * 2, lambda X: (X**2).sum(1) <= 1),
-        Entropy(em.Gaussian(1.0)),
-    )
+    disc = em.Constrained([(-1, 1)] * 2, lambda X: (X**2).sum(1) <= 1)
+    entropy = Entropy(em.Gaussian(1.0))
     X = optimal(4, disc, entropy, effort=0.05)
     assert disc.contains(X).all()
     assert pdist(X).min() > 1.35
@@ -136,11 +134,17 @@ def test_runs_do_not_pile_up_in_sacks_example(kind, method):
 
 
 @pytest.mark.parametrize("kind", [IMSE, Entropy])
+@pytest.mark.parametrize("method", ["greedy", "boxes", "joint"])
+def test_nor_do_noisy_runs(kind, method):
+    old = np.array([[0], [0.5], [1]])
+    new = augment(old, 6, 1, kind(em.Gaussian(1.0), noise=0.1), method, effort=0.05)
+    assert pdist(np.vstack([old, new])).min() > 0.03
+
+
+@pytest.mark.parametrize("kind", [IMSE, Entropy])
 def test_greedy_takes_the_best_candidate_each_time(kind):
-    region, criterion = (
-        em.Candidates(np.random.default_rng(2).random((120, 3))),
-        kind(em.Matern(6.0)),
-    )
+    region = em.Candidates(np.random.default_rng(2).random((120, 3)))
+    criterion = kind(em.Matern(6.0))
     X = region.points[:2]
     for x in augment(X, 4, region, criterion, "greedy"):
         free = region.points[cdist(region.points, X).min(axis=1) > 0]

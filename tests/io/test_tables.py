@@ -42,6 +42,12 @@ VARIANTS = {
     "padded title": "Results,,\n,,\n" + CLEAN,
     "title of three words": "My new results\n" + CLEAN.replace(",", " "),
     "units": CLEAN.replace("y\n", "y\n[m],kg,m/s\n"),
+    "other units": CLEAN.replace("y\n", "y\nsec,degC,ksi\n"),
+    "units of one": CLEAN.replace("y\n", "y\n1,-,-\n"),
+    "settings": "Mach,0.8,Re,1e6\n" + CLEAN,
+    "title, commented header": "Wing study, March\n# " + CLEAN,
+    "remark": CLEAN.replace("003\n", "003 # ok\n"),
+    "statistics": CLEAN + "Avg,1,2\nStd Dev,3,4\nMaximum,5,6\n",
     "comments": '# made "by hand\n' + CLEAN.replace("003\n", "003\n# 1,2,3\n\n,,\n") + "% end",
     "commented header": "# notes\n# " + CLEAN.replace(",", " "),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -85,7 +91,7 @@ def test_real_files(name, shape, column, first):
 
 
 def test_missing_outputs_are_skipped_and_counted():
-    table = read("Run,x,Y\n7,1,\n8,2,3\n9,3,NaN\n11,4,#N/A\n12,5,failed\n13,6,inf\n14,7,5\n15,8")
+    table = read("Run,x,Y\n7,1,\n8,2,3\n9,3,NaN\n11,4,#N/A\n12,5,diverged\n13,6,inf\n14,7,5\n15,8")
     kept = table.complete(["y"])
     assert kept["x"].tolist() == [2, 7]
     assert "6 of 8 runs lack an output and were skipped, at lines 2, 4, 5, 6, 7, 9" in kept.notes
@@ -96,6 +102,15 @@ def test_row_names_without_a_header_cell_and_no_header_at_all():
     assert read('"a" "b"\n"one" 1 2\n"two" 3 4\n')["b"].tolist() == [2, 4]
     assert read("1,2\n3,4\n")["x1"].tolist() == [2, 4]
     assert read("x\n1.5\n2\n")["x"].tolist() == [1.5, 2]
+
+
+def test_odd_names_and_odd_first_runs():
+    assert read("a (m)  b (s)\n1  2\n").columns == ("a (m)", "b (s)")
+    assert read("%Cr,%Ni\n1,2\n").columns == ("%Cr", "%Ni")
+    for first in ("1,2,diverged", "1,2", "1,,"):
+        table = read(f"a,b,y\n{first}\n4,5,6\n7,8,9\n")
+        assert (table["a"].tolist(), len(table.complete(["y"]))) == ([1, 4, 7], 2)
+    assert read("Test ID,k,w\n9,2,1\n7,3,5\n8,4,2\n").identifiers == ("Test ID", "k")
 
 
 def test_a_table_keeps_its_names_in_a_model():
@@ -148,6 +163,10 @@ def test_workbooks():
         ("a\n1,5\n2,5\n", "one number or two"),
         ("a,b\n1,2\n3,4\n5,6,7\n", "line 4 has 3 values, but there are 2 names"),
         ("a,b\n1,2\n3,4\n5x,6\n", "column 'a' has the text '5x' at line 4"),
+        ("a,b\nabout 1,2\n3,4\n5,6\n", "column 'a' has the text 'about 1' at line 2"),
+        ("a    b    y\n1    2    3\n4         6\n7    8    9\n", "line 3 has a gap"),
+        ("a,b\n1,2\nb,a\n3,4\n", "line 3 repeats the names in another order"),
+        ("a b c d\n1 2\n3 4\n", "4 words for 2 columns"),
         ("a,a,b\n1,2,3\n", "several columns like 'a'"),
         ("c,d\n1,2\n", "no column 'a'; it has 'c', 'd'"),
         (",".join(["1"] * 10_001), "too many columns"),

@@ -104,10 +104,8 @@ def test_a_grid_that_makes_runs_redundant_is_warned_of():
     X = np.array(list(np.ndindex(5, 5, 5))) / 4
     with pytest.warns(em.EmulantWarning, match="only 13 of the 125.*small noise"):
         em.Kriging(em.Additive()).fit(X, parts(X / 2).sum(axis=1))
-    model, points = (
-        em.Kriging(em.Additive(), noise=1e-8).fit(X, parts(X / 2).sum(axis=1)),
-        runs(50)[0],
-    )
+    model = em.Kriging(em.Additive(), noise=1e-8).fit(X, parts(X / 2).sum(axis=1))
+    points = runs(50)[0]
     assert rms(model.predict(points) - parts(points / 2).sum(axis=1)) < 0.005
 
 

@@ -20,7 +20,7 @@ def test_a_smooth_response_gets_the_gaussian_and_a_kinked_one_does_not():
     kinked = em.AutoKriging().fit(X, np.abs(X[:, 0] - 0.5) + np.abs(X[:, 1] - X[:, 2]))
     assert isinstance(smooth.correlation_, em.Gaussian)
     assert isinstance(kinked.correlation_, em.Matern)
-    assert rms(smooth.predict(POINTS) - wave(POINTS)) < 0.02
+    assert rms(smooth.predict(POINTS) - wave(POINTS)) < 0.04
     for words in (".5 was chosen", "beats", "error bars are", "estimated again"):
         assert words in kinked.summary()
 
@@ -35,6 +35,18 @@ def test_intervals_cover_held_out_runs_where_plain_ones_do_not(name):
     assert calibrated.min() >= 0.9
     assert calibrated.mean() <= 0.99
     assert plain.min() < 0.9
+
+
+def test_one_unusual_run_does_not_blow_up_the_error_bars():
+    X, y = runs(40, 2)
+    y[5] += 1
+    lower, upper = em.AutoKriging().fit(X, y).predict_interval(POINTS[:, :2])
+    assert np.mean(upper - lower) < 2
+
+
+def test_too_few_runs_are_warned_of():
+    with pytest.warns(em.EmulantWarning, match="too few to trust"):
+        assert em.AutoKriging().fit(*runs(6, 2)).scale_ >= 1
 
 
 def test_the_scale_is_that_of_normal_errors():

@@ -26,7 +26,9 @@ def assert_is_a_refit(model, *data):
     assert_allclose(model.predict(POINTS, True), refit.predict(POINTS, True), atol=1e-6)
     assert_allclose(model.leave_one_out(), refit.leave_one_out(), atol=1e-5)
     assert_allclose(model.beta_, refit.beta_, atol=1e-5)
-    assert model.log_likelihood_ == pytest.approx(refit.log_likelihood_, abs=1e-3)
+    # Where the noise is estimated near the jitter, replicates that differ are wildly unlikely.
+    found, expected = (max(own.log_likelihood_, -1e4) for own in (model, refit))
+    assert found == pytest.approx(expected, abs=1e-3)
 
 
 def test_every_family(family):

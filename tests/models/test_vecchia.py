@@ -48,10 +48,8 @@ def test_with_all_neighbours_the_estimates_are_the_exact_ones(noise):
     X, y = runs(50, noise=0.1)
     if noise:
         X[40:], y[40:] = X[:10], y[:10] + 0.1 * np.cos(np.arange(10))
-    local, exact = (
-        em.VecchiaKriging("matern52", noise=noise, **ALL).fit(X, y),
-        em.Kriging("matern52", noise=noise).fit(X, y),
-    )
+    local = em.VecchiaKriging("matern52", noise=noise, **ALL).fit(X, y)
+    exact = em.Kriging("matern52", noise=noise).fit(X, y)
     assert local.log_likelihood_ == pytest.approx(exact.log_likelihood_, abs=1e-3)
     assert local.log_likelihood(em.Matern(2.0)) == pytest.approx(
         exact.log_likelihood(em.Matern(2.0)), abs=0.05

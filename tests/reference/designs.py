@@ -23,10 +23,8 @@ def bordered(c, X):
     if c.gradients:
         slopes = differences(lambda Z: basis(c.trend, Z), X, 0.5).transpose(0, 2, 1)
         F = np.concatenate([F[:, None], slopes], axis=1).reshape(n * (d + 1), -1)
-        R, noise = (
-            blocks(c.correlation, X),
-            np.tile(np.r_[c.noise, np.full(d, c.gradient_noise)], n),
-        )
+        R = blocks(c.correlation, X)
+        noise = np.tile(np.r_[c.noise, np.full(d, c.gradient_noise)], n)
     return np.block([[R + np.diag(noise), F], [F.T, np.zeros((F.shape[1],) * 2)]])
 
 

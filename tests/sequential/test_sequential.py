@@ -1,3 +1,5 @@
+import sys
+
 import mpmath
 import numpy as np
 import pytest
@@ -100,9 +102,27 @@ def test_failed_runs_lose_nothing_and_are_not_repeated(loop):
     assert len(study.failed) <= 11
 
 
+def test_a_log_scale_is_modelled_as_one():
+    box = em.Box({"k": (1e-4, 1)}, log=True)
+    study = learn(lambda x: np.sin(np.log10(x[0])), box, 0.01, 12)
+    assert study.converged
+    assert box.contains(study.X).all()
+    assert list(study.model.feature_names_in_) == ["log(k)"]
+    assert study.predict([[3e-4]]) == pytest.approx(np.sin(np.log10(3e-4)), abs=0.02)
+
+
+def test_a_batch_is_spread_and_a_constant_input_is_held():
+    X = np.column_stack([runs(25, 2)[0], np.full(25, 5.0)])
+    model = em.Kriging().fit(X, wave(X[:, :2]))
+    for goal in ("predict", "minimize"):
+        new = suggest(model, n=4, goal=goal)
+        assert (new[:, 2] == 5).all()
+        assert pdist(new).min() > 0.005
+
+
 def test_a_simulator_that_always_fails_and_ctrl_c():
     with pytest.warns(em.EmulantWarning, match="6 runs failed"):
-        assert minimize(lambda x: None, 2, 6).model is None
+        assert minimize(lambda x: sys.exit(1), 2, 6).model is None
     values = iter([1.0, 2.0, 4.0, 3.0])
 
     def impatient(x):
@@ -167,6 +187,7 @@ def test_calibrate_several_outputs_and_impossible_measurements():
         (lambda m: suggest(m, goal="contour"), "needs a threshold"),
         (lambda m: suggest(m, goal="best"), "goal must be one of"),
         (lambda m: suggest(m, em.Grid([[0, 1]] * 2), 5), "only 4 points"),
+        (lambda m: minimize(lambda x: x, 2), "must return one number"),
         (lambda m: minimize(3, 2), "simulator must be a function"),
         (lambda m: minimize(branin, 2, X=[[0, 0]], y=[1, 2]), "one value for each"),
         (lambda m: robust_setting(m, 2, [0, 1]), "but not all"),

@@ -23,10 +23,8 @@ _POINTS, _INTEGRAL_POINTS = 256, 1 << 13
 
 def _combination(subject: Subject, sample: Sample, std: bool) -> tuple[float, float]:
     """Return the mean and, if asked, the variance of a weighted sum of responses."""
-    posterior, mean = (
-        subject.posterior,
-        float(np.sum(subject.predict(sample.points) * sample.weights)),
-    )
+    posterior = subject.posterior
+    mean = float(np.sum(subject.predict(sample.points) * sample.weights))
     if not std:
         return mean, 0.0
     if not isinstance(posterior, Posterior):
@@ -90,10 +88,8 @@ class Effects:
         except ValueError:
             raise InputError(f"the shapes {[x.shape for x in values]} do not broadcast") from None
         flat, shape = {k: x.ravel() for k, x in zip(inputs, arrays, strict=True)}, arrays[0].shape
-        out, step = (
-            np.zeros((2, arrays[0].size)),
-            max((1 << 20) // self._subject.posterior.problem.n, 1),
-        )
+        out = np.zeros((2, arrays[0].size))
+        step = max((1 << 20) // self._subject.posterior.problem.n, 1)
         for start in range(0, out.shape[1], 1 if self._expansion is None else step):
             if self._expansion is None:
                 out[0, start] = self._sampled(flat, start, False)[0]

@@ -65,7 +65,7 @@ class Propagation:
 def by_input(subject: Subject, name: str, given: Any) -> dict[int, Any]:
     """Return what a list or a mapping says of each input that it mentions."""
     if isinstance(given, Mapping):
-        return {subject.index(key): own for key, own in given.items()}
+        return {subject.index(key): own for key, own in given.items() if own is not None}
     if not isinstance(given, list | tuple) or len(given) != subject.d:
         raise InputError(f"{name} must be a mapping by input, or a list of {subject.d} entries")
     return {k: own for k, own in enumerate(given) if own is not None}
@@ -119,7 +119,9 @@ def propagate(
         ends[:, k] = quantiles(own, np.array([_TAIL, 1 - _TAIL]), subject.names[k])
         log[k] = False
     problem, values = subject.posterior.problem, np.sort(subject.predict(X))
-    beyond = np.abs(X - (problem.low + problem.high) / 2) > 0.6 * problem.spans
+    beyond = np.abs(X - (problem.low + problem.high) / 2) > 0.6 * problem.spans + 1e-9 * (
+        1 + np.abs(problem.low)
+    )
     if (share := float(beyond.any(axis=1).mean())) > 0.05:
         warn(
             f"{share:.0%} of the probability lies well beyond the runs, where the model "
@@ -128,14 +130,7 @@ def propagate(
 
     subject.region = Box._around(ends[0], ends[1], None, log.tolist())
     varying = {k: own for k, own in given.items() if ends[0, k] < ends[1, k]}
-    # A table of the density resolves neither steps nor long tails.
-    spreads = np.subtract(*np.quantile(X, [0.75, 0.25], axis=0))
-    is_smooth = all(
-        hasattr(own, "pdf")
-        and ends[1, k] - ends[0, k] < 100 * spreads[k]
-        and own.pdf(ends[:, k]).max() * spreads[k] < 10
-        for k, own in varying.items()
-    )
+    is_smooth = all(hasattr(own, "pdf") for own in varying.values())
     measure, std = Measure(subject.region, X[: _POINTS // 2]), float(values.std())
     if is_smooth and subject.expansion(Measure(subject.region)) is not None:
         measure = Measure(subject.region, varying)

@@ -62,6 +62,13 @@ class Subject:
             )
         return measure
 
+    def held(self, X: Array) -> Array:
+        """Return points with each input that the region holds constant at its very value."""
+        problem = self.posterior.problem
+        around = Box._around(problem.low, problem.high, None, False)
+        is_held = (problem.spans == 0) & (self.region.box.bounds == around.bounds).all(axis=1)
+        return np.where(is_held, problem.low, X)
+
     def predict(self, X: Array) -> Array:
         """Return the predicted mean."""
         return self.posterior.moments(X, None)[0]

@@ -110,10 +110,8 @@ def design(
         raise click.UsageError(
             f"--method {method} takes no {'--theta' if theta else '--criterion'}"
         )
-    if method in _SEQUENCES and (existing or checkpoint or time_limit):
-        raise click.UsageError(
-            f"--method {method} takes no --existing, --checkpoint or --time-limit"
-        )
+    if method in _SEQUENCES and (existing or checkpoint or time_limit or effort != 1):
+        raise click.UsageError(f"--method {method} is no search, and takes none of its options")
     search: dict[str, Any] = {"rng": seed, "effort": effort, "time_limit": time_limit}
     search |= {"progress": sys.stderr.isatty(), "executor": executor, "checkpoint": checkpoint}
     try:

@@ -81,6 +81,15 @@ def _complete(table: Table, outputs: list[str]) -> Table:
     return kept
 
 
+def _hint_at_logarithms(points: Table) -> None:
+    low, middle, high = np.quantile(points.values, [0, 0.5, 1], axis=0)
+    for k in np.flatnonzero((low > 0) & (high > 100 * low) & (high > 8 * middle)):
+        warn(
+            f"{points.columns[k]!r} spans decades; a column of its logarithm will probably "
+            "fit better"
+        )
+
+
 def _figures(found: analysis.Validation) -> dict[str, Any]:
     rows = zip(*(np.atleast_1d(getattr(found, name)) for name in _FIGURES), strict=True)
     each = {
@@ -171,6 +180,8 @@ def fit(
 
     Runs that lack an output are skipped and counted.
     """
+    if out == "-":
+        raise click.UsageError("a model needs a file; give -o FILE")
     check_target(out, results)
     model, table = _build(kind, correlation, trend, noise, seed), read(results)
     targets = _listed(table, outputs)
@@ -181,6 +192,7 @@ def fit(
         raise InputError(f"{name!r} cannot be an input as well as an output or a gradient")
     say(f"Inputs: {', '.join(names)}. Outputs: {', '.join(targets)}.")
     runs = _complete(table, targets)
+    _hint_at_logarithms(runs.finite(names))
     G = _gradients(runs, slopes, names, targets) if slopes else None
     model.fit(runs.finite(names), runs[targets], G, executor=executor)
     if out is not None:

@@ -51,7 +51,9 @@ _READING = {
     "encoding": click.option(
         "--encoding", help="Of the text, if it is not UTF-8, UTF-16 or Windows-1252."
     ),
-    "sheet": click.option("--sheet", help="The sheet of a workbook."),
+    "sheet": click.option(
+        "--sheet", help="The sheet of a workbook: its name, or its number from 0."
+    ),
 }
 Reader = Callable[[str], Table]
 
@@ -64,6 +66,8 @@ def reads_tables(command: Callable[..., Any]) -> Callable[..., Any]:
         chosen = {name: arguments.pop(name) for name in _READING}
         words = {"tab": "\t", r"\t": "\t", "space": " "}
         chosen["delimiter"] = words.get(chosen["delimiter"], chosen["delimiter"])
+        if (chosen["sheet"] or "").isdecimal() and int(chosen["sheet"]) < 100:
+            chosen["sheet"] = int(chosen["sheet"])
 
         def read(path: str) -> Table:
             table = read_table(sys.stdin.buffer if path == "-" else path, **chosen)

@@ -8,6 +8,7 @@ import click
 from emulant import analysis, sequential
 from emulant import plot as plots
 from emulant._files import replacing
+from emulant.analysis.subject import Subject
 from emulant.cli import options
 from emulant.cli.modelling import inputs_of, validation_of
 from emulant.cli.output import check_target, emit_json, emit_table, say
@@ -21,8 +22,8 @@ _KINDS = ("effects", "interaction", "sobol", "slices", "contour", "validation", 
 
 
 def _around(model: Model) -> Box:
-    problem = model._output(0).posterior.problem
-    return Box._around(problem.low, problem.high, inputs_of(model), False)
+    subject = Subject(model, None, 0)
+    return Box(subject.region.box.bounds, subject.names)
 
 
 @click.command()
@@ -113,6 +114,9 @@ def plot(
     check_target(out, model_file, test)
     if (form := Path(out).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise InputError(f"{out} must end in .png, .svg or .pdf")
+    is_check = kind in ("validation", "qq")
+    if (test and not is_check) or (inputs and (is_check or kind == "sobol")):
+        raise click.UsageError(f"--kind {kind} takes no {'--inputs' if inputs else '--test'}")
     model = load(model_file)
     region = parse_region(ranges, around=_around(model))
     shown: dict[str, Any] = (
@@ -120,7 +124,7 @@ def plot(
     )
     if kind == "design":
         figure = plots.design(model._output(0).posterior.problem.runs.X, region, **shown)
-    elif kind in ("validation", "qq"):
+    elif is_check:
         found = validation_of(model if output is None else model._single(output), test, 0.95, read)
         figure = (plots.qq if kind == "qq" else plots.predicted_vs_actual)(found)
     elif kind == "sobol":

@@ -43,12 +43,10 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
             return super().log_marginal_likelihood(theta, eval_gradient, clone_kernel)
         if not clone_kernel:
             self.kernel_.theta = theta
-        (Y, alpha), z, value, gradient = (
-            self._targets(),
-            np.array(theta, dtype=float),
-            0.0,
-            np.zeros(len(theta)),
-        )
+        (Y, alpha) = self._targets()
+        z = np.array(theta, dtype=float)
+        value = 0.0
+        gradient = np.zeros(len(theta))
         for y in Y.T:
             likelihood, system = translation.likelihood(self.X_train_, y, alpha)
             if eval_gradient:

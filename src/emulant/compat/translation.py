@@ -88,12 +88,10 @@ class Translation:
     @classmethod
     def of(cls, kernel: Any, d: int) -> "Translation | None":
         """Return the translation of a sum of products, if each has at most one shape."""
-        terms, entries, noises, lengths = (
-            [],
-            list[_Entry](),
-            list[_Entry](),
-            dict[int, int | None](),
-        )
+        terms = []
+        entries = list[_Entry]()
+        noises = list[_Entry]()
+        lengths = dict[int, int | None]()
         flat, zero = Gaussian()._terms(1)[0], (Link.FIXED, -1, -1, 0.0, 0.0)
         try:
             for leaves in _products(kernel, 0):
@@ -127,10 +125,8 @@ class Translation:
 
     def likelihood(self, X: Array, y: Array, alpha: Array) -> tuple[Likelihood, System]:
         """Return minus the log marginal likelihood of one target, as a function of theta."""
-        kernel, data = (
-            self.kernel(np.zeros(self.links.n_variables)),
-            np.array(y, dtype=float)[:, None],
-        )
+        kernel = self.kernel(np.zeros(self.links.n_variables))
+        data = np.array(y, dtype=float)[:, None]
         system = System(
             kernel, Sites(X), data, np.ones((1, len(X))), np.array(alpha, dtype=float), False, 0.0
         )

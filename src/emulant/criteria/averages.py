@@ -72,10 +72,8 @@ class Averages:
         terms, start, is_sum = [], 0, len(self.kernel.specs) > 1
         for spec in self.kernel.specs:
             stop = start + spec.size * len(spec.inputs)
-            own, alone = (
-                self.parameters[start:stop].reshape(spec.size, -1).T,
-                replace(spec, inputs=(0,)),
-            )
+            own = self.parameters[start:stop].reshape(spec.size, -1).T
+            alone = replace(spec, inputs=(0,))
             kernels = {k: Kernel([alone], p, 1) for k, p in zip(spec.inputs, own, strict=True)}
             terms.append((float(self.parameters[stop]) if is_sum else 1.0, kernels))
             start = stop + 1

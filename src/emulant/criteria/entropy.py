@@ -41,9 +41,7 @@ def region_or_box(X: ArrayLike, region: RegionLike | None) -> Region:
     if region is not None:
         return as_region(region)
     points = as_points("X", X)
-    low, high = points.min(axis=0), points.max(axis=0)
-    sliver = 1e-9 * np.maximum(np.abs(low), 1e-9)
-    return Box(np.column_stack([low, np.where(high > low, high, low + sliver)]))
+    return Box._around(points.min(axis=0), points.max(axis=0), None, False)
 
 
 class Entropy(ProcessCriterion):

@@ -30,7 +30,13 @@ def sample_means(kernel: Kernel, sites: Sites, sample: Sample) -> Array:
 
 def sample_double_mean(kernel: Kernel, sample: Sample) -> float:
     """Return the average correlation between two points of a sample."""
-    return float((sample_means(kernel, Sites(sample.points), sample) * sample.weights).sum())
+    total = 0.0
+    for start in range(0, len(sample.points), _BLOCK):
+        rows, later = slice(start, start + _BLOCK), slice(start, None)
+        R = kernel.matrix(Sites(sample.points[rows]), Sites(sample.points[later]))
+        terms = product(sample.weights[None, rows], R)[0] * sample.weights[later]
+        total += float(terms.sum() + terms[_BLOCK:].sum())
+    return total
 
 
 class Integrated(Single):
@@ -86,7 +92,9 @@ class VarianceOfMean(Integrated):
     """The mean squared error of the average."""
 
     def __init__(self, process: Process, measure: Measure, points: int, most: int) -> None:
-        super().__init__(process, measure, points, most)
+        # The prior variance takes every pair of points, so a sample for it is kept small.
+        is_whole = measure.points is not None or measure.region.size == most
+        super().__init__(process, measure, min(points, 2048), most if is_whole else min(most, 2048))
         self.prior = functools.cache(self._prior)
 
     def _prior(self, points: int) -> float:
@@ -142,7 +150,7 @@ class IMSE(ProcessCriterion):
     --------
     >>> import emulant as em
     >>> round(IMSE(em.Gaussian(2.0))([[0.25], [0.75]], 1), 4)
-    0.0528
+    0.0415
     """
 
     _kind = MeanVariance
@@ -155,7 +163,7 @@ class IntegralVariance(ProcessCriterion):
         - m' \begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1} m, \quad
         m = \int \begin{pmatrix} f \\ r \end{pmatrix} \phi(x)\, dx
 
-    The integrals are taken as in `IMSE`.
+    The integrals are taken as in `IMSE`, but quasi-Monte Carlo uses at most 2,048 points.
 
     Parameters
     ----------

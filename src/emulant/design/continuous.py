@@ -66,10 +66,15 @@ def polish(task: Task, X: Array, steps: int, span: Span) -> Array:
         return value, gradient
 
     while True:
-        X = box._from_unit(minimize_design(cost, box._to_unit(X), task.region, steps, span))
+        start, X = (
+            X,
+            box._from_unit(minimize_design(cost, box._to_unit(X), task.region, steps, span)),
+        )
         if span.expired():
             return X
-        if spheres is not None and spheres.least < 0.9 * task.brief.separation and stiffness < 1e4:
+        if spheres is not None and spheres.least < 0.9 * task.brief.separation and stiffness < 1e6:
+            # Runs that have met in a corner feel no push, so go back.
+            X = start if spheres.least < 0.1 * task.brief.separation else X
             stiffness, steps = 30 * stiffness, min(steps, 100)
         elif not objective.sharpen(task.whole(X)):
             return X

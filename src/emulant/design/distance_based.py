@@ -110,10 +110,8 @@ def minimax(
     ----------
     Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
     """
-    budget, where = (
-        Budget(rng, effort, time_limit, progress, executor, checkpoint),
-        as_region(region),
-    )
+    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    where = as_region(region)
     p, (fixed, forced) = as_norm(metric), _prepare(n, where, existing)
     return run(Covering(n, fixed, where, p, budget.effort), budget) if forced is None else forced
 

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _memory
@@ -19,9 +20,10 @@ from emulant.design.latin_criteria import Conditioned, CriterionSwaps
 from emulant.design.levels import Levels, make_levels
 from emulant.design.pools import make_pool
 from emulant.design.runner import run
-from emulant.design.spreading import as_fixed, onto, require_points
+from emulant.design.spreading import as_fixed, onto, repeats, require_points
 from emulant.design.swaps import Swaps
 from emulant.design.task import Brief, Task
+from emulant.errors import InputError
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
 
 _PAIRINGS = {"uniform": Pairing.UNIFORM, "maxpro": Pairing.MAXPRO, "correlation": None}
@@ -66,10 +68,19 @@ def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
 
 
 def _distinct(X: Array, fixed: Array, region: Region, budget: Budget) -> Array:
-    """On a coarse grid, move any run that repeats another."""
+    """On a coarse grid, part runs that repeat: by swaps, which keep the balance, or by moves."""
     if not region.is_discrete:
         return X
-    return onto(X, fixed, make_pool(region, len(X)), region, budget.generator(2))
+    rng, X, count = budget.generator(2), X.copy(), repeats(X, fixed).sum()
+    for _ in range(300_000 // (len(X) + len(fixed) + 100)):
+        if count == 0:
+            return X
+        trial, k = X.copy(), rng.integers(region.d)
+        rows = np.array([rng.choice(np.flatnonzero(repeats(X, fixed))), rng.integers(len(X))])
+        trial[rows, k] = X[rows[::-1], k]
+        if (found := repeats(trial, fixed).sum()) <= count:
+            X, count = rng.permutation(trial), found
+    return onto(X, fixed, make_pool(region, len(X)), region, rng)
 
 
 def latin_hypercube(
@@ -124,13 +135,12 @@ def latin_hypercube(
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4; Husslage, Rennen, van Dam
     and den Hertog (2011), Optimization and Engineering 12.
     """
-    budget, where = (
-        Budget(rng, effort, time_limit, progress, executor, checkpoint),
-        as_region(region),
-    )
+    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    where = as_region(region)
     n, fixed, task = as_count("n", n), as_fixed("existing", existing, where), None
     as_choice("levels", levels, ("centers", "ends", "random"))
-    as_choice("metric", metric, _METRICS)
+    if as_choice("metric", metric, _METRICS) != "euclidean" and criterion != "maximin":
+        raise InputError('metric is for criterion="maximin" alone')
     _memory.require(
         16.0 * n * where.d, f"A design of {n} runs in {where.d} inputs", "Ask for fewer."
     )

@@ -14,7 +14,7 @@ from emulant.design.checkpoint import State
 from emulant.design.exchanges import cool
 from emulant.design.pools import make_pool
 from emulant.design.runner import Restarts
-from emulant.design.spreading import random_start, repeats
+from emulant.design.spreading import random_start
 from emulant.design.task import Brief, Task
 from emulant.regions import Region
 
@@ -74,8 +74,11 @@ class Conditioned(Restarts):
 
     def _trials(self, x: Array, counts: Indices, edges: Array, rng: np.random.Generator) -> Array:
         """Return points of a continuous region in cells that no other run is in."""
-        weights = (counts == counts.min(axis=0)) * rng.random((64, *counts.shape))
-        cells, inputs = weights.argmax(axis=1), np.arange(len(x))
+        least_used = (np.flatnonzero(own == own.min()) for own in counts.T)
+        cells, inputs = (
+            np.column_stack([rng.choice(own, 64) for own in least_used]),
+            np.arange(len(x)),
+        )
         low, high = edges[cells, inputs], edges[cells + 1, inputs]
         points = np.where(
             rng.random(low.shape) < 0.7, low + rng.random(low.shape) * (high - low), x
@@ -92,13 +95,13 @@ class Conditioned(Restarts):
             return np.column_stack([np.searchsorted(edges[1:-1, k], X[:, k]) for k in inputs])
 
         X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region.box, rng)])
-        points, counts = pool.draw(1 << 13, rng), np.zeros((total, region.d), dtype=np.intp)
+        points, counts = pool.draw(1 << 12, rng), np.zeros((total, region.d), dtype=np.intp)
         of_points, task, design = cells(points), None, None
         np.add.at(counts, (cells(X), inputs), 1)
         if isinstance(self.criterion, Criterion):
             task = Task(Brief(self.n, self.fixed, region, self.criterion))
             design = task.tracked(X[first:])
-        passes = 12 if self.n < 200 else 3
+        passes = round(np.clip(1000 * self.effort / self.n, 2, 12))
         for i in first + np.concatenate([rng.permutation(self.n) for _ in range(passes)]):
             if span.expired():
                 break
@@ -108,7 +111,9 @@ class Conditioned(Restarts):
             if not region.is_discrete:
                 trials.append(self._trials(X[i], counts, edges, rng))
             trial = np.vstack(trials)
-            trial = trial[~repeats(trial, np.delete(X, i, axis=0))]
+            near = X[np.isin(X[:, 0], trial[:, 0]) & (np.arange(total) != i)]
+            is_free = (trial[:, None] != near).any(axis=2).all(axis=1)
+            trial = trial[is_free]
             clashes = counts[cells(trial), inputs].sum(axis=1)
             trial = rng.permutation(trial[clashes == clashes.min()])
             if design is not None:
@@ -116,7 +121,7 @@ class Conditioned(Restarts):
                 X[i] = trial[design.scores(trial, i)[0].argmin()]
                 design.place(i, X[i])
             else:
-                X[i] = min(trial[: 1 + 1500 // total], key=lambda x: self._judge(X, i, x))
+                X[i] = min(trial[: 2 + 300 // total], key=lambda x: self._judge(X, i, x))
             counts[cells(X[[i]]), inputs] += 1
         value = task.objective.exact(X).value if task else self._judge(X, 0, X[0])
         return State((float(np.sum(counts == 0)), value), X[first:])

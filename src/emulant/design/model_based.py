@@ -26,10 +26,6 @@ _JOINT_FLOPS = 2e9
 def _task(n: int, fixed: Array, region: Region, criterion: Criterion) -> Task:
     task = Task(Brief(n, fixed, region, as_criterion(criterion)))
     task.check()
-    if not all(
-        p.supports_trend(task.whole(task.fill(fixed, n + 50))) for p in task.objective.processes
-    ):
-        raise InputError("no design in this region can estimate the trend; use a smaller trend")
     return task
 
 
@@ -87,10 +83,8 @@ def optimal(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Currin, Mitchell,
     Morris and Ylvisaker (1991), JASA 86, Section 3.2.
     """
-    budget, where = (
-        Budget(rng, effort, time_limit, progress, executor, checkpoint),
-        as_region(region),
-    )
+    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    where = as_region(region)
     as_choice("method", method, ("auto", *METHODS, "greedy"))
     task = _task(as_count("n", n), np.empty((0, where.d)), where, criterion)
     if method == "auto":
@@ -151,10 +145,8 @@ def augment(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Sections 5.3 and 7.3.
     """
-    budget, where = (
-        Budget(rng, effort, time_limit, progress, executor, checkpoint),
-        as_region(region),
-    )
+    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    where = as_region(region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')

@@ -11,7 +11,7 @@ from emulant._typing import Array, Indices, Seed
 from emulant._validation import as_count, as_flag, as_generator
 from emulant.design.spreading import require_points
 from emulant.errors import InputError
-from emulant.regions import Box, Grid, Region, RegionLike, as_region
+from emulant.regions import Box, Candidates, Grid, Region, RegionLike, as_region
 from emulant.regions.discrete import distinct_rows
 
 _MOST_VALUES = 1 << 26
@@ -22,6 +22,16 @@ def _take(n: int, region: Region, more: Callable[[int], Array]) -> Array:
     n, X, drawn = as_count("n", n), np.empty((0, region.d)), 0
     _memory.require(8.0 * n * region.d, f"A design of {n} runs", "Ask for fewer.")
     require_points(n, region, X)
+    if isinstance(region, Candidates):
+        points, taken = region.box._to_unit(region.points), np.zeros(len(region.points), dtype=bool)
+        rows = []
+        for u in more(1 << math.ceil(math.log2(n)))[:n]:
+            row = region._tree.query(u)[1]
+            if taken[row]:
+                row = np.where(taken, np.inf, ((points - u) ** 2).sum(axis=1)).argmin()
+            taken[row] = True
+            rows.append(row)
+        return region.points[rows]
     while len(X) < n:
         if drawn * region.d > max(_MOST_VALUES, 4 * n * region.d):
             raise InputError(
@@ -32,7 +42,7 @@ def _take(n: int, region: Region, more: Callable[[int], Array]) -> Array:
         U = more(min(drawn, 1 << 20) or 1 << math.ceil(math.log2(n)))
         points = region._at(U) if isinstance(region, Grid) else region.box._from_unit(U)
         if region.is_discrete:
-            X = distinct_rows(np.vstack([X, region._snap(points)]))
+            X = distinct_rows(np.vstack([X, points]))
         else:
             X = np.vstack(
                 [X, points if isinstance(region, Box) else points[region._contains(points)]]

@@ -19,7 +19,11 @@ def as_fixed(name: str, X: Any, region: Region) -> Array:
         or getattr(X, "shape", (1,))[:1] == (0,)
     ):
         return np.empty((0, region.d))
-    return region.box._positive(region._check(name, X))
+    fixed = region.box._positive(region._check(name, X))
+    if region.is_discrete and (inside := region._contains(fixed)).any():
+        fixed = fixed.copy()
+        fixed[inside] = region._snap(fixed[inside])
+    return fixed
 
 
 def repeats(X: Array, fixed: Array) -> Mask:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._typing import Array, Indices
+from emulant._typing import Array, Indices, Mask
 from emulant.design.budget import Budget, Plan, Span
 from emulant.design.checkpoint import State
 from emulant.design.exchanges import hike
@@ -31,6 +31,19 @@ class Bench:
         count = max(16384 if local else 2048, 8 * task.total)
         self.points = with_boundary(task.region, count if task.region.size > 1 << 17 else 1 << 17)
         self.sample = task.objective.measure.sample(max(4096, 8 * task.total) if local else 128)
+
+    def is_clear(self, points: Array) -> Mask:
+        """Return which points are apart from the runs so far.
+
+        Beside a noisy run the variance stays high, so distance must do the guarding there.
+        """
+        from scipy.spatial import KDTree
+
+        task, box = self.task, self.task.region.box
+        if len(self.design.slots) == 0 or not any(p.noise[0] for p in task.objective.processes):
+            return np.ones(len(points), dtype=bool)
+        reach, tree = task.brief.separation, KDTree(box._to_unit(self.design.sites))
+        return np.isinf(tree.query(box._to_unit(points), distance_upper_bound=reach)[0])
 
     def variances(self, points: Array) -> Array:
         """Return the variance of the prediction at each point."""
@@ -95,6 +108,9 @@ class Greedy(Stepwise):
         design, points, task = bench.design, bench.points, bench.task
         gains = memory.setdefault("gains", np.full(len(points), np.inf))
         variances = memory.setdefault("variances", np.full(len(points), np.inf))
+        clear = bench.is_clear(points)
+        if np.sum(clear & (gains > -np.inf)) > task.total:
+            gains[~clear] = -np.inf
         if "average" not in memory or slot % (slot // 64 + 1) == 0:
             memory["average"] = np.array(
                 np.sum(bench.variances(bench.sample.points) * bench.sample.weights)
@@ -121,7 +137,7 @@ class Greedy(Stepwise):
             )
         if task.region.size > len(points):
             moved = hike(task, design, slot, points[[best]], 0.5 * work / task.score_flops(design))
-            if bench.variances(moved[None])[0] >= floor:
+            if bench.variances(moved[None])[0] >= floor and bench.is_clear(moved[None])[0]:
                 return moved
         gains[best] = -np.inf
         return points[best]
@@ -163,6 +179,9 @@ class Boxes(Stepwise):
             costs, variances = design.scores(points[:most], slot)
             floor = _GUARD * errors[inside].sum() / weights.sum() if box is not None else 0.0
             costs[variances < floor] = np.inf
+            clear = bench.is_clear(points[:most])
+            if box is not None or (costs[clear] < np.inf).any():
+                costs[~clear] = np.inf
             if costs.min() < np.inf:
                 break
         return points[costs.argmin()]

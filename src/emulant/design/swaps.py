@@ -133,10 +133,8 @@ class Lane:
         self.ranks = ranks_of(self.chain.design()[-self.search.n :])
         self.temperature = self.chain.temperature
         if self.chain.cost < self.cost:
-            self.cost, self.best = (
-                self.chain.cost,
-                ranks_of(self.chain.best_design()[-self.search.n :]),
-            )
+            self.cost = self.chain.cost
+            self.best = ranks_of(self.chain.best_design()[-self.search.n :])
         if self.search.by_distance:
             self.reached = max(self.reached, -self.chain.cost)
 

@@ -12,6 +12,7 @@ from emulant._typing import Array
 from emulant.criteria.base import Criterion
 from emulant.design.pools import Pool, make_pool
 from emulant.design.spreading import require_points, spread_out
+from emulant.errors import InputError
 from emulant.regions import Region
 
 # Runs stay this share of an even spacing apart. Closer ones pile up (Sacks et al. 1989, 7.3).
@@ -64,6 +65,12 @@ class Task:
             process.require_room(self.total, 7 * len(self.objective.processes))
             corners = np.vstack([self.fixed, self.region.box.bounds.T])
             process.correlation._require_reach(np.ptp(corners, axis=0))
+            if not process.supports_trend(
+                self.whole(self.fill(self.fixed, process.trend.size + 50))
+            ):
+                raise InputError(
+                    "no design in this region can estimate the trend; use a smaller trend"
+                )
 
     @functools.cached_property
     def even(self) -> Array:

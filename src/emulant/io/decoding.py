@@ -32,6 +32,7 @@ class Row:
     line: int
     cells: list[str]
     is_comment: bool = False
+    spans: tuple[tuple[int, int], ...] = ()  # where its words are, if spaces part the cells
 
 
 def too_large(what: str) -> InputError:
@@ -67,29 +68,36 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 def _split(text: str, delimiter: str) -> list[Row]:
     lines, comments, in_quotes = text.split("\n"), set(), False
+    spans: dict[int, tuple[tuple[int, int], ...]] = {}
     for number, line in enumerate(lines):
         mark = None if in_quotes else _COMMENT.match(line)
         # A cell may be "#", as a name, or a spreadsheet's error such as "#N/A".
-        is_cell = mark and (
+        is_cell: object = mark and (
             line[mark.end() :][:1] == delimiter != " " or re.match(r"#(N/A|[A-Z/0]+[!?])", line)
         )
+        # "%Cr,%Ni" is a row of names.
+        is_cell = is_cell or (delimiter != " " and delimiter in line and re.match(r"%\w", line))
         if mark and not is_cell:
             comments.add(number + 1)
             line = line[mark.end() :]
             line = line.replace('"', "") if line.count('"') % 2 else line
         elif '"' in line:
             in_quotes ^= line.count('"') % 2 == 1
+        elif "#" in line:
+            line = re.sub(r"(?<=\d) +#( .*)?$", "", line)
+        if delimiter == " ":
+            spans[number + 1] = tuple(
+                word.span() for word in re.finditer(r"\S+", line.expandtabs())
+            )
         lines[number] = (" ".join(line.split()) if delimiter == " " else line) + "\n"
-    reader, rows, start = (
-        csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"),
-        [],
-        1,
-    )
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    rows = []
+    start = 1
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
             if any(cells):
-                rows.append(Row(start, cells, start in comments))
+                rows.append(Row(start, cells, start in comments, spans.get(start, ())))
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {start} has a quote that is never closed, or a huge cell") from None
@@ -105,7 +113,9 @@ def _merit(rows: list[Row]) -> tuple[float, bool]:
     held = sum(
         len(re.sub(r"[\s,;|]", "", c)) for row in numeric for c in row.cells if looks_numeric(c)
     )
-    return round(held / max(size, 1), 2), width > 1
+    # One column of decimal commas is unlikely under a name that has a comma.
+    doubt = 2 if width == 1 and "," in rows[0].cells[0] else 1
+    return round(held / max(size, 1) / doubt, 2), width > 1
 
 
 def split(text: str, delimiter: str | None) -> list[Row]:

@@ -13,8 +13,9 @@ from emulant._validation import listing
 from emulant.errors import InputError
 
 _ID = re.compile(
-    r"|#|(unnamed|column)\W*[01]|((eval|run|row|case|sample|sim|design|job|exp|trial)[\W_]*)?"
-    r"(id|idx|index|no|nr|num|number|name|names|#)\.?|run|row|case|sample|trial|obs",
+    r"|(unnamed|column)\W*[01]|(.*[\W_])?(id|idx|index|no|nr|order|names?|#)\.?"
+    r"|(eval|run|row|case|sample|sim|design|job|exp|experiment|test|trial|point|obs|dp)"
+    r"[\W_]*(id|no|num|number|#)?",
     re.IGNORECASE,
 )
 
@@ -67,30 +68,32 @@ class Table:
     @property
     def text(self) -> tuple[str, ...]:
         """The columns that are mostly not numbers, or are empty."""
-        counts = np.sum(~np.isnan(self.values), axis=0)
-        pairs = zip(self.columns, counts, strict=True)
+        counts = zip(self.columns, np.sum(~np.isnan(self.values), axis=0), strict=True)
         return tuple(
-            n
-            for n, count in pairs
-            if count
-            <= (
-                len(self) // 2
-                if self.faults.get(n, "").startswith("has the text")
-                else -(n in self.faults)
-            )
+            name
+            for name, count in counts
+            if (2 * count <= len(self) and self._has(name, "has the"))
+            or (count == 0 and name not in self.faults)
         )
+
+    def _has(self, name: str, fault: str) -> bool:
+        return self.faults.get(name, "").startswith(fault)
 
     @property
     def identifiers(self) -> tuple[str, ...]:
-        """The columns that seem to label rows: by their names, or as they count from 0 or 1."""
+        """The columns of whole numbers that seem to label rows, by name or as they count."""
 
-        def counts(column: Array) -> bool:
-            return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+        def is_label(name: str, column: Array) -> bool:
+            steps = np.diff(column)
+            counts = len(steps) > 1 and (steps >= 1).all() and np.mean(steps == 1) >= 0.8
+            return bool(
+                np.isfinite(column).all()
+                and not (column % 1).any()
+                and (counts or _ID.fullmatch(name))
+            )
 
         pairs = zip(self.columns, self.values.T, strict=True)
-        return tuple(
-            n for n, own in pairs if counts(own) or (_ID.fullmatch(n) and not (own % 1 > 0).any())
-        )
+        return tuple(name for name, column in pairs if is_label(name, column))
 
     def name(self, wanted: str) -> str:
         """Return a column's name as the file spells it."""
@@ -120,8 +123,13 @@ class Table:
         return np.array(self[self.columns].values, dtype=dtype, order="C")
 
     def complete(self, names: Sequence[str]) -> "Table":
-        """Return the rows that have a finite value in these columns, noting how many did not."""
-        kept = np.isfinite(self[names].values).all(axis=1)
+        """Return the rows that have a finite value in these columns, noting how many did not.
+
+        A word in place of a value, such as "diverged", counts as none.
+        """
+        wordy = [name for name in map(self.name, names) if self._has(name, "has the word")]
+        faults = {name: fault for name, fault in self.faults.items() if name not in wordy}
+        kept = np.isfinite(replace(self, faults=faults)[names].values).all(axis=1)
         if not kept.any():
             raise InputError(
                 f"{self.source} has no row with a value of {listing(map(repr, names))}"
@@ -134,6 +142,7 @@ class Table:
             self,
             values=self.values[kept],
             lines=self.lines[kept],
+            faults=faults,
             notes=self.notes + (note,) * (not kept.all()),
         )
 

@@ -128,6 +128,9 @@ def _fit(
             'a deterministic response and counts in std; pass noise="fit" if it is random'
         )
     notes = (choice, *(Note(text, on_estimates=True) for text in texts), *fit.notes)
+    if problem.n < 2 * problem.d + 3 and not problem.degenerate:
+        text = f"{problem.n} observations in {problem.d} inputs are too few to trust the error bars"
+        notes = (*notes, Note(text, serious=True, on_estimates=True))
     return replace(fit, posterior=posterior.calibrated(Calibration(scale, rough)), notes=notes)
 
 

@@ -1,11 +1,13 @@
 """The size of a model's error bars, from errors that it did not see."""
 
+import contextlib
+
 import numpy as np
 
 from emulant._core.predictor import Predictor
 from emulant._typing import Array
 from emulant.correlations.space import SearchSpace
-from emulant.errors import SingularError
+from emulant.errors import InputError, SingularError
 from emulant.models.estimates import Estimates
 from emulant.models.local import LocalPosterior
 from emulant.models.mean import back_substitute
@@ -22,11 +24,18 @@ def refitted_errors(
 
     Errors at fixed parameters are too small, since those were fitted to the runs left out.
     Few sites get more folds, so that each fit is nearly the whole one.
+
+    A fold without some unusual run can be far surer of itself than the whole model, which has
+    already widened for that run. So no variance counts as less than half the whole model's.
     """
     problem, own = posterior.problem, posterior.problem.observations
     sites, index = np.unique(own.site, return_inverse=True)
     folds = min(len(sites), max(_FOLDS, round(600 / problem.n)), 20)
     fold, errors = np.random.default_rng(seed).permutation(len(sites))[index] % folds, []
+    least = np.zeros(problem.n)
+    with contextlib.suppress(InputError):
+        order, starts = own.by_site()
+        least[order[starts[:-1]]] = 0.5 * posterior.sigma2 * posterior.site_errors()[1]
     for f in range(folds):
         level, held = Level(problem, space, fold != f, prior), (fold == f) & (own.kind < 0)
         parameters, system = space.links()(level.descend(z[None]).points[0]), level.system()
@@ -41,7 +50,9 @@ def refitted_errors(
         predictor.moments(own.X[held], basis, basis, 0.0, out, 0)
         ratios = system.jitter + (parameters[-3:-1, None] * own.nuggets[:, held]).sum(axis=0)
         variances = out[1] ** 2 + likelihood.sigma2 * ratios + own.known[held]
-        errors.append((problem.mean.data[held, -1] - out[0]) / np.sqrt(variances))
+        errors.append(
+            (problem.mean.data[held, -1] - out[0]) / np.sqrt(np.maximum(variances, least[held]))
+        )
     return np.concatenate([np.empty(0), *errors])
 
 
@@ -61,7 +72,8 @@ def variance_scale(errors: Array) -> float:
     """Return the factor for variances under which 95% intervals would hold 95% of these errors.
 
     The 95% point of few errors is erratic, so it is a weighted average of the order statistics
-    (Harrell and Davis 1982). The factor is never below their mean square, nor below 1/4.
+    (Harrell and Davis 1982). The factor is never below their mean square, nor below 1/4, or 1
+    with under 20 errors.
     """
     from scipy.special import betainc
 
@@ -70,4 +82,6 @@ def variance_scale(errors: Array) -> float:
     if n == 0:
         return 1.0
     weights = np.diff(betainc(0.95 * (n + 1), 0.05 * (n + 1), np.arange(n + 1) / n))
-    return float(max((np.sum(weights * sizes) / 1.96) ** 2, np.mean(sizes**2), 0.25))
+    return float(
+        max((np.sum(weights * sizes) / 1.96) ** 2, np.mean(sizes**2), 0.25 if n >= 20 else 1.0)
+    )

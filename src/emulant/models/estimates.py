@@ -12,6 +12,7 @@ from emulant._validation import column_label, listing, warn
 from emulant.errors import InputError
 from emulant.models.observations import Observations
 from emulant.models.problem import NOISES, Problem
+from emulant.regions.box import SLIVER
 
 # Points are predicted this many values of basis or input at a time.
 _CHUNK = 1 << 20
@@ -116,7 +117,8 @@ class Estimates(ABC):
         low = np.minimum(X.min(axis=0), self.problem.low)
         high = np.maximum(X.max(axis=0), self.problem.high)
         names = self.problem.runs.inputs
-        moved = [column_label(k, names) for k in self.problem.ignored if high[k] > low[k]]
+        varies = high - low > 2 * SLIVER * np.maximum(np.abs(low), 1e-6)
+        moved = [column_label(k, names) for k in self.problem.ignored if varies[k]]
         if moved:
             warn(
                 f"{listing(moved)} of X did not vary in the runs, so predictions and their error "

@@ -23,10 +23,8 @@ _OTHERS = len(NOISES) + 1
 
 def input_scales(correlation: Correlation, problem: Problem) -> Array:
     """Return factors for the inputs under which the correlation falls alike in all of them."""
-    spans, origin = (
-        np.where(problem.scales > 0, problem.scales, 1.0),
-        Sites(np.zeros((1, problem.d))),
-    )
+    spans = np.where(problem.scales > 0, problem.scales, 1.0)
+    origin = Sites(np.zeros((1, problem.d)))
     kernel = correlation._kernel(problem.d)
     near, far = (
         -np.log(kernel.matrix(origin, Sites(np.diag(step * spans)))[0].clip(1e-300, 1.0))
@@ -130,12 +128,10 @@ class Scoring:
     """Fisher scoring of a local likelihood over the variables of a search (Guinness 2021)."""
 
     def __init__(self, hoods: Neighborhoods, space: SearchSpace, jitter: float) -> None:
-        self.hoods, self.links, self.bounds, self.jitter = (
-            hoods,
-            space.links(),
-            space.bounds(),
-            jitter,
-        )
+        self.hoods = hoods
+        self.links = space.links()
+        self.bounds = space.bounds()
+        self.jitter = jitter
 
     def value(self, z: Array) -> float:
         """Return minus the log-likelihood."""

@@ -49,10 +49,8 @@ def design(
     if len(labels) != d:
         raise InputError(f"names must be {d} names, not {names!r}")
     shown = list(range(min(d, 8))) if inputs is None else [as_input(key, labels) for key in inputs]
-    pairs, side = (
-        list(itertools.combinations(range(len(shown)), 2)) or [(0, 0)],
-        max(len(shown) - 1, 1),
-    )
+    pairs = list(itertools.combinations(range(len(shown)), 2)) or [(0, 0)]
+    side = max(len(shown) - 1, 1)
     is_triangle = ax is None and side > 1
     figure, axes = panels(ax, side * side if is_triangle else len(pairs), side, (1.9, 1.8))
     used = [axes[(b - 1) * side + a] for a, b in pairs] if is_triangle else axes

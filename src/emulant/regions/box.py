@@ -12,6 +12,9 @@ from emulant._validation import as_count, as_numbers, column_label
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region, sobol_points
 
+# The relative width of an input that is held at one value.
+SLIVER = 1e-10
+
 
 def _log_mask(log: Any, names: tuple[str, ...] | None, d: int) -> Mask:
     items = [log] if isinstance(log, str) else np.array(log, dtype=object, ndmin=1).tolist()
@@ -86,8 +89,8 @@ class Box(Region):
 
     @classmethod
     def _around(cls, low: Array, high: Array, names: Sequence[str] | None, log: Any) -> "Box":
-        """Return the box from low to high, giving some width to an input that has none."""
-        high = np.where(high > low, high, low + np.maximum(np.abs(low), 1.0))
+        """Return the box from low to high, giving a sliver of width to an input that has none."""
+        high = np.where(high > low, high, low + SLIVER * np.maximum(np.abs(low), 1e-6))
         return cls(np.column_stack([low, high]), names, log)
 
     def _linear(self, X: Array) -> Array:

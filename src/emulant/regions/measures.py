@@ -49,6 +49,16 @@ def _legendre() -> tuple[Array, Array]:
     return places, np.tile(weights / (2 * _INTERVALS), _INTERVALS)
 
 
+@functools.cache
+def _graded() -> tuple[Array, Array]:
+    """Return a composite Gauss-Legendre rule on the unit interval, finer toward its ends."""
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    half = np.r_[0.0, 2.0 ** np.arange(-24, -6), np.arange(1, 33) / 64]
+    edges = np.r_[half, 1 - half[-2::-1]][:, None]
+    lengths = np.diff(edges, axis=0)
+    return (edges[:-1] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()
+
+
 @dataclass(frozen=True)
 class Axis:
     """The distribution of one input. The core reads all but `rule`, as `Axis` in layout.pxd."""
@@ -126,6 +136,14 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
     values, places = density(u) * masses, _tables.nodes(0, _INTERVALS, _TERMS) / _INTERVALS
     table = _tables.interpolate(density(places.ravel()).reshape(places.shape) / values.sum())
     rule = Sample(_along(lower, upper, log, u), _normalized(values, what))
+    if quantile and hasattr(weight, "cdf"):
+        start, stop = weight.cdf(np.array([lower, upper]))
+        length = np.log(upper / lower) if log else upper - lower
+        # A density with a pole or a long tail defeats the table. Its quantiles do not.
+        if stop - start > 1e-6 and abs(values.sum() * length / (stop - start) - 1) > 1e-6:
+            shares, masses = _graded()
+            levels = np.clip(quantile(start + (stop - start) * shares), lower, upper)
+            return Axis(lower, upper, False, True, None, Sample(levels, masses), levels, masses)
     return Axis(lower, upper, log, False, table, rule)
 
 

@@ -1,8 +1,9 @@
 """What to run next, and what to do with the answer."""
 
 from emulant.sequential.inversion import Calibrated, calibrate
-from emulant.sequential.loops import Study, learn, minimize
+from emulant.sequential.loops import learn, minimize
 from emulant.sequential.robustness import RobustSetting, robust_setting
+from emulant.sequential.study import Study
 from emulant.sequential.suggestion import suggest
 
 __all__ = [

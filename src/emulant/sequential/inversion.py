@@ -1,8 +1,9 @@
 """The inputs that explain some measured outputs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from emulant._parallel import quiet_blas
 from emulant._text import table
 from emulant._typing import Array, Seed
-from emulant._validation import as_generator, as_level, as_numbers, warn
+from emulant._validation import as_generator, as_level, as_numbers, require_order, warn
 from emulant.analysis.subject import Subject, as_model
 from emulant.errors import InputError
 from emulant.models import Model
@@ -159,6 +160,9 @@ def calibrate(
     """
     posteriors = [fit.posterior for fit in as_model(model)._fitted]
     subject, q, tail = Subject(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
+    labels = getattr(observed, "columns", getattr(observed, "index", None))
+    if isinstance(labels, Iterable):
+        require_order("observed", SimpleNamespace(columns=list(labels)), model._outputs)
     z, variances = as_numbers("observed", observed), as_numbers("noise", noise)
     if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
         raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")
@@ -166,7 +170,7 @@ def calibrate(
         raise InputError("noise must be a variance: one in all, one an output, or one a value")
     variances, z = np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q), z.reshape(-1, q)
     template = np.full((len(z), subject.d), np.nan)
-    for key, own in (conditions or {}).items():
+    for key, own in ({} if conditions is None else conditions).items():
         if (values := as_numbers(f"conditions[{key!r}]", own)).shape not in ((), (len(z),)):
             raise InputError(
                 f"conditions[{key!r}] must be one number, or one for each of {len(z)} measurements"
@@ -177,7 +181,7 @@ def calibrate(
         raise InputError("conditions must leave at least one input to be tuned")
     space = (
         part_of(subject.region, tuned, "calibrate with conditions")
-        if conditions
+        if len(tuned) < subject.d
         else subject.region
     )
 

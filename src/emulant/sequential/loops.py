@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,52 +16,16 @@ from emulant.design.spreading import as_fixed, spread_out
 from emulant.errors import EmulantWarning, InputError, Interrupted
 from emulant.models import AutoKriging, Model
 from emulant.regions import RegionLike, as_region
+from emulant.sequential.study import Scale, Study
 from emulant.sequential.suggestion import suggest
 
 Simulator = Callable[[Array], Any]
 
 
-@dataclass(frozen=True)
-class Study:
-    """The runs of a loop, and the model of them.
+class Named(np.ndarray):
+    """An array that carries column names, as a data frame does."""
 
-    Attributes
-    ----------
-    X, y : ndarray of shapes (n, d) and (n,)
-        The runs that gave a number, in order.
-    failed : ndarray of shape (m, d)
-    failures : tuple of str
-        What went wrong in each of those.
-    model : fitted model, or None if too few runs gave a number
-    error : float
-        The model's root mean squared error over the region, as far as it can be told.
-    converged : bool
-        Whether `learn` reached its target.
-    """
-
-    X: Array
-    y: Array
-    failed: Array
-    failures: tuple[str, ...]
-    model: Model | None = field(repr=False)
-    error: float = math.inf
-    converged: bool = False
-
-    @property
-    def x(self) -> Array:
-        """The run with the least response."""
-        return self.X[self.y.argmin()]
-
-    @property
-    def fun(self) -> float:
-        """That response."""
-        return float(self.y.min())
-
-    def __repr__(self) -> str:
-        best = (
-            f", least response {self.fun:.6g}, model error {self.error:.3g}" if len(self.y) else ""
-        )
-        return f"<Study: {len(self.y)} runs, {len(self.failed)} failed{best}>"
+    columns: tuple[str, ...] | None = None
 
 
 class Loop:
@@ -79,13 +42,12 @@ class Loop:
     ) -> None:
         if not callable(simulator):
             raise InputError(f"simulator must be a function of one point, not {simulator!r}")
-        self.simulator, self.region, self.rng = (
-            simulator,
-            as_region(region),
-            as_generator("rng", rng),
-        )
+        self.simulator = simulator
+        self.region = as_region(region)
+        self.rng = as_generator("rng", rng)
         self.template = AutoKriging() if model is None else as_model(model)
         self.template._fitter()
+        self.scale = Scale(self.region)
         self.X = as_fixed("X", X, self.region).copy()
         self.y = np.array(as_numbers("y", [] if y is None else y, missing=True))
         if self.y.shape != (len(self.X),):
@@ -96,10 +58,14 @@ class Loop:
     def call(self, x: Array) -> None:
         """Run the simulator once, and record what came of it."""
         try:
-            value = np.asarray(self.simulator(x.copy()), dtype=float).item()
+            result = np.asarray(self.simulator(x.copy()), dtype=float)
+            value = float(result.flat[0]) if result.size == 1 else math.nan
             failure = None if abs(value) < 1e30 else f"returned {value}"
-        except Exception as error:
-            failure = f"{type(error).__name__}: {error}"
+        # A wrapped script may well end in sys.exit.
+        except (Exception, SystemExit) as error:
+            failure, result = f"{type(error).__name__}: {error}", np.zeros(1)
+        if result.size > 1:
+            raise InputError(f"the simulator must return one number, but at {x} gave {result}")
         self.X, self.y = np.vstack([self.X, x]), np.append(self.y, math.nan if failure else value)
         self.failures += [failure] if failure else []
         self.model = self.model if failure else None
@@ -111,7 +77,9 @@ class Loop:
             try:
                 with warnings.catch_warnings(action="ignore", category=EmulantWarning):
                     fresh = type(self.template)(**self.template.get_params())
-                    self.model = fresh.fit(self.X[good], self.y[good])
+                    points = self.scale.forward(self.X[good]).view(Named)
+                    points.columns = self.scale.inner.names
+                    self.model = fresh.fit(points, self.y[good])
             except InputError as error:
                 warn(f"no model could be fitted, so the next runs just fill space: {error}")
         return self.model
@@ -120,7 +88,7 @@ class Loop:
         """Return the larger of the predicted error and the leave-one-out one."""
         if (model := self.fit()) is None:
             return math.inf
-        std = model.predict(self.region.domain._spread(2048), return_std=True)[1]
+        std = model.predict(self.scale.inner.domain._spread(2048), return_std=True)[1]
         try:
             errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
         except InputError:
@@ -143,6 +111,7 @@ class Loop:
             self.fit(),
             error,
             converged,
+            self.scale,
         )
 
     def next_runs(self, n: int, goal: str) -> Array:
@@ -151,7 +120,10 @@ class Loop:
             return spread_out(self.region._spread(4096 + len(self.y)), self.X, n, self.region.box)[
                 0
             ]
-        return suggest(model, self.region, n, goal, rng=self.rng, avoid=self.X[np.isnan(self.y)])
+        failed = self.scale.forward(self.X[np.isnan(self.y)])
+        return self.scale.back(
+            suggest(model, self.scale.inner, n, goal, rng=self.rng, avoid=failed)
+        )
 
     def run(
         self,
@@ -173,10 +145,8 @@ class Loop:
             max(usual - len(self.y), 0) if initial is None else as_count("n_initial", initial, 0)
         )
         initial = min(initial, stop - len(self.y))
-        points = np.empty((0, self.region.d))
-        with tqdm(
-            total=stop - len(self.y), disable=not as_flag("progress", progress), unit="run"
-        ) as bar:
+        points, total = np.empty((0, self.region.d)), stop - len(self.y)
+        with tqdm(total=total, disable=not as_flag("progress", progress), unit="run") as bar:
             try:
                 if initial:
                     points = latin_hypercube(
@@ -194,6 +164,8 @@ class Loop:
                 stopped.study = self.study(target)
                 raise stopped from interrupt
             except InputError as error:
+                if stop - len(self.y) == total:
+                    raise
                 warn(f"the loop stopped after {len(self.y)} runs: {error}")
         if self.failures:
             warn(
@@ -251,10 +223,8 @@ def learn(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3.
     """
-    target, loop = (
-        as_number("target_error", target_error, positive=True),
-        Loop(simulator, region, model, X, y, rng),
-    )
+    target = as_number("target_error", target_error, positive=True)
+    loop = Loop(simulator, region, model, X, y, rng)
     study = loop.run(
         "predict", max_runs, n_initial, loop.region.d if batch is None else batch, target, progress
     )

@@ -97,15 +97,11 @@ def robust_setting(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Mitchell and Morris
     (1992), Section 4.2.
     """
-    subject, is_worst = (
-        Subject(model, region, output),
-        as_choice("over", over, ("mean", "worst")) == "worst",
-    )
+    subject = Subject(model, region, output)
+    is_worst = as_choice("over", over, ("mean", "worst")) == "worst"
     if loss is not None and (target is not None or not callable(loss)):
         raise InputError("give either loss, a function of the response, or target")
-    listed: Any = (
-        noise_inputs if isinstance(noise_inputs, Mapping | list | tuple | range) else [noise_inputs]
-    )
+    listed: Any = [noise_inputs] if np.isscalar(noise_inputs) else noise_inputs
     given = {
         subject.index(key): listed[key] if isinstance(listed, Mapping) else None for key in listed
     }
@@ -115,7 +111,13 @@ def robust_setting(
     settings, noises = (
         part_of(subject.region, own, "robust_setting") for own in (controlled, noisy)
     )
-    goal = None if target is None else float(as_numbers("target", target))
+    goal = None if target is None else as_numbers("target", target)
+    if goal is not None and goal.ndim:
+        raise InputError(f"target must be one number, not {target!r}")
+    if is_worst and any(own is not None for own in given.values()):
+        raise InputError(
+            'over="worst" ranges over the region, so list noise_inputs without distributions'
+        )
 
     sample = noises._spread(128 * min(len(noisy), 2))
     for j, k in enumerate(noisy):

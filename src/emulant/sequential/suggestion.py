@@ -15,7 +15,7 @@ from emulant.models import Model
 from emulant.models.estimates import Estimates
 from emulant.models.problem import Problem
 from emulant.models.runs import Runs
-from emulant.regions import Region, RegionLike
+from emulant.regions import RegionLike
 from emulant.regions.extremes import with_boundary
 from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
 
@@ -27,28 +27,33 @@ _EXACT = 1500
 class Clearance:
     """Keeps new runs off the old ones, and out of the neighbourhood of those that failed."""
 
-    def __init__(self, region: Region, done: Array, failed: Array) -> None:
+    def __init__(self, subject: Subject, failed: Array) -> None:
         from scipy.spatial import KDTree
 
-        self.box, self.chosen = region.box, np.empty((0, region.d))
-        self.done = KDTree(self.box._to_unit(self.box._positive(done)))
-        self.failed = KDTree(self.box._to_unit(failed)) if len(failed) else None
+        self.subject, self.chosen = subject, np.empty((0, subject.d))
+        self.done = KDTree(self._unit(subject.region.box._positive(subject.runs.X)))
+        self.failed = KDTree(self._unit(failed)) if len(failed) else None
+
+    def _unit(self, X: Array) -> Array:
+        return self.subject.region.box._to_unit(self.subject.held(X))
 
     def log_odds(self, X: Array) -> Array:
         """Return a rough log probability that a run succeeds: low nearer to a failure."""
         if self.failed is None:
             return np.zeros(len(X))
-        U = self.box._to_unit(X)
+        U = self._unit(X)
         return -np.log1p(((self.done.query(U)[0] + 1e-3) / (self.failed.query(U)[0] + 1e-12)) ** 8)
 
     def take(self, points: Array) -> Array:
         """Return the first of these points that is new."""
         from scipy.spatial import KDTree
 
-        U, is_new = self.box._to_unit(points), np.ones(len(points), dtype=bool)
-        chosen = KDTree(self.box._to_unit(self.chosen)) if len(self.chosen) else None
-        for tree in (self.done, self.failed, chosen):
-            is_new &= True if tree is None else np.asarray(tree.query(U)[0]) > 1e-6
+        U, is_new = self._unit(points), np.ones(len(points), dtype=bool)
+        chosen = KDTree(self._unit(self.chosen)) if len(self.chosen) else None
+        # Runs of one batch cannot learn from each other, so they must differ by more.
+        for tree, least in ((self.done, 1e-6), (self.failed, 1e-3), (chosen, 0.01)):
+            gaps = np.ones(len(U)) if tree is None else np.asarray(tree.query(U)[0])
+            is_new &= gaps > (least if (gaps[is_new] > least).any() else 0)
         self.chosen = np.vstack([self.chosen, points[is_new.argmax()]])
         return self.chosen[-1]
 
@@ -69,10 +74,8 @@ def _by_covariance(
     pool = with_boundary(region, 8 * size + len(subject.runs.y) * region.is_discrete)
     pool = pool[np.argsort(-posterior.moments(pool, 0.0)[1] * np.exp(clearance.log_odds(pool)))]
     pool = pool[: len(pool) // 2 + n]
-    points, reference = (
-        pool[np.sort(rng.permutation(len(pool))[:size])],
-        region.domain._spread(size),
-    )
+    points = pool[np.sort(rng.permutation(len(pool))[:size])]
+    reference = region.domain._spread(size)
     C = posterior.covariance(np.vstack([points, reference]))[1]
     odds, count = np.exp(clearance.log_odds(points)), len(points)
     for _ in range(n):
@@ -90,7 +93,8 @@ def _for_prediction(
     subject: Subject, n: int, failed: Array, clearance: Clearance, rng: np.random.Generator
 ) -> Array:
     problem, region = subject.posterior.problem, subject.region
-    if problem.n <= _EXACT and not callable(problem.settings.trend) and len(failed) == 0:
+    is_plain = len(failed) == 0 and problem.spans.all()
+    if problem.n <= _EXACT and not callable(problem.settings.trend) and is_plain:
         imse = IMSE.from_model(subject.model)
         task = Task(Brief(n, subject.runs.X, region, imse))
         found = task.objective.smooth(task.whole(task.even))
@@ -147,14 +151,12 @@ def suggest(
         raise InputError(f"threshold must be one number, not {threshold!r}")
     failed = as_fixed("avoid", avoid, where)
     require_points(as_count("n", n), where, np.vstack([done, failed]))
-    clearance = Clearance(where, done, failed)
+    clearance = Clearance(subject, failed)
     if goal == "predict":
-        return _for_prediction(subject, n, failed, clearance, generator)
+        return subject.held(_for_prediction(subject, n, failed, clearance, generator))
 
-    sign, pool = (
-        -1.0 if goal == "maximize" else 1.0,
-        with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16),
-    )
+    sign = -1.0 if goal == "maximize" else 1.0
+    pool = with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16)
     fitted = sign * (subject.predict(done) if len(done) < 5000 else subject.runs.y)
     inside = where.box._contains(done)
     leaders = done[np.argsort(np.where(inside, fitted, np.inf))[:5]]
@@ -180,4 +182,4 @@ def suggest(
         if i + 1 < n:
             best = min(best, sign * float(subject.predict(x[None])[0]))
             posterior = _believing(posterior, x[None])
-    return clearance.chosen
+    return subject.held(clearance.chosen)

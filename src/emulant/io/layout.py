@@ -1,0 +1,147 @@
+"""Which rows of a file are its names, and which its runs."""
+
+import re
+import unicodedata
+from collections import Counter
+from itertools import pairwise
+
+from emulant._validation import listing
+from emulant.errors import InputError
+from emulant.io.decoding import Row
+from emulant.io.numbers import is_missing, looks_numeric
+
+_SUMMARY = re.compile(
+    r"((grand )?totals?|sum|count|mean|average|avg|median|min(imum)?|max(imum)?|range|var(iance)?"
+    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)[.:]?",
+    re.IGNORECASE,
+)
+_BRACKETED = re.compile(r"[\[(].*[\])]")
+_UNIT = re.compile(r"[\[(].*[\])]|-|1|%|.*[/^\xb0\xb2\xb3].*|[kMGmc\xb5]?(m|g|s|Pa|N|J|W|Hz|V|K)")
+
+
+def _extent(row: Row) -> int:
+    return max(k + 1 for k, cell in enumerate(row.cells) if cell)
+
+
+def _count(row: Row) -> int:
+    return sum(map(looks_numeric, row.cells))
+
+
+def _is_units(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    has_value = any(looks_numeric(cell) and cell != "1" for cell in filled)
+    units = sum(cell != "1" and bool(_UNIT.fullmatch(cell)) for cell in filled)
+    return not has_value and 2 * units >= len(filled) + bool(row.spans)
+
+
+def _join_units(row: Row) -> Row:
+    """Between spaces, a unit in brackets belongs to the name before it."""
+    cells: list[str] = []
+    for cell in row.cells:
+        follows_name = cells and not _BRACKETED.fullmatch(cells[-1])
+        is_unit = row.spans and follows_name and _BRACKETED.fullmatch(cell)
+        cells[-1 if is_unit else len(cells) :] = [f"{cells[-1]} {cell}" if is_unit else cell]
+    return Row(row.line, cells, row.is_comment, row.spans)
+
+
+def find_header(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
+    """Return the row of names, if there is one, and the rows after it and its units."""
+    body = [row for row in rows if not row.is_comment]
+    shapes = Counter((_count(row), _extent(row)) for row in reversed(body[:300]) if _count(row))
+    if not shapes:
+        raise InputError("it has no numbers" if rows else "it is empty")
+    usual, width = shapes.most_common(1)[0][0]
+
+    def can_name(row: Row) -> bool:
+        is_wide = _extent(row) >= max(width - 1, min(width, 2))
+        is_full = 2 * sum(map(bool, row.cells)) >= width and not all(map(is_missing, row.cells))
+        return is_wide and is_full and 2 * _count(row) < usual and not looks_numeric(row.cells[0])
+
+    # Settings such as "Mach,0.8" may stand above the names, so the runs begin with a typical row.
+    start = next(i for i, row in enumerate(body) if (_count(row), _extent(row)) == (usual, width))
+    named = [_join_units(row) for row in body[:start] if can_name(row)]
+    named = [row for row in named if not _count(row)] or named[:1]
+    fitting = [row for row in named if _extent(row) == width]
+    comments = (_join_units(row) for row in rows if row.is_comment and row.line < body[start].line)
+    commented = [row for row in comments if _extent(row) == width and not _count(row)]
+    choices = (
+        fitting or (commented[-1:] if not named or _extent(named[-1]) < width else []) or named
+    )
+    choices = [row for row in choices if not _is_units(row)] or choices[:1]
+    header = choices[-1] if choices else None
+    # Units follow their names at once. Between spaces, a title may have as many words as those.
+    if len(choices) > 1 and choices[-2].line == choices[-1].line - 1 and not choices[-1].spans:
+        header = choices[-2]
+
+    def is_run(row: Row) -> bool:
+        if header is None:
+            return 2 * _count(row) > sum(not is_missing(cell) for cell in row.cells)
+        return row.line > header.line and _count(row) > 0 and not _is_units(row)
+
+    start = next((i for i, row in enumerate(body[:start]) if is_run(row)), start)
+    if skipped := [row.line for row in body[:start] if header is None or row.line != header.line]:
+        notes.append(f"line {listing(skipped)} was taken as a title or units")
+    return header, body[start:]
+
+
+def find_names(header: Row | None, rows: list[Row], notes: list[str]) -> list[str]:
+    """Return a name for each column."""
+    widest = max(map(_extent, rows))
+    if header is None:
+        notes.append("there is no header, so the columns are x0, x1, ...")
+        return [f"x{k}" for k in range(widest)]
+    names = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in header.cells]
+    # An apostrophe before these characters only stopped a spreadsheet from running them.
+    names = [re.sub(r"(^|(?<=[,;|]))'(?=[ '\"]*[-=+@])", "", name) for name in names]
+    if header.spans and len(names) > widest:
+        raise InputError(
+            f"line {header.line} has {len(names)} words for {widest} columns; put quotes around "
+            "names with spaces"
+        )
+    if len(names) == Counter(map(_extent, rows)).most_common(1)[0][0] - 1:
+        first = [row.cells[0] for row in rows]
+        has_fractions = any(re.search("[.,]", cell) and looks_numeric(cell) for cell in first)
+        if len(set(first)) == len(first) and not has_fractions:
+            names.insert(0, "")
+            notes.append("the header is one name short, so the first column was taken as row names")
+    return names
+
+
+def _require_aligned(row: Row, full: Row) -> None:
+    """Refuse a short row between spaces, if its values stand under later columns."""
+    for (start, _), (later, _) in zip(row.spans, full.spans[1:], strict=False):
+        if start >= later - 1 and any(b[0] - a[1] > 1 for a, b in pairwise(((0, 0), *row.spans))):
+            raise InputError(f"line {row.line} has a gap among its values; write NaN there")
+
+
+def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str]) -> list[Row]:
+    """Return the rows that are runs."""
+    kept, dropped = [], []
+    full = next((row for row in rows if len(row.cells) == width), rows[0])
+    names = sorted(header.cells) if header else None
+    for row in rows:
+        is_summary = row.line > rows[-1].line - 12 and _SUMMARY.fullmatch(row.cells[0])
+        is_blank = width == 1 or all(map(is_missing, row.cells[1:] or "x"))
+        is_header = header and row.cells[0] in header.cells and sorted(row.cells) == names
+        if header and is_header and row.cells != header.cells:
+            raise InputError(f"line {row.line} repeats the names in another order; split the file")
+        if is_summary or is_header or not (is_blank or any(map(looks_numeric, row.cells))):
+            dropped.append(row.line)
+        elif _extent(row) > width:
+            raise InputError(
+                f"line {row.line} has {_extent(row)} values, but there are {width} names; "
+                "check its separators and decimal commas"
+            )
+        else:
+            kept.append(row)
+    if dropped:
+        notes.append(f"line {listing(dropped)} is not a run, and was left out")
+    if not kept:
+        raise InputError("it has no rows of numbers")
+    short = [row for row in kept if len(row.cells) < len(full.cells) <= width]
+    for row in short:
+        _require_aligned(row, full)
+    if short:
+        lines = listing(row.line for row in short)
+        notes.append(f"line {lines} ends early, so its last values are missing")
+    return kept

@@ -1,0 +1,61 @@
+"""Every example, code block and docstring example runs."""
+
+import doctest
+import importlib
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from tests.helpers import ROOT
+
+matplotlib.use("agg")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCES = sorted(path for path in (ROOT / "src").rglob("*.py") if ">>>" in path.read_text())
+# Make only says what it would do, and two ranks stand in for a cluster.
+SHELL = f"""
+set -eu
+EFFORT=0.1
+make() {{ command make --dry-run -C '{ROOT}' "$@"; }}
+srun() {{ mpiexec -n 2 '{sys.executable}' -m "$@"; }}
+emulant() {{ '{sys.executable}' -m emulant "$@"; }}
+"""
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    text, names = page.read_text(), {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
+        assert language in ("python", "sh")
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        else:
+            subprocess.run(["bash", "-c", SHELL + code], check=True, timeout=120)
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda own: own.stem
+)
+def test_examples_print_our_figures_beside_the_published_ones(script, capsys):
+    runpy.run_path(str(script))
+    out = capsys.readouterr().out
+    assert "published" in out
+    assert "nan" not in out.split()
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda source: source.stem)
+def test_docstring_examples(source):
+    name = ".".join(source.relative_to(ROOT / "src").with_suffix("").parts)
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted
+    assert not failed
