@@ -1,7 +1,7 @@
 """Fail if a kernel has lost much of its lead over the NumPy reference.
 
 Both run here in turn, on one thread, so the ratio changes little with the machine or its load.
-A floor is 35% of the ratio that was measured on that CPU path, so a kernel that has become three
+A floor is 40% of the ratio that was measured on that CPU path, so a kernel that has become three
 times slower falls under it. Naming kernels in SLOW, or "all", makes them that slow, to show this.
 """
 
@@ -24,7 +24,7 @@ from emulant._core.layout import Pairing
 from tests.reference import correlations, derivatives, designs, kriging
 
 FLOORS = json.loads(Path(__file__).with_name("speed_floors.json").read_text())
-ATTEMPTS, ROUNDS = 5, 9
+ATTEMPTS, ROUNDS = 4, 7
 X, Y = borehole(300)
 GAUSSIAN = em.Gaussian(np.full(8, 1.0))
 
@@ -83,6 +83,7 @@ def least_times(*calls):
     """Return each call's quickest round. Noise only ever adds time."""
     times = np.empty((ROUNDS, len(calls)))
     for turn, j in np.ndindex(times.shape):
+        calls[j]()  # warms the cache, whose size differs between machines
         start = time.perf_counter()
         calls[j]()
         times[turn, j] = time.perf_counter() - start
@@ -93,11 +94,14 @@ def least_times(*calls):
 def test_speed(name, benchmark):
     with threadpool_limits(1):
         kernel, reference = KERNELS[name]()
-        repeats = 3 if {name, "all"} & set(os.environ.get("SLOW", "").split()) else 1
+        is_slowed = {name, "all"} & set(os.environ.get("SLOW", "").split())
 
         def ours():
-            for _ in range(repeats):
-                kernel()
+            start = time.perf_counter()
+            kernel()
+            end = start + 3 * (time.perf_counter() - start)
+            while is_slowed and time.perf_counter() < end:
+                pass
 
         floor, ratios = FLOORS[cpu.current()][name], []
         while len(ratios) < ATTEMPTS and max(ratios, default=0) <= floor:

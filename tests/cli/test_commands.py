@@ -94,7 +94,7 @@ def test_design_methods_with_a_constraint(run, method):
     X = parsed(
         run(
             "design -n 6 --input a=0:1 --input b=0:2 --constraint 2*a>=b-1e-1 --method "
-            f"{method} --effort 0.02"
+            f"{method}{effort}"
         )[0]
     )
     assert len(X) == 6
