@@ -2,7 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 export EDITABLE_BUILD := $(abspath build/editable)
+# Modules are compiled when first used, which is sooner done than compiling all that is installed.
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(BIN):$(PATH)
 
 .PHONY: demo test lint bench check-speed check-install check-build sanitize clean
@@ -43,12 +46,12 @@ $(VENV)/installed: pyproject.toml
 	mkdir -p build
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python ci/requirements.py build > $(VENV)/build.txt
-	$(BIN)/python -m pip install --quiet -r $(VENV)/build.txt ninja patchelf build
-	$(BIN)/python -m pip install --quiet --no-build-isolation --editable . \
+	$(INSTALL) -r $(VENV)/build.txt ninja patchelf build
+	$(INSTALL) --no-build-isolation --editable . \
 		--config-settings=build-dir=$(EDITABLE_BUILD)
 	touch $@
 
 $(VENV)/extra-%: $(VENV)/installed
 	$(BIN)/python ci/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet -r $@.txt
+	$(INSTALL) -r $@.txt
 	touch $@

@@ -1,5 +1,6 @@
 """Data and numerical tools that several tests use."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -76,6 +77,17 @@ def run_python(code, **environment):
         timeout=120,
         check=False,
     )
+
+
+@contextlib.contextmanager
+def interruptible(code, *arguments, **options):
+    """Start Python so that it heeds SIGINT, which a background job ignores. Kill it afterwards."""
+    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    with subprocess.Popen([sys.executable, "-c", heed + code, *arguments], **options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
 
 
 def assert_matches(model, twin, points):

@@ -1,7 +1,6 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import emulant as em
 from emulant._core import cpu
-from tests.helpers import run_python, runs
+from tests.helpers import interruptible, run_python, runs
 
 COUNT = "import emulant as em; print(em.get_num_threads())"
 
@@ -82,8 +81,7 @@ print([os.wait()[1] for _ in range(4)])
 )
 def test_ctrl_c_stops_a_long_call_and_loses_nothing(call):
     code = f"""
-import signal, numpy as np, emulant as em
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import numpy as np, emulant as em
 X = np.random.default_rng(0).random((2500, 2))
 y = np.sin(5 * X.sum(axis=1))
 model = em.Kriging(em.Exponential(3.0)).fit(X, y)
@@ -94,15 +92,12 @@ try:
 except KeyboardInterrupt:
     print(np.array_equal(before, model.predict(X[:500] / 2, return_std=True)))
 """
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
-        try:
-            child.stdout.readline()
-            time.sleep(0.7)
-            child.send_signal(signal.SIGINT)
-            # Unbroken, each call takes minutes. The benchmarks time the delay.
-            assert child.communicate(timeout=30)[0].strip() == "True"
-        finally:
-            child.kill()
+    with interruptible(code, stdout=subprocess.PIPE, text=True) as child:
+        child.stdout.readline()
+        time.sleep(0.7)
+        child.send_signal(signal.SIGINT)
+        # Unbroken, each call takes minutes. The benchmarks time the delay.
+        assert child.communicate(timeout=30)[0].strip() == "True"
 
 
 def test_count_follows_omp_num_threads():

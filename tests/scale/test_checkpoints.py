@@ -1,7 +1,6 @@
 import shutil
 import signal
 import subprocess
-import sys
 import time
 
 import numpy as np
@@ -12,7 +11,7 @@ import emulant as em
 from emulant import _archive
 from emulant.criteria import IMSE
 from emulant.design import checkpoint, swaps
-from tests.helpers import ROOT, run_python
+from tests.helpers import ROOT, interruptible, run_python
 
 G = IMSE(em.Gaussian(6.0))
 SEARCHES = {
@@ -107,9 +106,8 @@ def test_the_command_line_writes_the_best_design_so_far(sent, tmp_path):
         "design -n 30 --input a=0:1 --input b=0:1 --input c=0:1 --effort 1e4 --checkpoint c "
         "-o out.csv"
     )
-    with subprocess.Popen(
-        [sys.executable, "-m", "emulant", *words.split()], cwd=tmp_path, stderr=subprocess.PIPE
-    ) as process:
+    code = "from emulant.cli import main; main()"
+    with interruptible(code, *words.split(), cwd=tmp_path, stderr=subprocess.PIPE) as process:
         while not (tmp_path / "c").exists() and process.poll() is None:
             time.sleep(0.05)
         time.sleep(0.3)

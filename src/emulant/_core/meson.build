@@ -6,7 +6,8 @@ cython_args = [
   '--shared=emulant._core._cyutility',
 ]
 # Never -march=native or -ffast-math: cluster nodes differ, and NaN checks must work.
-c_args = ['-O2', '-fno-math-errno', '-D_GNU_SOURCE=1']
+# A checked build is for tests, and compiles sooner with less optimisation.
+c_args = [get_option('boundscheck') ? '-O1' : '-O2', '-fno-math-errno', '-D_GNU_SOURCE=1']
 threads = dependency('threads')
 libm = meson.get_compiler('c').find_library('m')
 
@@ -25,6 +26,7 @@ py.extension_module(
     output: '_cyutility.c',
     command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
   ),
+  c_args: c_args,
   subdir: 'emulant/_core',
   install: true,
 )
