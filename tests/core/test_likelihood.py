@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
+from emulant._core.newton import minimize
 from emulant.correlations import as_correlation
 from emulant.models.problem import Problem
 from emulant.models.runs import check_runs
@@ -93,6 +94,27 @@ def test_value_and_gradient_at_every_blocking(n):
     expected = reference.gaussian_likelihood(correlation, X, y, model.jitter_)
     assert value == pytest.approx(expected[0], rel=1e-9)
     assert_allclose(gradient, expected[1], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.usefixtures("cpu_path")
+@pytest.mark.parametrize("options", OPTIONS[:5], ids=str)
+def test_a_rough_gradient_costs_little_of_a_step(options, set_threads):
+    f, space = objective(*runs(301, noise=0.1), correlation="matern52", **options)
+    z = np.linspace(0.5, -1.5, len(space.variables))
+    value, exact, information = f.derivatives(z)
+    set_threads(1)
+    same, rough, unchanged = f.derivatives(z, rough=True)
+    assert same == value
+    assert_allclose(unchanged, information, rtol=1e-12)
+    assert 0 < (rough - exact) @ np.linalg.solve(information, rough - exact) / 2 < len(z) / 12
+    set_threads(2)
+    assert_allclose(f.derivatives(z, rough=True)[1], rough, rtol=1e-12)
+
+
+def test_a_search_ends_where_the_exact_gradient_vanishes():
+    f, space = objective(*runs(400, noise=0.1), noise="fit")
+    ends, _ = minimize([f], np.zeros((1, 4)), *space.bounds(), 200, 1e-9)
+    assert np.abs(f.derivatives(ends[0])[1]).max() < 1e-3
 
 
 def test_large_tiles():

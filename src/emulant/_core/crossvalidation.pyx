@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, log
 from libc.string cimport memset
 
 from emulant._core.blas cimport axpy, dot, gemv, trsv
-from emulant._core.dense cimport cholesky, subtract_products
+from emulant._core.dense cimport add_products, cholesky
 from emulant._core.links cimport Links
 from emulant._core.newton cimport Objective
 from emulant._core.sensitivity cimport Sensitivity
@@ -152,8 +152,8 @@ cdef class LeaveOneOut(Objective):
                     self.Pc[i, b] += entry * self.c[k]
             axpy(n, by_error, &self.Pc[0, b], total)
         memset(W, 0, ld * n * sizeof(double))
-        subtract_products(W, ld, n, &self.Pe[0, 0], &self.Pc[0, 0], ld, self.n_sites)
-        subtract_products(W, ld, n, &self.Pc[0, 0], &self.Pe[0, 0], ld, self.n_sites)
+        add_products(W, ld, n, 1.0, -1.0, &self.Pe[0, 0], &self.Pc[0, 0], ld, self.n_sites)
+        add_products(W, ld, n, 1.0, -1.0, &self.Pc[0, 0], &self.Pe[0, 0], ld, self.n_sites)
         self.sensitivity.sweep(W, &self.system.alpha[0, 0])
         for s in range(self.system.n_parameters):
             self.slopes[s] = (self.slopes[s] if self.by_density else 0.0) - (

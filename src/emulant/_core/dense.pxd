@@ -10,9 +10,9 @@ cdef void solve_vectors(
 cdef void solve_many_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil
-cdef void subtract_products(
-    double* C, Py_ssize_t ldc, Py_ssize_t n, const double* A, const double* B, Py_ssize_t ld,
-    Py_ssize_t k,
+cdef void add_products(
+    double* C, Py_ssize_t ldc, Py_ssize_t n, double kept, double sign, const double* A,
+    const double* B, Py_ssize_t ld, Py_ssize_t k,
 ) noexcept nogil
 cdef Py_ssize_t cholesky(
     double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors

@@ -74,6 +74,7 @@ cdef struct Banded:
     const double* A
     const double* B
     Py_ssize_t ldc, ld, n, k
+    double kept, sign
 
 
 cdef void solve_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -85,7 +86,7 @@ cdef void solve_many_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil:
     """`solve_rows` in parallel."""
-    cdef Banded b = Banded(B, L, NULL, ldb, ldl, m, n)
+    cdef Banded b = Banded(B, L, NULL, ldb, ldl, m, n, 0.0, 0.0)
     parallel_for(solve_band, &b, blocks(m, BAND), width_for(<double>m * n * n))
 
 
@@ -93,17 +94,17 @@ cdef void product_band(void* context, Py_ssize_t index, int worker) noexcept nog
     cdef Banded* b = <Banded*>context
     cdef Py_ssize_t j = index * BAND
     gemm(
-        False, True, b.n - j, min(<Py_ssize_t>BAND, b.n - j), b.k, -1.0, b.A + j, b.ld, b.B + j,
-        b.ld, 1.0, b.C + j * b.ldc + j, b.ldc,
+        False, True, b.n - j, min(<Py_ssize_t>BAND, b.n - j), b.k, b.sign, b.A + j, b.ld,
+        b.B + j, b.ld, b.kept, b.C + j * b.ldc + j, b.ldc,
     )
 
 
-cdef void subtract_products(
-    double* C, Py_ssize_t ldc, Py_ssize_t n, const double* A, const double* B, Py_ssize_t ld,
-    Py_ssize_t k,
+cdef void add_products(
+    double* C, Py_ssize_t ldc, Py_ssize_t n, double kept, double sign, const double* A,
+    const double* B, Py_ssize_t ld, Py_ssize_t k,
 ) noexcept nogil:
-    """The lower triangle of C -= A B', with A and B of n x k, in parallel."""
-    cdef Banded b = Banded(C, A, B, ldc, ld, n, k)
+    """The lower triangle of C = kept C + sign A B', with A and B of n x k, in parallel."""
+    cdef Banded b = Banded(C, A, B, ldc, ld, n, k, kept, sign)
     parallel_for(product_band, &b, blocks(n, BAND), width_for(<double>n * n * k))
 
 

@@ -27,6 +27,9 @@ from emulant._core.sensitivity cimport Sensitivity
 from emulant._core.system cimport System
 from emulant._core.threads cimport raise_if_cancelled
 
+cdef enum:
+    ESTIMATE_FROM = 250  # rows; with fewer, the inverse costs little more than its estimate
+
 
 cdef class Likelihood(Objective):
     """f over the variables of `links`; with none, at the system's own parameters.
@@ -100,11 +103,10 @@ cdef class Likelihood(Objective):
         return 0.5 * (f + self.freedom * log(2.0 * M_PI * self.sigma2) + self.squares / self.sigma2)
 
     cdef void find_slopes(self) noexcept nogil:
-        """df / dlog parameter. Leaves V_s in the products, but for the part C alpha of sigma2's."""
+        """df / dlog parameter, given W. Leaves V_s in the products, but for C alpha in sigma2's."""
         cdef Py_ssize_t n = self.system.n, last = self.system.n_parameters - 1, s, g
         cdef double* alpha = &self.system.alpha[0, 0]
         cdef double extra
-        self.sensitivity.find_inverse(self.restricted)
         self.sensitivity.sweep(&self.sensitivity.W[0, 0], alpha)
         for s in range(last + 1):
             self.slopes[s] = 0.5 * (
@@ -126,6 +128,17 @@ cdef class Likelihood(Objective):
                 )
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
+        self.sensitivity.find_inverse(self.restricted)
+        self.find_derivatives(gradient, hessian)
+
+    cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
+        if self.system.n < ESTIMATE_FROM:
+            return False
+        self.sensitivity.estimate_inverse(self.restricted)
+        self.find_derivatives(gradient, hessian)
+        return True
+
+    cdef void find_derivatives(self, double* gradient, double* hessian) noexcept nogil:
         cdef Py_ssize_t n = self.system.n, p = self.system.p, m = self.n_variables
         cdef Py_ssize_t count = self.system.n_parameters, last = count - 1
         cdef Py_ssize_t ld = self.V.shape[0], ldj = self.J.shape[0], g, i, u, v, s
@@ -183,6 +196,7 @@ cdef class Likelihood(Objective):
         self.prepare()
         with nogil:
             self.solved_value()
+            self.sensitivity.find_inverse(self.restricted)
             self.find_slopes()
         raise_if_cancelled()
         return np.array(self.slopes)

@@ -2,6 +2,7 @@
 
 The objective supplies a positive semi-definite stand-in for its Hessian. One damped BFGS update
 with the last step corrects it where it is furthest off (Nocedal and Wright 2006, 18.3).
+While steps gain much, an estimate of the gradient will do. A descent ends on exact ones.
 """
 
 import numpy as np
@@ -30,7 +31,11 @@ cdef class Objective:
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
         """The derivatives at the last z. `hessian` may be left as it is, for plain BFGS."""
 
-    def derivatives(self, const double[::1] z):
+    cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
+        """`derive` at less cost, if there is a way. The error may cost m / 50 of a step's gain."""
+        return False
+
+    def derivatives(self, const double[::1] z, bint rough=False):
         """Return the value, the gradient and the stand-in for the Hessian at z."""
         cdef Py_ssize_t m = self.n_variables
         if z.shape[0] != m or m == 0:
@@ -41,7 +46,7 @@ cdef class Objective:
         self.prepare()
         with nogil:
             f = self.value(&z[0])
-            if isfinite(f):
+            if isfinite(f) and not (rough and self.estimate(&gradient[0], &hessian[0, 0])):
                 self.derive(&gradient[0], &hessian[0, 0])
         raise_if_cancelled()
         return f, np.asarray(gradient), np.asarray(hessian)
@@ -134,6 +139,14 @@ cdef double stretch(
     return further
 
 
+cdef bint differentiate(Objective objective, bint rough, double* g, double* B) noexcept nogil:
+    """Find the derivatives, and return whether they are rough."""
+    if rough and objective.estimate(g, B):
+        return True
+    objective.derive(g, B)
+    return False
+
+
 cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef Search* search = <Search*>context
     cdef void* objective = search.objectives[worker]
@@ -147,20 +160,26 @@ cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef double* lower = trial + m
     cdef double* upper = lower + m
     cdef double* spare = upper + m
-    cdef double radius = FIRST_RADIUS, expected, length, found
+    cdef double radius = FIRST_RADIUS, near = m / 12.0, expected, length, found = INFINITY
+    cdef bint rough, was_rough
     cdef double f = (<Objective>objective).value(z)
     search.values[index] = f
     if not (search.steps and isfinite(f)):
         return
     for k in range(m * m):
         B[k] = k % (m + 1) == 0
-    (<Objective>objective).derive(g, B)
+    rough = differentiate(<Objective>objective, True, g, B)
 
     for step in range(search.steps):
         for k in range(m):
             lower[k] = max(search.lower[k] - z[k], -radius)
             upper[k] = min(search.upper[k] - z[k], radius)
         expected = best_step(m, g, B, lower, upper, s, spare)
+        if rough and not expected > near:
+            if not found > 0:
+                (<Objective>objective).value(z)
+            rough = differentiate(<Objective>objective, False, g, B)
+            expected = best_step(m, g, B, lower, upper, s, spare)
         if not expected > search.tolerance or cancelled():
             break
         length = 0.0
@@ -183,10 +202,11 @@ cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
         if step == search.steps - 1 or max(found, expected) < 3.0 * search.tolerance:
             break
         memcpy(change, g, m * sizeof(double))
-        (<Objective>objective).derive(g, B)
-        for k in range(m):
-            change[k] = g[k] - change[k]
-        correct(m, B, s, change, spare)
+        was_rough, rough = rough, differentiate(<Objective>objective, found > 3.0 * near, g, B)
+        if rough == was_rough:
+            for k in range(m):
+                change[k] = g[k] - change[k]
+            correct(m, B, s, change, spare)
 
 
 def minimize(

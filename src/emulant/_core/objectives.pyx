@@ -36,8 +36,17 @@ cdef class Penalized(Objective):
         return f
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
-        cdef Py_ssize_t k
         self.inner.derive(gradient, hessian)
+        self.add_prior(gradient, hessian)
+
+    cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
+        if not self.inner.estimate(gradient, hessian):
+            return False
+        self.add_prior(gradient, hessian)
+        return True
+
+    cdef void add_prior(self, double* gradient, double* hessian) noexcept nogil:
+        cdef Py_ssize_t k
         for k in range(self.n_variables):
             gradient[k] += self.precision(k) * self.offsets[k]
             hessian[k * (self.n_variables + 1)] += self.precision(k)

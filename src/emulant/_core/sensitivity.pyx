@@ -3,12 +3,22 @@
 from emulant._core.layout import buffer
 
 from libc.math cimport sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from emulant._core.blas cimport axpy
-from emulant._core.dense cimport inverse_columns, invert
+from emulant._core.blas cimport axpy, trsm
+from emulant._core.dense cimport add_products, inverse_columns, invert
 from emulant._core.layout cimport Sweep, pair_scratch
+from emulant._core.random cimport below
 from emulant._core.threads cimport parallel_for, width_for
+
+cdef enum:
+    PROBES = 32
+    TOGETHER = 16  # probes in one task
+
+
+cdef void probe_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    (<Sensitivity>context).solve_probes(index * TOGETHER)
 
 
 cdef void sweep_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
@@ -28,7 +38,7 @@ cdef class Sensitivity:
         # The partial sums stay under an eighth of the size of the matrix.
         self.n_chunks = max(1, min(32, n // 64, max(2, n // (8 * system.kernel.n_parameters))))
         self.W = buffer(n, inverse_columns(n), False)
-        self.S = buffer(n, system.p)
+        self.S, self.U = buffer(n, system.p), buffer(n, PROBES, False)
         self.products = buffer(n, count * self.n_chunks, False)
         self.traces = buffer(count, self.n_chunks)
         self.scratch = buffer(pair_scratch(system.kernel.d), self.n_chunks, False)
@@ -41,6 +51,30 @@ cdef class Sensitivity:
         invert(
             &self.system.L[0, 0], self.system.L.shape[0], self.system.n, &self.W[0, 0], ld,
             &self.S[0, 0], ld, self.system.p if restricted else 0,
+        )
+
+    cdef void estimate_inverse(self, bint restricted) noexcept nogil:
+        """`find_inverse` on average, in O(n^2): U U' for U = L'^-1 Z (Hutchinson 1989).
+
+        Z holds random signs, the same at every call. The slopes then err with a covariance of at
+        most Fisher's information over the number of probes, however ill conditioned C is.
+        """
+        cdef Py_ssize_t n = self.system.n, ld = self.W.shape[0], i, j
+        cdef double* W = &self.W[0, 0]
+        cdef uint64_t state = 0
+        for j in range(PROBES):
+            for i in range(n):
+                self.U[i, j] = (2 * below(&state, 2) - 1) / sqrt(PROBES)
+        parallel_for(probe_task, <void*>self, PROBES // TOGETHER, width_for(3.0 * PROBES * n * n))
+        add_products(W, ld, n, 0.0, 1.0, &self.U[0, 0], &self.U[0, 0], ld, PROBES)
+        if restricted and self.system.p:
+            self.system.trend_directions(&self.S[0, 0], ld)
+            add_products(W, ld, n, 1.0, -1.0, &self.S[0, 0], &self.S[0, 0], ld, self.system.p)
+
+    cdef void solve_probes(self, Py_ssize_t first) noexcept nogil:
+        trsm(
+            False, True, self.system.n, TOGETHER, &self.system.L[0, 0], self.system.L.shape[0],
+            &self.U[0, first], self.U.shape[0],
         )
 
     cdef void sweep_chunk(self, Py_ssize_t chunk) noexcept nogil:

@@ -13,7 +13,7 @@ from libc.math cimport hypot, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from emulant._core.blas cimport axpy, dot, gemv, pivoted_cholesky, rot, trsm, trsv
-from emulant._core.dense cimport cholesky, solve_many_rows, solve_vectors, subtract_products
+from emulant._core.dense cimport add_products, cholesky, solve_many_rows, solve_vectors
 from emulant._core.threads cimport raise_if_cancelled
 
 
@@ -82,7 +82,7 @@ def append(double[::1, :] L, Py_ssize_t n, cross, corner):
                 B[0, j] = single[j]
         elif n:
             solve_many_rows(&L[0, 0], ld, n, &B[0, 0], B.shape[0], k)
-            subtract_products(&C[0, 0], C.shape[0], k, &B[0, 0], &B[0, 0], B.shape[0], n)
+            add_products(&C[0, 0], C.shape[0], k, 1.0, -1.0, &B[0, 0], &B[0, 0], B.shape[0], n)
         rank = cholesky(&C[0, 0], C.shape[0], k, &floors[0])
     raise_if_cancelled()
     if rank == k and n:

@@ -31,6 +31,8 @@ _FIRST_ROWS = 80
 _SAME = 0.3
 # A subset was a poor guide if a variable above _STRONG then moves by more than _MOVED.
 _STRONG, _MOVED = -3.0, 1.5
+# Past this many rows a subset is guide enough, and fresh starts would be most of the work.
+_TRUSTED = 1500
 _ROUGH = 2e-2  # the tolerance of every descent but the last
 
 
@@ -220,7 +222,8 @@ class Search:
             starts = np.vstack([starts, self._smoother(starts[0])])
         found = level.descend(starts)
         before, after = np.maximum([guesses[0], found.best(1)[0]], _STRONG)
-        if np.abs(after - before).max() > _MOVED or not np.isfinite(found.values).any():
+        is_misled = level.n <= _TRUSTED and np.abs(after - before).max() > _MOVED
+        if is_misled or not np.isfinite(found.values).any():
             found += level.descend(self._starts(level, 2, plain=True))
             found = self._explore(level, found, 1, 2)
         return found
