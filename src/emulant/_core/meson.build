@@ -35,7 +35,7 @@ modules = [
   'annealers', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
   'exchange', 'follower', 'hypercube', 'integrals', 'kernel', 'lattice', 'layout',
   'lbfgs', 'likelihood', 'links', 'newton', 'objectives', 'packing', 'periodic', 'predictor',
-  'sensitivity', 'system', 'threads', 'tracker', 'tree', 'updates', 'vecchia',
+  'sensitivity', 'system', 'threads', 'tracker', 'tree', 'updates', 'variances', 'vecchia',
 ]
 foreach name : modules
   py.extension_module(

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulant._core.dense import product
 from emulant._core.kernel import Sites
+from emulant._core.variances import Group, split_variance
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, Factor
 from emulant.models.posterior import Posterior
@@ -47,17 +48,20 @@ class Expansion:
         self.weights = [weight * posterior.system.weights for weight, _ in self.terms]
         self.weights += list(posterior.coefficients[:, None])
         self.columns = [(own.X[:, [k]], np.where(own.kind == k, 0, -1)) for k in range(self.d)]
+        self.sites, self.anywhere = [Sites(*own) for own in self.columns], Sites(np.zeros((1, 1)))
         constant = len(self.groups)
         self.means = [
-            np.array([self._products(k, g, constant, slice(None))[:, 0] for k in range(self.d)])
+            np.array([self._products(k, g, constant)[:, 0] for k in range(self.d)])
             for g in self.groups
         ]
 
-    def _sites(self, k: int, g: int, rows: slice = slice(None)) -> Sites:
+    def _sites(self, k: int, g: int, rows: slice | None = None) -> Sites:
+        if g >= len(self.terms):
+            return self.anywhere
         X, kind = self.columns[k]
-        return Sites(X[rows], kind[rows]) if g < len(self.terms) else Sites(X[:1])
+        return self.sites[k] if rows is None else Sites(X[rows], kind[rows])
 
-    def _products(self, k: int, g: int, h: int, rows: slice) -> Array:
+    def _products(self, k: int, g: int, h: int, rows: slice | None = None) -> Array:
         """Return the averages of input k's functions in group g times some of those in h >= g."""
         return self.integrals.factors(k, g, self._sites(k, g), h, self._sites(k, h, rows))
 
@@ -113,21 +117,11 @@ class Expansion:
 
     def variances(self) -> tuple[float, Array, Array, Array]:
         """Return the variance of yhat, and its first-order, second-order and total parts."""
-        d = self.d
-        whole, first, second, total = 0.0, np.zeros(d), np.zeros((d, d)), np.zeros(d)
-        for g, h, rows, count, M in self.blocks():
-            a, b = count * self.weights[g], self.weights[h][rows]
-            left, right, others = self.means[g], self.means[h][:, rows], without_each(M)
-            whole += _form(a, others[0] * M[0] - np.outer(left.prod(axis=0), right.prod(axis=0)), b)
-            C = [M[k] - np.outer(left[k], right[k]) for k in range(d)]
-            for j in range(d):
-                total[j] += _form(a, C[j] * others[j], b)
-                u, v = (np.where(np.arange(d)[:, None] == j, 1.0, own) for own in (left, right))
-                u, v = a * without_each(u), b * without_each(v)
-                first[j] += _form(u[j], C[j], v[j])
-                for k in range(j):
-                    second[j, k] += _form(u[k], C[j] * C[k], v[k])
-        return whole, first, second + second.T, total
+        groups = [
+            Group(g, [self._sites(k, g) for k in range(self.d)], self.weights[g], self.means[g].T)
+            for g in self.groups
+        ]
+        return split_variance(self.integrals, groups)
 
     def differences(self, steps: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
         """Return the mean and the mean square of the change in yhat along each input.
