@@ -100,7 +100,7 @@ def test_many_runs(set_threads, tmp_path):
     assert rms(model.predict(points) - wave(points)) < 0.01
     assert model.noise_ == pytest.approx(4e-4, rel=0.2)
     assert 0.93 < em.analysis.validate(model).coverage < 0.97
-    assert "30 for each run" in model.summary()
+    assert "60 for each run" in model.summary()
     before = model.predict(points[:1], True)[1]
     assert model.update(points[:1], wave(points[:1])).predict(points[:1], True)[1] < before
     assert model.sample(points[:4], 3).shape == (3, 4)

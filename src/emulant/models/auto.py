@@ -22,7 +22,7 @@ from emulant.models.runs import Runs
 from emulant.models.search import Prior, Search
 from emulant.models.settings import Settings, check_settings
 from emulant.models.surrogate import fitted
-from emulant.models.vecchia import fit_local
+from emulant.models.vecchia import ESTIMATED_FROM, NEIGHBORS, fit_local
 from emulant.trends import TrendLike
 
 _FAMILIES = ("gaussian", "matern52", "matern32")
@@ -100,7 +100,7 @@ def _fit(
     texts = []
     if problem.n > _EXACT:
         local = Problem(runs, replace(problem.settings, method="ml"))
-        fit = fit_local(local, seed, executor, (30, 120), 10_000)
+        fit = fit_local(local, seed, executor, (NEIGHBORS, 4 * NEIGHBORS), ESTIMATED_FROM)
         texts.append(
             f"{problem.n} observations are too many for the exact model, so it is Vecchia's"
         )

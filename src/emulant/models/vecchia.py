@@ -22,6 +22,8 @@ from emulant.trends import TrendLike
 
 # The exact likelihood of this many rows finds the start.
 _PILOT = 400
+# With 30 neighbours, a smooth response loses its weak inputs and has twice the error.
+NEIGHBORS, ESTIMATED_FROM = 60, 5000
 
 
 def fit_local(
@@ -95,9 +97,9 @@ class VecchiaKriging(Model):
         sigma2: float | None = None,
         noise: float | str = 0.0,
         *,
-        n_neighbors: int = 30,
+        n_neighbors: int = NEIGHBORS,
         n_predict: int | None = None,
-        n_estimate: int = 10_000,
+        n_estimate: int = ESTIMATED_FROM,
         n_starts: int | str = "auto",
         random_state: Seed = 0,
         gradient_noise: ArrayLike | str = 0.0,
