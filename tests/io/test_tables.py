@@ -43,6 +43,12 @@ VARIANTS = {
     "title of three words": "My new results\n" + CLEAN.replace(",", " "),
     "units": CLEAN.replace("y\n", "y\n[m],kg,m/s\n"),
     "other units": CLEAN.replace("y\n", "y\nsec,degC,ksi\n"),
+    "title as wide as the names": "Wing study, second try, May\n" + CLEAN,
+    "groups": "Inputs,,Results\n" + CLEAN,
+    "header and units again": CLEAN.replace("y\n", "y\nm,kg,s\n").replace(
+        "003\n", "003\nA,B\xc9,Y\nm,kg,s\n"
+    ),
+    "worded summary": CLEAN + "Mean value,1,2\n",
     "units of one": CLEAN.replace("y\n", "y\n1,-,-\n"),
     "settings": "Mach,0.8,Re,1e6\n" + CLEAN,
     "title, commented header": "Wing study, March\n# " + CLEAN,
@@ -166,6 +172,8 @@ def test_workbooks():
         ("a,b\nabout 1,2\n3,4\n5,6\n", "column 'a' has the text 'about 1' at line 2"),
         ("a    b    y\n1    2    3\n4         6\n7    8    9\n", "line 3 has a gap"),
         ("a,b\n1,2\nb,a\n3,4\n", "line 3 repeats the names in another order"),
+        ("a,b\n1,2\n\nB,A\n3,4\n", "line 4 repeats the names in another order"),
+        ("a,b\n1,2\n\nc,d\n3,4\n", "line 4 starts a table with other names"),
         ("a b c d\n1 2\n3 4\n", "4 words for 2 columns"),
         ("a,a,b\n1,2,3\n", "several columns like 'a'"),
         ("c,d\n1,2\n", "no column 'a'; it has 'c', 'd'"),
@@ -175,6 +183,41 @@ def test_workbooks():
 def test_the_cause_is_named(content, message):
     with pytest.raises(em.InputError, match=message):
         read(content)["a"]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "is_noted"),
+    [
+        ("a;n\n1.200.000;3\n900.000;4\n", [1_200_000, 900_000], True),
+        ("a;n\n1.200;0,5\n2.375;4\n", [1200, 2375], True),
+        ("a;n\n1.200;0,5\n2.5;4\n", [1.2, 2.5], False),
+        ('a,y,note\n1.250,2,"1,5"\n2.500,3,ok\n3.750,4,ok\n', [1.25, 2.5, 3.75], False),
+    ],
+)
+def test_a_column_has_its_own_decimal_mark_and_thousands_are_noted(content, expected, is_noted):
+    table = read(content)
+    assert table["a"].tolist() == expected
+    assert any("give the decimal mark" in note for note in table.notes) == is_noted
+
+
+@pytest.mark.parametrize("names", ["0,1,2", "0,1,y", "a,100,200"])
+def test_names_that_are_numbers(names):
+    table = read(f"{names}\n0.5,2,3\n1.5,4,5\n")
+    assert (table.columns, len(table)) == (tuple(names.split(",")), 2)
+
+
+def test_the_line_of_the_names_can_be_given():
+    assert len(read("0,1,2\n1,4,5\n")) == len(read("0,1,2\n0.5,4,5\n", header=0)) == 2
+    table = read("a,b\nfoo,bar\n1,2\n# 3,4\n", header=1)
+    assert (table.columns, table["b"].tolist()) == (("a", "b"), [2])
+    assert "line 4 was taken as a comment" in table.notes
+    with pytest.raises(em.InputError, match="line 9 must hold the names"):
+        read(CLEAN, header=9)
+
+
+def test_the_labels_of_design_tools():
+    table = read("StdOrder,RunOrder,Design Point,Serial,turns\n3,2,9,7,5\n1,3,4,2,8\n2,1,6,5,1\n")
+    assert table.identifiers == table.columns[:-1]
 
 
 def test_options_settle_what_is_ambiguous():

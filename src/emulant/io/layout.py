@@ -12,11 +12,14 @@ from emulant.io.numbers import is_missing, looks_numeric
 
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum|count|mean|average|avg|median|min(imum)?|max(imum)?|range|var(iance)?"
-    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)[.:]?",
+    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)( values?)?[.:]?",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"[\[(].*[\])]")
-_UNIT = re.compile(r"[\[(].*[\])]|-|1|%|.*[/^\xb0\xb2\xb3].*|[kMGmc\xb5]?(m|g|s|Pa|N|J|W|Hz|V|K)")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|-|1|%|.*[/^\xb0\xb2\xb3].*|[kMGmc\xb5]?(m|g|s|Pa|N|J|W|Hz|V|K|bar|mol)"
+    r"|deg(rees?|[ _]?[CFKR])?|rad|sec(onds?)?|hrs?|hours?|days?|[kp]si|rpm|ft|inch|lb[fms]?|ppm"
+)
 
 
 def _extent(row: Row) -> int:
@@ -42,6 +45,41 @@ def _join_units(row: Row) -> Row:
         is_unit = row.spans and follows_name and _BRACKETED.fullmatch(cell)
         cells[-1 if is_unit else len(cells) :] = [f"{cells[-1]} {cell}" if is_unit else cell]
     return Row(row.line, cells, row.is_comment, row.spans)
+
+
+def _may_be_units(row: Row, names: Row) -> bool:
+    """Return whether a row of words has a unit, and the row above it a name for each word."""
+    above = [name for name, cell in zip(names.cells, row.cells, strict=False) if cell]
+    is_named = all(above) and len(set(above)) == len(above)
+    filled = [cell for cell in row.cells if cell]
+    has_sign = any(map(_UNIT.fullmatch, filled)) or len(set(filled)) < sum(map(bool, names.cells))
+    return is_named and has_sign
+
+
+def _numbered_header(body: list[Row], width: int) -> Row | None:
+    """Return the first row if it holds names, many of which are numbers.
+
+    Either they count from 0, as pandas writes them, or a word stands over a column of numbers.
+    """
+    first, *later = body[:300]
+    k = next(k for k, cell in enumerate(first.cells) if cell)
+    column = [row.cells[k] for row in later if len(row.cells) > k and not is_missing(row.cells[k])]
+    if _extent(first) != width or not column or not all(map(looks_numeric, column)):
+        return None
+    numbers = [cell for cell in first.cells if looks_numeric(cell)]
+    counts = len(numbers) > 1 and numbers == [str(j) for j in range(len(numbers))]
+    if counts and not all(cell.lstrip("-").isdecimal() for cell in column):
+        return first
+    return None if looks_numeric(first.cells[k]) or is_missing(first.cells[k]) else first
+
+
+def cut_at(rows: list[Row], line: int) -> tuple[Row | None, list[Row]]:
+    """Return the row at this line, or none for 0, and the rows after it."""
+    header = next((_join_units(row) for row in rows if row.line == line), None)
+    body = [row for row in rows if row.line > line and not row.is_comment]
+    if not body or (line and header is None):
+        raise InputError(f"line {line} must hold the names, and have runs below it")
+    return header, body[1:] if header and len(body) > 1 and _is_units(body[0]) else body
 
 
 def find_header(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
@@ -71,7 +109,10 @@ def find_header(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row
     header = choices[-1] if choices else None
     # Units follow their names at once. Between spaces, a title may have as many words as those.
     if len(choices) > 1 and choices[-2].line == choices[-1].line - 1 and not choices[-1].spans:
-        header = choices[-2]
+        header = choices[-2] if _may_be_units(choices[-1], choices[-2]) else header
+    if header is None and (header := _numbered_header(body, width)) is not None:
+        notes.append(f"line {header.line} was taken as the names; if it is a run, give header 0")
+        return header, body[1:]
 
     def is_run(row: Row) -> bool:
         if header is None:
@@ -114,18 +155,41 @@ def _require_aligned(row: Row, full: Row) -> None:
             raise InputError(f"line {row.line} has a gap among its values; write NaN there")
 
 
+def _refuse_other_names(row: Row, header: Row) -> None:
+    """Refuse a row of words among the runs, if it starts another table."""
+    words, names = ({cell.casefold() for cell in own.cells if cell} for own in (row, header))
+    if words == names:
+        raise InputError(f"line {row.line} repeats the names in another order; split the file")
+    if len(words) == len(names) and not (row.spans and words.isdisjoint(names)):
+        raise InputError(f"line {row.line} starts a table with other names; split the file")
+
+
+def note_comments(comments: list[Row], header: Row | None, width: int, notes: list[str]) -> None:
+    """Say which comments below the names look like runs."""
+    start = header.line if header else 0
+    lines = [r.line for r in comments if r.line > start and _count(r) >= max(width - 1, 2)]
+    if lines:
+        notes.append(f"line {listing(lines)} was taken as a comment")
+
+
 def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str]) -> list[Row]:
     """Return the rows that are runs."""
-    kept, dropped = [], []
+    kept: list[Row] = []
+    dropped, repeated = [], -1
     full = next((row for row in rows if len(row.cells) == width), rows[0])
-    names = sorted(header.cells) if header else None
+    names = [cell.casefold() for cell in header.cells] if header else None
+    last = next((row.line for row in reversed(rows) if _count(row)), 0)
     for row in rows:
         is_summary = row.line > rows[-1].line - 12 and _SUMMARY.fullmatch(row.cells[0])
         is_blank = width == 1 or all(map(is_missing, row.cells[1:] or "x"))
-        is_header = header and row.cells[0] in header.cells and sorted(row.cells) == names
-        if header and is_header and row.cells != header.cells:
-            raise InputError(f"line {row.line} repeats the names in another order; split the file")
-        if is_summary or is_header or not (is_blank or any(map(looks_numeric, row.cells))):
+        is_header = names and row.cells[0].casefold() == names[0]
+        is_header = is_header and [cell.casefold() for cell in row.cells] == names
+        is_words = not (is_blank or is_header or any(map(looks_numeric, row.cells)))
+        # What follows the repeated names at once is their units.
+        if is_words and header and kept and row.line < last and row.line != repeated + 1:
+            _refuse_other_names(row, header)
+        repeated = row.line if is_header else repeated
+        if is_summary or is_header or is_words:
             dropped.append(row.line)
         elif _extent(row) > width:
             raise InputError(

@@ -8,11 +8,11 @@ import numpy as np
 
 from emulant._files import PathLike, as_path
 from emulant._typing import Array
-from emulant._validation import as_choice
+from emulant._validation import as_choice, as_count
 from emulant.errors import InputError
 from emulant.io import decoding, layout
 from emulant.io.decoding import Row
-from emulant.io.numbers import is_missing, readings
+from emulant.io.numbers import is_missing, looks_numeric, readings
 from emulant.io.table import Table
 
 
@@ -28,61 +28,91 @@ def _plain(cells: list[str]) -> Array | None:
         return None
 
 
+def _may_use_commas(cells: list[str]) -> bool:
+    """Return whether a column of numbers has one that a decimal point alone does not explain."""
+    is_odd = any(("," in cell or cell.count(".") > 1) and readings(cell) for cell in cells)
+    return is_odd and 2 * sum(map(looks_numeric, cells)) > sum(not is_missing(c) for c in cells)
+
+
+def _read_column(
+    cells: list[str], lines: list[int], values: Array
+) -> tuple[dict[int, dict[str, float]], set[str], str | None]:
+    """Fill in the sure values. Return the others' readings, the marks in use, and any fault."""
+    unsure, marks, fault = {}, set[str](), None
+    for i, cell in enumerate(cells):
+        found = {} if is_missing(cell) else readings(cell)
+        marks.update(found if len(found) == 1 else ())
+        if len(set(found.values())) > 1:
+            unsure[i] = found
+        elif found:
+            values[i] = next(iter(found.values()))
+        elif not is_missing(cell):
+            # A word may say that a run failed. Text with a digit is a mistake.
+            kind = "text" if re.search(r"\d", cell) else "word"
+            if fault is None or (kind == "text" and fault.startswith("has the word")):
+                fault = f"has the {kind} {cell[:40]!r} at line {lines[i]}"
+    return unsure, marks, fault
+
+
 def _convert(
-    columns: list[list[str]], lines: list[int], decimal: str | None
+    columns: list[list[str]], lines: list[int], decimal: str | None, notes: list[str]
 ) -> tuple[Array, dict[int, str]]:
-    """Return the values, and what is wrong with each column that is not all numbers."""
-    has_commas = decimal == "," or any(
-        "," in cell and readings(cell) for own in columns for cell in own
-    )
+    """Return the values, and what is wrong with each column that is not all numbers.
+
+    A column's decimal mark is the one that its own cells show, or else the other columns'.
+    """
+    has_commas = decimal == "," or any(map(_may_use_commas, columns))
     values, faults = np.full((len(lines), len(columns)), np.nan), dict[int, str]()
-    unsure: dict[int, list[tuple[int, dict[str, float]]]] = {}
-    marks: set[str] = set()
+    doubts, common = [], set() if has_commas else {"."}
     for k, cells in enumerate(columns):
         if not has_commas and (plain := _plain(cells)) is not None:
             values[:, k] = plain
             continue
-        for i, cell in enumerate(cells):
-            found = {} if is_missing(cell) else readings(cell)
-            marks.update(found if len(found) == 1 else ())
-            if len(set(found.values())) > 1:
-                unsure.setdefault(k, []).append((i, found))
-            elif found:
-                values[i, k] = next(iter(found.values()))
-            elif not is_missing(cell):
-                # A word may say that a run failed. Text with a digit is a mistake.
-                kind = "text" if re.search(r"\d", cell) else "word"
-                if k not in faults or (kind == "text" and faults[k].startswith("has the word")):
-                    faults[k] = f"has the {kind} {cell[:40]!r} at line {lines[i]}"
-    mark = decimal or ("." if not has_commas else marks.pop() if len(marks) == 1 else None)
-    for k, doubts in unsure.items():
-        if mark is None:
-            i = doubts[0][0]
+        unsure, marks, fault = _read_column(cells, lines, values[:, k])
+        faults |= {k: fault} if fault else {}
+        doubts += [(k, unsure, marks)] if unsure else []
+        if fault is None or 2 * np.isfinite(values[:, k]).sum() > len(cells):
+            common |= marks
+    for k, unsure, marks in doubts:
+        mark, *others = {decimal} if decimal else marks or common or {".", ","}
+        if others:
+            i = min(unsure)
             faults.setdefault(
                 k,
                 f"has {columns[k][i]!r} at line {lines[i]}, which may mark decimals or "
                 "thousands; give the decimal mark",
             )
             continue
-        for i, found in doubts:
-            values[i, k] = found[mark]
+        values[list(unsure), k] = [found[mark] for found in unsure.values()]
+        if decimal is None and (grouped := [i for i in unsure if mark not in columns[k][i]]):
+            i = grouped[0]
+            notes.append(
+                f"{columns[k][i]!r} at line {lines[i]} was read as {values[i, k]:.0f}; if that is "
+                "wrong, give the decimal mark"
+            )
     return values, faults
 
 
-def _table(rows: list[Row], decimal: str | None, notes: list[str], source: str) -> Table:
+def _table(
+    rows: list[Row], line: int | None, decimal: str | None, notes: list[str], source: str
+) -> Table:
     if any(len(row.cells) > decoding.MOST_COLUMNS for row in rows):
         raise decoding.too_large("it has too many columns")
-    header, rows = layout.find_header(rows, notes)
+    comments = [row for row in rows if row.is_comment]
+    header, rows = layout.find_header(rows, notes) if line is None else layout.cut_at(rows, line)
     names = layout.find_names(header, rows, notes)
     if len(names) * len(rows) > decoding.MOST_CELLS:
         raise decoding.too_large("it has too many cells")
     rows = layout.find_runs(rows, header, len(names), notes)
+    layout.note_comments(comments, header, len(names), notes)
     columns = [
         [row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(len(names))
     ]
     used = [k for k, name in enumerate(names) if name or any(columns[k])]
     names = [names[k] or ("" if k == used[0] else f"column {k + 1}") for k in used]
-    values, faults = _convert([columns[k] for k in used], [row.line for row in rows], decimal)
+    values, faults = _convert(
+        [columns[k] for k in used], [row.line for row in rows], decimal, notes
+    )
     faults |= {
         k: "has a name that another column shares"
         for k, name in enumerate(names)
@@ -106,6 +136,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    header: int | None = None,
 ) -> Table:
     """Read a table of runs: CSV, TSV, columns between spaces, a Dakota table, or a workbook.
 
@@ -122,6 +153,8 @@ def read_table(
     encoding : str, optional
     sheet : str or int, optional
         By default, the first with numbers.
+    header : int, optional
+        The line that holds the names, counting from 1; 0 if there is none.
 
     Returns
     -------
@@ -129,6 +162,8 @@ def read_table(
     """
     if decimal is not None:
         as_choice("decimal", decimal, (".", ","))
+    if header is not None:
+        as_count("header", header, 0)
     if hasattr(source, "read"):
         name, data = str(getattr(source, "name", "the table")), source.read(decoding.MOST_BYTES + 1)
         data = data.encode() if isinstance(data, str) else data
@@ -146,6 +181,6 @@ def read_table(
             raise InputError("it is text, and has no sheets")
         else:
             rows = decoding.split(decoding.decode(data, encoding, notes), delimiter)
-        return _table(rows, decimal, notes, name)
+        return _table(rows, header, decimal, notes, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

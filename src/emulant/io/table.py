@@ -14,14 +14,20 @@ from emulant.errors import InputError
 
 _ID = re.compile(
     r"|(unnamed|column)\W*[01]|(.*[\W_])?(id|idx|index|no|nr|order|names?|#)\.?"
-    r"|(eval|run|row|case|sample|sim|design|job|exp|experiment|test|trial|point|obs|dp)"
-    r"[\W_]*(id|no|num|number|#)?",
+    r"|(eval|run|row|case|sample|sim|design|job|exp|experiment|test|trial|point|obs|dp|std|serial"
+    r"|iter|iteration)[\W_]*(id|no|num|number|#|order|point)?",
     re.IGNORECASE,
 )
 
 
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def names_like(wanted: str, names: Sequence[str]) -> list[str]:
+    """Return the names that equal this one or, if none does, that differ in case or spacing."""
+    same = [name for name in names if name == wanted]
+    return same or [name for name in names if _folded(name) == _folded(str(wanted))]
 
 
 @dataclass(frozen=True)
@@ -97,9 +103,7 @@ class Table:
 
     def name(self, wanted: str) -> str:
         """Return a column's name as the file spells it."""
-        found = [n for n in self.columns if n == wanted] or [
-            n for n in self.columns if _folded(n) == _folded(str(wanted))
-        ]
+        found = names_like(wanted, self.columns)
         if len(found) != 1:
             problem = "several columns like" if found else "no column"
             raise InputError(
