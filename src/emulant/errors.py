@@ -15,6 +15,12 @@ class NotFittedError(InputError, AttributeError):
     """A model was asked a question before `fit`."""
 
 
+class ConflictError(InputError):
+    """Runs at one point differ, though there is no noise. `rows` are their rows of X."""
+
+    rows: tuple[int, ...] = ()
+
+
 class SingularError(InputError):
     """A matrix is not positive definite."""
 

@@ -85,7 +85,7 @@ def test_questions_to_a_model_of_several_outputs(run, tmp_path):
     for kind in ("effects", "sobol", "contour", "validation", "design"):
         run(f"plot m --kind {kind} --output flow -o {kind}.svg")
         assert "<svg" in (tmp_path / f"{kind}.svg").read_text()
-    assert "output must be the name" in run("suggest m", 1)[1]
+    assert "with --output" in run("suggest m", 1)[1]
 
 
 @pytest.mark.parametrize("method", ["lhs", "maximin", "minimax", "imse", "entropy", "sobol"])
@@ -159,3 +159,17 @@ def test_help_imports_no_scipy():
     out = run_python(code).stdout
     assert "--gradient" in out
     assert out.endswith("False\n")
+
+
+def test_messages_speak_of_lines_and_options(run, tmp_path):
+    (tmp_path / "twice.csv").write_text("Title\na,y\n1.5,2\n2.5,4\n1.5,3\n")
+    assert "lines 3, 5 have the same" in run("fit twice.csv --output y --model kriging", 1)[1]
+    X, y = runs(15, 2)
+    write_table("flat.csv", ["a", "b", "flat", "y"], np.column_stack([X, np.ones(15), y]))
+    assert "pass --noise fit" in run("fit flat.csv --output flat,y --header 1 -o m")[0]
+    out, err = run("effects m --json --input A=0:9")
+    assert list(json.loads(out)) == ["y"]
+    assert "prediction of flat is constant" in err
+    assert "beyond the runs" in err
+    run("suggest m --output Y -o next.json")
+    assert list(json.loads((tmp_path / "next.json").read_text())[0]) == ["a", "b"]

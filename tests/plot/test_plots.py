@@ -62,3 +62,20 @@ def test_one_input_log_scales_and_too_few_axes():
         plot.contour(line)
     with pytest.raises(em.InputError, match="ax must be 3"):
         plot.slices(MODEL, ax=pyplot.subplots()[1])
+
+
+def test_columns_in_another_order_are_refused_or_matched():
+    box, turned = em.Box(dict.fromkeys(FRAME.columns, (0, 1))), FRAME[FRAME.columns[::-1]]
+    for call in (lambda: plot.design(turned, box), lambda: plot.design(FRAME, new=turned)):
+        with pytest.raises(em.InputError, match="needs the order depth"):
+            call()
+    assert plot.design(X, names=FRAME.columns).axes[1].get_ylabel() == "rate"
+    marks = [own.lines[1].get_xdata()[0] for own in plot.slices(MODEL, at=turned.iloc[0]).axes]
+    assert_allclose(marks, X[0])
+
+
+def test_slices_leave_out_what_cannot_be_run():
+    x, y = plot.slices(MODEL, em.Constrained(3, A=[[1, 0, 0]], b=[0.7])).axes[0].lines[0].get_data()
+    assert (np.isnan(y) == (x > 0.7 + 1e-9)).all()
+    held = em.Kriging("matern52").fit(np.column_stack([X, np.full(len(X), 3.0)]), Y)
+    assert len(plot.slices(held).axes) == len(plot.main_effects(held).axes) == 3

@@ -2,6 +2,7 @@ import sys
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -199,3 +200,59 @@ def test_calibrate_several_outputs_and_impossible_measurements():
 def test_bad_input(call, message):
     with pytest.raises(em.InputError, match=message):
         call(em.Kriging("matern52").fit(*runs(10, 2)))
+
+
+def lower_outside(x):
+    """A bowl at (0.3, 0.3) in the triangle x0 + x1 <= 1, and a deep fall beyond it."""
+    total = x.sum(axis=-1)
+    return 5 * ((x - 0.3) ** 2).sum(axis=-1) * np.exp(-2 * total) - 8 * (total - 1).clip(0) ** 2
+
+
+def test_old_runs_outside_the_region_are_no_answer():
+    triangle, X = em.Constrained(2, A=[[1, 1]], b=[1]), em.design.sobol(16, 2)
+    study = minimize(lower_outside, triangle, 8, X=X, y=lower_outside(X))
+    assert_allclose(study.x, 0.3, atol=0.04)
+    assert 0 <= study.fun < 0.005
+    grid = em.Grid([[0.1, 0.3, 0.5]] * 2)
+    assert grid.contains([minimize(lower_outside, grid, 2, X=X, y=lower_outside(X)).x]).all()
+    listed = em.Candidates(em.design.sobol(30, 2, rng=1) / 2)
+    assert minimize(lower_outside, listed, 1, X=X, y=lower_outside(X)).fun < -1
+
+
+DECADES = em.Box({"k": (1e-4, 1e2), "a": (0, 1)}, log="k")
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        em.Constrained(DECADES, A=[[0.001, 1]], b=[0.9]),
+        em.Grid([np.logspace(-4, 2, 31), np.linspace(0, 1, 21)], log=[0]),
+        em.Candidates(em.design.sobol(2000, DECADES), within=DECADES),
+        em.Candidates(em.design.sobol(2000, DECADES), log=[0]),
+    ],
+    ids=str,
+)
+def test_every_region_keeps_its_log_scales_in_a_loop(region):
+    study = minimize(lambda x: (np.log10(x[0]) + 2) ** 2 + (x[1] - 0.3) ** 2, region, 15)
+    assert study.fun < 0.01
+    assert region.contains(study.X).all()
+
+
+def test_odd_arguments_are_taken_or_named():
+    frame = pd.DataFrame(runs(20, 2)[0], columns=["a", "b"])
+    model = em.Kriging().fit(frame, wave(frame.to_numpy()))
+    with pytest.raises(em.InputError, match="needs the order a, b"):
+        suggest(model, 2, avoid=frame[["b", "a"]])
+    with pytest.raises(em.InputError, match="one of a, b, not None"):
+        robust_setting(model, 2, None)
+    with pytest.raises(em.InputError, match="needs its parameters, a, b"):
+        robust_setting(model, 2, {1: stats.beta})
+    with pytest.raises(em.InputError, match="needs its parameters, a, b"):
+        em.analysis.integral(model, 2, weight=[stats.beta, None])
+    with pytest.warns(em.EmulantWarning, match="beyond the runs"):
+        robust_setting(model, 2, {1: stats.norm(5, 1)})
+    y = model.predict([[0.9, 0.2]])
+    given = [calibrate(model, y, 2, conditions=own).x for own in ([None, 0.2], {"b": 0.2})]
+    assert_allclose(*given)
+    with pytest.warns(em.EmulantWarning, match="all gave the same"):
+        learn(lambda x: 1.0, 2, 0.1, 6)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array
-from emulant._validation import as_numbers, warn
+from emulant._validation import as_numbers
 from emulant.analysis.anova import average
 from emulant.analysis.subject import Output, Subject
 from emulant.errors import InputError
@@ -17,7 +17,7 @@ from emulant.models import Model
 from emulant.regions import Box, RegionLike
 from emulant.regions.base import sobol_points
 from emulant.regions.box import as_box
-from emulant.regions.measures import Measure, point_axis
+from emulant.regions.measures import Measure, point_axis, require_frozen
 
 _POINTS, _TAIL = 1 << 14, 1e-7
 
@@ -64,7 +64,7 @@ class Propagation:
 
 def by_input(subject: Subject, name: str, given: Any) -> dict[int, Any]:
     """Return what a list or a mapping says of each input that it mentions."""
-    if isinstance(given, Mapping):
+    if hasattr(given, "items"):
         return {subject.index(key): own for key, own in given.items() if own is not None}
     if not isinstance(given, list | tuple) or len(given) != subject.d:
         raise InputError(f"{name} must be a mapping by input, or a list of {subject.d} entries")
@@ -75,6 +75,7 @@ def quantiles(distribution: Any, u: Array, name: str) -> Array:
     """Return the quantiles of a SciPy distribution, or a number that many times."""
     if isinstance(distribution, numbers.Real):
         return np.full(len(u), float(as_numbers(name, distribution)))
+    require_frozen(name, distribution)
     function = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
     if function is None:
         raise InputError(f"{name} must be a number or a SciPy distribution, not {distribution!r}")
@@ -118,15 +119,8 @@ def propagate(
         X[:, k] = quantiles(own, U[:, k], subject.names[k])
         ends[:, k] = quantiles(own, np.array([_TAIL, 1 - _TAIL]), subject.names[k])
         log[k] = False
-    problem, values = subject.posterior.problem, np.sort(subject.predict(X))
-    beyond = np.abs(X - (problem.low + problem.high) / 2) > 0.6 * problem.spans + 1e-9 * (
-        1 + np.abs(problem.low)
-    )
-    if (share := float(beyond.any(axis=1).mean())) > 0.05:
-        warn(
-            f"{share:.0%} of the probability lies well beyond the runs, where the model "
-            "extrapolates"
-        )
+    values = np.sort(subject.predict(X))
+    subject.warn_if_beyond(X)
 
     subject.region = Box._around(ends[0], ends[1], None, log.tolist())
     varying = {k: own for k, own in given.items() if ends[0, k] < ends[1, k]}

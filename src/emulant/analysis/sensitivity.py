@@ -99,7 +99,7 @@ def sobol_indices(
     ----------
     model, region, weight, output
         As in `effects`. The closed form applies where it does there, unless the model is so ill
-        conditioned that it would keep under five digits. Quasi-Monte Carlo is good to about 0.002.
+        conditioned that it would keep under four digits. Quasi-Monte Carlo is good to about 0.002.
 
     Returns
     -------
@@ -117,7 +117,10 @@ def sobol_indices(
         _sampled_variances(subject, measure) if expansion is None else expansion.variances()
     )
     if not whole > 1e-24 * np.mean(subject.runs.y**2):
-        raise InputError("the prediction is constant over this region, so no input has a share")
+        raise InputError(
+            f"the prediction of {subject.runs.output} is constant over this region, so no input "
+            "has a share"
+        )
     first, second, total = (np.clip(part / whole, 0.0, 1.0) for part in parts)
     return SobolIndices(first, second, total, whole, subject.names, subject.runs.output)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from emulant._typing import Array
-from emulant._validation import as_input, listing
+from emulant._validation import as_input, listing, warn
 from emulant.analysis.expansion import Expansion
 from emulant.criteria.averages import is_separable
 from emulant.errors import InputError
@@ -69,6 +69,22 @@ class Subject:
         is_held = (problem.spans == 0) & (self.region.box.bounds == around.bounds).all(axis=1)
         return np.where(is_held, problem.low, X)
 
+    def varying(self) -> list[int]:
+        """Return the inputs that the region does not hold constant, or all if it holds them all."""
+        ends = self.held(self.region.box.bounds.T)
+        return np.flatnonzero(ends[0] < ends[1]).tolist() or list(range(self.d))
+
+    def warn_if_beyond(self, X: Array) -> None:
+        """Warn if many points of a sample lie well outside the box around the runs."""
+        problem = self.posterior.problem
+        reach = 0.6 * problem.spans + 1e-9 * (1 + np.abs(problem.low))
+        beyond = np.abs(X - (problem.low + problem.high) / 2) > reach
+        if (share := float(beyond.any(axis=1).mean())) > 0.05:
+            warn(
+                f"{share:.0%} of the probability lies well beyond the runs, where the model "
+                "extrapolates"
+            )
+
     def predict(self, X: Array) -> Array:
         """Return the predicted mean."""
         return self.posterior.moments(X, None)[0]
@@ -94,6 +110,6 @@ class Subject:
             posterior.system.weights
             / np.append(problem.spans + 1e-100, 1.0)[problem.observations.kind]
         )
-        if squared and 1e-16 * np.sum(weights**2) > 1e-5 * problem.spread:
+        if squared and 1e-16 * np.sum(weights**2) > 1e-4 * problem.spread:
             return None
         return Expansion(posterior, measure.axes)

@@ -11,8 +11,8 @@ from emulant import analysis
 from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.cli import options
-from emulant.cli.output import check_target, emit_json, emit_table, say
-from emulant.errors import InputError
+from emulant.cli.output import as_options, check_target, emit_json, emit_table, say
+from emulant.errors import ConflictError, InputError
 from emulant.io import Table
 from emulant.models import AutoKriging, Kriging, Model, VecchiaKriging, load
 from emulant.trends import POLYNOMIALS
@@ -194,7 +194,13 @@ def fit(
     runs = _complete(table, targets)
     _hint_at_logarithms(runs.finite(names))
     G = _gradients(runs, slopes, names, targets) if slopes else None
-    model.fit(runs.finite(names), runs[targets], G, executor=executor)
+    try:
+        model.fit(runs.finite(names), runs[targets], G, executor=executor)
+    except ConflictError as error:
+        raise InputError(
+            f"lines {listing(runs.lines[list(error.rows)])} have the same inputs but different "
+            "results; give --noise fit, or remove the wrong runs"
+        ) from None
     if out is not None:
         model.save(out)
     found = analysis.validate(model) if len(runs) > 1 + np.shape(model.beta_)[-1] else None
@@ -207,7 +213,9 @@ def fit(
         }
         emit_json(report | {"notes": model.notes_, "validation": found and _figures(found)})
     else:
-        click.echo(f"{model.summary()}\n\n{found or 'There are too few runs to validate.'}")
+        click.echo(
+            f"{as_options(model.summary())}\n\n{found or 'There are too few runs to validate.'}"
+        )
     say(
         "The model was not saved; give -o FILE to keep it."
         if out is None

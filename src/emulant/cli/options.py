@@ -54,6 +54,9 @@ _READING = {
     "sheet": click.option(
         "--sheet", help="The sheet of a workbook: its name, or its number from 0."
     ),
+    "header": click.option(
+        "--header", type=click.IntRange(0), metavar="LINE", help="Of the names; 0 for none."
+    ),
 }
 Reader = Callable[[str], Table]
 

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,9 +18,14 @@ from emulant.errors import InputError
 from emulant.io import write_table
 
 
+def as_options(text: str) -> str:
+    """Turn the library's advice on an argument into advice on its option."""
+    return re.sub(r'\bnoise="fit"', "--noise fit", text)
+
+
 def say(message: str) -> None:
     """Write one line to standard error."""
-    click.echo(" ".join(message.splitlines()), err=True)
+    click.echo(" ".join(as_options(message).splitlines()), err=True)
 
 
 def check_target(path: str | None, *sources: str | None) -> None:
@@ -58,7 +64,7 @@ def emit_json(content: Any, path: str | None = None) -> None:
 
 def emit_table(columns: Sequence[str], values: Array, path: str | None, as_json: bool) -> None:
     """Write a table as CSV, or as a JSON list of rows."""
-    if as_json:
+    if as_json or (path or "").lower().endswith(".json"):
         emit_json([dict(zip(columns, row, strict=True)) for row in values.tolist()], path)
     else:
         write_table(sys.stdout if path is None or path == "-" else path, columns, values)

@@ -8,11 +8,12 @@ import click
 from emulant import analysis, sequential
 from emulant import plot as plots
 from emulant._files import replacing
+from emulant._validation import listing, warn
 from emulant.analysis.subject import Subject
 from emulant.cli import options
 from emulant.cli.modelling import inputs_of, validation_of
 from emulant.cli.output import check_target, emit_json, emit_table, say
-from emulant.cli.regions import parse_region
+from emulant.cli.regions import parse_region, spelled
 from emulant.errors import InputError
 from emulant.models import Model, load
 from emulant.regions import Box
@@ -26,6 +27,12 @@ def _around(model: Model) -> Box:
     return Box(subject.region.box.bounds, subject.names)
 
 
+def _one_output(model: Model, output: str | None) -> str:
+    if output is None and len(model._outputs) > 1:
+        raise InputError(f"choose one of {listing(model._outputs, 30)} with --output")
+    return model._outputs[0] if output is None else spelled(output, model._outputs, "--output")
+
+
 @click.command()
 @click.argument("model_file", metavar="MODEL")
 @options.ranges
@@ -36,10 +43,18 @@ def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_jso
 
     An input with no --input ranges over the runs.
     """
-    model, reports = load(model_file), {}
+    model, reports = load(model_file), dict[str, Any]()
     region = parse_region(ranges, around=_around(model))
-    for name in model._outputs if output is None else [output]:
-        found = analysis.sobol_indices(model, region, output=name)
+    names = model._outputs if output is None else [_one_output(model, output)]
+    Subject(model, region, 0).warn_if_beyond(region._spread(1024))
+    for name in names:
+        try:
+            found = analysis.sobol_indices(model, region, output=name)
+        except InputError as error:
+            if not reports and name == names[-1]:
+                raise
+            warn(str(error))
+            continue
         mean, std = analysis.integral(model, region, output=name)
         reports[name] = {"mean": mean, "mean_std": std} | vars(found)
         if not as_json:
@@ -87,6 +102,7 @@ def suggest(
         ranges, constraints, (candidates, read) if candidates else None, _around(model)
     )
     failed = None if avoid is None else read(avoid).finite(inputs_of(model)).values
+    output = _one_output(model, output)
     X = sequential.suggest(model, region, n, goal, threshold, seed, avoid=failed, output=output)
     emit_table(inputs_of(model), X, out, as_json)
 
@@ -119,9 +135,11 @@ def plot(
         raise click.UsageError(f"--kind {kind} takes no {'--inputs' if inputs else '--test'}")
     model = load(model_file)
     region = parse_region(ranges, around=_around(model))
-    shown: dict[str, Any] = (
-        {"inputs": [name.strip() for name in inputs.split(",")]} if inputs else {}
-    )
+    shown: dict[str, Any] = {}
+    if inputs:
+        shown["inputs"] = [spelled(own, inputs_of(model), "--inputs") for own in inputs.split(",")]
+    if output is not None or not (is_check or kind == "design"):
+        output = _one_output(model, output)
     if kind == "design":
         figure = plots.design(model._output(0).posterior.problem.runs.X, region, **shown)
     elif is_check:

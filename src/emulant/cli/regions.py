@@ -9,6 +9,7 @@ from emulant._typing import Array
 from emulant._validation import listing
 from emulant.cli.options import Reader
 from emulant.errors import InputError
+from emulant.io.table import names_like
 from emulant.regions import Box, Candidates, Constrained, Grid, Region
 
 # Beside inputs that have levels, a range is cut this finely.
@@ -52,6 +53,13 @@ def _parse_constraint(text: str, names: Sequence[str]) -> Array:
     return row if sides[1] == "<" else -row
 
 
+def spelled(wanted: str, names: Sequence[str], option: str) -> str:
+    """Return the one of a model's names that an option means."""
+    if len(found := names_like(wanted, names)) != 1:
+        raise InputError(f"{option} names {wanted!r}, but the model has {listing(names, 30)}")
+    return found[0]
+
+
 def parse_region(
     ranges: Sequence[str],
     constraints: Sequence[str] = (),
@@ -60,13 +68,14 @@ def parse_region(
 ) -> Region:
     """Return the region of the options. `around` names a model's inputs, and gives defaults."""
     parsed = [_parse_input(text) for text in ranges]
-    given = {name: own for name, *own in parsed}
+    given = {
+        name if around is None else spelled(name, around.names or (), "--input"): own
+        for name, *own in parsed
+    }
     if len(given) < len(parsed):
         raise InputError("--input names an input twice")
     if around is not None:
         known = dict(zip(around.names or (), around.bounds.tolist(), strict=True))
-        for name in given.keys() - known.keys():
-            raise InputError(f"--input names {name!r}, but the model has {listing(known, 30)}")
         given = {name: given.get(name, [bounds, False, False]) for name, bounds in known.items()}
     names, logs = list(given), [bool(own[2]) for own in given.values()]
     if candidates is not None:

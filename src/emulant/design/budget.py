@@ -69,11 +69,6 @@ class Span:
     seconds: float | None
     halt: threading.Event | None = None
 
-    @property
-    def is_last(self) -> bool:
-        """Whether the lane ends with this stage."""
-        return self.stage == self.plan.stages - 1
-
     def elapsed(self) -> float:
         """Return the share of the time limit that has gone, or 0 if there is none."""
         return 0.0 if self.seconds is None else max(time.time() - self.began, 0.0) / self.seconds

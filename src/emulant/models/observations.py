@@ -12,7 +12,7 @@ import numpy as np
 
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import column_label, listing
-from emulant.errors import InputError
+from emulant.errors import ConflictError, InputError
 from emulant.models.runs import Runs
 from emulant.models.settings import Settings
 
@@ -83,11 +83,13 @@ def _require_agreement(
         what, argument = runs.output, "noise"
         if (k := kind[clash[0]]) >= 0:
             what, argument = f"the gradient in {column_label(k, runs.inputs)}", "gradient_noise"
-        raise InputError(
+        error = ConflictError(
             f"rows {listing(run[clash])} of X are the same, but {what} differs there "
             f"({listing(y[clash].tolist())}), which a model without noise cannot fit. "
             f'Pass {argument}="fit", or remove the wrong runs'
         )
+        error.rows = tuple(run[clash].tolist())
+        raise error
     return value
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._validation import as_input, as_points, column_names
+from emulant._validation import as_input, as_points, column_names, require_order
 from emulant.errors import InputError
 from emulant.plot.canvas import ACCENT, COLOR, label, panels
 from emulant.regions import RegionLike, as_region
@@ -45,7 +45,11 @@ def design(
     sets = [as_points("X", X, None if box is None else box.d)]
     d = sets[0].shape[1]
     sets += [] if new is None else [as_points("new", new, d)]
-    labels = tuple(names or column_names(X) or (box and box.names) or (f"x{k}" for k in range(d)))
+    known = (box.names if box else None) or column_names(X)
+    require_order("X", X, known)
+    require_order("new", new, known)
+    labels = column_names(X) or known or tuple(f"x{k}" for k in range(d))
+    labels = labels if names is None else tuple(map(str, names))
     if len(labels) != d:
         raise InputError(f"names must be {d} names, not {names!r}")
     shown = list(range(min(d, 8))) if inputs is None else [as_input(key, labels) for key in inputs]

@@ -54,7 +54,9 @@ def main_effects(
     from scipy.special import ndtri
 
     found, width = _effects(model, region, output), ndtri((1 + as_level(level)) / 2)
-    shown = [as_input(key, found.names) for key in (found.names if inputs is None else inputs)]
+    shown = (
+        found._subject.varying() if inputs is None else [as_input(k, found.names) for k in inputs]
+    )
     is_shared = hasattr(ax, "plot") and len(shown) > 1
     figure, axes = panels(ax, 1 if is_shared else len(shown))
     for own, k in zip(axes * len(shown) if is_shared else axes, shown, strict=True):

@@ -19,11 +19,18 @@ At = ArrayLike | Mapping[Any, float] | None
 
 def _anchor(subject: Subject, at: At) -> Array:
     point = subject.region.box._from_unit(np.full((1, subject.d), 0.5))[0]
-    if isinstance(at, Mapping):
-        point[[subject.index(key) for key in at]] = as_numbers("at", list(at.values()))
+    if at is not None and hasattr(at, "items"):
+        given = {subject.index(key): value for key, value in at.items()}
+        point[list(given)] = as_numbers("at", list(given.values()))
     elif at is not None and (point := as_numbers("at", at)).shape != (subject.d,):
         raise InputError(f"at must be one value for each of {subject.d} inputs, or a mapping")
     return point
+
+
+def _blanked(subject: Subject, X: Array, values: Sequence[Array]) -> Array:
+    """Return rows of values, with NaN at the points that a constraint rules out."""
+    inside = subject.region._contains(X)
+    return np.where(inside | subject.region.is_discrete | ~inside.any(), values, np.nan)
 
 
 def _levels(subject: Subject, k: int, count: int) -> Array:
@@ -73,9 +80,7 @@ def contour(
     A, B = np.meshgrid(_levels(subject, j, 81), _levels(subject, k, 81))
     X = np.tile(_anchor(subject, at), (A.size, 1))
     X[:, j], X[:, k] = A.ravel(), B.ravel()
-    values = np.array(subject.model.predict(X, return_std=True))
-    if not subject.region.is_discrete and (inside := subject.region._contains(X)).any():
-        values[:, ~inside] = np.nan
+    values = _blanked(subject, X, subject.model.predict(X, return_std=True))
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
         filled = own.contourf(
@@ -112,7 +117,7 @@ def slices(
     Parameters
     ----------
     inputs : sequence of names or numbers, optional
-        By default, all.
+        By default, all that vary.
     level : float
     ax : axes, one for each input, optional
     model, region, at, output
@@ -123,11 +128,12 @@ def slices(
     matplotlib.figure.Figure
     """
     subject = Subject(model, region, output)
-    shown = list(range(subject.d)) if inputs is None else [subject.index(key) for key in inputs]
+    shown = subject.varying() if inputs is None else [subject.index(key) for key in inputs]
     anchor, curves = _anchor(subject, at), []
     for k in shown:
         X = np.where(np.arange(subject.d) == k, _levels(subject, k, 201)[:, None], anchor)
-        curves.append((X[:, k], subject.predict(X), *subject.model.predict_interval(X, level)))
+        values = subject.predict(X), *subject.model.predict_interval(X, level)
+        curves.append((X[:, k], *_blanked(subject, X, values)))
     figure, axes = panels(ax, len(shown))
     for own, k, curve in zip(axes, shown, curves, strict=True):
         if ax is None and own is not axes[0]:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from emulant._core.dense import product
-from emulant._typing import Array
+from emulant._typing import Array, Mask
 from emulant._validation import as_numbers
 from emulant.errors import InputError
 from emulant.regions.box import Box
+
+Constraint = Callable[[Array], Array]
 
 _EMPTY = "the region is empty, or has no volume"
 
@@ -85,7 +87,18 @@ class Function:
         return np.nan_to_num(values / self.scale, nan=1e30, posinf=1e30, neginf=-1e30)
 
 
-def as_constraint(value: Any, box: Box) -> Linear | Function:
+class InLogs:
+    """A constraint, as a function of the logarithms of some inputs."""
+
+    def __init__(self, constraint: Constraint, log: Mask) -> None:
+        self.constraint, self.log = constraint, log
+
+    def __call__(self, Z: Array) -> Array:
+        """Return the values, a point a row."""
+        return self.constraint(np.exp(Z, out=Z.copy(), where=self.log))
+
+
+def as_constraint(value: Any, box: Box) -> Constraint:
     """Return a constraint from a callable or a `scipy.optimize.LinearConstraint`."""
     if callable(value):
         return Function(value, box)

@@ -93,8 +93,15 @@ def _along(lower: float, upper: float, log: bool, u: Array) -> Array:
     return lower * (upper / lower) ** u if log else lower + (upper - lower) * u
 
 
+def require_frozen(what: str, distribution: Any) -> None:
+    """Refuse a family of SciPy distributions that still lacks its shape."""
+    if shapes := getattr(distribution, "shapes", None):
+        raise InputError(f"the distribution of {what} needs its parameters, {shapes}")
+
+
 def _weigh(function: Any, points: Array, what: str) -> Array:
     """Return a user's weight or density at each point."""
+    require_frozen(what, function)
     function = getattr(function, "pdf", function)
     if not callable(function):
         raise InputError(f"{what} must be None, a function or a continuous distribution")
@@ -125,6 +132,7 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
         x = _along(lower, upper, log, u)
         return _weigh(weight, x, what) * (x if log else 1.0)
 
+    require_frozen(what, weight)
     # The table must not be spent on stretches that have no weight.
     if quantile := getattr(weight, "ppf", getattr(weight, "icdf", None)):
         start, stop = quantile(np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))

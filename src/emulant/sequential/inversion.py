@@ -13,6 +13,7 @@ from emulant._parallel import quiet_blas
 from emulant._text import table
 from emulant._typing import Array, Seed
 from emulant._validation import as_generator, as_level, as_numbers, require_order, warn
+from emulant.analysis.propagation import by_input
 from emulant.analysis.subject import Subject, as_model
 from emulant.errors import InputError
 from emulant.models import Model
@@ -170,12 +171,11 @@ def calibrate(
         raise InputError("noise must be a variance: one in all, one an output, or one a value")
     variances, z = np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q), z.reshape(-1, q)
     template = np.full((len(z), subject.d), np.nan)
-    for key, own in ({} if conditions is None else conditions).items():
-        if (values := as_numbers(f"conditions[{key!r}]", own)).shape not in ((), (len(z),)):
-            raise InputError(
-                f"conditions[{key!r}] must be one number, or one for each of {len(z)} measurements"
-            )
-        template[:, subject.index(key)] = values
+    for k, own in by_input(subject, "conditions", {} if conditions is None else conditions).items():
+        what = f"conditions[{subject.names[k]!r}]"
+        if (values := as_numbers(what, own)).shape not in ((), (len(z),)):
+            raise InputError(f"{what} must be one number, or one for each of {len(z)} measurements")
+        template[:, k] = values
     tuned = np.flatnonzero(np.isnan(template[0])).tolist()
     if not tuned:
         raise InputError("conditions must leave at least one input to be tuned")

@@ -169,7 +169,7 @@ class Loop:
                 warn(f"the loop stopped after {len(self.y)} runs: {error}")
         if self.failures:
             warn(
-                f"{len(self.failures)} runs failed, and are in .failed; the first "
+                f"{len(self.failures)} runs failed, and are in .failed; the first failure: "
                 f"{self.failures[0]}"
             )
         return self.study(target)
@@ -228,7 +228,9 @@ def learn(
     study = loop.run(
         "predict", max_runs, n_initial, loop.region.d if batch is None else batch, target, progress
     )
-    if not study.converged:
+    if study.model is None:
+        warn(f"{len(loop.y)} runs support no model: too few gave a number, or all gave the same")
+    elif not study.converged:
         warn(f"the error is about {study.error:.3g} after {len(loop.y)} runs, above the target")
     return study
 

@@ -1,6 +1,6 @@
 """Settings that stay good whatever the inputs that cannot be controlled do."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,7 +101,9 @@ def robust_setting(
     is_worst = as_choice("over", over, ("mean", "worst")) == "worst"
     if loss is not None and (target is not None or not callable(loss)):
         raise InputError("give either loss, a function of the response, or target")
-    listed: Any = [noise_inputs] if np.isscalar(noise_inputs) else noise_inputs
+    listed: Any = noise_inputs
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        listed = [listed]
     given = {
         subject.index(key): listed[key] if isinstance(listed, Mapping) else None for key in listed
     }
@@ -155,6 +157,7 @@ def robust_setting(
         if is_worst:
             worst = ranked(harm, noises, with_boundary(noises, 512), 4)
             cases = np.vstack([cases, worst[:4]])
+    subject.warn_if_beyond(joined(best, sample))
     mean, std = subject.posterior.moments(joined(best, sample), subject.posterior.roughness)
     names, value = tuple(subject.names[k] for k in controlled), -float(merit(best)[0])
     return RobustSetting(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array, Seed
-from emulant._validation import as_choice, as_count, as_generator, as_numbers
+from emulant._validation import as_choice, as_count, as_generator, as_numbers, require_order
 from emulant.analysis.subject import Output, Subject
 from emulant.criteria import IMSE
 from emulant.design import augment
@@ -149,6 +149,7 @@ def suggest(
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
         raise InputError(f"threshold must be one number, not {threshold!r}")
+    require_order("avoid", avoid, subject.runs.inputs)
     failed = as_fixed("avoid", avoid, where)
     require_points(as_count("n", n), where, np.vstack([done, failed]))
     clearance = Clearance(subject, failed)
@@ -158,9 +159,11 @@ def suggest(
     sign = -1.0 if goal == "maximize" else 1.0
     pool = with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16)
     fitted = sign * (subject.predict(done) if len(done) < 5000 else subject.runs.y)
-    inside = where.box._contains(done)
+    inside = where._admits(done)
     leaders = done[np.argsort(np.where(inside, fitted, np.inf))[:5]]
-    best = float(fitted[inside].min() if inside.any() else fitted.max())
+    best = float(
+        fitted[inside].min() if inside.any() else (sign * subject.predict(pool[:4096])).min()
+    )
 
     def score(X: Array) -> Array:
         mean, std = posterior.moments(X, 1e-30 * posterior.sigma2)
