@@ -73,7 +73,8 @@ def variance_scale(errors: Array) -> float:
 
     The 95% point of few errors is erratic, so it is a weighted average of the order statistics
     (Harrell and Davis 1982). The factor is never below their mean square, nor below 1/4, or 1
-    with under 20 errors.
+    with under 20 errors. Error bars that are too short lose more coverage than long ones gain, so
+    they are widened by about half their own standard error.
     """
     from scipy.special import betainc
 
@@ -82,6 +83,5 @@ def variance_scale(errors: Array) -> float:
     if n == 0:
         return 1.0
     weights = np.diff(betainc(0.95 * (n + 1), 0.05 * (n + 1), np.arange(n + 1) / n))
-    return float(
-        max((np.sum(weights * sizes) / 1.96) ** 2, np.mean(sizes**2), 0.25 if n >= 20 else 1.0)
-    )
+    estimate = max((np.sum(weights * sizes) / 1.96) ** 2, np.mean(sizes**2))
+    return float(max(estimate * (1 + 0.5 / n**0.5) ** 2, 0.25 if n >= 20 else 1.0))
