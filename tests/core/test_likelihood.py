@@ -117,8 +117,9 @@ def test_a_search_ends_where_the_exact_gradient_vanishes():
     assert np.abs(f.derivatives(ends[0])[1]).max() < 1e-3
 
 
-def test_large_tiles():
-    X, y = runs(1601, 6)
+@pytest.mark.parametrize("n", [1601, 3011])
+def test_large_tiles(n):
+    X, y = runs(n, 6)
     correlation = em.Gaussian(np.full(6, 12.0))
     value, gradient = em.Kriging(correlation).fit(X, y).log_likelihood(return_gradient=True)
     expected = reference.gaussian_likelihood(correlation, X, y, 0.0)

@@ -8,7 +8,13 @@ from libc.string cimport memset
 from emulant._core.blas cimport dot, gemm, gemv, trsv
 from emulant._core.cpu cimport simd
 from emulant._core.layout cimport LEAF, blocks, padded
-from emulant._core.threads cimport await_progress, parallel_for, publish_progress, width_for
+from emulant._core.threads cimport (
+    await_progress,
+    cancelled,
+    parallel_for,
+    publish_progress,
+    width_for,
+)
 
 cdef enum:
     BAND = 144
@@ -26,6 +32,9 @@ cdef void solve_rows(
         return
     cdef Py_ssize_t h = padded(n // 2)
     solve_rows(L, ldl, h, B, ldb, m)
+    # Only the bands of a large inverse are so tall, and one of them can take a second.
+    if m > 512 and n > 1024 and cancelled():
+        return
     gemm(False, True, m, n - h, h, -1.0, B, ldb, L + h, ldl, 1.0, B + h * ldb, ldb)
     solve_rows(L + h * ldl + h, ldl, n - h, B + h * ldb, ldb, m)
 
@@ -137,22 +146,28 @@ cdef Py_ssize_t factor_block(
 cdef struct Factoring:
     double* A
     const double* floors
-    Py_ssize_t ld, n, size, tiles
+    Py_ssize_t ld, n, size, tiles, stack
     Py_ssize_t rank
     int failed
     int* finished  # for each row of tiles, how many of them are final
 
 
 cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    """Left-looking: a tile takes all its updates in one product, so no order of sums varies."""
+    """Left-looking: a tile takes all its updates in one product, so no order of sums varies.
+
+    Below the tile that the next column waits for, a task takes a stack: dgemm favours tall shapes.
+    """
     cdef Factoring* f = <Factoring*>context
-    cdef int col = index // f.tiles, row = index % f.tiles
-    if row < col:
+    cdef int col = index // f.tiles, row = index % f.tiles, stop = row + 1, other
+    if row < col or (row > col + 1 and (row - col - 2) % f.stack):
         return
-    if not (await_progress(f.finished + row, col) and await_progress(f.finished + col, col)):
-        return
+    if row > col + 1:
+        stop = min(row + f.stack, f.tiles)
+    for other in range(row, stop):
+        if not (await_progress(f.finished + other, col) and await_progress(f.finished + col, col)):
+            return
     cdef Py_ssize_t i = row * f.size, j = col * f.size, ld = f.ld, done
-    cdef Py_ssize_t rows = min(f.size, f.n - i), columns = min(f.size, f.n - j)
+    cdef Py_ssize_t rows = min(stop * f.size, f.n) - i, columns = min(f.size, f.n - j)
     cdef double* diagonal = f.A + j * ld + j
     cdef double* tile = f.A + j * ld + i
     if f.failed:
@@ -169,7 +184,8 @@ cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogi
             gemm(False, True, rows, columns, j, -1.0, f.A + i, ld, f.A + j, ld, 1.0, tile, ld)
         if await_progress(f.finished + col, col + 1) and not f.failed:
             solve_rows(diagonal, ld, columns, tile, ld, rows)
-    publish_progress(f.finished + row, col + 1)
+    for other in range(row, stop):
+        publish_progress(f.finished + other, col + 1)
 
 
 cdef Py_ssize_t cholesky(
@@ -184,7 +200,9 @@ cdef Py_ssize_t cholesky(
     if n <= LEAF:
         size = LEAF
     size = max(size, padded(blocks(n, MAX_TILES)))
-    cdef Factoring f = Factoring(A, floors, ld, n, size, blocks(n, size), n, False, NULL)
+    cdef Factoring f = Factoring(
+        A, floors, ld, n, size, blocks(n, size), 1 if n < 1500 else 4, n, False, NULL
+    )
     f.finished = finished
     memset(finished, 0, f.tiles * sizeof(int))
     parallel_for(factor_tile, &f, f.tiles * f.tiles, width_for(<double>n * n * n / 6))
@@ -196,11 +214,16 @@ cdef struct Inverting:
     const double* S
     double* W
     double* U  # L'^-1, in the upper part of W's buffer and clear of W's diagonal blocks
-    Py_ssize_t ldl, lds, ldw, n, p, band
+    Py_ssize_t ldl, lds, ldw, n, p, band, panel
+
+
+cdef Py_ssize_t panel_width(Py_ssize_t n) noexcept nogil:
+    return 24 if n < 400 else 48 if n < 700 else 96 if n < 1500 else 192
 
 
 cdef Py_ssize_t band_height(Py_ssize_t n) noexcept nogil:
-    return 24 if n < 400 else 48 if n < 700 else 144 if n < 1500 else 192 if n < 3000 else 288
+    """A whole number of panels, so that each panel's triangle of U has its zeros."""
+    return panel_width(n) * (1 if n < 400 else 2 if n < 3000 else 3)
 
 
 cdef Py_ssize_t inverse_columns(Py_ssize_t n) noexcept nogil:
@@ -239,22 +262,22 @@ cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogi
         solve_rows(L + rows * v.ldl + rows, v.ldl, rest, U + rows * ld, ld, rows)
 
 
-cdef void multiply_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
+cdef void multiply_panel(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    """Some columns of U U' - S S', from the diagonal down."""
     cdef Inverting* v = <Inverting*>context
-    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw, j
-    cdef Py_ssize_t rest = v.n - i - rows
-    cdef double* W = v.W + i
-    cdef double* U = v.U + i * ld
-    if rows <= SLAB:
-        gemm(False, True, rows, i + rows, v.n - i, 1.0, U + i, ld, U, ld, 0.0, W, ld)
-    else:
-        for j in range(i + rows):
-            memset(W + j * ld, 0, rows * sizeof(double))
-        add_upper_product(W, rows, i, 1.0, U + i, ld, U, ld)
-        gemm(False, True, rows, i, rest, 1.0, U + rows * ld + i, ld, U + rows * ld, ld, 1.0, W, ld)
-        add_square(W + i * ld, ld, rows, 1.0, U + i, v.n - i)
+    cdef Py_ssize_t j = index * v.panel, columns = min(v.panel, v.n - j), ld = v.ldw, k = j, width
+    cdef double* W = v.W + j * ld + j
+    cdef double* U
+    cdef Py_ssize_t c
+    for c in range(columns):
+        memset(W + c * ld, 0, (v.n - j) * sizeof(double))
+    while k < v.n:
+        U, width = v.U + k * ld, min(v.panel, v.n - k)
+        gemm(False, True, k - j, columns, width, 1.0, U + j, ld, U + j, ld, 1.0, W, ld)
+        add_upper_product(W + k - j, width, columns, 1.0, U + k, ld, U + j, ld)
+        k += width
     if v.p:
-        gemm(False, True, rows, i + rows, v.p, -1.0, v.S + i, v.lds, v.S, v.lds, 1.0, W, ld)
+        gemm(False, True, v.n - j, columns, v.p, -1.0, v.S + j, v.lds, v.S + j, v.lds, 1.0, W, ld)
 
 
 cdef void invert(
@@ -262,11 +285,11 @@ cdef void invert(
     const double* S, Py_ssize_t lds, Py_ssize_t p,
 ) noexcept nogil:
     """The lower triangle of W = (L L')^-1 - S S', with S of n x p."""
-    cdef Py_ssize_t band = band_height(n)
-    cdef Inverting v = Inverting(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band)
+    cdef Py_ssize_t band = band_height(n), panel = panel_width(n)
+    cdef Inverting v = Inverting(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
     cdef int width = width_for(<double>n * n * n / 3)
     parallel_for(invert_band, &v, blocks(n, band), width)
-    parallel_for(multiply_band, &v, blocks(n, band), width)
+    parallel_for(multiply_panel, &v, blocks(n, panel), width)
 
 
 cdef void orthonormalize(
