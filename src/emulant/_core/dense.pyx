@@ -284,7 +284,7 @@ cdef void invert(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* W, Py_ssize_t ldw,
     const double* S, Py_ssize_t lds, Py_ssize_t p,
 ) noexcept nogil:
-    """The lower triangle of W = (L L')^-1 - S S', with S of n x p."""
+    """The lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
     cdef Py_ssize_t band = band_height(n), panel = panel_width(n)
     cdef Inverting v = Inverting(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
     cdef int width = width_for(<double>n * n * n / 3)

@@ -33,6 +33,9 @@ cdef class Lease:
                 self.memory = spare.pop(k)
                 break
         else:
+            # What smaller problems left behind would only add to this one's peak.
+            if size > SPARE // 4:
+                spare.clear()
             self.memory = np.empty(size)
         view = self.memory
         self.start, self.size = <char*>&view[0], size

@@ -192,8 +192,11 @@ cdef class Likelihood(Objective):
         return self.solved_value()
 
     def current_slopes(self):
-        """Return df / dlog parameter for the system as it was last solved."""
-        self.prepare()
+        """Return df / dlog parameter for the system as it was last solved, destroying its factor.
+
+        The system must have been given a `shared_buffer`.
+        """
+        self.sensitivity = Sensitivity(self.system, True)
         with nogil:
             self.solved_value()
             self.sensitivity.find_inverse(self.restricted)

@@ -8,13 +8,18 @@ from libc.string cimport memset
 
 from emulant._core.blas cimport axpy, trsm
 from emulant._core.dense cimport add_products, inverse_columns, invert
-from emulant._core.layout cimport Sweep, pair_scratch
+from emulant._core.layout cimport Sweep, leading, pair_scratch
 from emulant._core.random cimport below
 from emulant._core.threads cimport parallel_for, width_for
 
 cdef enum:
     PROBES = 32
     TOGETHER = 16  # probes in one task
+
+
+def shared_buffer(Py_ssize_t n):
+    """Return a buffer that can hold a factor of n rows, or its inverse."""
+    return buffer(n, inverse_columns(n), False)
 
 
 cdef void probe_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -32,12 +37,15 @@ cdef class Sensitivity:
     rest holds the partial sums of chunks, which are added in a fixed order.
     """
 
-    def __init__(self, System system not None):
+    def __init__(self, System system not None, bint in_place=False):
+        """`in_place`, the inverse overwrites the factor, whose buffer is from `shared_buffer`."""
         n, count = system.n, system.n_parameters
         self.system = system
         # The partial sums stay under an eighth of the size of the matrix.
         self.n_chunks = max(1, min(32, n // 64, max(2, n // (8 * system.kernel.n_parameters))))
-        self.W = buffer(n, inverse_columns(n), False)
+        self.W = system.L if in_place else shared_buffer(n)
+        if self.W.shape[0] != leading(n) or self.W.shape[1] < inverse_columns(n):
+            raise ValueError("the factor's buffer cannot hold the inverse")
         self.S, self.U = buffer(n, system.p), buffer(n, PROBES, False)
         self.products = buffer(n, count * self.n_chunks, False)
         self.traces = buffer(count, self.n_chunks)

@@ -32,8 +32,7 @@ class Subject:
         self.posterior = self.model._output(None).posterior
         problem = self.posterior.problem
         self.runs, self.d = problem.runs, problem.d
-        around = Box._around(problem.low, problem.high, self.runs.inputs, False)
-        self.region: Region = around if region is None else as_region(region)
+        self.region: Region = self._around() if region is None else as_region(region)
         if self.region.d != self.d:
             raise InputError(f"region has {self.region.d} inputs, but the model has {self.d}")
         if self.runs.inputs and self.region.names not in (None, self.runs.inputs):
@@ -42,6 +41,10 @@ class Subject:
                 f"fitted to {listing(self.runs.inputs, 30)}, in that order"
             )
         self.names = self.region.names or self.runs.input_labels
+
+    def _around(self) -> Box:
+        problem = self.posterior.problem
+        return Box._around(problem.low, problem.high, self.runs.inputs, False)
 
     def index(self, key: int | str) -> int:
         """Return an input's number, given that or its name."""
@@ -65,8 +68,9 @@ class Subject:
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
         problem = self.posterior.problem
-        around = Box._around(problem.low, problem.high, None, False)
-        is_held = (problem.spans == 0) & (self.region.box.bounds == around.bounds).all(axis=1)
+        is_held = (problem.spans == 0) & (self.region.box.bounds == self._around().bounds).all(
+            axis=1
+        )
         return np.where(is_held, problem.low, X)
 
     def varying(self) -> list[int]:

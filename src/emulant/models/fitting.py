@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._core.newton import minimize
+from emulant._core.sensitivity import shared_buffer
 from emulant._core.system import System
 from emulant._typing import Array
 from emulant._validation import as_level, listing
@@ -139,10 +140,11 @@ def log_likelihood(
 ) -> tuple[float, Array | None]:
     """Return the log-likelihood under another correlation, with beta and sigma2 profiled."""
     problem, parameters = posterior.problem, parameters_under(posterior, correlation)
-    problem.require_memory(2 + gradient)
-    system = problem.system(correlation, posterior.jitter)
+    has_search = problem.settings.sigma2 is None and not problem.profiled
+    problem.require_memory(2 + has_search)
+    system = problem.system(correlation, posterior.jitter, factor=shared_buffer(problem.n))
     problem.solve(system, parameters)
-    if problem.settings.sigma2 is None and not problem.profiled:
+    if has_search:
         # Beside known noise, sigma2 has no closed form.
         space = problem.space(correlation, parameters[-len(NOISES) - 1 : -1])
         links = space.links()
