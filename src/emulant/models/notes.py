@@ -42,7 +42,7 @@ def notes_on_data(posterior: Estimates) -> list[Note]:
     if problem.degenerate:
         text = (
             "the trend fits the runs exactly, so nothing can be learned of the error and std is "
-            "at rounding level; add runs, or give Kriging sigma2 and theta"
+            "at rounding level; add runs, or give sigma2 and theta to Kriging"
         )
         notes.append(Note(text, serious=True))
     miss = posterior.largest_miss()
