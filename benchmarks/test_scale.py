@@ -37,16 +37,14 @@ def _peer(task):
 
 @pytest.mark.parametrize("task", [rivals.gpboost_vecchia, rivals.libkriging_vecchia])
 def test_vecchia_against_a_peer(task, report):
-    """Fit, and predict 1,000 points. The peer is stopped at ten times our time."""
+    """Fit, and predict 1,000 points. A peer that gives no answer in ten minutes is behind."""
     _, seconds, error = measured(_vecchia, 20_000)
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         try:
-            theirs, their_error = pool.apply_async(_peer, (task,)).get(10 * seconds + 5)
-        except multiprocessing.TimeoutError:
-            report(
-                f"{seconds:.1f} s, RMSE {error:.4f}; the peer was unfinished at "
-                f"{10 * seconds:.0f} s"
-            )
+            theirs, their_error = pool.apply_async(_peer, (task,)).get(600)
+        except (multiprocessing.TimeoutError, MemoryError) as failure:
+            report(f"{seconds:.1f} s, RMSE {error:.4f}; the peer ended with {failure!r}")
+            assert seconds < 60
             return
     report(f"{seconds:.1f} s, RMSE {error:.4f}; the peer {theirs:.1f} s, RMSE {their_error:.4f}")
     assert error <= their_error

@@ -63,7 +63,7 @@ def test_effects_and_their_error_bars_against_the_whole_covariance(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_sobol_indices_against_a_full_grid(name):
+def test_sobol_indices_against_a_full_grid(name, cpu_path):
     model = fitted(name)
     y, found = model.predict(GRID._spread(60)).reshape(5, 3, 4), analysis.sobol_indices(model, GRID)
     tolerance = 0.01 if name in ("radial", "callable", "vecchia") else 1e-8

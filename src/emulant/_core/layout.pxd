@@ -109,6 +109,17 @@ cdef struct Integral:
     double* gradient  # laid out as a.x; += weight times slope. May be NULL.
     double* mirrored  # += the same in b_j, summed over rows past j's PAD rows. May be NULL.
 
+# The covariances of n weighted products with one more, split among the inputs. Each counts twice
+# but for row `itself`. The scratch is 1 + 5 d + d^2 vectors.
+cdef struct Shares:
+    Py_ssize_t d, n, itself, ld, ld_right
+    const double* weights
+    const double* M  # the averages of two factors multiplied, a column an input
+    const double* left  # the averages of the n products' factors, laid out as M
+    const double* right
+    double scale
+    double* sums  # += the whole, the totals, then a matrix with first-order parts on its diagonal
+
 # What a pair of runs in a Latin hypercube contributes: a sum or a product over the inputs.
 cpdef enum Pairing:
     EUCLIDEAN
@@ -133,6 +144,7 @@ cdef struct Cube:
 
 cdef struct Kernels:
     void (*integrate)(const Integral*, double* scratch) noexcept nogil
+    void (*add_shares)(const Shares*, double* scratch) noexcept nogil
     void (*fill)(const Pairs*, double* out, Py_ssize_t ld, bint add) noexcept nogil
     void (*sweep)(const Pairs*, const Sweep*, double* scratch) noexcept nogil
     void (*slope)(const Pairs*, const double* weights, double* out, double* scratch) noexcept nogil

@@ -15,7 +15,7 @@ from libc.string cimport memset
 from emulant._core.cpu cimport simd
 from emulant._core.integrals cimport Integrals
 from emulant._core.kernel cimport Sites
-from emulant._core.layout cimport Integral, Rows, padded, pair_scratch
+from emulant._core.layout cimport PAD, Integral, Rows, Shares, leading, padded, pair_scratch
 from emulant._core.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
@@ -30,14 +30,16 @@ cdef class Group:
 
     cdef Py_ssize_t factor, n
     cdef tuple columns
-    cdef const double[::1] weights
-    cdef const double[:, ::1] means
+    cdef const double[::1, :] weights, means
     cdef size_t[::1] rows
 
     def __init__(self, Py_ssize_t factor, columns, weights, means):
         cdef Sites sites
+        cdef Py_ssize_t k
         self.factor, self.n, self.columns = factor, len(weights), tuple(columns)
-        self.weights, self.means = np.ascontiguousarray(weights), np.ascontiguousarray(means)
+        both = buffer(self.n, 1 + len(columns))
+        both[:self.n] = np.column_stack([weights, means])
+        self.weights, self.means = both[:, :1], both[:, 1:]
         self.rows = np.empty(len(columns), dtype=np.uintp)
         for k, sites in enumerate(columns):
             if (sites.rows.n, sites.rows.d) != (self.n, 1) or means.shape != (self.n, len(columns)):
@@ -54,44 +56,14 @@ cdef struct Splitting:
     Py_ssize_t sums_size, scratch_size
 
 
-cdef inline void add_pair(
-    Py_ssize_t d, double weight, const double* M, Py_ssize_t ld, const double* left,
-    const double* right, double* work, double* sums,
-) noexcept nogil:
-    """`sums` is the whole, the totals, then a matrix with first-order parts on its diagonal."""
-    cdef double* C = work
-    cdef double* later_C = work + d
-    cdef double* later_M = work + 2 * d
-    cdef double* parts = sums + 1 + d
-    cdef double of_P = 1.0, of_M = 1.0, running
-    cdef Py_ssize_t j, k
-    for k in range(d - 1, -1, -1):
-        C[k] = M[k * ld] - left[k] * right[k]
-        later_C[k], later_M[k] = C[k] * of_P, C[k] * of_M
-        of_P *= left[k] * right[k]
-        of_M *= M[k * ld]
-    sums[0] += weight * (of_M - of_P)
-    of_P = of_M = weight
-    for j in range(d):
-        sums[1 + j] += of_M * later_M[j]
-        parts[j * d + j] += of_P * later_C[j]
-        running = of_P * C[j]
-        for k in range(j + 1, d):
-            parts[j * d + k] += running * later_C[k]
-            running *= left[k] * right[k]
-        of_P *= left[j] * right[j]
-        of_M *= M[j * ld]
-
-
 cdef void add_columns(
     Integrals integrals, Group a, Group b, Py_ssize_t chunk, double* sums, double* scratch
 ) noexcept nogil:
-    cdef Py_ssize_t d = integrals.d, ld = padded(a.n), size = 1 + d + d * d, j = chunk, i, k, stop
+    cdef Py_ssize_t d = integrals.d, ld = leading(a.n), j = chunk, k, stop
     cdef double* M = scratch + pair_scratch(1)
-    cdef double* work = M + d * ld
-    cdef double* own = work + 3 * d
     cdef bint same = a.factor == b.factor
     cdef Integral job
+    cdef Shares shares
     while j < b.n and not cancelled():
         stop = j + 1 if same else a.n
         for k in range(d):
@@ -102,15 +74,11 @@ cdef void add_columns(
                 1.0, M + k * ld, NULL, NULL, NULL,
             )
             simd.integrate(&job, scratch)
-        # The terms cancel heavily, and a column's sum keeps more digits than a running total.
-        memset(own, 0, size * sizeof(double))
-        for i in range(stop):
-            add_pair(
-                d, (1.0 if same and i == j else 2.0) * a.weights[i], M + i, ld, &a.means[i, 0],
-                &b.means[j, 0], work, own,
-            )
-        for k in range(size):
-            sums[k] += b.weights[j] * own[k]
+        shares = Shares(
+            d, stop, j if same else -1, ld, leading(b.n), &a.weights[0, 0], M, &a.means[0, 0],
+            &b.means[j, 0], b.weights[j, 0], sums,
+        )
+        simd.add_shares(&shares, M + d * ld)
         j += CHUNKS
 
 
@@ -135,7 +103,9 @@ def split_variance(Integrals integrals not None, groups):
         n = max(n, a.n)
     totals = buffer(size, CHUNKS)
     cdef double[::1, :] sums = totals
-    cdef double[::1, :] scratch = buffer(pair_scratch(1) + d * (padded(n) + 3) + size, CHUNKS)
+    cdef double[::1, :] scratch = buffer(
+        pair_scratch(1) + d * leading(n) + PAD * (4 * d + size), CHUNKS
+    )
     cdef Splitting s = Splitting(
         <void*>integrals, NULL, NULL, &sums[0, 0], &scratch[0, 0], sums.shape[0], scratch.shape[0]
     )

@@ -13,6 +13,7 @@ include "families.pxi"
 include "covariance.pxi"
 include "pairs.pxi"
 include "overlap.pxi"
+include "shares.pxi"
 include "triangular.pxi"
 include "hypercube.pxi"
 
@@ -38,6 +39,7 @@ table.fill = fill
 table.sweep = sweep
 table.slope = slope
 table.integrate = integrate
+table.add_shares = add_shares
 table.solve_leaf = solve_leaf
 table.factor_leaf = factor_leaf
 table.row_products = row_products
