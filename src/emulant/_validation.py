@@ -52,7 +52,7 @@ def column_names(value: Any) -> Names:
     return tuple(str(name) for name in columns)
 
 
-def require_order(name: str, value: Any, expected: Names) -> None:
+def require_order(name: str, value: Any, expected: Sequence[object] | None) -> None:
     """Refuse a data frame that has one of the expected names in the wrong place."""
     names = column_names(value) or ()
     if expected and any(a != b and a in expected for a, b in zip(names, expected, strict=False)):
