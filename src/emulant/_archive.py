@@ -1,5 +1,6 @@
 """Files of plain values and arrays: a zip of one JSON document and .npy members, with no pickle."""
 
+import io
 import json
 import math
 import zipfile
@@ -82,11 +83,15 @@ def read(
     decode: Callable[[Any], Any],
 ) -> Any:
     """Return build(the file's version, its content). `decode` undoes `encode` on each object."""
-    with as_path(path).open("rb") as file:
-        is_zip = file.read(2) == b"PK"
+    with as_path(path).open("rb") as opened:
+        # A zip is read from its end, which a pipe does not allow.
+        file = opened if opened.seekable() else io.BytesIO(opened.read())
+        start = file.read(2)
+        has_end = not as_path(path).is_char_device()
         try:
-            if not is_zip:
-                raise Refusal(f"is not an {kind} file" if file.tell() else "is empty")
+            # Other text may stand before a zip that was written to standard output.
+            if start != b"PK" and not (has_end and zipfile.is_zipfile(file)):
+                raise Refusal(f"is not an {kind} file" if start else "is empty")
             with zipfile.ZipFile(file) as archive:
                 arrays: dict[str, Any] = {}
 

@@ -6,16 +6,16 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import click
 import numpy as np
 
-from emulant._files import replacing
+from emulant._files import is_stream, replacing, require_writable
 from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.io import write_table
+from emulant.io.writing import refuse_workbook_name
 
 
 def as_options(text: str) -> str:
@@ -28,17 +28,36 @@ def say(message: str) -> None:
     click.echo(" ".join(as_options(message).splitlines()), err=True)
 
 
+def _is_open_as(path: str, stream: IO[Any] | None) -> bool:
+    """Return whether a path leads to the same file or pipe as a standard stream."""
+    try:
+        return stream is not None and os.path.samestat(os.stat(path), os.fstat(stream.fileno()))
+    except (OSError, ValueError):
+        return False
+
+
+def is_standard_output(path: str | None) -> bool:
+    """Return whether a target is standard output, so that a report must go elsewhere."""
+    if path is None or os.path.realpath(path) == os.devnull:
+        return False
+    return is_stream(path) and _is_open_as(path, sys.stdout)
+
+
+def _would_replace(path: str, source: str) -> bool:
+    if is_stream(path):
+        return False
+    if source == "-":
+        return _is_open_as(path, sys.stdin)
+    return os.path.realpath(source) == os.path.realpath(path)
+
+
 def check_target(path: str | None, *sources: str | None) -> None:
-    """Refuse, before any long work, a file that cannot be written or that is being read."""
+    """Refuse, before any long work, a target that cannot be written or that is being read."""
     if path is None or path == "-":
         return
-    if Path(path).is_dir() or not os.access(Path(path).absolute().parent, os.W_OK):
-        raise InputError(f"{path} cannot be written; give a file in a folder that exists")
-    if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(
-            f"{path}: tables are written as text; name it .csv, which spreadsheets open"
-        )
-    if any(own and Path(own).resolve() == Path(path).resolve() for own in sources):
+    require_writable(path)
+    refuse_workbook_name(path)
+    if any(source and _would_replace(path, source) for source in sources):
         raise InputError(f"{path} is also being read; write to another file")
 
 

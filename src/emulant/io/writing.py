@@ -19,11 +19,20 @@ def _name(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"]|^[#%!/]', text) else text
 
 
+def refuse_workbook_name(path: PathLike) -> None:
+    """Refuse to write text under a name that promises a workbook."""
+    if as_path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(
+            f"{path}: tables are written as text; name it .csv, which spreadsheets open"
+        )
+
+
 def write_table(target: PathLike | IO[str], columns: Sequence[str], values: ArrayLike) -> None:
     """Write CSV, or TSV to a file named .tsv, with numbers that read back exactly.
 
-    A file is replaced only once it is complete. A name that a spreadsheet would run as a formula
-    gets a leading apostrophe, which `read_table` removes.
+    A file is replaced only once it is complete; a pipe, a device or a name such as /dev/stdout is
+    written straight to. A name that a spreadsheet would run as a formula gets a leading
+    apostrophe, which `read_table` removes.
 
     Parameters
     ----------
@@ -36,15 +45,12 @@ def write_table(target: PathLike | IO[str], columns: Sequence[str], values: Arra
     if array.shape[1:] != (len(columns),):
         raise InputError(f"values has shape {array.shape}, but there are {len(columns)} columns")
     suffix = "" if hasattr(target, "write") else as_path(target).suffix.lower()
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError(
-            f"{target}: tables are written as text; name it .csv, which spreadsheets open"
-        )
     separator = "\t" if suffix == ".tsv" else ","
     rows = (separator.join(map(repr, row)).replace("nan", "") for row in array.tolist())
     text = "\n".join([separator.join(map(_name, columns)), *rows, ""])
     if hasattr(target, "write"):
         target.write(text)
     else:
+        refuse_workbook_name(target)
         with replacing(target) as file:
             file.write(text.encode())
