@@ -1,7 +1,7 @@
 """How points are weighted in an average over a region."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -15,9 +15,21 @@ from emulant.errors import InputError
 from emulant.regions.base import Region, sobol_points
 from emulant.regions.box import Box
 from emulant.regions.discrete import Grid
+from emulant.regions.distributions import (
+    draws,
+    is_distribution,
+    quantile_function,
+    quantile_rule,
+    quantiles,
+    require_frozen,
+    share_between,
+)
 
 _INTERVALS, _TERMS = DENSITY_TABLE
 _NEGLIGIBLE = 1e-13
+# A share of a weight is worth a warning above this. A sample of this size measures it to 0.005.
+MUCH = 0.05
+SHARE_POINTS = 2048
 
 
 @dataclass(frozen=True)
@@ -47,16 +59,6 @@ def _legendre() -> tuple[Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(_TERMS)
     places = (np.arange(_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _INTERVALS
     return places, np.tile(weights / (2 * _INTERVALS), _INTERVALS)
-
-
-@functools.cache
-def _graded() -> tuple[Array, Array]:
-    """Return a composite Gauss-Legendre rule on the unit interval, finer toward its ends."""
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    half = np.r_[0.0, 2.0 ** np.arange(-24, -6), np.arange(1, 33) / 64]
-    edges = np.r_[half, 1 - half[-2::-1]][:, None]
-    lengths = np.diff(edges, axis=0)
-    return (edges[:-1] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()
 
 
 @dataclass(frozen=True)
@@ -93,12 +95,6 @@ def _along(lower: float, upper: float, log: bool, u: Array) -> Array:
     return lower * (upper / lower) ** u if log else lower + (upper - lower) * u
 
 
-def require_frozen(what: str, distribution: Any) -> None:
-    """Refuse a family of SciPy distributions that still lacks its shape."""
-    if shapes := getattr(distribution, "shapes", None):
-        raise InputError(f"the distribution of {what} needs its parameters, {shapes}")
-
-
 def _weigh(function: Any, points: Array, what: str) -> Array:
     """Return a user's weight or density at each point."""
     require_frozen(what, function)
@@ -118,7 +114,8 @@ def _normalized(weights: Array, what: str) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _even_axis(lower: float, upper: float, log: bool) -> Axis:
+def even_axis(lower: float, upper: float, log: bool) -> Axis:
+    """Return the axis of an input that is uniform, or whose logarithm is."""
     u, masses = _legendre()
     return Axis(lower, upper, log, False, None, Sample(_along(lower, upper, log, u), masses))
 
@@ -126,7 +123,7 @@ def _even_axis(lower: float, upper: float, log: bool) -> Axis:
 def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: str) -> Axis:
     u, masses = _legendre()
     if weight is None:
-        return _even_axis(lower, upper, log)
+        return even_axis(lower, upper, log)
 
     def density(u: Array) -> Array:
         x = _along(lower, upper, log, u)
@@ -134,7 +131,7 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
 
     require_frozen(what, weight)
     # The table must not be spent on stretches that have no weight.
-    if quantile := getattr(weight, "ppf", getattr(weight, "icdf", None)):
+    if quantile := quantile_function(weight):
         start, stop = quantile(np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))
         if max(lower, start) < min(upper, stop):
             lower, upper = max(lower, float(start)), min(upper, float(stop))
@@ -149,8 +146,7 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
         length = np.log(upper / lower) if log else upper - lower
         # A density with a pole or a long tail defeats the table. Its quantiles do not.
         if stop - start > 1e-6 and abs(values.sum() * length / (stop - start) - 1) > 1e-6:
-            shares, masses = _graded()
-            levels = np.clip(quantile(start + (stop - start) * shares), lower, upper)
+            levels, masses = quantile_rule(weight, lower, upper)
             return Axis(lower, upper, False, True, None, Sample(levels, masses), levels, masses)
     return Axis(lower, upper, log, False, table, rule)
 
@@ -166,7 +162,44 @@ def point_axis(value: float) -> Axis:
     return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), None, "")
 
 
+def rule_axis(nodes: Array, weights: Array) -> Axis:
+    """Return the axis of an input that takes increasing values with these probabilities.
+
+    Its `lower` and `upper` are only an origin and a scale.
+    """
+    # The core measures coordinates from `lower`, so a far end of a tail would cost them digits.
+    median = float(nodes[np.searchsorted(weights.cumsum(), 0.5)])
+    upper = median + max(float(np.ptp(nodes)), abs(median), 1.0)
+    return Axis(median, upper, False, True, None, Sample(nodes, weights), nodes, weights)
+
+
 WeightLike: TypeAlias = Any
+
+
+def _owner(weight: Any) -> Any:
+    """Return the distribution, given its `pdf` method. Anything else is returned as it is."""
+    owner = getattr(weight, "__self__", None)
+    return owner if getattr(weight, "__name__", "") == "pdf" and is_distribution(owner) else weight
+
+
+def weights_by_input(region: Region, weight: WeightLike) -> list[Any] | None:
+    """Return each input's own weight, or None for a joint weight or a sample of points."""
+    each: list[Any] = [None] * region.d
+    if hasattr(weight, "items") and not hasattr(weight, "columns"):
+        names = region.names or [f"x{k}" for k in range(region.d)]
+        for key, own in weight.items():
+            each[as_input(key, names, "a key of weight")] = own
+    elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
+        if len(weight) != region.d:
+            raise InputError(f"weight has {len(weight)} entries, for {region.d} inputs")
+        each = list(weight)
+    elif quantile_function(_owner(weight)) is not None:
+        each = [weight] * region.d
+    elif region.d == 1 and hasattr(weight, "pdf") and not callable(weight):
+        each = [weight]
+    elif weight is not None:
+        return None
+    return [_owner(own) for own in each]
 
 
 class Measure:
@@ -187,24 +220,12 @@ class Measure:
     def __init__(self, region: Region, weight: WeightLike = None) -> None:
         self.region, self.points = region.domain, None
         self.joint: Callable[[Array], Any] | None = None
-        self.each: list[Any] = [None] * region.d
+        each = weights_by_input(region, weight)
+        self.each: list[Any] = each or [None] * region.d
         self.axes: tuple[Axis, ...] | None = None
-        if isinstance(weight, Mapping):
-            names = region.names or [f"x{k}" for k in range(region.d)]
-            for key, own in weight.items():
-                self.each[as_input(key, names, "a key of weight")] = own
-        elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
-            if len(weight) != region.d:
-                raise InputError(f"weight has {len(weight)} entries, for {region.d} inputs")
-            self.each = list(weight)
-        elif callable(weight) or hasattr(weight, "pdf"):
-            if region.d > 1 and (hasattr(weight, "ppf") or hasattr(weight, "icdf")):
-                self.each = [weight] * region.d
-            elif callable(weight) or region.d > 1:
-                self.joint = weight
-            else:
-                self.each = [weight]
-        elif weight is not None:
+        if each is None and (callable(weight) or hasattr(weight, "pdf")):
+            self.joint = weight
+        elif each is None:
             self.points = region._check("weight, as a sample of points,", weight).copy()
         if self.joint is None and self.points is None and isinstance(self.region, Box | Grid):
             self.axes = tuple(self._axis(k) for k in range(region.d))
@@ -223,6 +244,23 @@ class Measure:
     def is_even(self) -> bool:
         """Whether all points weigh the same."""
         return self.joint is None and all(weight is None for weight in self.each)
+
+    def share_cut_off(self) -> float:
+        """Return the probability that the weight's distributions put outside the region."""
+        region = self.region
+        given = {k: own for k, own in enumerate(self.each) if is_distribution(own)}
+        points = draws(self.joint, SHARE_POINTS, region.d)
+        if len(given) == region.d and not isinstance(region, Box) and not region.is_discrete:
+            shares = sobol_points(SHARE_POINTS, region.d)
+            points = np.column_stack(
+                [quantiles(own, shares[:, k], self._what(k)) for k, own in given.items()]
+            )
+        if points is not None:
+            return 1 - float(
+                (region.box if region.is_discrete else region)._contains(points).mean()
+            )
+        kept = [share_between(own, *region.box.bounds[k]) for k, own in given.items()]
+        return 1 - float(np.prod(kept))
 
     def weigh(self, X: Array) -> Array:
         """Return the user's weight at each point."""
