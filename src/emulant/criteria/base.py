@@ -1,6 +1,7 @@
 """What the criteria of a kriging model share."""
 
 import math
+import weakref
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -14,11 +15,14 @@ from emulant.criteria.objective import Objective, Single, Value
 from emulant.criteria.process import Assumptions, Process
 from emulant.errors import InputError, SingularError
 from emulant.regions import Region, RegionLike, as_region
-from emulant.regions.measures import Measure, WeightLike
+from emulant.regions.measures import MUCH, Measure, WeightLike
 from emulant.trends import POLYNOMIALS
 
 # A sum over a finite region is exact up to this many points.
 _ALL_POINTS = 1 << 17
+
+# The bounds for which each criterion last had its weight checked. A search sets it up many times.
+_CHECKED: "weakref.WeakKeyDictionary[Criterion, bytes]" = weakref.WeakKeyDictionary()
 
 
 class Criterion(ABC):
@@ -98,7 +102,8 @@ class ProcessCriterion(Criterion):
     weight : optional
         What matters most in the region. For independent inputs, a list or a mapping by name with
         a smooth function, a SciPy distribution or None for each. Otherwise a function of (m, d)
-        points, or an (m, d) sample of the points that matter.
+        points, or an (m, d) sample of the points that matter. The region cuts a distribution off,
+        and an average warns if that loses over 5% of it.
     gradient_noise : float or array_like of shape (d,)
         The variance of each derivative's noise, as a multiple of sigma2.
     n_points : int
@@ -106,6 +111,7 @@ class ProcessCriterion(Criterion):
     """
 
     _kind: ClassVar[type[Single]]
+    _is_average: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -151,11 +157,23 @@ class ProcessCriterion(Criterion):
             self.correlation, self.trend, self.noise, self.gradients, self.gradient_noise
         )
         measure, most = Measure(region, self.weight), self.n_points
+        self._warn_if_cut_off(measure)
         size = measure.region.size if measure.points is None else len(measure.points)
         if size <= _ALL_POINTS or measure.points is not None:
             most = int(size)
         points = min(most, 1 << math.ceil(math.log2(min(max(48 * n, 1024), 8192))))
         return self._kind(Process(assumptions, region.box), measure, points, most)
+
+    def _warn_if_cut_off(self, measure: Measure) -> None:
+        bounds = measure.region.box.bounds.tobytes()
+        if not self._is_average or measure.is_even or _CHECKED.get(self) == bounds:
+            return
+        _CHECKED[self] = bounds
+        if (share := measure.share_cut_off()) > MUCH:
+            warn(
+                f"the region cuts off {share:.0%} of the weight, so {type(self).__name__} averages "
+                "over the rest; widen the region, or give a sample of points as the weight"
+            )
 
     def __repr__(self) -> str:
         extras = {"noise": self.noise, "gradients": self.gradients}

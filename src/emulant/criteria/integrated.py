@@ -154,6 +154,7 @@ class IMSE(ProcessCriterion):
     """
 
     _kind = MeanVariance
+    _is_average = True
 
 
 class IntegralVariance(ProcessCriterion):
@@ -176,3 +177,4 @@ class IntegralVariance(ProcessCriterion):
     """
 
     _kind = VarianceOfMean
+    _is_average = True
