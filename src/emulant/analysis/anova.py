@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.analysis.subject import Output, Subject
+from emulant.analysis.weights import sample_of
 from emulant.criteria.integrated import sample_double_mean, sample_means
 from emulant.errors import InputError
 from emulant.models import Model
@@ -45,9 +46,10 @@ def average(subject: Subject, measure: Measure) -> tuple[float, float]:
     if (expansion := subject.expansion(measure)) is not None:
         mean, variance = expansion.effect({}, 1, True)
         return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
-    sample = measure.sample(_INTEGRAL_POINTS)
+    given = 0 if measure.points is None else len(measure.points)
+    sample = sample_of(measure, max(_INTEGRAL_POINTS, given))
     # A local model's covariances are costly, so fewer points give its error bar.
-    few = sample if isinstance(subject.posterior, Posterior) else measure.sample(128)
+    few = sample_of(measure, _INTEGRAL_POINTS if isinstance(subject.posterior, Posterior) else 128)
     return _combination(subject, sample, False)[0], _combination(subject, few, True)[1] ** 0.5
 
 
@@ -74,7 +76,7 @@ class Effects:
     def _sampled(self, inputs: dict[int, Array], i: int, std: bool) -> tuple[float, float]:
         """Set each subset of the inputs in a sample, and add those averages with signs."""
         is_local = std and not isinstance(self._subject.posterior, Posterior)
-        sample = self._measure.sample(64 if is_local else _POINTS * (1 if std else 4))
+        sample = sample_of(self._measure, 64 if is_local else _POINTS * (1 if std else 4))
         points, weights = sample.points, sample.weights
         for k, x in inputs.items():
             moved = np.where(np.arange(points.shape[1]) == k, x[i], points)
@@ -139,11 +141,9 @@ class Effects:
     def levels(self, k: int | str, count: int = 41) -> Array:
         """Return evenly spaced values of an input, over the range that has weight."""
         axis = (self._measure.axes or ())[self._subject.index(k)]
-        low, high = (
-            (axis.lower, axis.upper)
-            if axis.density is None
-            else axis.quantiles(np.array([1e-3, 1 - 1e-3]))
-        )
+        low, high = axis.lower, axis.upper
+        if axis.density is not None or (axis.discrete and not self.region.is_discrete):
+            low, high = axis.quantiles(np.array([1e-3, 1 - 1e-3]))
         return (np.geomspace if axis.log else np.linspace)(low, high, count)
 
     def __repr__(self) -> str:
@@ -166,9 +166,11 @@ def effects(
     ----------
     model : Kriging, AutoKriging or VecchiaKriging
     region : int, array_like of shape (d, 2), Box or Grid, optional
-        By default, the box around the runs.
+        By default an input ranges over all of its distribution or, if it has none, over the runs.
+        A region cuts the distributions off at its bounds.
     weight : list or mapping, optional
-        A smooth function, a SciPy distribution or None for each input.
+        A smooth function, a SciPy distribution or None for each input. There is a warning if over
+        5% of it lies well beyond the runs, or is cut off by the region.
     output : int or str, optional
         Which one, if the model has several.
 
@@ -199,6 +201,7 @@ def integral(
     ----------
     model, region, weight, output
         As in `effects`. Any region or weight that `IMSE` takes will do, by quasi-Monte Carlo.
+        So will a joint SciPy distribution, which is whole if no region is given.
 
     Returns
     -------

@@ -1,6 +1,5 @@
 """The distribution of the output when the inputs are uncertain."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,14 +11,14 @@ from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.analysis.anova import average
 from emulant.analysis.subject import Output, Subject
+from emulant.analysis.weights import box_around, has_long_tail, input_quantiles, sample_of
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import Box, RegionLike
+from emulant.regions import RegionLike
 from emulant.regions.base import sobol_points
 from emulant.regions.box import as_box
-from emulant.regions.measures import Measure, point_axis, require_frozen
 
-_POINTS, _TAIL = 1 << 14, 1e-7
+_POINTS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -71,17 +70,6 @@ def by_input(subject: Subject, name: str, given: Any) -> dict[int, Any]:
     return {k: own for k, own in enumerate(given) if own is not None}
 
 
-def quantiles(distribution: Any, u: Array, name: str) -> Array:
-    """Return the quantiles of a SciPy distribution, or a number that many times."""
-    if isinstance(distribution, numbers.Real):
-        return np.full(len(u), float(as_numbers(name, distribution)))
-    require_frozen(name, distribution)
-    function = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
-    if function is None:
-        raise InputError(f"{name} must be a number or a SciPy distribution, not {distribution!r}")
-    return as_numbers(f"a quantile of {name}", function(u))
-
-
 def propagate(
     model: Model,
     distributions: Mapping[Any, Any] | Sequence[Any],
@@ -91,7 +79,7 @@ def propagate(
 ) -> Propagation:
     r"""Return the distribution of :math:`\hat y(X)` for independent random inputs X.
 
-    The mean and the std are in closed form where `effects` are, for continuous distributions.
+    The mean and the std are in closed form where `effects` are, over the whole distributions.
     Quantiles are by quasi-Monte Carlo. It warns if much of the probability lies beyond the runs.
 
     Parameters
@@ -113,26 +101,22 @@ def propagate(
     """
     subject = Subject(model, region, output)
     box, given = as_box(subject.region), by_input(subject, "distributions", distributions)
-    U, ends = sobol_points(_POINTS, subject.d), box.bounds.T.copy()
-    X, log = box._from_unit(U), box.log.copy()
+    U = sobol_points(_POINTS, subject.d)
+    X = box._from_unit(U)
     for k, own in given.items():
-        X[:, k] = quantiles(own, U[:, k], subject.names[k])
-        ends[:, k] = quantiles(own, np.array([_TAIL, 1 - _TAIL]), subject.names[k])
-        log[k] = False
+        X[:, k] = input_quantiles(own, U[:, k], subject.names[k])
     values = np.sort(subject.predict(X))
-    subject.warn_if_beyond(X)
 
-    subject.region = Box._around(ends[0], ends[1], None, log.tolist())
-    varying = {k: own for k, own in given.items() if ends[0, k] < ends[1, k]}
-    is_smooth = all(hasattr(own, "pdf") for own in varying.values())
-    measure, std = Measure(subject.region, X[: _POINTS // 2]), float(values.std())
-    if is_smooth and subject.expansion(Measure(subject.region)) is not None:
-        measure = Measure(subject.region, varying)
-        measure.axes = tuple(
-            axis if k in varying or k not in given else point_axis(ends[0, k])
-            for k, axis in enumerate(measure.axes or ())
-        )
-    if (expansion := subject.expansion(measure, squared=True)) is not None:
-        std = max(expansion.variances()[0], 0.0) ** 0.5
+    subject.region = box_around(box, given, subject.names)
+    measure = subject.whole(given)
+    axes = dict(enumerate(measure.axes or ()))
+    subject.warn_if_beyond(X, subject.divergent(axes, 2))
+    if (variances := subject.variances(measure)) is not None:
+        std = variances[0] ** 0.5
+    elif any(has_long_tail(axis) for axis in axes.values()):
+        sample = sample_of(measure, _POINTS)
+        std = float(np.cov(subject.predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
+    else:
+        std = float(values.std())
     mean, mean_std = average(subject, measure)
     return Propagation(mean, std, mean_std, values, subject.runs.output)

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from emulant._text import table
 from emulant._typing import Array
 from emulant._validation import as_number
 from emulant.analysis.subject import Output, Subject
+from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
@@ -65,22 +67,26 @@ class SobolIndices:
 
 def _sampled_variances(subject: Subject, measure: Measure) -> tuple[float, Array, Array, Array]:
     """Estimate by mixing two samples (Saltelli et al. 2010; Fruth, Roustant and Kuhnt 2014)."""
-    d, axes = subject.d, (measure.axes or ()) * 2
-    both = np.column_stack(
-        [a.quantiles(u) for a, u in zip(axes, sobol_points(_POINTS, 2 * d).T, strict=True)]
-    )
+    d = subject.d
+    sample = tail_sample((measure.axes or ()) * 2, _POINTS)
+    both = sample.points
+    weights = sample.weights
+
+    def mean(values: Array) -> Any:
+        return (values * weights).sum(axis=-1)
+
     A, B = both[:, :d], both[:, d:]
     a, b = subject.predict(A), subject.predict(B)
-    centre = (a.mean() + b.mean()) / 2
+    centre = mean(a + b) / 2
     mixed, mirrored = (
         np.array([subject.predict(np.where(np.arange(d) == k, U, V)) for k in range(d)]) - centre
         for U, V in ((B, A), (A, B))
     )
     a, b = a - centre, b - centre
-    first = ((mixed - a) * (b - mirrored)).mean(axis=1) / 2
-    closed = np.einsum("ji,ki->jk", mirrored, mixed) / _POINTS - np.mean(a * b)
+    first = mean((mixed - a) * (b - mirrored)) / 2
+    closed = np.einsum("ji,ki->jk", mirrored, mixed * weights) - mean(a * b)
     second = ((closed + closed.T) / 2 - (first + first[:, None])) * (1 - np.eye(d))
-    return float(np.mean(a * a + b * b) / 2), first, second, ((mixed - a) ** 2).mean(axis=1) / 2
+    return float(mean(a * a + b * b) / 2), first, second, mean((mixed - a) ** 2) / 2
 
 
 def sobol_indices(
@@ -111,11 +117,8 @@ def sobol_indices(
     (2005), Journal of Mechanical Design 127, for the closed form.
     """
     subject = Subject(model, region, output)
-    measure = subject.independent(weight, "Sobol indices")
-    expansion = subject.expansion(measure, squared=True)
-    whole, *parts = (
-        _sampled_variances(subject, measure) if expansion is None else expansion.variances()
-    )
+    measure = subject.independent(weight, "Sobol indices", power=2)
+    whole, *parts = subject.variances(measure) or _sampled_variances(subject, measure)
     if not whole > 1e-24 * np.mean(subject.runs.y**2):
         raise InputError(
             f"the prediction of {subject.runs.output} is constant over this region, so no input "

@@ -1,5 +1,6 @@
 """One output of a fitted model, on a region."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,28 @@ import numpy as np
 from emulant._typing import Array
 from emulant._validation import as_input, listing, warn
 from emulant.analysis.expansion import Expansion
+from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_axis
 from emulant.criteria.averages import is_separable
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.models.posterior import Posterior
-from emulant.regions import Box, Region, RegionLike, as_region
-from emulant.regions.measures import Measure, WeightLike
+from emulant.regions import Box, Grid, Region, RegionLike, as_region
+from emulant.regions.distributions import draws, is_discrete, is_distribution
+from emulant.regions.measures import (
+    MUCH,
+    SHARE_POINTS,
+    Axis,
+    Measure,
+    Sample,
+    WeightLike,
+    weights_by_input,
+)
+from emulant.trends import Polynomial
 
 Output = int | str | None
+
+# A joint distribution is stood for by this many draws. Random ones err by 0.4% of the output's std.
+_DRAWS = 1 << 16
 
 
 def as_model(model: Any) -> Model:
@@ -33,6 +48,7 @@ class Subject:
         problem = self.posterior.problem
         self.runs, self.d = problem.runs, problem.d
         self.region: Region = self._around() if region is None else as_region(region)
+        self.has_own_region = region is not None
         if self.region.d != self.d:
             raise InputError(f"region has {self.region.d} inputs, but the model has {self.d}")
         if self.runs.inputs and self.region.names not in (None, self.runs.inputs):
@@ -50,20 +66,85 @@ class Subject:
         """Return an input's number, given that or its name."""
         return as_input(key, self.names)
 
-    def measure(self, weight: WeightLike) -> Measure:
-        """Return a weight on the region. A mapping may use the model's names for the inputs."""
+    def measure(self, weight: WeightLike, power: int = 1) -> Measure:
+        """Return a weight, with one warning if averages of the predictor's power may mislead.
+
+        A distribution is cut only by a region that the user gave; otherwise the region grows to
+        hold it. A mapping may use the model's names for the inputs.
+        """
+        if weight is None:
+            return Measure(self.region)
         if hasattr(weight, "items") and not hasattr(weight, "columns"):
             weight = {self.index(key): own for key, own in weight.items()}
-        return Measure(self.region, weight)
+        measure = Measure(self.region, weight) if self.has_own_region else self._uncut(weight)
+        doubts = []
+        if (share := measure.share_cut_off()) > MUCH:
+            cause = (
+                "the region cuts off {:.0%} of the weight; leave it out to use all of the weight"
+                if self.has_own_region
+                else "{:.0%} of the weight is cut off, since it lies beyond the runs where the "
+                "correlation is not valid; fit with a wider span="
+            )
+            doubts.append(cause.format(share))
+        doubts += self._beyond(sample_of(measure, SHARE_POINTS))
+        doubts += self.divergent(dict(enumerate(measure.axes or ())), power)
+        if doubts:
+            warn(". Also, ".join(doubts))
+        return measure
 
-    def independent(self, weight: WeightLike, what: str) -> Measure:
+    def _uncut(self, weight: WeightLike) -> Measure:
+        """Return a weight whose distributions are whole. Other inputs range over the runs."""
+        each = weights_by_input(self.region, weight)
+        if each is None:
+            points = draws(weight, _DRAWS, self.d)
+            return Measure(self.region, weight if points is None else points)
+        given = {k: own for k, own in enumerate(each) if is_distribution(own)}
+        runs = self.region.box.bounds
+        bounds = box_around(self.region.box, given, self.names).bounds.copy()
+        for k, own in enumerate(each):
+            # A density with no quantiles, such as a kernel estimate, shows its range by draws.
+            if k not in given and (points := draws(own, _DRAWS, 1)) is not None:
+                bounds[k] = np.array([points.min(), points.max()])
+        # A few correlations are valid only so far, and a distribution must stop there.
+        reach = self.posterior.correlation._reach(self.d)
+        for k in np.flatnonzero(np.ptp(np.hstack([runs, bounds]), axis=1) > reach).tolist():
+            room = max(reach[k] - np.ptp(runs[k]), 0.0) / 2 * (1 - 1e-9)
+            valid = bounds[k].clip(runs[k, 0] - room, runs[k, 1] + room)
+            if valid[0] < valid[1] and not is_discrete(each[k]):
+                bounds[k] = valid
+                given.pop(k, None)
+        self.region = Box(bounds, self.region.names)
+        return self.whole(given, [None if k in given else own for k, own in enumerate(each)])
+
+    def whole(self, distributions: dict[int, Any], others: WeightLike = None) -> Measure:
+        """Return a weight on the box in which some inputs follow whole distributions instead."""
+        measure = Measure(self.region, others)
+        measure.axes = tuple(
+            self.whole_axis(k, distributions[k]) if k in distributions else axis
+            for k, axis in enumerate(measure.axes or ())
+        )
+        return measure
+
+    def whole_axis(self, k: int, distribution: Any) -> Axis:
+        """Return the axis of a distribution, fine enough for the predictor near the runs."""
+        low, high = self._around().bounds[k]
+        # Several marks between neighbouring runs, and half the runs' span to either side.
+        count = int(np.clip(4 * len(self.runs.X) ** (1 / self.d), 48, 400))
+        marks = low + (high - low) * np.linspace(-0.5, 1.5, count)
+        return whole_axis(distribution, self.names[k], marks)
+
+    def independent(self, weight: WeightLike, what: str, power: int = 1) -> Measure:
         """Return a weight under which the inputs are independent."""
-        measure = self.measure(weight)
-        if measure.axes is None:
+        if weights_by_input(self._named(), weight) is None or not isinstance(
+            self.region.domain, Box | Grid
+        ):
             raise InputError(
                 f"{what} need independent inputs: a box or a grid, and any weight input by input"
             )
-        return measure
+        return self.measure(weight, power)
+
+    def _named(self) -> Box:
+        return Box(self.region.box.bounds, self.names)
 
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
@@ -78,16 +159,58 @@ class Subject:
         ends = self.held(self.region.box.bounds.T)
         return np.flatnonzero(ends[0] < ends[1]).tolist() or list(range(self.d))
 
-    def warn_if_beyond(self, X: Array) -> None:
-        """Warn if many points of a sample lie well outside the box around the runs."""
+    def warn_if_beyond(
+        self, X: Array, doubts: Sequence[str] = (), weights: Array | None = None
+    ) -> None:
+        """Warn, once, if many points lie well outside the runs, or there are other doubts."""
+        sample = Sample(X, np.full(len(X), 1 / len(X)) if weights is None else weights)
+        if found := [*self._beyond(sample), *doubts]:
+            warn(". Also, ".join(found))
+
+    def _beyond(self, sample: Sample) -> list[str]:
+        """Return a doubt if much of a sample lies well outside the box around the runs."""
         problem = self.posterior.problem
         reach = 0.6 * problem.spans + 1e-9 * (1 + np.abs(problem.low))
-        beyond = np.abs(X - (problem.low + problem.high) / 2) > reach
-        if (share := float(beyond.any(axis=1).mean())) > 0.05:
-            warn(
-                f"{share:.0%} of the probability lies well beyond the runs, where the model "
-                "extrapolates"
-            )
+        beyond = np.abs(sample.points - (problem.low + problem.high) / 2) > reach
+        if (share := float(sample.weights[beyond.any(axis=1)].sum())) <= MUCH:
+            return []
+        return [
+            f"{share:.0%} of the probability lies well beyond the runs, where the model "
+            "extrapolates"
+        ]
+
+    def divergent(self, axes: dict[int, Axis], power: int) -> list[str]:
+        """Return a doubt for each input whose tail leaves a power of the trend with no average."""
+        trend = self.posterior.problem.mean.trend
+        if not isinstance(trend, Polynomial):
+            return []
+        doubts = []
+        for k, axis in axes.items():
+            degree = np.max((trend.left == k).astype(int) + (trend.right == k), initial=0)
+            if degree and lacks_moment(axis, power * int(degree)):
+                doubts.append(
+                    f"the tail of {self.names[k]} is so heavy that the model's trend has no finite "
+                    f"{'mean' if power == 1 else 'variance'}; truncate the distribution"
+                )
+        return doubts
+
+    def variances(self, measure: Measure) -> tuple[float, Array, Array, Array] | None:
+        """Return `Expansion.variances`, if there is an expansion and it keeps its digits.
+
+        Under a narrow weight the variance is a small difference of large averages.
+        """
+        if (expansion := self.expansion(measure, squared=True)) is None:
+            return None
+        found = expansion.variances()
+        rounding = 1e-16 * (self._squared_weights() + 100 * self.posterior.problem.spread)
+        return found if rounding < 1e-3 * found[0] else None
+
+    def _squared_weights(self) -> float:
+        """Return the sum of the squared kriging weights, in the output's units."""
+        assert isinstance(self.posterior, Posterior)
+        problem = self.posterior.problem
+        spans = np.append(problem.spans + 1e-100, 1.0)[problem.observations.kind]
+        return float(np.sum((self.posterior.system.weights / spans) ** 2))
 
     def predict(self, X: Array) -> Array:
         """Return the predicted mean."""
@@ -109,11 +232,6 @@ class Subject:
         posterior.correlation._require_reach(
             np.ptp(np.vstack([self.runs.X, self.region.box.bounds.T]), axis=0)
         )
-        problem = posterior.problem
-        weights = (
-            posterior.system.weights
-            / np.append(problem.spans + 1e-100, 1.0)[problem.observations.kind]
-        )
-        if squared and 1e-16 * np.sum(weights**2) > 1e-4 * problem.spread:
+        if squared and 1e-16 * self._squared_weights() > 1e-4 * posterior.problem.spread:
             return None
         return Expansion(posterior, measure.axes)

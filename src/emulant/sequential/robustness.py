@@ -8,14 +8,18 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_numbers
-from emulant.analysis.propagation import quantiles
 from emulant.analysis.subject import Output, Subject
+from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Box, Grid, Region, RegionLike
-from emulant.regions.base import sobol_points
+from emulant.regions.distributions import is_distribution
 from emulant.regions.extremes import with_boundary
+from emulant.regions.measures import Measure, Sample
 from emulant.sequential.acquisition import ranked
+
+# The search's small sample misses the tails of distributions. This many points refine its answer.
+_FINE_POINTS = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,10 @@ def part_of(region: Region, inputs: list[int], what: str) -> Region:
     return Box(region.bounds[inputs], log=log)
 
 
+def _evenly(points: Array) -> Sample:
+    return Sample(points, np.full(len(points), 1 / len(points)))
+
+
 def robust_setting(
     model: Model,
     region: RegionLike | None,
@@ -80,6 +88,7 @@ def robust_setting(
         Of all the inputs. None is the box around the runs.
     noise_inputs : list of inputs, or a mapping from them to SciPy distributions
         The inputs e, by name or number. Those with no distribution are uniform over their range.
+        A distribution is taken whole, whatever the region.
     loss : callable, optional
         L, applied to an array of responses. The default is the response itself.
     over : {"mean", "worst"}
@@ -104,9 +113,12 @@ def robust_setting(
     listed: Any = noise_inputs
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         listed = [listed]
-    given = {
-        subject.index(key): listed[key] if isinstance(listed, Mapping) else None for key in listed
-    }
+    # A Series counts as a mapping if it holds distributions, and as a list if it holds inputs.
+    is_mapping = isinstance(listed, Mapping) or (
+        hasattr(listed, "items") and any(is_distribution(own) for own in listed)
+    )
+    pairs = listed.items() if is_mapping else [(key, None) for key in listed]
+    given = {subject.index(key): own for key, own in pairs}
     noisy, controlled = sorted(given), [k for k in range(subject.d) if k not in given]
     if not noisy or not controlled:
         raise InputError("noise_inputs must list some of the inputs, but not all")
@@ -121,14 +133,10 @@ def robust_setting(
             'over="worst" ranges over the region, so list noise_inputs without distributions'
         )
 
-    sample = noises._spread(128 * min(len(noisy), 2))
-    for j, k in enumerate(noisy):
-        if given[k] is not None:
-            u = sobol_points(128 * min(len(noisy), 2), len(noisy))[:, j]
-            sample = np.resize(sample, (len(u), len(noisy)))
-            sample[:, j] = quantiles(
-                given[k], (u.argsort().argsort() + 0.5) / len(u), subject.names[k]
-            )
+    whole = {k: subject.whole_axis(k, own) for k, own in given.items() if own is not None}
+    axes = [whole.get(k, even) for k, even in zip(noisy, Measure(noises).axes or (), strict=True)]
+    count = 128 * min(len(noisy), 2)
+    sample = tail_sample(axes, count) if whole else _evenly(noises._spread(count))
 
     def joined(C: Array, E: Array) -> Array:
         X = np.empty((len(C), len(E), subject.d))
@@ -142,11 +150,15 @@ def robust_setting(
             raise InputError(f"loss must return one value a response, not shape {values.shape}")
         return values.reshape(len(C), -1)
 
-    cases, starts = with_boundary(noises, 64) if is_worst else sample, with_boundary(settings, 512)
+    cases, starts = (
+        with_boundary(noises, 64) if is_worst else sample.points,
+        with_boundary(settings, 512),
+    )
     best = starts[:1]
 
     def merit(C: Array) -> Array:
-        return -(losses(C, cases).max(axis=1) if is_worst else losses(C, cases).mean(axis=1))
+        values = losses(C, cases)
+        return -(values.max(axis=1) if is_worst else (values * sample.weights).sum(axis=1))
 
     def harm(E: Array) -> Array:
         return losses(best, E)[0]
@@ -157,9 +169,19 @@ def robust_setting(
         if is_worst:
             worst = ranked(harm, noises, with_boundary(noises, 512), 4)
             cases = np.vstack([cases, worst[:4]])
-    subject.warn_if_beyond(joined(best, sample))
-    mean, std = subject.posterior.moments(joined(best, sample), subject.posterior.roughness)
-    names, value = tuple(subject.names[k] for k in controlled), -float(merit(best)[0])
+    if whole:
+        sample = tail_sample(axes, _FINE_POINTS)
+        cases = sample.points
+        best = ranked(merit, settings, best, 1)[:1]
+    X = joined(best, sample.points)
+    subject.warn_if_beyond(X, subject.divergent(whole, 2), sample.weights)
+    mean, std = subject.posterior.moments(X, subject.posterior.roughness)
+    center = float(np.average(mean, weights=sample.weights))
     return RobustSetting(
-        best[0], names, value, float(mean.mean()), float(mean.std()), float(np.mean(std**2) ** 0.5)
+        x=best[0],
+        names=tuple(subject.names[k] for k in controlled),
+        loss=-float(merit(best)[0]),
+        mean=center,
+        std=float(np.average((mean - center) ** 2, weights=sample.weights) ** 0.5),
+        model_std=float(np.average(std**2, weights=sample.weights) ** 0.5),
     )
