@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import Labels, in_order
 from emulant._typing import Array, Mask
-from emulant._validation import Names, as_points, require_order
+from emulant._validation import Names, as_points, column_names
+from emulant.errors import InputError
 
 if TYPE_CHECKING:
     from emulant.regions.box import Box
@@ -61,14 +63,25 @@ class Region(ABC):
 
     def from_unit(self, U: ArrayLike) -> Array:
         """Scale (n, d) points from the unit cube to the box, whose faces are hit exactly."""
-        return self.box._from_unit(as_points("U", U, self.d))
+        return self.box._from_unit(self._check("U", U))
 
     def contains(self, X: ArrayLike) -> Mask:
         """Return whether each of (n, d) points is in the region, to rounding."""
         return self._contains(self._check("X", X))
 
+    @property
+    def _labels(self) -> Labels:
+        """What a data frame's columns are matched with: integer labels, or else the names."""
+        return self.box._numbering or self.names
+
+    def _reordered(self, order: list[int]) -> "Region":
+        """Return the region with its inputs in another order."""
+        raise InputError(
+            f"the inputs of {self!r} are labelled {self._labels}; put them in the model's order"
+        )
+
     def _check(self, name: str, X: ArrayLike) -> Array:
-        require_order(name, X, self.names)
+        X = in_order(name, X, self.names if column_names(X) else self._labels)
         return np.ascontiguousarray(as_points(name, X, self.d))
 
     @abstractmethod

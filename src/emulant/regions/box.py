@@ -7,10 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import Labels
 from emulant._typing import Array, Mask
 from emulant._validation import as_count, as_numbers, column_label
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region, sobol_points
+from emulant.regions.frames import (
+    as_labels,
+    is_series,
+    label_order,
+    names_of,
+    read_bounds,
+    read_pair,
+    series_in_order,
+)
 
 # The relative width of an input that is held at one value.
 SLIVER = 1e-10
@@ -31,12 +41,18 @@ def _log_mask(log: Any, names: tuple[str, ...] | None, d: int) -> Mask:
     return mask
 
 
+def _flags_in_order(log: Any, labels: Labels) -> Any:
+    return series_in_order("log", log, labels) if is_series(log) and log.dtype == bool else log
+
+
 class Box(Region):
     """A region with a lower and an upper bound on each input.
 
     Parameters
     ----------
-    bounds : array_like of shape (d, 2), or a mapping from names to (lower, upper)
+    bounds : array_like of shape (d, 2), a mapping from names to (lower, upper), or a data frame
+        A frame's bounds are the rows, or the columns, that are labelled min and max, lower and
+        upper, or low and high, as in ``X.describe()``. Its other labels are those of the inputs.
     names : sequence of str, optional
     log : bool, or a sequence of flags, names or column numbers
         The inputs on a logarithmic scale. Designs spread them, and distances and averages take
@@ -49,16 +65,28 @@ class Box(Region):
     log : ndarray of bool, of shape (d,)
     """
 
+    # The inputs' labels, if they came from a data frame and are not all text.
+    _numbering: Labels = None
+
     def __init__(
         self,
         bounds: ArrayLike | Mapping[str, Sequence[float]],
         names: Sequence[str] | None = None,
         log: bool | str | Sequence[bool | str | int] = False,
     ) -> None:
-        if isinstance(bounds, Mapping):
+        labels: Labels = None
+        if hasattr(bounds, "columns"):
+            bounds, labels = read_bounds(bounds, names)
+        elif is_series(bounds):
+            labels = as_labels(bounds.index)  # type: ignore[union-attr]
+            bounds = [read_pair(pair) for pair in bounds]  # type: ignore[union-attr]
+        elif isinstance(bounds, Mapping):
             if names is not None:
                 raise InputError("give names either as the keys of bounds or as names, not both")
-            names, bounds = list(bounds), list(bounds.values())
+            names = list(bounds)
+            labels = as_labels(names)
+            bounds = [read_pair(pair) for pair in bounds.values()]
+        names = self._take_labels(labels, names)
         self.bounds = np.array(as_numbers("bounds", bounds))
         if self.bounds.ndim != 2 or self.bounds.shape[1] != 2 or self.bounds.size == 0:
             raise InputError(
@@ -68,7 +96,7 @@ class Box(Region):
         self.names = None if names is None else tuple(map(str, names))
         if self.names is not None and not len(self.names) == len(set(self.names)) == self.d:
             raise InputError(f"names must be {self.d} different names, not {names!r}")
-        self.log = _log_mask(log, self.names, self.d)
+        self.log = _log_mask(_flags_in_order(log, self._labels), self.names, self.d)
         for k, (lower, upper) in enumerate(self.bounds):
             if lower >= upper or (self.log[k] and lower <= 0):
                 need = "0 < lower < upper on a log scale" if self.log[k] else "lower < upper"
@@ -87,11 +115,31 @@ class Box(Region):
         """The box itself."""
         return self
 
+    def _take_labels(self, labels: Labels, names: Sequence[str] | None) -> Sequence[str] | None:
+        """Keep a data frame's labels, and return the names: those given, or else the labels."""
+        if labels is None:
+            return names
+        if names_of(labels) is None:
+            self._numbering = labels
+        elif names is not None and set(labels) == set(names):
+            label_order("the data frame", labels, tuple(names))
+        return names_of(labels) if names is None else names
+
     @classmethod
-    def _around(cls, low: Array, high: Array, names: Sequence[str] | None, log: Any) -> "Box":
+    def _around(
+        cls, low: Array, high: Array, names: Sequence[str] | None, log: Any, labels: Labels = None
+    ) -> "Box":
         """Return the box from low to high, giving a sliver of width to an input that has none."""
         high = np.where(high > low, high, low + SLIVER * np.maximum(np.abs(low), 1e-6))
-        return cls(np.column_stack([low, high]), names, log)
+        box = cls.__new__(cls)
+        cls.__init__(box, np.column_stack([low, high]), box._take_labels(labels, names), log)
+        return box
+
+    def _reordered(self, order: list[int]) -> "Box":
+        low, high = self.bounds[order].T
+        names = self.names and [self.names[k] for k in order]
+        labels = self._numbering and tuple(self._numbering[k] for k in order)
+        return Box._around(low, high, names, self.log[order].tolist(), labels)
 
     def _linear(self, X: Array) -> Array:
         return np.log(X, out=X.copy(), where=self.log) if self._has_log else X

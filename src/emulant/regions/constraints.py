@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from emulant._core.dense import product
+from emulant._labels import in_order
 from emulant._typing import Array, Mask
 from emulant._validation import as_numbers
 from emulant.errors import InputError
 from emulant.regions.box import Box
+from emulant.regions.frames import as_labels, series_in_order
 
 Constraint = Callable[[Array], Array]
 
@@ -20,6 +22,9 @@ class Linear:
     """A x <= b, with each row scaled to a unit normal in the unit cube."""
 
     def __init__(self, A: Any, b: Any, box: Box) -> None:
+        if hasattr(A, "columns") and hasattr(A, "index"):
+            b = series_in_order("b", b, as_labels(A.index))
+        A = series_in_order("A", in_order("A", A, box._labels), box._labels)
         matrix, limits = np.atleast_2d(as_numbers("A", A)), np.atleast_1d(as_numbers("b", b))
         if matrix.ndim != 2 or matrix.shape[1] != box.d or limits.shape != matrix.shape[:1]:
             raise InputError(

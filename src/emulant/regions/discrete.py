@@ -1,5 +1,6 @@
 """Regions of finitely many points."""
 
+import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -8,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import column_labels, in_order
 from emulant._typing import Array, Mask
-from emulant._validation import as_numbers, as_points, column_label, column_names
+from emulant._validation import as_numbers, as_points, column_label
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region, sobol_points
 from emulant.regions.box import Box, as_box
+from emulant.regions.frames import as_labels, is_series, read_levels
 
 
 def distinct_rows(X: Array) -> Array:
@@ -38,7 +41,8 @@ class Grid(Discrete):
 
     Parameters
     ----------
-    levels : sequence of d sequences of numbers, or a mapping from names to them
+    levels : sequence of d sequences of numbers, a mapping from names to them, or a data frame
+        A frame has a column for each input, which may be padded with NaN.
     names, log
         As in `Box`.
 
@@ -54,7 +58,15 @@ class Grid(Discrete):
         names: Sequence[str] | None = None,
         log: bool | str | Sequence[bool | str | int] = False,
     ) -> None:
-        if isinstance(levels, Mapping):
+        labels = None
+        if hasattr(levels, "columns"):
+            labels = column_labels(levels)
+            levels = list(read_levels(levels).values())
+        elif is_series(levels):
+            labels = as_labels(levels.index)  # type: ignore[union-attr]
+            levels = list(levels)
+        elif isinstance(levels, Mapping):
+            labels = as_labels(levels) if names is None else None
             names, levels = list(levels) if names is None else names, list(levels.values())
         if not hasattr(levels, "__len__") or len(levels) == 0:
             raise InputError(f"levels must be one sequence of numbers an input, not {levels!r}")
@@ -67,8 +79,15 @@ class Grid(Discrete):
                 )
         self.levels = tuple(np.unique(own) for own in arrays)
         low, high = np.array([own[[0, -1]] for own in self.levels]).T
-        self.box = Box._around(low, high, names, log)
+        self.box = Box._around(low, high, names, log, labels)
         self.names, self.size = self.box.names, math.prod(len(own) for own in self.levels)
+
+    def _reordered(self, order: list[int]) -> "Grid":
+        other = copy.copy(self)
+        other.levels = tuple(self.levels[k] for k in order)
+        other.box = self.box._reordered(order)
+        other.names = other.box.names
+        return other
 
     def _at(self, U: Array) -> Array:
         """Return the points whose levels lie these shares of the way along their lists."""
@@ -132,16 +151,18 @@ class Candidates(Discrete):
     ) -> None:
         self.within = within if within is None or isinstance(within, Region) else as_box(within)
         d = None if self.within is None else self.within.d
+        if self.within is not None:
+            points = in_order("points", points, self.within._labels)
         self.points = distinct_rows(as_points("points", points, d))
         self.points.flags.writeable = False
         if self.within is None:
             low, high = self.points.min(axis=0), self.points.max(axis=0)
-            self.box = Box._around(low, high, column_names(points) if names is None else names, log)
+            self.box = Box._around(low, high, names, log, column_labels(points))
         elif names is not None or log is not False:
             raise InputError("give names and log to the region `within`, not beside it")
         else:
             self.box = self.within.box
-            for row in np.flatnonzero(~self.box.contains(points)):
+            for row in np.flatnonzero(~self.box._contains(as_points("points", points))):
                 raise InputError(f"row {row} of points is outside the bounds of `within`")
         self.names, self.size = self.box.names, len(self.points)
 
@@ -149,6 +170,14 @@ class Candidates(Discrete):
     def domain(self) -> Region:
         """The region over which predictions are judged."""
         return self if self.within is None else self.within.domain
+
+    def _reordered(self, order: list[int]) -> "Candidates":
+        if self.within is not None:
+            return Candidates(self.points[:, order], within=self.within._reordered(order))
+        other = Candidates(self.points[:, order])
+        other.box = self.box._reordered(order)
+        other.names = other.box.names
+        return other
 
     @functools.cached_property
     def _tree(self) -> Any:

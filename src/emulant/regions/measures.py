@@ -24,6 +24,7 @@ from emulant.regions.distributions import (
     require_frozen,
     share_between,
 )
+from emulant.regions.frames import by_position
 
 _INTERVALS, _TERMS = DENSITY_TABLE
 _NEGLIGIBLE = 1e-13
@@ -187,7 +188,7 @@ def weights_by_input(region: Region, weight: WeightLike) -> list[Any] | None:
     each: list[Any] = [None] * region.d
     if hasattr(weight, "items") and not hasattr(weight, "columns"):
         names = region.names or [f"x{k}" for k in range(region.d)]
-        for key, own in weight.items():
+        for key, own in by_position(weight, region._labels):
             each[as_input(key, names, "a key of weight")] = own
     elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
         if len(weight) != region.d:
