@@ -64,7 +64,7 @@ class Propagation:
 def by_input(subject: Subject, name: str, given: Any) -> dict[int, Any]:
     """Return what a list or a mapping says of each input that it mentions."""
     if hasattr(given, "items"):
-        return {subject.index(key): own for key, own in given.items() if own is not None}
+        return {k: own for k, own in subject.by_input(given).items() if own is not None}
     if not isinstance(given, list | tuple) or len(given) != subject.d:
         raise InputError(f"{name} must be a mapping by input, or a list of {subject.d} entries")
     return {k: own for k, own in enumerate(given) if own is not None}

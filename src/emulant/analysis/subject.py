@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from emulant._labels import Labels, in_order
 from emulant._typing import Array
-from emulant._validation import as_input, listing, warn
+from emulant._validation import as_input, as_points, listing, warn
 from emulant.analysis.expansion import Expansion
 from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_axis
 from emulant.criteria.averages import is_separable
@@ -15,6 +16,7 @@ from emulant.models import Model
 from emulant.models.posterior import Posterior
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
 from emulant.regions.distributions import draws, is_discrete, is_distribution
+from emulant.regions.frames import by_position, label_order
 from emulant.regions.measures import (
     MUCH,
     SHARE_POINTS,
@@ -51,12 +53,25 @@ class Subject:
         self.has_own_region = region is not None
         if self.region.d != self.d:
             raise InputError(f"region has {self.region.d} inputs, but the model has {self.d}")
+        if (numbering := self.region.box._numbering) and region is not None:
+            order = label_order("region", numbering, self._fitted_labels())
+            if order != sorted(order):
+                self.region = self.region._reordered(order)
+        self.labels = self._fitted_labels() or self.region._labels
         if self.runs.inputs and self.region.names not in (None, self.runs.inputs):
             raise InputError(
                 f"region has the inputs {listing(self.region.names or (), 30)}, but the model was "
                 f"fitted to {listing(self.runs.inputs, 30)}, in that order"
             )
         self.names = self.region.names or self.runs.input_labels
+
+    def _fitted_labels(self) -> Labels:
+        """Return the labels of the data frame that the model was fitted to."""
+        return self.runs.inputs
+
+    def by_input(self, given: Any) -> dict[int, Any]:
+        """Return what a mapping, a Series or a data frame says of each input, by its number."""
+        return {self.index(key): own for key, own in by_position(given, self.labels)}
 
     def _around(self) -> Box:
         problem = self.posterior.problem
@@ -75,7 +90,9 @@ class Subject:
         if weight is None:
             return Measure(self.region)
         if hasattr(weight, "items") and not hasattr(weight, "columns"):
-            weight = {self.index(key): own for key, own in weight.items()}
+            weight = self.by_input(weight)
+        elif hasattr(weight, "columns"):
+            weight = as_points("weight", in_order("weight", weight, self.labels), self.d)
         measure = Measure(self.region, weight) if self.has_own_region else self._uncut(weight)
         doubts = []
         if (share := measure.share_cut_off()) > MUCH:
@@ -135,16 +152,13 @@ class Subject:
 
     def independent(self, weight: WeightLike, what: str, power: int = 1) -> Measure:
         """Return a weight under which the inputs are independent."""
-        if weights_by_input(self._named(), weight) is None or not isinstance(
-            self.region.domain, Box | Grid
-        ):
+        is_by_input = hasattr(weight, "items") and not hasattr(weight, "columns")
+        is_joint = not is_by_input and weights_by_input(self.region, weight) is None
+        if is_joint or not isinstance(self.region.domain, Box | Grid):
             raise InputError(
                 f"{what} need independent inputs: a box or a grid, and any weight input by input"
             )
         return self.measure(weight, power)
-
-    def _named(self) -> Box:
-        return Box(self.region.box.bounds, self.names)
 
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""

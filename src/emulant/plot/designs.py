@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._validation import as_input, as_points, column_names, require_order
+from emulant._labels import column_labels, in_order
+from emulant._validation import as_input, as_points, column_names
 from emulant.errors import InputError
 from emulant.plot.canvas import ACCENT, COLOR, label, panels
 from emulant.regions import RegionLike, as_region
@@ -42,12 +43,13 @@ def design(
     matplotlib.figure.Figure
     """
     box = None if region is None else as_region(region).box
+    expected = (box._labels if box else None) or column_labels(X)
+    X = in_order("X", X, expected)
+    new = in_order("new", new, expected)
     sets = [as_points("X", X, None if box is None else box.d)]
     d = sets[0].shape[1]
     sets += [] if new is None else [as_points("new", new, d)]
     known = (box.names if box else None) or column_names(X)
-    require_order("X", X, known)
-    require_order("new", new, known)
     labels = column_names(X) or known or tuple(f"x{k}" for k in range(d))
     labels = labels if names is None else tuple(map(str, names))
     if len(labels) != d:

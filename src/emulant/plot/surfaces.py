@@ -20,7 +20,7 @@ At = ArrayLike | Mapping[Any, float] | None
 def _anchor(subject: Subject, at: At) -> Array:
     point = subject.region.box._from_unit(np.full((1, subject.d), 0.5))[0]
     if at is not None and hasattr(at, "items"):
-        given = {subject.index(key): value for key, value in at.items()}
+        given = subject.by_input(at)
         point[list(given)] = as_numbers("at", list(given.values()))
     elif at is not None and (point := as_numbers("at", at)).shape != (subject.d,):
         raise InputError(f"at must be one value for each of {subject.d} inputs, or a mapping")

@@ -1,18 +1,18 @@
 """The inputs that explain some measured outputs."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import check_row_labels, in_order
 from emulant._parallel import quiet_blas
 from emulant._text import table
 from emulant._typing import Array, Seed
-from emulant._validation import as_generator, as_level, as_numbers, require_order, warn
+from emulant._validation import as_generator, as_level, as_numbers, warn
 from emulant.analysis.propagation import by_input
 from emulant.analysis.subject import Subject, as_model
 from emulant.errors import InputError
@@ -20,6 +20,7 @@ from emulant.models import Model
 from emulant.models.estimates import Estimates
 from emulant.regions import Region, RegionLike
 from emulant.regions.extremes import peaks
+from emulant.regions.frames import is_series, series_in_order
 from emulant.sequential.acquisition import with_slopes
 from emulant.sequential.robustness import part_of
 
@@ -120,6 +121,13 @@ def _temper(
     return X, logs
 
 
+def _by_output(name: str, value: Any, outputs: tuple[str, ...]) -> Any:
+    """Return a data frame, or a Series of one value per output, in the order of the outputs."""
+    if is_series(value):
+        return series_in_order(name, value, outputs) if len(outputs) > 1 else value
+    return in_order(name, value, outputs)
+
+
 def calibrate(
     model: Model,
     observed: ArrayLike,
@@ -161,9 +169,11 @@ def calibrate(
     """
     posteriors = [fit.posterior for fit in as_model(model)._fitted]
     subject, q, tail = Subject(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
-    labels = getattr(observed, "columns", getattr(observed, "index", None))
-    if isinstance(labels, Iterable):
-        require_order("observed", SimpleNamespace(columns=list(labels)), model._outputs)
+    check_row_labels("conditions", conditions, observed)
+    if q == 1 or hasattr(noise, "columns"):
+        check_row_labels("noise", noise, observed)
+    observed = _by_output("observed", observed, model._outputs)
+    noise = _by_output("noise", noise, model._outputs)
     z, variances = as_numbers("observed", observed), as_numbers("noise", noise)
     if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
         raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")

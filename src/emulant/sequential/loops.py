@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import check_row_labels
 from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_flag, as_generator, as_number, as_numbers, warn
 from emulant.analysis.subject import as_model
@@ -49,6 +50,7 @@ class Loop:
         self.template._fitter()
         self.scale = Scale(self.region)
         self.X = as_fixed("X", X, self.region).copy()
+        check_row_labels("y", y, X)
         self.y = np.array(as_numbers("y", [] if y is None else y, missing=True))
         if self.y.shape != (len(self.X),):
             raise InputError(f"y must have one value for each of the {len(self.X)} rows of X")

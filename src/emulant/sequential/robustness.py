@@ -117,8 +117,7 @@ def robust_setting(
     is_mapping = isinstance(listed, Mapping) or (
         hasattr(listed, "items") and any(is_distribution(own) for own in listed)
     )
-    pairs = listed.items() if is_mapping else [(key, None) for key in listed]
-    given = {subject.index(key): own for key, own in pairs}
+    given = subject.by_input(listed if is_mapping else dict.fromkeys(listed))
     noisy, controlled = sorted(given), [k for k in range(subject.d) if k not in given]
     if not noisy or not controlled:
         raise InputError("noise_inputs must list some of the inputs, but not all")
