@@ -30,6 +30,13 @@ cdef enum:
     FOLD = 32
 
 
+cdef inline bint advance(Strip* s) noexcept nogil:
+    """Move on to the next strip, if there are rows left. A column starts with count = 0."""
+    s.i += s.count * LANES
+    s.count = min(<Py_ssize_t>STRIP, blocks(s.pairs.i1 - s.i, LANES))
+    return s.count > 0
+
+
 cdef inline vec differentiated(
     const vec* jet, bint derivatives, vec h, vec row_kind, double input, bint column_is_derivative
 ) noexcept nogil:

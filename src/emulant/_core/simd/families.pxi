@@ -1,4 +1,4 @@
-# The correlation families: each is one branch of `one_input` and one line of `specialise`.
+# Each correlation family is one branch of `one_input`, and one of `specialise` in pairs.pxi.
 
 # One input's factor R(h) at h >= 0 is value[0] exp(-exponent). With the same exponential left
 # out, value[j] is the j-th derivative in h, and first[j] and second[j] are the derivatives of
@@ -138,28 +138,3 @@ cdef inline void one_input(
             if_less(u, e, 2.0 * c[2] + u * (6.0 * c[3]), (6.0 * c[4]) * v),
             if_less(u, e, (6.0 * c[3]) * u, if_less(u, one, (-6.0 * c[4]) * u, zero)),
         )
-
-
-cdef inline void specialise(int loop, Job* job) noexcept nogil:
-    """Run a loop over pairs in a copy compiled for the term's family."""
-    cdef int family = job.pairs.term.family
-    if family == GAUSSIAN:
-        run_family(loop, GAUSSIAN, job)
-    elif family == POWER_EXPONENTIAL:
-        run_family(loop, POWER_EXPONENTIAL, job)
-    elif family == EXPONENTIAL:
-        run_family(loop, EXPONENTIAL, job)
-    elif family == MATERN32:
-        run_family(loop, MATERN32, job)
-    elif family == MATERN52:
-        run_family(loop, MATERN52, job)
-    elif family == MATERN:
-        run_family(loop, MATERN, job)
-    elif family == LINEAR:
-        run_family(loop, LINEAR, job)
-    elif family == SIGNED_LINEAR:
-        run_family(loop, SIGNED_LINEAR, job)
-    elif family == CUBIC:
-        run_family(loop, CUBIC, job)
-    elif family == CUBIC_SPLINE:
-        run_family(loop, CUBIC_SPLINE, job)

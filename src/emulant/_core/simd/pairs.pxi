@@ -19,13 +19,6 @@ cdef struct Job:
     vec* scratch
 
 
-cdef inline bint advance(Strip* s) noexcept nogil:
-    """Move on to the next strip, if there are rows left. A column starts with count = 0."""
-    s.i += s.count * LANES
-    s.count = min(<Py_ssize_t>STRIP, blocks(s.pairs.i1 - s.i, LANES))
-    return s.count > 0
-
-
 cdef inline Py_ssize_t rows_at_site(const Pairs* p, Py_ssize_t j) noexcept nogil:
     """How many rows of b, from j on, are at the site of row j."""
     cdef Py_ssize_t other, k
@@ -172,6 +165,31 @@ cdef inline void run_family(int loop, int family, Job* job) noexcept nogil:
         run_form(loop, family, False, True, job)
     else:
         run_form(loop, family, False, False, job)
+
+
+cdef inline void specialise(int loop, Job* job) noexcept nogil:
+    """Run a loop over pairs in a copy compiled for the term's family."""
+    cdef int family = job.pairs.term.family
+    if family == GAUSSIAN:
+        run_family(loop, GAUSSIAN, job)
+    elif family == POWER_EXPONENTIAL:
+        run_family(loop, POWER_EXPONENTIAL, job)
+    elif family == EXPONENTIAL:
+        run_family(loop, EXPONENTIAL, job)
+    elif family == MATERN32:
+        run_family(loop, MATERN32, job)
+    elif family == MATERN52:
+        run_family(loop, MATERN52, job)
+    elif family == MATERN:
+        run_family(loop, MATERN, job)
+    elif family == LINEAR:
+        run_family(loop, LINEAR, job)
+    elif family == SIGNED_LINEAR:
+        run_family(loop, SIGNED_LINEAR, job)
+    elif family == CUBIC:
+        run_family(loop, CUBIC, job)
+    elif family == CUBIC_SPLINE:
+        run_family(loop, CUBIC_SPLINE, job)
 
 
 cdef void fill(const Pairs* pairs, double* out, Py_ssize_t ld, bint add) noexcept nogil:
