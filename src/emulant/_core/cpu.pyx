@@ -6,7 +6,7 @@ import numpy as np
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
-from emulant._core.layout cimport ERF, EXP, LOG, POW, padded
+from emulant._core.layout cimport ERF, EXP, LOG, POW, PreciseSum, padded
 
 cdef extern from *:
     """
@@ -42,6 +42,9 @@ def select(str name):
         raise ValueError(f"this processor runs the paths {available()}, not {name!r}")
     capsule = import_module(f"emulant._core.simd.{name}").kernels
     simd = (<Kernels*>PyCapsule_GetPointer(capsule, "emulant.kernels"))[0]
+    precise = "precise_baseline" if name == "baseline" else "precise_avx2"
+    capsule = import_module(f"emulant._core.simd.{precise}").precise_sum
+    simd.precise_sum = <PreciseSum>PyCapsule_GetPointer(capsule, "emulant.precise_sum")
     selected = name
 
 

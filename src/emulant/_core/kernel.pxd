@@ -1,5 +1,8 @@
 from emulant._core.layout cimport Rows, Sweep, Term
 
+cdef enum:
+    PRECISE_COST = 6  # of a correlation in `precise_sum`, in plain ones
+
 
 cdef class Sites:
     cdef Rows rows
@@ -26,6 +29,9 @@ cdef class Kernel:
     cdef void slope(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,
         double* scratch,
+    ) noexcept nogil
+    cdef double precise_sum(
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double more
     ) noexcept nogil
     cdef double pair_flops(self) noexcept nogil
     cdef int check(self, Sites sites) except -1

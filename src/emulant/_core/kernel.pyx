@@ -76,6 +76,21 @@ cdef void dense_strip(void* context, Py_ssize_t index, int worker) noexcept nogi
         i0 += TILE
 
 
+cdef struct Sums:
+    void* kernel
+    const Rows* runs
+    const Rows* points
+    const double* weights
+    double* out
+
+
+cdef void precise_tile(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Sums* s = <Sums*>context
+    cdef Py_ssize_t j
+    for j in range(index * TILE, min((index + 1) * TILE, s.points.n)):
+        s.out[j] = (<Kernel>s.kernel).precise_sum(s.runs, s.weights, s.points, j, 0.0)
+
+
 cdef class Kernel:
     """A sum of terms on d inputs.
 
@@ -166,6 +181,26 @@ cdef class Kernel:
         for t in range(self.n_terms):
             pairs.term = self.terms + t
             simd.slope(&pairs, weights, out, scratch)
+
+    cdef double precise_sum(
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double more
+    ) noexcept nogil:
+        """more + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+        return simd.precise_sum(self.terms, self.n_terms, a, weights, b, j, more)
+
+    def precise_sums(self, Sites runs not None, weights, Sites points not None):
+        """Return R(points, runs) weights, free of the rounding noise of weights that cancel."""
+        self.check(runs)
+        self.check(points)
+        cdef double[::1, :] column = buffer(runs.rows.n, 1)
+        column.base[:runs.rows.n, 0] = weights
+        cdef double[::1] out = np.empty(points.rows.n + 1)
+        cdef Sums sums = Sums(<void*>self, &runs.rows, &points.rows, &column[0, 0], &out[0])
+        cdef double flops = PRECISE_COST * self.pair_flops() * runs.rows.n * points.rows.n
+        with nogil:
+            parallel_for(precise_tile, &sums, blocks(points.rows.n, TILE), width_for(flops))
+        raise_if_cancelled()
+        return np.asarray(out)[:points.rows.n]
 
     def matrix(self, Sites a not None, Sites b not None):
         """Return R(a, b), in C order."""

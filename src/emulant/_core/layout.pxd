@@ -142,7 +142,14 @@ cdef struct Cube:
     uint64_t state
     Py_ssize_t uphill, accepted  # counts of uphill moves
 
+# more + sum_i weights[i] R(a_i, b_j) over the terms, free of rounding noise.
+ctypedef double (*PreciseSum)(
+    const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
+    Py_ssize_t j, double more,
+) noexcept nogil
+
 cdef struct Kernels:
+    PreciseSum precise_sum
     void (*integrate)(const Integral*, double* scratch) noexcept nogil
     void (*add_shares)(const Shares*, double* scratch) noexcept nogil
     void (*fill)(const Pairs*, double* out, Py_ssize_t ld, bint add) noexcept nogil

@@ -1,0 +1,56 @@
+# The body of each CPU path's precise module: a weighted sum of correlations in double-doubles.
+#
+# The kriging weights of a smooth response reach 1e11 times its size and all but cancel. In plain
+# doubles, their sum is then noisy in its fifth digit, which ruins a finite difference.
+
+from cpython.pycapsule cimport PyCapsule_New
+
+from emulant._core.layout cimport *
+from emulant._core.simd.double_double cimport *
+
+include "families.pxi"
+include "covariance.pxi"
+
+
+cdef inline vec term_sum(
+    int family, bint radial, bint derivatives, const Pairs* pairs, const double* weights
+) noexcept nogil:
+    cdef Form form = Form(family, radial, derivatives)
+    cdef vec values[STRIP]
+    cdef vec sums = splat(0.0)
+    cdef Strip s = Strip(pairs, 0, pairs.j0, 0, -1.0, &values[0], NULL)
+    cdef Py_ssize_t v
+    while advance(&s):
+        correlate(form, NO_SLOPES, &s)
+        for v in range(s.count):
+            sums += load(weights + s.i + v * LANES) * values[v]
+    return sums
+
+
+cdef double weighted_sum(
+    const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
+    Py_ssize_t j, double more,
+) noexcept nogil:
+    """Return more + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+    cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
+    cdef vec sums = splat(0.0)
+    cdef Py_ssize_t t
+    cdef int family
+    # The arithmetic is slow enough to hide a branch, so only the commonest family has its own copy.
+    for t in range(n_terms):
+        pairs.term = terms + t
+        family = pairs.term.family
+        if pairs.term.radial and a.has_derivatives:
+            sums += term_sum(family, True, True, &pairs, weights)
+        elif pairs.term.radial:
+            sums += term_sum(family, True, False, &pairs, weights)
+        elif a.has_derivatives:
+            sums += term_sum(family, False, True, &pairs, weights)
+        elif family == GAUSSIAN:
+            sums += term_sum(GAUSSIAN, False, False, &pairs, weights)
+        else:
+            sums += term_sum(family, False, False, &pairs, weights)
+    return total(sums, more)
+
+
+precise_sum = PyCapsule_New(<void*>weighted_sum, "emulant.precise_sum", NULL)

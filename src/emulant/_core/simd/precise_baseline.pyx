@@ -1,0 +1,3 @@
+"""The precise sum for any processor."""
+
+include "precise.pxi"
