@@ -2,7 +2,8 @@ from emulant._core.system import System
 from emulant._typing import Array
 
 class Predictor:
-    def __init__(self, system: System, beta: Array, sigma2: float) -> None: ...
+    precise: bool
+    def __init__(self, system: System, beta: Array, sigma2: float, precise: bool = ...) -> None: ...
     def moments(
         self, X: Array, trend: Array, basis: Array, noise: float, out: Array, start: int
     ) -> int: ...

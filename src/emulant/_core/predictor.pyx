@@ -15,6 +15,7 @@ from libc.string cimport memcpy, memset
 from emulant._core.blas cimport gemm, trsm
 from emulant._core.cpu cimport simd
 from emulant._core.dense cimport solve_rows
+from emulant._core.kernel cimport PRECISE_COST
 from emulant._core.layout cimport Rows, blocks, leading, padded, pair_scratch
 from emulant._core.system cimport System
 from emulant._core.threads cimport parallel_for, raise_if_cancelled, width_for
@@ -75,11 +76,22 @@ cdef class Predictor:
     cdef double[::1, :] T_transposed
     cdef const double[::1] beta
     cdef double sigma2
+    cdef readonly bint precise
 
-    def __init__(self, System system not None, beta, double sigma2):
-        self.beta, self.sigma2 = beta, sigma2
+    def __init__(self, System system not None, beta, double sigma2, bint precise=False):
+        """`precise` sums each mean in double-doubles, for weights that all but cancel."""
+        self.beta = beta
+        self.sigma2 = sigma2
+        self.precise = precise
         self.system, self.n, self.p, self.d = system, system.n, system.p, system.kernel.d
         self.T_transposed = np.asfortranarray(system.triangle.T)
+
+    cdef double trend_at(self, const Request* r, Py_ssize_t point) noexcept nogil:
+        cdef Py_ssize_t terms = self.beta.shape[0], k
+        cdef double trend = 0.0
+        for k in range(terms):
+            trend += r.trend[point * terms + k] * self.beta[k]
+        return trend
 
     cdef void run_block(self, Request* r, Py_ssize_t start, double* scratch) noexcept nogil:
         cdef Py_ssize_t n = self.n, p = self.p, d = self.d, ld = leading(r.block), i, k
@@ -108,7 +120,14 @@ cdef class Predictor:
                 self.system.kernel.slope(
                     runs, alpha, &points, i, r.mean_gradient + (start + i) * d, work
                 )
-        if r.mean == NULL and r.variance == NULL:
+        cdef bint needs_mean = r.mean != NULL
+        if needs_mean and self.precise and r.cross == NULL:
+            for i in range(m):
+                r.mean[start + i] = self.system.kernel.precise_sum(
+                    runs, alpha, &points, i, self.trend_at(r, start + i)
+                )
+            needs_mean = False
+        if not needs_mean and r.variance == NULL:
             return
         if r.cross == NULL:
             self.system.kernel.fill(&points, 0, m, runs, 0, n, Z, ld)
@@ -116,12 +135,10 @@ cdef class Predictor:
             for k in range(n):
                 for i in range(padded(m)):
                     Z[k * ld + i] = r.cross[(start + min(i, m - 1)) * n + k]
-        if r.mean != NULL:
+        if needs_mean:
             simd.row_products(Z, ld, m, n, alpha, sums)
             for i in range(m):
-                for k in range(self.beta.shape[0]):
-                    sums[i] += r.trend[(start + i) * self.beta.shape[0] + k] * self.beta[k]
-                r.mean[start + i] = sums[i]
+                r.mean[start + i] = sums[i] + self.trend_at(r, start + i)
         if r.variance == NULL:
             return
 
@@ -168,6 +185,7 @@ cdef class Predictor:
         r.predictor, r.m, r.X = <void*>self, X.shape[0], &X[0, 0]
         r.block = 48
         if r.mean != NULL:
+            flops *= PRECISE_COST if self.precise else 1
             whole = trend
             if whole.shape[0] != r.m or whole.shape[1] != self.beta.shape[0]:
                 raise ValueError("the trend does not match beta")

@@ -131,17 +131,23 @@ cdef class Blocks:
             for t in range(count):
                 sums[(2 + s) * count + t] += G[s * ldu + t] - 0.5 * last[s] * last[t]
 
+    cdef double* solve_given(self, Request* r, Py_ssize_t i, Block* block) noexcept nogil:
+        """Return C^-1 `given`, for the covariance C of the neighbours, padded with zeros."""
+        cdef Py_ssize_t ld = block.rows.ld, j
+        cdef double* c = block.work
+        memset(c, 0, ld * sizeof(double))
+        for j in range(block.k):
+            c[j] = r.given[i * r.m + j]
+        trsv(False, block.k, block.L, ld, c)
+        trsv(True, block.k, block.L, ld, c)
+        return c
+
     cdef void add_gradient(
         self, Request* r, Py_ssize_t i, Block* block, double* out
     ) noexcept nogil:
         """The slope in the point of c' r, with c = C^-1 `given` + `own` times the weights."""
         cdef Py_ssize_t ld = block.rows.ld, k = block.k, j
-        cdef double* c = block.work
-        memset(c, 0, ld * sizeof(double))
-        for j in range(k):
-            c[j] = r.given[i * r.m + j]
-        trsv(False, k, block.L, ld, c)
-        trsv(True, k, block.L, ld, c)
+        cdef double* c = self.solve_given(r, i, block)
         for j in range(k):
             c[j] -= r.own * block.b[j] / block.b[k]
         self.kernel.slope(&block.rows, c, r.targets, i, out, c + ld)
@@ -169,8 +175,12 @@ cdef class Blocks:
                 self.add_gradient(r, i, &block, out)
             else:
                 out[0] = max(block.L[block.k * (ld + 1)] ** 2 - 1.0, 0.0)
+                # Beside the factorisation, a precise sum costs next to nothing.
+                out[1] = self.kernel.precise_sum(
+                    &block.rows, self.solve_given(r, i, &block), r.targets, i, 0.0
+                )
                 for j in range(block.k):
-                    out[1 + j] = -block.b[j] / block.b[block.k]
+                    out[2 + j] = -block.b[j] / block.b[block.k]
 
     cdef run(
         self, int wanted, Sites targets, const int[:, ::1] neighbors, const double[:, ::1] given,
@@ -181,7 +191,7 @@ cdef class Blocks:
         self.kernel.check(targets)
         if not (
             0 < n == neighbors.shape[0] == given.shape[0] and m and given.shape[1]
-            and (wanted != GRADIENT or given.shape[1] == m) and np.max(neighbors) < len(self.sites)
+            and (wanted <= SLOPES or given.shape[1] == m) and np.max(neighbors) < len(self.sites)
         ):
             raise ValueError("the neighbours do not match the sites")
         out = np.zeros((blocks(n, CHUNK) if wanted == SLOPES else n, out_size))
@@ -220,10 +230,12 @@ cdef class Blocks:
         sums = self.run(SLOPES, self.sites, neighbors, given, count * (count + 2), 0.0).sum(axis=0)
         return sums[:count], sums[count:2 * count], sums[2 * count:].reshape(count, count)
 
-    def weights(self, Sites points not None, neighbors):
-        """Return for each point its simple kriging variance, then its neighbours' weights."""
-        unused = np.empty((len(points), 1))
-        return self.run(WEIGHTS, points, neighbors, unused, 1 + neighbors.shape[1], 0.0)
+    def weights(self, Sites points not None, neighbors, values):
+        """Return for each point its simple kriging variance, its mean, then the weights.
+
+        `values` are the neighbours' residuals.
+        """
+        return self.run(WEIGHTS, points, neighbors, values, 2 + neighbors.shape[1], 0.0)
 
     def gradients(self, Sites points not None, neighbors, values, double own):
         """Return for each point the gradient of r' (C^-1 values + own weights), weights held."""

@@ -97,13 +97,14 @@ class LocalPosterior(Estimates):
 
     def _krige(self, points: Array, near: Any) -> tuple[Array, Array, Array, Array]:
         """Return the mean, the variance over sigma2, the weights, and the trend's error."""
-        found, mean = self.solution.blocks.weights(Sites(points), near), self.problem.mean
+        mean = self.problem.mean
+        request = Sites(points), near, self.residuals[near]
+        found = self.solution.blocks.weights(*request)
         if np.isnan(found[:, 0]).any():
-            found = self.solution.steadier(100 * self.jitter + 1e-11).weights(Sites(points), near)
-        weights, basis = found[:, 1:], mean.trend.basis(points)
-        values = (basis * self.coefficients).sum(axis=1) + (weights * self.residuals[near]).sum(
-            axis=1
-        )
+            found = self.solution.steadier(100 * self.jitter + 1e-11).weights(*request)
+        weights = found[:, 2:]
+        basis = mean.trend.basis(points)
+        values = (basis * self.coefficients).sum(axis=1) + found[:, 1]
         u = product(
             mean.reduce(basis) - np.einsum("ij,ijk->ik", weights, self.hoods.data[near, :-1]),
             self.root,

@@ -68,7 +68,9 @@ class Neighborhoods:
 
     def nearest(self, X: Array, count: int) -> Any:
         """Return the places in the order of the rows that are nearest to each point."""
-        return self.tree.nearest(self.scaled(X), min(count, self.n), np.full(len(X), self.n))
+        found = self.tree.nearest(self.scaled(X), min(count, self.n), np.full(len(X), self.n))
+        # In order of distance, the least move would reshuffle them, and the rounding with them.
+        return np.sort(found, axis=1)
 
 
 class LocalLikelihood:

@@ -9,6 +9,7 @@ from emulant._core.dense import product
 from emulant._core.kernel import Sites
 from emulant._core.predictor import Predictor
 from emulant._core.system import System
+from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
 from emulant.errors import SingularError
 from emulant.linalg import Cholesky
@@ -33,7 +34,13 @@ class Posterior(Estimates):
         self.log_likelihood = problem.log_likelihood(value)
         self.coefficients = problem.mean.coefficients(system.triangle)
         self.beta = problem.mean.trend.user_coefficients(self.coefficients)
-        self.predictor = Predictor(system, self.coefficients, self.spread)
+        precise = has_noisy_sum(self.weights_in_units(), problem.spread, problem.spans)
+        self.predictor = Predictor(system, self.coefficients, self.spread, precise)
+
+    def weights_in_units(self) -> Array:
+        """Return the kriging weights, each in the units of y."""
+        lengths = np.append(self.problem.spans + 1e-100, 1.0)
+        return self.system.weights / lengths[self.problem.observations.kind]
 
     @classmethod
     def around(

@@ -1,0 +1,24 @@
+"""When a kriging predictor's sum needs more than double precision."""
+
+import numpy as np
+
+from emulant._typing import Array
+
+_EPS = float(np.finfo(float).eps)
+# The default step of OpenMDAO's finite differences, in the units of the inputs.
+_STEP = 1e-6
+# The error allowed in such a difference, as a share of a typical gradient. It is far under 1e-3
+# because the gradient is much smaller at some points.
+_TOLERANCE = 2e-5
+# Weights under this many standard deviations of y lose too few digits to repay the time.
+_HARMLESS = 1e3
+
+
+def has_noisy_sum(weights: Array, variance: float, spans: Array) -> bool:
+    """Return whether rounding in ``sum(weights * correlations)`` would spoil a finite difference.
+
+    `variance` is that of y, and `spans` are the ranges of the inputs.
+    """
+    amplification = float(np.sqrt(np.sum(weights**2) / variance))
+    relative_step = _STEP / max(float(spans.max()), 1.0)
+    return amplification > _HARMLESS and _EPS * amplification > _TOLERANCE * relative_step
