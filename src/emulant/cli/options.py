@@ -64,8 +64,6 @@ def reads_tables(command: Callable[..., Any]) -> Callable[..., Any]:
         chosen = {name: arguments.pop(name) for name in _READING}
         words = {"tab": "\t", r"\t": "\t", "space": " "}
         chosen["delimiter"] = words.get(chosen["delimiter"], chosen["delimiter"])
-        if (chosen["sheet"] or "").isdecimal() and int(chosen["sheet"]) < 100:
-            chosen["sheet"] = int(chosen["sheet"])
 
         def read(path: str) -> Table:
             table = read_table(sys.stdin.buffer if path == "-" else path, **chosen)

@@ -71,7 +71,7 @@ def read_table(
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str or int, optional
-        By default, the first with numbers.
+        Its name, or its number from 0. By default, the first visible sheet with numbers.
     header : int, optional
         The line that holds the names, counting from 1; 0 if there is none.
 

@@ -5,7 +5,7 @@ import re
 import zipfile
 from typing import Any
 
-from emulant._validation import as_input
+from emulant._validation import as_input, listing
 from emulant.errors import InputError
 from emulant.io import decoding
 from emulant.io.decoding import too_large
@@ -40,8 +40,49 @@ def _cell(value: Any) -> str:
     return str(value).strip()
 
 
+def _rows(book: Any, name: str) -> list[Row]:
+    rows = []
+    for line, values in enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1):
+        cells = [_cell(value) for value in values]
+        if any(cells):
+            rows.append(Row(line, cells, is_comment=cells[0].startswith("# ")))
+    return rows
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    return any(looks_numeric(cell) for row in rows for cell in row.cells)
+
+
+def _named_sheet(sheet: str | int, names: list[str]) -> str:
+    """Return the name of the sheet asked for. Digits are its number, unless they are a name."""
+    if isinstance(sheet, str) and sheet.isdecimal() and sheet not in names:
+        sheet = int(sheet)
+    return names[as_input(sheet, names, "sheet")]
+
+
+def _first_with_numbers(book: Any, notes: list[str]) -> list[Row]:
+    """Return the rows of the first sheet that has numbers and that the user can see."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+    rows: list[Row] = []
+    for name in (sheet.name for sheet in sheets if sheet.name not in hidden):
+        rows = _rows(book, name)
+        if _has_numbers(rows):
+            if len(sheets) > 1:
+                notes.append(f"of {len(sheets)} sheets, {name!r} was read")
+            return rows
+    if hidden:
+        raise InputError(
+            "no visible sheet has numbers; to read a hidden one, give the sheet: "
+            f"{listing(map(repr, hidden))}"
+        )
+    return rows
+
+
 def read_sheet(data: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
-    """Return the rows of a workbook's sheet; by default, the first that has numbers."""
+    """Return the rows of a workbook's sheet; by default, the first visible one that has numbers."""
     try:
         import python_calamine
     except ImportError:
@@ -50,19 +91,11 @@ def read_sheet(data: bytes, sheet: str | int | None, notes: list[str]) -> list[R
         if data.startswith(b"PK"):
             _check_workbook(data)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        for name in names if sheet is None else [names[as_input(sheet, names, "sheet")]]:
-            lines = enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)
-            rows = [Row(line, own) for line, cells in lines if any(own := list(map(_cell, cells)))]
-            if any(looks_numeric(cell) for row in rows for cell in row.cells):
-                break
+        if sheet is None:
+            return _first_with_numbers(book, notes)
+        return _rows(book, _named_sheet(sheet, book.sheet_names))
     except (InputError, MemoryError):
         raise
     # Damage can surface as nearly any error of the zip and workbook readers.
     except Exception as error:
         raise InputError(f"it is not a workbook that can be read: {error}") from None
-    if sheet is None and len(names) > 1:
-        notes.append(f"of {len(names)} sheets, {name!r} was read")
-    return (
-        [Row(row.line, row.cells, row.cells[0].startswith("# ")) for row in rows] if names else []
-    )

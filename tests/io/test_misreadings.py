@@ -1,0 +1,41 @@
+"""Tables that are easy to read wrongly without noticing."""
+
+import io
+
+import openpyxl
+import pytest
+
+import emulant as em
+from emulant.io import read_table
+
+
+def read(content, **options):
+    data = content if isinstance(content, bytes) else content.encode()
+    return read_table(io.BytesIO(data), **options)
+
+
+def workbook(states):
+    """Return a workbook with a sheet for each name and state, where y is the sheet's number."""
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    for number, (name, state) in enumerate(states.items(), 1):
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = state
+        sheet.append(["x", "y"])
+        sheet.append([0.5, number])
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_read_only_when_asked_for(state):
+    data = workbook({"cache": state, "runs": "visible"})
+    assert read(data)["y"] == 2
+    assert read(data, sheet="cache")["y"] == 1
+    with pytest.raises(em.InputError, match="give the sheet: 'cache'"):
+        read(workbook({"cache": state}))
+
+
+def test_digits_are_the_name_of_a_sheet_before_they_are_its_number():
+    data = workbook({"2": "visible", "runs": "visible"})
+    assert [read(data, sheet=sheet)["y"][0] for sheet in ("2", 2, "1")] == [1, 2, 1]
