@@ -39,3 +39,23 @@ def test_a_hidden_sheet_is_read_only_when_asked_for(state):
 def test_digits_are_the_name_of_a_sheet_before_they_are_its_number():
     data = workbook({"2": "visible", "runs": "visible"})
     assert [read(data, sheet=sheet)["y"][0] for sheet in ("2", 2, "1")] == [1, 2, 1]
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '"[0.12 0.23 0.34 0.45]"',
+        "[0.12 0.23 0.34 0.45]",
+        '"[0.12 0.23\n 0.34 0.45]"',
+        '"0.12; 0.23; 0.34; 0.45"',
+        '"(0.12, 0.23, 0.34, 0.45)"',
+        "0.12 0.23 0.34 0.45",
+        "took 1200.25 of 3600.75 s",
+    ],
+)
+def test_numbers_within_a_cell_do_not_choose_the_delimiter(delimiter, cell):
+    rows = [["a", "history", "y"], ["1", cell, "2"], ["3", cell, "5"]]
+    table = read("".join(delimiter.join(row) + "\n" for row in rows))
+    assert table[["a", "y"]].values.tolist() == [[1, 2], [3, 5]]
+    assert table.text == ("history",)

@@ -99,7 +99,7 @@ def read_table(
         elif sheet is not None:
             raise InputError("it is text, and has no sheets")
         else:
-            rows = splitting.split(decoding.decode(data, encoding, notes), delimiter)
+            rows, delimiter = splitting.split(decoding.decode(data, encoding, notes), delimiter)
         return _table(rows, header, decimal, notes, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

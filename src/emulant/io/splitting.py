@@ -11,33 +11,48 @@ from emulant.io.numbers import looks_numeric
 from emulant.io.rows import Row
 
 _COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
+_DELIMITERS = "\t;,| "  # in order of preference
 _SAMPLE_LINES = 200
+# A quoted cell, or a list in brackets. What it holds says nothing about the delimiter.
+_ENCLOSED = re.compile(
+    r"""(?<![^\s,;|]) (?: "(?:[^"]|"")*+" | \[[^][]*\] | \([^()\n]*\) | \{[^{}\n]*\} )
+        (?![^\s,;|])""",
+    re.VERBOSE,
+)
+
+
+def _comment_text(line: str, delimiter: str) -> str | None:
+    """Return a comment without its mark, or None if the line is no comment."""
+    mark = _COMMENT.match(line)
+    if mark is None:
+        return None
+    text = line[mark.end() :]
+    is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+    # "#,a,b" and "%Cr,%Ni" are rows of names.
+    is_names = text.startswith(delimiter) or (delimiter in line and re.match(r"%\w", line))
+    if is_spreadsheet_error or (is_names and delimiter != " "):
+        return None
+    return text.replace('"', "") if text.count('"') % 2 else text
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    lines, comments, in_quotes = text.split("\n"), set(), False
+    lines = []
+    comments = set()
     spans: dict[int, tuple[tuple[int, int], ...]] = {}
-    for number, line in enumerate(lines):
-        mark = None if in_quotes else _COMMENT.match(line)
-        # A cell may be "#", as a name, or a spreadsheet's error such as "#N/A".
-        is_cell: object = mark and (
-            line[mark.end() :][:1] == delimiter != " " or re.match(r"#(N/A|[A-Z/0]+[!?])", line)
-        )
-        # "%Cr,%Ni" is a row of names.
-        is_cell = is_cell or (delimiter != " " and delimiter in line and re.match(r"%\w", line))
-        if mark and not is_cell:
-            comments.add(number + 1)
-            line = line[mark.end() :]
-            line = line.replace('"', "") if line.count('"') % 2 else line
+    in_quotes = False
+    for number, line in enumerate(text.split("\n"), 1):
+        comment = None if in_quotes else _comment_text(line, delimiter)
+        if comment is not None:
+            comments.add(number)
+            line = comment
         elif '"' in line:
             in_quotes ^= line.count('"') % 2 == 1
         elif "#" in line:
-            line = re.sub(r"(?<=\d) +#( .*)?$", "", line)
+            line = re.sub(r"(?<=[\d%]) +#( .*)?$", "", line)
         if delimiter == " ":
-            spans[number + 1] = tuple(
-                word.span() for word in re.finditer(r"\S+", line.expandtabs())
-            )
-        lines[number] = (" ".join(line.split()) if delimiter == " " else line) + "\n"
+            spans[number] = tuple(word.span() for word in re.finditer(r"\S+", line.expandtabs()))
+            line = " ".join(line.split())
+        lines.append(line + "\n")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     rows = []
     start = 1
@@ -52,50 +67,67 @@ def _split(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
+def _size(cell: str) -> int:
+    return len(re.sub(r"[\s,;|]", "", cell))
+
+
 def _merit(rows: list[Row]) -> tuple[float, bool]:
     """Return how much of the text is in cells that are numbers, and whether it has columns."""
-    rows = [row for row in rows if not row.is_comment]
-    size = sum(len(re.sub(r"[\s,;|]", "", cell)) for row in rows for cell in row.cells)
-    numeric = [row for row in rows if any(map(looks_numeric, row.cells))]
-    width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0] if numeric else 0
-    held = sum(
-        len(re.sub(r"[\s,;|]", "", c)) for row in numeric for c in row.cells if looks_numeric(c)
-    )
+    cells = [cell for row in rows for cell in row.cells]
+    share = sum(map(_size, filter(looks_numeric, cells))) / max(sum(map(_size, cells)), 1)
+    widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
+    width = widths.most_common(1)[0][0] if widths else 0
     # One column of decimal commas is unlikely under a name that has a comma.
     doubt = 2 if width == 1 and "," in rows[0].cells[0] else 1
-    return round(held / max(size, 1) / doubt, 2), width > 1
+    return round(share / doubt, 2), width > 1
 
 
-def split(text: str, delimiter: str | None) -> list[Row]:
-    """Return the rows that are not empty, finding the separator unless it is given."""
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    if (
-        text.count("\n") > decoding.MOST_CELLS
-        or max(map(text.count, ",;\t")) > 2 * decoding.MOST_CELLS
-    ):
-        raise too_large("it has too many cells")
-    if delimiter is None:
-        lines = [
-            line[:100_000]
-            for line in text.split("\n", 5000)[:5000]
-            if line.strip() and not _COMMENT.match(line)
-        ]
-        sample = "\n".join(lines[:_SAMPLE_LINES])[:400_000]
-        merits = {
-            own: _merit(_split(sample, own)) for own in "\t;,| " if own in sample or own == "\t"
-        }
-        delimiter = max(merits, key=merits.__getitem__)
-        is_one_name = len(lines) > 1 and "," not in lines[0] and not looks_numeric(lines[0].strip())
-        if (
-            delimiter == ","
-            and is_one_name
-            and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x.strip()) for x in lines[1:])
-        ):
+def _is_regular(rows: list[Row]) -> bool:
+    """Return whether a row of names stands over rows with numbers, all of the same width."""
+    start = next((i for i, row in enumerate(rows) if any(map(looks_numeric, row.cells))), 0)
+    if start == 0:
+        return False
+    names = rows[start - 1].cells
+    return len(names) > 1 and all(len(row.cells) == len(names) for row in rows[start:])
+
+
+def _mask(enclosed: re.Match[str]) -> str:
+    return enclosed[0] if looks_numeric(enclosed[0].strip('"').strip()) else "_"
+
+
+def _find_delimiter(text: str) -> str:
+    """Return the delimiter that puts the most of the text's beginning into cells of numbers."""
+    lines = [
+        line[:100_000]
+        for line in text.split("\n", 5000)[:5000]
+        if line.strip() and not _COMMENT.match(line)
+    ]
+    sample = _ENCLOSED.sub(_mask, "\n".join(lines[:_SAMPLE_LINES])[:400_000])
+    trials = {own: _split(sample, own) for own in _DELIMITERS if own in sample or own == "\t"}
+    # Text in a cell may hold more numbers between spaces than the rest of its row does.
+    if " " in trials and not _is_regular(trials[" "]) and any(map(_is_regular, trials.values())):
+        del trials[" "]
+    delimiter = max(trials, key=lambda own: _merit(trials[own]))
+    if delimiter == "," and len(lines) > 1:
+        is_one_name = "," not in lines[0] and not looks_numeric(lines[0].strip())
+        if is_one_name and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x.strip()) for x in lines[1:]):
             raise InputError(
                 f"{lines[1].strip()!r} may be one number or two; give the delimiter, which is ';' "
                 "if it is one"
             )
+    return delimiter
+
+
+def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+    """Return the rows that are not empty, and the delimiter, which is found unless it is given."""
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        delimiter = delimiter or declared[1]
+        text = text[declared.end() - 1 :]
+    most = decoding.MOST_CELLS
+    if text.count("\n") > most or max(map(text.count, ",;\t")) > 2 * most:
+        raise too_large("it has too many cells")
+    if delimiter is None:
+        delimiter = _find_delimiter(text)
     elif len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"delimiter must be one character, not {delimiter!r}")
-    return _split(text, delimiter)
+    return _split(text, delimiter), delimiter
