@@ -59,3 +59,20 @@ def test_numbers_within_a_cell_do_not_choose_the_delimiter(delimiter, cell):
     table = read("".join(delimiter.join(row) + "\n" for row in rows))
     assert table[["a", "y"]].values.tolist() == [[1, 2], [3, 5]]
     assert table.text == ("history",)
+
+
+def test_a_point_before_three_digits_needs_evidence_between_semicolons():
+    text = "a;n\n1.200;3\n2.375;4\n950;5\n"
+    with pytest.raises(em.InputError, match=r"'1\.200' at line 2.*give the decimal mark"):
+        read(text)["a"]
+    assert read(text, decimal=",")["a"].tolist() == [1200, 2375, 950]
+    assert read(text, decimal=".")["a"].tolist() == [1.2, 2.375, 950]
+    for evidence in ("0.125", "1.5", "1234.567", "1.234e5", ".125"):
+        assert read(f"{text}7;{evidence}\n")["a"][0] == 1.2
+    for delimiter in ",\t ":
+        assert read(text.replace(";", delimiter))["a"][0] == 1.2
+
+
+def test_a_failed_run_does_not_hide_a_doubt_about_the_decimal_mark():
+    with pytest.raises(em.InputError, match="give the decimal mark"):
+        read("a;y\n1;1,200\n2;diverged\n3;950\n4;800\n").complete(["y"])

@@ -1,6 +1,7 @@
 """The one reader of tables."""
 
 import os
+from collections import Counter
 from typing import IO
 
 import numpy as np
@@ -15,37 +16,37 @@ from emulant.io.table import Table
 
 
 def _table(
-    rows: list[Row], line: int | None, decimal: str | None, notes: list[str], source: str
+    rows: list[Row],
+    header_line: int | None,
+    decimal: str | None,
+    delimiter: str | None,
+    notes: list[str],
+    source: str,
 ) -> Table:
     if any(len(row.cells) > decoding.MOST_COLUMNS for row in rows):
         raise decoding.too_large("it has too many columns")
-    comments = [row for row in rows if row.is_comment]
-    header, rows = layout.find_header(rows, notes) if line is None else layout.cut_at(rows, line)
-    names = layout.find_names(header, rows, notes)
-    if len(names) * len(rows) > decoding.MOST_CELLS:
+    if header_line is None:
+        header, body = layout.find_header(rows, notes)
+    else:
+        header, body = layout.cut_at(rows, header_line)
+    names = layout.find_names(header, body, notes)
+    if len(names) * len(body) > decoding.MOST_CELLS:
         raise decoding.too_large("it has too many cells")
-    rows = runs.find_runs(rows, header, len(names), notes)
-    runs.note_comments(comments, header, len(names), notes)
+    body = runs.find_runs(body, header, len(names), notes)
+    runs.note_comments([row for row in rows if row.is_comment], header, len(names), notes)
+
     columns = [
-        [row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(len(names))
+        [row.cells[k] if k < len(row.cells) else "" for row in body] for k in range(len(names))
     ]
     used = [k for k, name in enumerate(names) if name or any(columns[k])]
     names = [names[k] or ("" if k == used[0] else f"column {k + 1}") for k in used]
-    values, faults = convert([columns[k] for k in used], [row.line for row in rows], decimal, notes)
-    faults |= {
-        k: "has a name that another column shares"
-        for k, name in enumerate(names)
-        if names.count(name) > 1
-    }
-    lines = np.array([row.line for row in rows])
-    return Table(
-        tuple(names),
-        values,
-        lines,
-        {names[k]: why for k, why in faults.items()},
-        tuple(notes),
-        source,
-    )
+    lines = [row.line for row in body]
+    values, found = convert([columns[k] for k in used], lines, decimal, delimiter, notes)
+    faults = {names[k]: fault for k, fault in found.items()}
+    for name, count in Counter(names).items():
+        if count > 1:
+            faults[name] = "has a name that another column shares"
+    return Table(tuple(names), values, np.array(lines), faults, tuple(notes), source)
 
 
 def read_table(
@@ -66,10 +67,13 @@ def read_table(
     Parameters
     ----------
     source : str, path or binary file
+        The file to read.
     delimiter : str, optional
         One character; a space stands for any white space.
     decimal : {".", ","}, optional
+        The decimal mark. It settles cells such as ``1.200``, where the mark may group thousands.
     encoding : str, optional
+        By default UTF-8, UTF-16 or UTF-32, or else Windows-1252.
     sheet : str or int, optional
         Its name, or its number from 0. By default, the first visible sheet with numbers.
     header : int, optional
@@ -100,6 +104,6 @@ def read_table(
             raise InputError("it is text, and has no sheets")
         else:
             rows, delimiter = splitting.split(decoding.decode(data, encoding, notes), delimiter)
-        return _table(rows, header, decimal, notes, name)
+        return _table(rows, header, decimal, delimiter, notes, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
