@@ -76,3 +76,23 @@ def test_a_point_before_three_digits_needs_evidence_between_semicolons():
 def test_a_failed_run_does_not_hide_a_doubt_about_the_decimal_mark():
     with pytest.raises(em.InputError, match="give the decimal mark"):
         read("a;y\n1;1,200\n2;diverged\n3;950\n4;800\n").complete(["y"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a,y\n5%,1\n0.7%,2\n0,3\n", "a;y\n5 %;1\n0,7\xa0%;2\n0;3\n", "a y\n5% 1\n7e-1% 2\n0% 3\n"],
+)
+def test_percentages_are_fractions(text):
+    table = read(text)
+    assert table["a"].tolist() == [0.05, 0.007, 0]
+    assert any("at line 2 was read as 0.05" in note for note in table.notes)
+
+
+def test_a_percent_sign_on_only_some_values_is_refused():
+    with pytest.raises(em.InputError, match="'5%' at line 2 but '7' at line 3"):
+        read("a,y\n5%,1\n7,2\n")["a"]
+
+
+@pytest.mark.parametrize("names", ["x,5%,95%", "5%,50%,95%"])
+def test_percentages_may_be_names(names):
+    assert read(f"Quantiles\n{names}\n1,2,3\n4,5,6\n").columns == tuple(names.split(","))

@@ -103,6 +103,23 @@ def _note_thousands(column: _Column, notes: list[str]) -> None:
             return
 
 
+def _check_percentages(column: _Column, notes: list[str]) -> None:
+    """Say that percentages became fractions, or refuse a column where only some have the sign."""
+    if "%" not in "".join(column.cells):
+        return
+    # Zero is the same either way.
+    rows = np.flatnonzero(np.isfinite(column.values) & (column.values != 0)).tolist()
+    signed = [row for row in rows if column.cells[row].endswith("%")]
+    bare = [row for row in rows if not column.cells[row].endswith("%")]
+    if signed and bare:
+        column.fault = (
+            f"has {column.quote(signed[0])} but {column.quote(bare[0])}; write all of its values "
+            "with the percent sign, or none"
+        )
+    elif signed:
+        notes.append(f"{column.quote(signed[0])} was read as {column.values[signed[0]]:.10g}")
+
+
 def convert(
     texts: list[list[str]],
     lines: list[int],
@@ -124,5 +141,7 @@ def convert(
             _settle(column, {decimal} if decimal else column.marks or common)
             if decimal is None:
                 _note_thousands(column, notes)
+    for column in columns:
+        _check_percentages(column, notes)
     faults = {k: column.fault for k, column in enumerate(columns) if column.fault}
     return np.column_stack([column.values for column in columns]), faults

@@ -28,16 +28,24 @@ def _tidy(cell: str) -> str:
     )
 
 
+def _hundredth(number: str) -> float:
+    """Divide by 100 in decimal, so that 0.7% is the same float as 0.007."""
+    digits, _, exponent = number.partition("e")
+    return float(number) if "inf" in number else float(f"{digits}e{int(exponent or 0) - 2}")
+
+
 def readings(cell: str) -> dict[str, float]:
     """Return a cell's value under each decimal mark, "." or ",", that can read it."""
-    text, found = _tidy(cell[:400]), {}
+    is_percentage = cell.endswith("%")
+    text = _tidy(cell[:400].removesuffix("%").rstrip())
+    found = {}
     for mark, other in (".,", ",."):
         whole, point, rest = text.partition(mark)
-        whole = whole.replace(other, "") if _GROUPED[other].fullmatch(whole) else whole
-        if other not in whole + rest and _PLAIN.fullmatch(
-            plain := whole + ("." if point else "") + rest
-        ):
-            found[mark] = float(plain)
+        if _GROUPED[other].fullmatch(whole):
+            whole = whole.replace(other, "")
+        plain = whole + ("." if point else "") + rest
+        if other not in whole + rest and _PLAIN.fullmatch(plain):
+            found[mark] = _hundredth(plain) if is_percentage else float(plain)
     return found
 
 

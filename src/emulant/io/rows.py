@@ -1,6 +1,9 @@
 """A line of a table, as cells of text."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+from emulant.io.numbers import looks_numeric
 
 
 @dataclass(frozen=True)
@@ -11,3 +14,27 @@ class Row:
     cells: list[str]
     is_comment: bool = False
     spans: tuple[tuple[int, int], ...] = ()  # where its words are, if spaces part the cells
+    is_text: bool = False  # whether its cells are known to be no values, however they look
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def extent(self) -> int:
+        """The number of cells up to the last that is not empty."""
+        extent = len(self.cells)
+        while extent and not self.cells[extent - 1]:
+            extent -= 1
+        return extent
+
+    @cached_property
+    def numbers(self) -> int:
+        """How many cells are finite numbers."""
+        return 0 if self.is_text else sum(map(looks_numeric, self.cells))
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell is a finite number."""
+        return not self.is_text and any(map(looks_numeric, self.cells))

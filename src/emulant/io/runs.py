@@ -5,7 +5,6 @@ from itertools import pairwise
 
 from emulant._validation import listing
 from emulant.errors import InputError
-from emulant.io.layout import _count, _extent
 from emulant.io.numbers import is_missing, looks_numeric
 from emulant.io.rows import Row
 
@@ -35,7 +34,7 @@ def _refuse_other_names(row: Row, header: Row) -> None:
 def note_comments(comments: list[Row], header: Row | None, width: int, notes: list[str]) -> None:
     """Say which comments below the names look like runs."""
     start = header.line if header else 0
-    lines = [r.line for r in comments if r.line > start and _count(r) >= max(width - 1, 2)]
+    lines = [r.line for r in comments if r.line > start and r.numbers >= max(width - 1, 2)]
     if lines:
         notes.append(f"line {listing(lines)} was taken as a comment")
 
@@ -46,7 +45,7 @@ def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str])
     dropped, repeated = [], -1
     full = next((row for row in rows if len(row.cells) == width), rows[0])
     names = [cell.casefold() for cell in header.cells] if header else None
-    last = next((row.line for row in reversed(rows) if _count(row)), 0)
+    last = next((row.line for row in reversed(rows) if row.numbers), 0)
     for row in rows:
         is_summary = row.line > rows[-1].line - 12 and _SUMMARY.fullmatch(row.cells[0])
         is_blank = width == 1 or all(map(is_missing, row.cells[1:] or "x"))
@@ -59,9 +58,9 @@ def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str])
         repeated = row.line if is_header else repeated
         if is_summary or is_header or is_words:
             dropped.append(row.line)
-        elif _extent(row) > width:
+        elif row.extent > width:
             raise InputError(
-                f"line {row.line} has {_extent(row)} values, but there are {width} names; "
+                f"line {row.line} has {row.extent} values, but there are {width} names; "
                 "check its separators and decimal commas"
             )
         else:
