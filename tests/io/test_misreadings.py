@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -96,3 +97,24 @@ def test_a_percent_sign_on_only_some_values_is_refused():
 @pytest.mark.parametrize("names", ["x,5%,95%", "5%,50%,95%"])
 def test_percentages_may_be_names(names):
     assert read(f"Quantiles\n{names}\n1,2,3\n4,5,6\n").columns == tuple(names.split(","))
+
+
+def labels(**columns):
+    return em.io.Table.of(list(columns), np.column_stack(list(columns.values()))).identifiers
+
+
+@pytest.mark.parametrize("name", ["alpha", "layers", "polynomial order"])
+@pytest.mark.parametrize("sweep", [range(21), range(1, 9), range(-5, 16), [0, 1, 2, 3, 4, 6, 7]])
+def test_a_swept_input_is_no_label(name, sweep):
+    x = np.array(sweep, dtype=float)
+    assert labels(**{name: x}, lift=np.sin(x / 9)) == ()
+    assert labels(**{name: x}, lift=np.sin(x / 9), drag=x**2 / 7) == ()
+    assert labels(run=np.arange(len(x)), **{name: x}, lift=np.sin(x / 9)) == ("run",)
+
+
+def test_labels_beside_a_design():
+    a, y = np.random.default_rng(0).random((2, 12))
+    count = np.arange(1, 13)
+    for name in ("Versuch", "batch no", "[run number]"):
+        assert labels(**{name: count}, a=a, y=y) == (name,)
+    assert labels(a=a, order=count % 3, y=y, **{"Reynolds no": 1000 * count}) == ()

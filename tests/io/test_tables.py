@@ -101,7 +101,7 @@ def test_missing_outputs_are_skipped_and_counted():
     kept = table.complete(["y"])
     assert kept["x"].tolist() == [2, 7]
     assert "6 of 8 runs lack an output and were skipped, at lines 2, 4, 5, 6, 7, 9" in kept.notes
-    assert table.identifiers == ("Run", "x")
+    assert table.identifiers == ("Run",)
 
 
 def test_row_names_without_a_header_cell_and_no_header_at_all():
@@ -116,7 +116,7 @@ def test_odd_names_and_odd_first_runs():
     for first in ("1,2,diverged", "1,2", "1,,"):
         table = read(f"a,b,y\n{first}\n4,5,6\n7,8,9\n")
         assert (table["a"].tolist(), len(table.complete(["y"]))) == ([1, 4, 7], 2)
-    assert read("Test ID,k,w\n9,2,1\n7,3,5\n8,4,2\n").identifiers == ("Test ID", "k")
+    assert read("Test ID,k,w\n9,2,1\n7,3,5\n8,4,2\n").identifiers == ("Test ID",)
 
 
 def test_a_table_keeps_its_names_in_a_model():

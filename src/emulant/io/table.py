@@ -1,6 +1,5 @@
 """A table of runs."""
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +10,7 @@ import numpy as np
 from emulant._typing import Array, Indices
 from emulant._validation import listing
 from emulant.errors import InputError
-
-_ID = re.compile(
-    r"|(unnamed|column)\W*[01]|(.*[\W_])?(id|idx|index|no|nr|order|names?|#)\.?"
-    r"|(eval|run|row|case|sample|sim|design|job|exp|experiment|test|trial|point|obs|dp|std|serial"
-    r"|iter|iteration)[\W_]*(id|no|num|number|#|order|point)?",
-    re.IGNORECASE,
-)
+from emulant.io.labels import row_labels
 
 
 def _folded(name: str) -> str:
@@ -87,19 +80,8 @@ class Table:
 
     @property
     def identifiers(self) -> tuple[str, ...]:
-        """The columns of whole numbers that seem to label rows, by name or as they count."""
-
-        def is_label(name: str, column: Array) -> bool:
-            steps = np.diff(column)
-            counts = len(steps) > 1 and (steps >= 1).all() and np.mean(steps == 1) >= 0.8
-            return bool(
-                np.isfinite(column).all()
-                and not (column % 1).any()
-                and (counts or _ID.fullmatch(name))
-            )
-
-        pairs = zip(self.columns, self.values.T, strict=True)
-        return tuple(name for name, column in pairs if is_label(name, column))
+        """The columns of whole numbers that seem to label rows. A swept input is not one."""
+        return row_labels(self.columns, self.values)
 
     def name(self, wanted: str) -> str:
         """Return a column's name as the file spells it."""
