@@ -118,3 +118,28 @@ def test_labels_beside_a_design():
     for name in ("Versuch", "batch no", "[run number]"):
         assert labels(**{name: count}, a=a, y=y) == (name,)
     assert labels(a=a, order=count % 3, y=y, **{"Reynolds no": 1000 * count}) == ()
+
+
+CASES = "case,a,y\nbase,1.5,10\nhot,2.5,14\ncold,3.25,11\n"
+
+
+@pytest.mark.parametrize(
+    ("foot", "count"),
+    [
+        ("min,0.5,7\nmax,4,19\n", 5),
+        ("min,1.5,7\nmax,3.25,19\n", 5),
+        ("mean,2.42,15\nstd,2,12\n", 5),
+        ("min,0.5,7\nmax,4,19\nMean,2.35,12.2\n", 5),
+        ("total,2,3\ntotal,3,4\n", 5),
+        ("min,1.5,10\nmax,3.25,14\n", 3),
+        ("Average,2.42,11.7\nsd,0.88,2.08\nMedian,,11\nTotal,7.25,35\n", 3),
+    ],
+)
+def test_a_row_named_like_a_summary_is_dropped_only_if_it_is_one(foot, count):
+    text = CASES + foot
+    assert len(read(text)) == count
+    assert len(read(text.replace(",", ";").replace(".", ","))) == count
+
+
+def test_a_table_may_hold_nothing_but_such_runs():
+    assert read("case,a,y\nmin,1,5\nmean,2,7\nmax,3,6\n")["y"].tolist() == [5, 7, 6]

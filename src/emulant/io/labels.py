@@ -18,6 +18,12 @@ _LABEL = re.compile(
 )
 # "Batch no" labels runs, but "Reynolds no" and "polynomial order" are inputs.
 _PERHAPS_LABEL = re.compile(r"(.*[\W_])?(index|no|nr|order)", re.IGNORECASE)
+_DECORATION = "[]()<>.:_ "  # as in NetLogo's "[run number]"
+
+
+def is_label_name(name: str) -> bool:
+    """Return whether a column's name says that it labels the runs."""
+    return _LABEL.fullmatch(name.strip(_DECORATION)) is not None
 
 
 def _counts(column: Array) -> bool:
@@ -60,11 +66,10 @@ def row_labels(names: Sequence[str], values: Array) -> tuple[str, ...]:
     for k, column in enumerate(values.T):
         if not np.isfinite(column).all() or (column % 1).any():
             continue
-        name = names[k].strip("[]()<>.:_ ")
-        if _LABEL.fullmatch(name):
+        if is_label_name(names[k]):
             labels.append(names[k])
             continue
-        is_hinted = _PERHAPS_LABEL.fullmatch(name) and _is_numbering(column)
+        is_hinted = _PERHAPS_LABEL.fullmatch(names[k].strip(_DECORATION)) and _is_numbering(column)
         is_counter = k == 0 and _counts(column) and column[0] in (0, 1)
         if (is_hinted or is_counter) and not _is_swept(k, values[np.argsort(column)]):
             labels.append(names[k])

@@ -1,18 +1,12 @@
 """Which rows below the names are runs."""
 
-import re
 from itertools import pairwise
 
 from emulant._validation import listing
 from emulant.errors import InputError
 from emulant.io.numbers import is_missing, looks_numeric
 from emulant.io.rows import Row
-
-_SUMMARY = re.compile(
-    r"((grand )?totals?|sum|count|mean|average|avg|median|min(imum)?|max(imum)?|range|var(iance)?"
-    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)( values?)?[.:]?",
-    re.IGNORECASE,
-)
+from emulant.io.summaries import find_summaries
 
 
 def _require_aligned(row: Row, full: Row) -> None:
@@ -41,13 +35,14 @@ def note_comments(comments: list[Row], header: Row | None, width: int, notes: li
 
 def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str]) -> list[Row]:
     """Return the rows that are runs."""
+    summaries = find_summaries(rows, header, notes)
     kept: list[Row] = []
     dropped, repeated = [], -1
     full = next((row for row in rows if len(row.cells) == width), rows[0])
     names = [cell.casefold() for cell in header.cells] if header else None
     last = next((row.line for row in reversed(rows) if row.numbers), 0)
     for row in rows:
-        is_summary = row.line > rows[-1].line - 12 and _SUMMARY.fullmatch(row.cells[0])
+        is_summary = row.line in summaries
         is_blank = width == 1 or all(map(is_missing, row.cells[1:] or "x"))
         is_header = names and row.cells[0].casefold() == names[0]
         is_header = is_header and [cell.casefold() for cell in row.cells] == names
