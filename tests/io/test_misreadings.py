@@ -143,3 +143,26 @@ def test_a_row_named_like_a_summary_is_dropped_only_if_it_is_one(foot, count):
 
 def test_a_table_may_hold_nothing_but_such_runs():
     assert read("case,a,y\nmin,1,5\nmean,2,7\nmax,3,6\n")["y"].tolist() == [5, 7, 6]
+
+
+def netlogo(*table):
+    top = [["BehaviorSpace results (NetLogo 6.2.0)"], ["fire.nlogo"], ["sweep"], ["01/02/2020"]]
+    world = [["min-pxcor", "max-pxcor", "min-pycor", "max-pycor"], [-9, 9, -9, 9]]
+    return "".join(",".join(f'"{cell}"' for cell in row) + "\n" for row in [*top, *world, *table])
+
+
+@pytest.mark.parametrize("names", [["y"], ["density", "[step]", "y"], ["a", "b", "[step]", "y"]])
+def test_a_netlogo_table(names):
+    table = read(netlogo(["[run number]", *names], *([n] + [n / 4] * len(names) for n in (3, 1))))
+    assert table.columns == ("[run number]", *names)
+    assert table["y"].tolist() == [0.75, 0.25]
+    assert table.identifiers == ("[run number]",)
+
+
+def test_a_netlogo_spreadsheet_is_refused():
+    with pytest.raises(em.InputError, match="export the table layout"):
+        read(netlogo(["[run number]", 1, 2, 3], ["density", 10, 20, 30]))
+
+
+def test_a_first_run_that_failed_is_not_units():
+    assert read("id,a,y\n1,N/A,N/A\n2,3,4\n3,5,6\n")["id"].tolist() == [1, 2, 3]

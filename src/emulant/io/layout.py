@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from emulant._validation import listing
 from emulant.errors import InputError
-from emulant.io.numbers import is_missing, looks_numeric
+from emulant.io.numbers import is_missing, is_value, looks_numeric
 from emulant.io.rows import Row
 
 _SAMPLE_ROWS = 300  # enough to tell what a typical run looks like
@@ -18,20 +18,26 @@ _UNIT = re.compile(
 )
 
 
-def _is_units(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell]
+def is_units(row: Row) -> bool:
+    """Return whether a row is mostly units, such as "m", "[kg]" or "-"."""
+    filled = row.filled
+    # "1" is the unit of a pure number, and "N/A" is no ratio of units.
     has_value = any(looks_numeric(cell) and cell != "1" for cell in filled)
-    units = sum(cell != "1" and bool(_UNIT.fullmatch(cell)) for cell in filled)
+    candidates = (cell for cell in filled if cell == "-" or not (cell == "1" or is_missing(cell)))
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in candidates)
     return not has_value and 2 * units >= len(filled) + bool(row.spans)
 
 
-def _join_units(row: Row) -> Row:
-    """Between spaces, a unit in brackets belongs to the name before it."""
+def join_units(row: Row) -> Row:
+    """Between spaces, join each unit in brackets to the name before it."""
+    if not row.spans:
+        return row
     cells: list[str] = []
     for cell in row.cells:
-        follows_name = cells and not _BRACKETED.fullmatch(cells[-1])
-        is_unit = row.spans and follows_name and _BRACKETED.fullmatch(cell)
-        cells[-1 if is_unit else len(cells) :] = [f"{cells[-1]} {cell}" if is_unit else cell]
+        if cells and _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(cells[-1]):
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
     return replace(row, cells=cells)
 
 
@@ -39,8 +45,7 @@ def _may_be_units(row: Row, names: Row) -> bool:
     """Return whether a row of words has a unit, and the row above it a name for each word."""
     above = [name for name, cell in zip(names.cells, row.cells, strict=False) if cell]
     is_named = all(above) and len(set(above)) == len(above)
-    filled = [cell for cell in row.cells if cell]
-    has_sign = any(map(_UNIT.fullmatch, filled)) or len(set(filled)) < sum(map(bool, names.cells))
+    has_sign = any(map(_UNIT.fullmatch, row.filled)) or len(set(row.filled)) < len(names.filled)
     return is_named and has_sign
 
 
@@ -72,54 +77,89 @@ def _mark_quantile_names(body: list[Row]) -> list[Row]:
     return body
 
 
-def cut_at(rows: list[Row], line: int) -> tuple[Row | None, list[Row]]:
-    """Return the row at this line, or none for 0, and the rows after it."""
-    header = next((_join_units(row) for row in rows if row.line == line), None)
+def cut_at(rows: list[Row], line: int, notes: list[str]) -> tuple[Row | None, list[Row]]:
+    """Return the row at this line, or none for 0, and the rows after it and its units."""
+    header = next((join_units(row) for row in rows if row.line == line), None)
     body = [row for row in rows if row.line > line and not row.is_comment]
     if not body or (line and header is None):
         raise InputError(f"line {line} must hold the names, and have runs below it")
-    return header, body[1:] if header and len(body) > 1 and _is_units(body[0]) else body
+    if header and len(body) > 1 and is_units(body[0]):
+        notes.append(f"line {body[0].line} was taken as units")
+        return header, body[1:]
+    return header, body
+
+
+def _netlogo_header(rows: list[Row]) -> int | None:
+    """Return the line of the names, if NetLogo's BehaviorSpace wrote the file."""
+    if not rows or not rows[0].cells[0].startswith("BehaviorSpace results"):
+        return None
+    header = next((row for row in rows if row.cells[0] == "[run number]"), None)
+    if header is not None and header.has_numbers:
+        raise InputError("it has NetLogo's spreadsheet layout; export the table layout instead")
+    return None if header is None else header.line
+
+
+def _can_name(row: Row, typical: Row) -> bool:
+    """Return whether a row has enough words to be the names of runs like the typical one."""
+    width = typical.extent
+    is_wide = row.extent >= max(width - 1, min(width, 2))
+    is_full = 2 * len(row.filled) >= width
+    has_few_numbers = 2 * row.numbers < typical.numbers and not looks_numeric(row.cells[0])
+    is_words = has_few_numbers and not all(map(is_value, row.cells))
+    return is_wide and is_full and (row.is_text or is_words)
+
+
+def _best_names(above: list[Row], comments: list[Row], typical: Row) -> Row | None:
+    """Return the likeliest row of names among the rows and comments above a typical run."""
+    width = typical.extent
+    named = [join_units(row) for row in above if _can_name(row, typical)]
+    named = [row for row in named if not row.has_numbers] or named[:1]
+    choices = [row for row in named if row.extent == width]
+    if not choices and (not named or named[-1].extent < width):
+        joined = map(join_units, comments)
+        choices = [row for row in joined if row.extent == width and not row.has_numbers][-1:]
+    choices = choices or named
+    choices = [row for row in choices if not is_units(row)] or choices[:1]
+    if len(choices) > 1:
+        upper, lower = choices[-2:]
+        # Units follow their names at once. Between spaces, a title may have as many words.
+        if upper.line == lower.line - 1 and not lower.spans and _may_be_units(lower, upper):
+            return upper
+    return choices[-1] if choices else None
+
+
+def _is_run(row: Row, header: Row | None) -> bool:
+    """Return whether a row above the first typical run is a run too, such as one that failed."""
+    if header is None:
+        return 2 * row.numbers > sum(not is_missing(cell) for cell in row.cells)
+    has_values = row.has_numbers or all(map(is_value, row.cells))
+    return row.line > header.line and has_values and not is_units(row)
 
 
 def find_header(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
     """Return the row of names, if there is one, and the rows after it and its units."""
+    if (line := _netlogo_header(rows)) is not None:
+        return cut_at(rows, line, notes)
     body = _mark_quantile_names([row for row in rows if not row.is_comment])
-    shapes = Counter(
-        (row.numbers, row.extent) for row in reversed(body[:_SAMPLE_ROWS]) if row.numbers
-    )
+    sample = reversed(body[:_SAMPLE_ROWS])
+    shapes = Counter((row.numbers, row.extent) for row in sample if row.numbers)
     if not shapes:
+        # The first runs, or all of them, may have failed.
+        if len(body) > 1 and all(is_value(cell) for row in body[1:3] for cell in row.cells):
+            return cut_at(rows, body[0].line, notes)
         raise InputError("it has no numbers" if rows else "it is empty")
-    usual, width = shapes.most_common(1)[0][0]
 
-    def can_name(row: Row) -> bool:
-        is_wide = row.extent >= max(width - 1, min(width, 2))
-        is_full = 2 * sum(map(bool, row.cells)) >= width and not all(map(is_missing, row.cells))
-        is_words = row.is_text or (2 * row.numbers < usual and not looks_numeric(row.cells[0]))
-        return is_wide and is_full and is_words
-
-    # Settings such as "Mach,0.8" may stand above the names, so the runs begin with a typical row.
-    start = next(i for i, row in enumerate(body) if (row.numbers, row.extent) == (usual, width))
-    named = [_join_units(row) for row in body[:start] if can_name(row)]
-    named = [row for row in named if not row.numbers] or named[:1]
-    fitting = [row for row in named if row.extent == width]
-    comments = (_join_units(row) for row in rows if row.is_comment and row.line < body[start].line)
-    commented = [row for row in comments if row.extent == width and not row.numbers]
-    choices = fitting or (commented[-1:] if not named or named[-1].extent < width else []) or named
-    choices = [row for row in choices if not _is_units(row)] or choices[:1]
-    header = choices[-1] if choices else None
-    # Units follow their names at once. Between spaces, a title may have as many words as those.
-    if len(choices) > 1 and choices[-2].line == choices[-1].line - 1 and not choices[-1].spans:
-        header = choices[-2] if _may_be_units(choices[-1], choices[-2]) else header
-    if header is None and (header := _numbered_header(body, width)) is not None:
+    # Settings such as "Mach,0.8" may stand above the names, so the search starts at a typical run.
+    usual = shapes.most_common(1)[0][0]
+    start = next(i for i, row in enumerate(body) if (row.numbers, row.extent) == usual)
+    typical = body[start]
+    comments = [row for row in rows if row.is_comment and row.line < typical.line]
+    header = _best_names(body[:start], comments, typical)
+    if header is None and (header := _numbered_header(body, typical.extent)) is not None:
         notes.append(f"line {header.line} was taken as the names; if it is a run, give header 0")
         return header, body[1:]
 
-    def is_run(row: Row) -> bool:
-        if header is None:
-            return 2 * row.numbers > sum(not is_missing(cell) for cell in row.cells)
-        return row.line > header.line and row.numbers > 0 and not _is_units(row)
-
-    start = next((i for i, row in enumerate(body[:start]) if is_run(row)), start)
+    start = next((i for i, row in enumerate(body[:start]) if _is_run(row, header)), start)
     if skipped := [row.line for row in body[:start] if header is None or row.line != header.line]:
         notes.append(f"line {listing(skipped)} was taken as a title or units")
     return header, body[start:]

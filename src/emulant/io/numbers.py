@@ -52,3 +52,8 @@ def readings(cell: str) -> dict[str, float]:
 def looks_numeric(cell: str) -> bool:
     """Return whether a cell can be read as a finite number."""
     return any(map(math.isfinite, readings(cell).values()))
+
+
+def is_value(cell: str) -> bool:
+    """Return whether a cell is a number, finite or not, or stands for a missing one."""
+    return is_missing(cell) or bool(readings(cell))

@@ -28,7 +28,7 @@ def _table(
     if header_line is None:
         header, body = layout.find_header(rows, notes)
     else:
-        header, body = layout.cut_at(rows, header_line)
+        header, body = layout.cut_at(rows, header_line, notes)
     names = layout.find_names(header, body, notes)
     if len(names) * len(body) > decoding.MOST_CELLS:
         raise decoding.too_large("it has too many cells")
