@@ -166,3 +166,31 @@ def test_a_netlogo_spreadsheet_is_refused():
 
 def test_a_first_run_that_failed_is_not_units():
     assert read("id,a,y\n1,N/A,N/A\n2,3,4\n3,5,6\n")["id"].tolist() == [1, 2, 3]
+
+
+DAKOTA = "%eval_id interface x1 x2 f\n1 NO_ID 0.1 500 1.5\n2 NO_ID 0.2 600 2.5\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        (DAKOTA + "%eval_id interface x2 x1 f\n1 NO_ID 700 0.3 3.5\n", 4),
+        (DAKOTA + "%eval_id interface u v g\n1 NO_ID 700 0.3 3.5\n", 4),
+        (DAKOTA + "%eval_id interface x2 f\n1 NO_ID 700 3.5\n", 4),
+        (DAKOTA + "%eval_id interface x2 x1 f g\n" + "1 NO_ID 700 0.3 3.5 8\n" * 3, 4),
+        ("# a b y\n1 2 3\n# b a y\n2 1 3\n", 3),
+        ("# a,b,y\n1,2,3\n# u,v,w\n2,1,3\n", 3),
+        ("a,b,y\n1,2,3\n// b,a,y\n2,1,3\n", 3),
+        ("a,b,y\n1,2,3\n4,5,6\nb,y\n2,3\n", 4),
+        ("a,100,200\n1,2,3\n4,5,6\na,200,100\n2,3,7\n", 4),
+        ("a,y\nm,s\n1,2\na,y\nmm,s\n3000,4\n", 5),
+    ],
+)
+def test_a_second_table_under_other_names_is_refused(text, line):
+    with pytest.raises(em.InputError, match=f"line {line} .*split the file"):
+        read(text)
+
+
+@pytest.mark.parametrize("between", ["", "% restarted after a power cut\n", "% x1 is raised\n"])
+def test_tables_under_the_same_names_are_joined(between):
+    assert read(DAKOTA + between + DAKOTA)["x2"].tolist() == [500, 600, 500, 600]

@@ -56,7 +56,11 @@ def _numbered_header(body: list[Row], width: int) -> Row | None:
     """
     first, *later = body[:_SAMPLE_ROWS]
     k = next(k for k, cell in enumerate(first.cells) if cell)
-    column = [row.cells[k] for row in later if len(row.cells) > k and not is_missing(row.cells[k])]
+    column = [row.cells[k] for row in later if len(row.cells) > k]
+    column = [cell for cell in column if not is_missing(cell)]
+    # The names may come again, though less often than runs do.
+    if not looks_numeric(first.cells[k]) and 2 * column.count(first.cells[k]) < len(column):
+        column = [cell for cell in column if cell != first.cells[k]]
     if first.extent != width or not column or not all(map(looks_numeric, column)):
         return None
     numbers = [cell for cell in first.cells if looks_numeric(cell)]

@@ -9,7 +9,7 @@ import numpy as np
 from emulant._files import PathLike, as_path
 from emulant._validation import as_choice, as_count
 from emulant.errors import InputError
-from emulant.io import decoding, layout, runs, splitting, workbooks
+from emulant.io import decoding, joins, layout, runs, splitting, workbooks
 from emulant.io.columns import convert
 from emulant.io.rows import Row
 from emulant.io.table import Table
@@ -29,6 +29,10 @@ def _table(
         header, body = layout.find_header(rows, notes)
     else:
         header, body = layout.cut_at(rows, header_line, notes)
+    if header is not None and body:
+        joins.refuse_later_tables(rows, header, body[0])
+        if header_line is None:
+            joins.refuse_earlier_tables(rows, header)
     names = layout.find_names(header, body, notes)
     if len(names) * len(body) > decoding.MOST_CELLS:
         raise decoding.too_large("it has too many cells")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from emulant.io.numbers import looks_numeric
+from emulant.io.numbers import is_value, looks_numeric
 
 
 @dataclass(frozen=True)
@@ -38,3 +38,8 @@ class Row:
     def has_numbers(self) -> bool:
         """Whether any cell is a finite number."""
         return not self.is_text and any(map(looks_numeric, self.cells))
+
+    @property
+    def lacks_values(self) -> bool:
+        """Whether it is a run with no finite value, perhaps after its label."""
+        return not self.has_numbers and all(map(is_value, self.cells[1:] or self.cells))
