@@ -5,6 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
+from numpy.testing import assert_array_equal
 
 import emulant as em
 from emulant.io import read_table
@@ -194,3 +195,20 @@ def test_a_second_table_under_other_names_is_refused(text, line):
 @pytest.mark.parametrize("between", ["", "% restarted after a power cut\n", "% x1 is raised\n"])
 def test_tables_under_the_same_names_are_joined(between):
     assert read(DAKOTA + between + DAKOTA)["x2"].tolist() == [500, 600, 500, 600]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv"])
+@pytest.mark.parametrize("width", [1, 2, 3])
+@pytest.mark.parametrize("missing", [[0], [1], [3], [0, 1, 3], [0, 1, 2, 3]])
+def test_rows_of_missing_values_read_back(tmp_path, suffix, width, missing):
+    values = np.arange(4.0 * width).reshape(4, width)
+    values[missing] = np.nan
+    em.io.write_table(tmp_path / f"runs.{suffix}", list("abc")[:width], values)
+    assert_array_equal(read_table(tmp_path / f"runs.{suffix}"), values)
+
+
+def test_rows_without_values_from_other_programs():
+    assert_array_equal(read('y\n""\n1\n""\n')["y"], [np.nan, 1, np.nan])
+    assert read("a,y\ninf,inf\n1,2\n-inf,inf\n3,4\n")["a"].tolist() == [np.inf, 1, -np.inf, 3]
+    for text in ("y\n1\n\n3\n\n", "a,y\n1,2\n,\n3,4\n,\n"):
+        assert read(text).notes == ("line 3 is empty, and was left out",)

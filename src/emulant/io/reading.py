@@ -37,6 +37,7 @@ def _table(
     if len(names) * len(body) > decoding.MOST_CELLS:
         raise decoding.too_large("it has too many cells")
     body = runs.find_runs(body, header, len(names), notes)
+    runs.note_empty_lines(rows, body, notes)
     runs.note_comments([row for row in rows if row.is_comment], header, len(names), notes)
 
     columns = [

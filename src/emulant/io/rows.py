@@ -29,6 +29,11 @@ class Row:
             extent -= 1
         return extent
 
+    @property
+    def last_line(self) -> int:
+        """The line on which it ends, which is later if a quoted cell holds line ends."""
+        return self.line + "".join(self.cells).count("\n")
+
     @cached_property
     def numbers(self) -> int:
         """How many cells are finite numbers."""

@@ -24,6 +24,17 @@ def note_comments(comments: list[Row], header: Row | None, width: int, notes: li
         notes.append(f"line {listing(lines)} was taken as a comment")
 
 
+def note_empty_lines(rows: list[Row], runs: list[Row], notes: list[str]) -> None:
+    """Say which lines among the runs are empty, since each may be a run that has no values."""
+    lines = [
+        row.last_line + 1
+        for row, below in pairwise(rows)
+        if runs[0].line <= row.line < runs[-1].line and below.line > row.last_line + 1
+    ]
+    if lines:
+        notes.append(f"line {listing(lines)} is empty, and was left out")
+
+
 def find_runs(rows: list[Row], header: Row | None, width: int, notes: list[str]) -> list[Row]:
     """Return the rows that are runs."""
     summaries = find_summaries(rows, header, notes)

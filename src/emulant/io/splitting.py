@@ -7,7 +7,7 @@ from collections import Counter
 from emulant.errors import InputError
 from emulant.io import decoding
 from emulant.io.decoding import too_large
-from emulant.io.numbers import looks_numeric
+from emulant.io.numbers import is_value, looks_numeric
 from emulant.io.rows import Row
 
 _COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
@@ -54,11 +54,14 @@ def _split(text: str, delimiter: str) -> list[Row]:
             line = " ".join(line.split())
         lines.append(line + "\n")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    rows = []
+    rows: list[Row] = []
     start = 1
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
+            # pandas writes a missing value so in a table of one column.
+            if lines[start - 1] == '""\n' and rows and len(rows[-1].cells) == 1:
+                cells = ["NaN"]
             if any(cells):
                 rows.append(Row(start, cells, start in comments, spans.get(start, ())))
             start = reader.line_num + 1
@@ -76,7 +79,9 @@ def _merit(rows: list[Row]) -> tuple[float, bool]:
     cells = [cell for row in rows for cell in row.cells]
     share = sum(map(_size, filter(looks_numeric, cells))) / max(sum(map(_size, cells)), 1)
     widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
-    width = widths.most_common(1)[0][0] if widths else 0
+    if not widths:
+        return 0.0, bool(rows) and all(map(is_value, rows[-1].cells))
+    width = widths.most_common(1)[0][0]
     # One column of decimal commas is unlikely under a name that has a comma.
     doubt = 2 if width == 1 and "," in rows[0].cells[0] else 1
     return round(share / doubt, 2), width > 1

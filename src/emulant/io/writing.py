@@ -1,5 +1,6 @@
 """Tables for other programs to read."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import IO
@@ -17,6 +18,12 @@ def _name(text: str) -> str:
     # A spreadsheet set to another separator would start a cell after one, quoted or not.
     text = re.sub(r"(^|(?<=[,;|]))(?=[ '\"]*[-=+@])", "'", text)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"]|^[#%!/]', text) else text
+
+
+def _line(row: list[float], separator: str) -> str:
+    text = separator.join(map(repr, row))
+    # Readers pass over a row whose cells are all empty.
+    return text.replace("nan", "NaN" if all(map(math.isnan, row)) else "")
 
 
 def refuse_workbook_name(path: PathLike) -> None:
@@ -39,14 +46,14 @@ def write_table(target: PathLike | IO[str], columns: Sequence[str], values: Arra
     target : str, path or text file
     columns : sequence of str
     values : array_like of shape (n, columns)
-        NaN is written as an empty cell.
+        NaN is written as an empty cell, or as ``NaN`` in a row that has nothing else.
     """
     array = as_numbers("values", values, missing=True)
     if array.shape[1:] != (len(columns),):
         raise InputError(f"values has shape {array.shape}, but there are {len(columns)} columns")
     suffix = "" if hasattr(target, "write") else as_path(target).suffix.lower()
     separator = "\t" if suffix == ".tsv" else ","
-    rows = (separator.join(map(repr, row)).replace("nan", "") for row in array.tolist())
+    rows = (_line(row, separator) for row in array.tolist())
     text = "\n".join([separator.join(map(_name, columns)), *rows, ""])
     if hasattr(target, "write"):
         target.write(text)
