@@ -1,4 +1,9 @@
-"""Tables in files."""
+"""Tables in files.
+
+`reading` takes a file through these steps: `decoding` and `splitting`, or `workbooks`, give `rows`
+of cells; `layout` finds the names; `joins` refuses a second table; `runs` and `summaries` choose
+the runs; `columns` turns their cells into `numbers`. The result is a `table`, with its `labels`.
+"""
 
 from emulant.io.reading import read_table
 from emulant.io.table import Table

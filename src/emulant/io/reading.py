@@ -15,6 +15,20 @@ from emulant.io.rows import Row
 from emulant.io.table import Table
 
 
+def _content(source: PathLike | IO[bytes]) -> bytes:
+    """Return a file's bytes, refusing too many."""
+    if hasattr(source, "read"):
+        data = source.read(decoding.MOST_BYTES + 1)
+    else:
+        with as_path(source).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > decoding.MOST_BYTES:
+                raise decoding.too_large("it is too large")
+            return _content(file)
+    if len(data) > decoding.MOST_BYTES:
+        raise decoding.too_large("it is too large")
+    return data.encode() if isinstance(data, str) else data
+
+
 def _table(
     rows: list[Row],
     header_line: int | None,
@@ -63,7 +77,7 @@ def read_table(
     sheet: str | int | None = None,
     header: int | None = None,
 ) -> Table:
-    """Read a table of runs: CSV, TSV, columns between spaces, a Dakota table, or a workbook.
+    """Read a table of runs: CSV, TSV, columns between spaces, Dakota, NetLogo or a workbook.
 
     The encoding, separator and decimal mark are found from the content, and titles, comments and
     empty rows are passed over. Where that is ambiguous, an error says which argument to give.
@@ -92,17 +106,13 @@ def read_table(
         as_choice("decimal", decimal, (".", ","))
     if header is not None:
         as_count("header", header, 0)
-    if hasattr(source, "read"):
-        name, data = str(getattr(source, "name", "the table")), source.read(decoding.MOST_BYTES + 1)
-        data = data.encode() if isinstance(data, str) else data
-    else:
-        with as_path(source).open("rb") as file:
-            is_huge = os.fstat(file.fileno()).st_size > decoding.MOST_BYTES
-            name, data = os.fspath(source), None if is_huge else file.read(decoding.MOST_BYTES + 1)
     notes: list[str] = []
+    if hasattr(source, "read"):
+        name = str(getattr(source, "name", "the table"))
+    else:
+        name = str(as_path(source))
     try:
-        if data is None or len(data) > decoding.MOST_BYTES:
-            raise decoding.too_large("it is too large")
+        data = _content(source)
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             rows = workbooks.read_sheet(data, sheet, notes)
         elif sheet is not None:
