@@ -90,3 +90,17 @@ def test_calibrate_matches_outputs_by_label():
     )
     expected = em.sequential.calibrate(model, outputs.to_numpy()[3], noise=[1e-4, 1e-2])
     assert_allclose(found.samples, expected.samples)
+
+
+@pytest.mark.parametrize("labels", [[0, 1], [1, 0], [10, 20]])
+def test_analyses_follow_the_labels_of_the_model(labels):
+    frame = pd.DataFrame(X, columns=labels)
+    model = em.Kriging(em.Gaussian([0.1, 0.001])).fit(frame, Y)
+    swapped = frame.iloc[:, ::-1]
+    integral = em.analysis.integral
+    assert integral(model, swapped.describe()) == integral(model)
+    assert integral(model, em.Candidates(swapped)) == integral(model, em.Candidates(X))
+    assert integral(model, em.Grid(swapped)) == integral(model, em.Grid(X.T))
+    assert integral(model, weight=swapped) == integral(model, weight=X)
+    laws = [stats.norm(5, 1), stats.norm(150, 10)]
+    assert integral(model, weight=pd.Series(laws, labels)[::-1]) == integral(model, weight=laws)

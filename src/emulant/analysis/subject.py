@@ -67,7 +67,7 @@ class Subject:
 
     def _fitted_labels(self) -> Labels:
         """Return the labels of the data frame that the model was fitted to."""
-        return self.runs.inputs
+        return self.runs.input_columns
 
     def by_input(self, given: Any) -> dict[int, Any]:
         """Return what a mapping, a Series or a data frame says of each input, by its number."""
@@ -222,9 +222,7 @@ class Subject:
     def _squared_weights(self) -> float:
         """Return the sum of the squared kriging weights, in the output's units."""
         assert isinstance(self.posterior, Posterior)
-        problem = self.posterior.problem
-        spans = np.append(problem.spans + 1e-100, 1.0)[problem.observations.kind]
-        return float(np.sum((self.posterior.system.weights / spans) ** 2))
+        return float(np.sum(self.posterior.weights_in_units() ** 2))
 
     def predict(self, X: Array) -> Array:
         """Return the predicted mean."""

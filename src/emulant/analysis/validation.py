@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from emulant._text import table
 from emulant._typing import Array
-from emulant._validation import as_numbers, require_order
 from emulant.analysis.subject import as_model
 from emulant.errors import InputError
 from emulant.models import Model
@@ -131,11 +130,6 @@ def validate(
             actual, mean, std, mean - half, mean + half, level, "leave-one-out", model._outputs
         )
     mean, std = model.predict(X, return_std=True, include_noise=True)
-    require_order("y", y, model._outputs)
-    actual = as_numbers("y", y)
-    if actual.size != mean.size or actual.shape[:1] != mean.shape[:1]:
-        raise InputError(f"y has shape {actual.shape}, but the predictions {mean.shape}")
+    actual = model._actual(y, X, mean.shape)
     lower, upper = model.predict_interval(X, level, include_noise=True)
-    return Validation(
-        actual.reshape(mean.shape), mean, std, lower, upper, level, "test set", model._outputs
-    )
+    return Validation(actual, mean, std, lower, upper, level, "test set", model._outputs)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
+from emulant._labels import in_order
 from emulant._parallel import as_executor, map_tasks
 from emulant._typing import Array, Seed
-from emulant._validation import as_count, as_generator, require_order
+from emulant._validation import as_count, as_generator
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.models.components import components
@@ -155,11 +156,14 @@ class Model(Surrogate):
         -------
         self
         """
-        self._check_names(X)
-        outputs, _ = check_runs(X, y, gradients, noise_variance, self.n_features_in_)
-        require_order("gradients", gradients, self._fits[0].posterior.problem.runs.inputs)
-        require_order("noise_variance", noise_variance, self._outputs)
-        require_order("y", y, self._outputs)
+        inputs = self._fitted[0].posterior.problem.runs.input_columns
+        outputs, _ = check_runs(
+            self._in_order(X),
+            in_order("y", y, self._output_columns),
+            in_order("gradients", gradients, inputs),
+            in_order("noise_variance", noise_variance, self._output_columns),
+            self.n_features_in_,
+        )
         if len(outputs) != len(self._fits):
             raise InputError(
                 f"y has {len(outputs)} columns, but the model {len(self._fits)} outputs"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from emulant._labels import Label, Labels, check_row_labels, column_labels, in_order
 from emulant._typing import Array, Indices
 from emulant._validation import (
     Names,
@@ -12,7 +13,6 @@ from emulant._validation import (
     as_points,
     column_label,
     column_names,
-    require_order,
 )
 from emulant.errors import InputError
 
@@ -30,6 +30,8 @@ class Runs:
     gradients: Array | None
     inputs: Names
     output: str
+    input_columns: Labels = None  # a data frame's labels, which unlike names may be integers
+    output_column: Label | None = None
 
     @property
     def input_labels(self) -> tuple[str, ...]:
@@ -64,8 +66,13 @@ class Runs:
         gradients = None if self.gradients is None else self.gradients[rows]
         if gradients is not None and np.isnan(gradients).all():
             gradients = None
-        own = self.X[rows], self.y[rows], self.noise_variance[rows]
-        return Runs(*own, gradients, self.inputs, self.output)
+        return replace(
+            self,
+            X=self.X[rows],
+            y=self.y[rows],
+            noise_variance=self.noise_variance[rows],
+            gradients=gradients,
+        )
 
     def scales(self) -> Array:
         """Return each input's range. Where it has none, its gradients may still imply one."""
@@ -102,10 +109,9 @@ def _noise_variance(value: Any, n: int, q: int) -> Array:
     return variance
 
 
-def _gradients(value: Any, inputs: Names, shape: tuple[int, ...]) -> Array:
+def _gradients(value: Any, inputs: Labels, shape: tuple[int, ...]) -> Array:
     """Return gradients as (n, d, outputs), given the shape that y implies."""
-    gradients = as_numbers("gradients", value, missing=True)
-    require_order("gradients", value, inputs)
+    gradients = as_numbers("gradients", in_order("gradients", value, inputs), missing=True)
     if gradients.shape != shape and (*gradients.shape, 1) != shape:
         raise InputError(
             f"gradients must have shape {shape}, with NaN where one was not observed, "
@@ -135,18 +141,30 @@ def check_runs(
     _check_spans("X", points, inputs)
     _check_spans("y", Y, outputs)
     q = Y.shape[1]
-    require_order("noise_variance", noise_variance, outputs)
-    variance = _noise_variance(noise_variance, n, q)
+    for name, value in {"y": y, "gradients": gradients, "noise_variance": noise_variance}.items():
+        check_row_labels(name, value, X)
+    input_columns = column_labels(X)
+    output_columns = column_labels(y)
+    variance = _noise_variance(in_order("noise_variance", noise_variance, output_columns), n, q)
     slopes: list[Array | None] = [None] * q
     if gradients is not None:
-        G = _gradients(gradients, inputs, points.shape + responses.shape[1:])
+        G = _gradients(gradients, input_columns, points.shape + responses.shape[1:])
         slopes = [None if np.isnan(G[..., j]).all() else G[..., j].copy() for j in range(q)]
     if outputs is None:
         name = getattr(y, "name", None)
         single = name if isinstance(name, str) else "y"
         outputs = (single,) if responses.ndim == 1 else tuple(f"y{j}" for j in range(q))
     runs = [
-        Runs(points, Y[:, j].copy(), variance[:, j].copy(), slopes[j], inputs, outputs[j])
+        Runs(
+            X=points,
+            y=Y[:, j].copy(),
+            noise_variance=variance[:, j].copy(),
+            gradients=slopes[j],
+            inputs=inputs,
+            output=outputs[j],
+            input_columns=input_columns,
+            output_column=None if output_columns is None else output_columns[j],
+        )
         for j in range(q)
     ]
     return runs, responses.ndim == 2

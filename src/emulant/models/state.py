@@ -22,7 +22,7 @@ from emulant.models.problem import Problem
 from emulant.models.runs import Runs, check_runs
 from emulant.models.settings import check_settings
 
-VERSION = 1
+VERSION = 2
 
 
 def dump_fits(fits: Sequence[Fit]) -> list[dict[str, Any]]:
@@ -52,7 +52,21 @@ def _runs(state: dict[str, Any]) -> Runs:
     inputs = None if state["inputs"] is None else tuple(map(str, state["inputs"]))
     if inputs is not None and len(inputs) != runs.X.shape[1]:
         raise InputError("the names do not match the inputs")
-    return replace(runs, inputs=inputs, output=str(state["output"]))
+    columns = state["input_columns"]
+    return replace(
+        runs,
+        inputs=inputs,
+        output=str(state["output"]),
+        input_columns=None if columns is None else tuple(columns),
+        output_column=state["output_column"],
+    )
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Add what version 1 did not keep."""
+    runs = state["runs"]
+    added = {"input_columns": runs["inputs"], "output_column": None}
+    return state | {"runs": runs | added}
 
 
 def restore_fits(version: int, states: Sequence[dict[str, Any]]) -> tuple[Fit, ...]:
@@ -63,7 +77,8 @@ def restore_fits(version: int, states: Sequence[dict[str, Any]]) -> tuple[Fit, .
             "upgrade emulant"
         )
     fits = []
-    for state in states:
+    for stored_state in states:
+        state = _from_version_1(stored_state) if version == 1 else stored_state
         problem = Problem(_runs(state["runs"]), check_settings(state["settings"]), state["scales"])
         parameters = np.array(as_numbers("parameters", state["parameters"]))
         jitter, stored = as_number("jitter", state["jitter"]), state["calibration"]

@@ -1,11 +1,13 @@
 """The questions that every fitted model answers."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import Label, check_row_labels, in_order
 from emulant._text import Text
 from emulant._typing import Array
 from emulant._validation import (
@@ -16,7 +18,6 @@ from emulant._validation import (
     as_points,
     column_names,
     listing,
-    require_order,
     warn,
 )
 from emulant.errors import InputError
@@ -141,17 +142,25 @@ class Surrogate(Estimator):
             "gradient_noise": posterior.gradient_noise / posterior.sigma2,
         }
 
-    def _check_names(self, X: Any) -> None:
+    @property
+    def _output_columns(self) -> tuple[Label, ...]:
+        """The labels that a data frame of outputs is matched with."""
+        runs = [fit.posterior.problem.runs for fit in self._fitted]
+        return tuple(own.output if own.output_column is None else own.output_column for own in runs)
+
+    def _in_order(self, X: Any) -> Any:
+        """Return points with a data frame's columns in the order of the fit."""
         runs = self._fitted[0].posterior.problem.runs
         if runs.inputs is not None and (names := column_names(X)) not in (None, runs.inputs):
             raise InputError(
                 f"X has the columns {listing(names or (), 30)}, but the model was fitted to "
                 f"{listing(runs.inputs, 30)}, in that order"
             )
+        return in_order("X", X, runs.input_columns)
 
     def _points(self, X: Any) -> Array:
-        self._check_names(X)
-        points, d = as_points("X", X), self._fits[0].posterior.problem.d
+        points = as_points("X", self._in_order(X) if hasattr(X, "columns") else X)
+        d = self._fitted[0].posterior.problem.d
         if points.shape[1] != d:
             raise InputError(
                 f"X has {points.shape[1]} features, but {type(self).__name__} is expecting {d} "
@@ -302,13 +311,18 @@ class Surrogate(Estimator):
         lower, upper = zip(*bounds, strict=True)
         return self._join(lower), self._join(upper)
 
+    def _actual(self, y: Any, X: Any, shape: tuple[int, ...]) -> Array:
+        """Return the responses of test runs, in the shape and order of their predictions."""
+        check_row_labels("y", y, X)
+        actual = as_numbers("y", in_order("y", y, self._output_columns))
+        if actual.size != math.prod(shape) or actual.shape[:1] != shape[:1]:
+            raise InputError(f"y has shape {actual.shape}, but the predictions {shape}")
+        return actual.reshape(shape)
+
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the share of y's variance that the predictions explain, averaged over outputs."""
-        predicted, actual = self.predict(X), as_numbers("y", y)
-        require_order("y", y, self._outputs)
-        if actual.size != predicted.size or actual.shape[:1] != predicted.shape[:1]:
-            raise InputError(f"y has shape {actual.shape}, but the predictions {predicted.shape}")
-        actual = actual.reshape(predicted.shape)
+        predicted = self.predict(X)
+        actual = self._actual(y, X, predicted.shape)
         error, spread = ((actual - predicted) ** 2).mean(axis=0), actual.var(axis=0)
         unexplained = np.where(spread > 0, error / np.where(spread > 0, spread, 1.0), error > 0)
         return float(1 - unexplained.mean())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._labels import check_row_labels, in_order
+from emulant._labels import Label, check_row_labels, in_order
 from emulant._parallel import quiet_blas
 from emulant._text import table
 from emulant._typing import Array, Seed
@@ -121,7 +121,7 @@ def _temper(
     return X, logs
 
 
-def _by_output(name: str, value: Any, outputs: tuple[str, ...]) -> Any:
+def _by_output(name: str, value: Any, outputs: tuple[Label, ...]) -> Any:
     """Return a data frame, or a Series of one value per output, in the order of the outputs."""
     if is_series(value):
         return series_in_order(name, value, outputs) if len(outputs) > 1 else value
@@ -172,8 +172,8 @@ def calibrate(
     check_row_labels("conditions", conditions, observed)
     if q == 1 or hasattr(noise, "columns"):
         check_row_labels("noise", noise, observed)
-    observed = _by_output("observed", observed, model._outputs)
-    noise = _by_output("noise", noise, model._outputs)
+    observed = _by_output("observed", observed, model._output_columns)
+    noise = _by_output("noise", noise, model._output_columns)
     z, variances = as_numbers("observed", observed), as_numbers("noise", noise)
     if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
         raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._labels import in_order
 from emulant._typing import Array, Seed
-from emulant._validation import as_choice, as_count, as_generator, as_numbers, require_order
+from emulant._validation import as_choice, as_count, as_generator, as_numbers
 from emulant.analysis.subject import Output, Subject
 from emulant.criteria import IMSE
 from emulant.design import augment
@@ -149,7 +150,8 @@ def suggest(
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
         raise InputError(f"threshold must be one number, not {threshold!r}")
-    require_order("avoid", avoid, subject.runs.inputs)
+    if hasattr(avoid, "columns"):
+        avoid = np.asarray(in_order("avoid", avoid, subject.labels))
     failed = as_fixed("avoid", avoid, where)
     require_points(as_count("n", n), where, np.vstack([done, failed]))
     clearance = Clearance(subject, failed)
