@@ -20,7 +20,8 @@ class Validation:
     Attributes
     ----------
     actual, predicted, std, lower, upper : ndarray of shape (m,)
-        The std and the interval are those of a run, noise included.
+        The std and the interval are those of a run, noise included. `actual` is NaN where a run
+        lacks one of several outputs, and the figures pass over those.
     level : float
     method : str
     outputs : tuple of str
@@ -48,44 +49,43 @@ class Validation:
     @property
     def rmse(self) -> Any:
         """The root mean squared error."""
-        return np.sqrt(np.mean(self.errors**2, axis=0))
+        return np.sqrt(np.nanmean(self.errors**2, axis=0))
 
     @property
     def max_error(self) -> Any:
         """The largest absolute error."""
-        return np.abs(self.errors).max(axis=0)
+        return np.nanmax(np.abs(self.errors), axis=0)
 
     @property
     def q2(self) -> Any:
         """The share of the actual values' variance that is explained; NaN if they are constant."""
-        spread = self.actual.var(axis=0)
+        spread = np.nanvar(self.actual, axis=0)
         return 1 - self.rmse**2 / np.where(spread > 0, spread, np.nan)[()]
 
     @property
     def coverage(self) -> Any:
         """The share of the intervals that hold the actual value."""
         slack = 4e-16 * np.abs(self.actual)
-        return np.mean(
-            (self.lower - slack <= self.actual) & (self.actual <= self.upper + slack), axis=0
-        )
+        is_inside = (self.lower - slack <= self.actual) & (self.actual <= self.upper + slack)
+        return np.mean(is_inside, axis=0, where=~np.isnan(self.actual))
 
     @property
     def width(self) -> Any:
         """The mean width of the intervals."""
-        return np.mean(self.upper - self.lower, axis=0)
+        return np.mean(self.upper - self.lower, axis=0, where=~np.isnan(self.actual))
 
     @property
     def interval_score(self) -> Any:
         """The width plus a charge for misses (Gneiting and Raftery 2007). Smaller is better."""
         misses = np.maximum(self.lower - self.actual, 0) + np.maximum(self.actual - self.upper, 0)
-        return self.width + 2 / (1 - self.level) * misses.mean(axis=0)
+        return self.width + 2 / (1 - self.level) * np.nanmean(misses, axis=0)
 
     def __repr__(self) -> str:
         figures = {
             "RMSE": (self.rmse, ".4g"),
             "largest error": (self.max_error, ".4g"),
             "Q2": (self.q2, ".5f"),
-            "RMS standardised residual": (np.sqrt(np.mean(self.residuals**2, axis=0)), ".2f"),
+            "RMS standardised residual": (np.sqrt(np.nanmean(self.residuals**2, axis=0)), ".2f"),
             f"coverage of {100 * self.level:g}% intervals": (self.coverage, ".1%"),
             "their mean width": (self.width, ".4g"),
         }
@@ -123,7 +123,8 @@ def validate(
     if (X is None) != (y is None):
         raise InputError("give both X and y of the test runs, or neither")
     if X is None:
-        actual = model._join([fit.posterior.problem.runs.y.copy() for fit in fits])
+        outputs = [fit.posterior.problem.runs for fit in fits]
+        actual = model._join([runs.by_row(runs.y) for runs in outputs])
         mean, std = model.leave_one_out(include_noise=True)
         half = std * model._join([np.array(fit.quantile(level)) for fit in fits])
         return Validation(

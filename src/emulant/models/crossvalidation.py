@@ -17,8 +17,9 @@ def site_errors(problem: Problem, system: System) -> tuple[Array, Array]:
     order, starts = problem.observations.by_site()
     errors, variances = LeaveOneOut(system, None, order, starts).current()
     if len(errors) < len(starts) - 1:
+        row = problem.runs.rows[problem.observations.site[order[starts[len(errors)]]]]
         raise InputError(
-            f"without row {problem.observations.site[order[starts[len(errors)]]]} of X the trend "
+            f"without row {row} of X the trend "
             "cannot be estimated, so it cannot be left out; use a smaller trend, or add runs"
         )
     return errors, variances
@@ -34,4 +35,11 @@ def leave_one_out(posterior: Estimates, include_noise: bool) -> tuple[Array, Arr
     variances = posterior.spread * np.maximum(variances - own, 0.0)
     site = np.searchsorted(observations.site[rows], first_at_site(problem.runs.X))
     noise = posterior.added_variance(include_noise) + include_noise * problem.runs.noise_variance
-    return (observations.y[rows] - errors)[site], np.sqrt(variances[site] + noise)
+    mean = (observations.y[rows] - errors)[site]
+    std = np.sqrt(variances[site] + noise)
+    runs = problem.runs
+    if len(runs.gaps) == 0:
+        return mean, std
+    # A run that lacks this output is left out already.
+    gap_mean, gap_std = posterior.moments(runs.gaps, posterior.added_variance(include_noise))
+    return runs.by_row(mean, gap_mean), runs.by_row(std, gap_std)

@@ -50,6 +50,7 @@ class Model(Surrogate):
         noise_variance: ArrayLike | None = None,
         *,
         executor: Executor | None = None,
+        failed: ArrayLike | None = None,
     ) -> Self:
         """Estimate the parameters, and condition on the runs.
 
@@ -57,7 +58,8 @@ class Model(Surrogate):
         ----------
         X : array_like of shape (n, d)
         y : array_like of shape (n,) or (n, q)
-            Each of q outputs gets a model of its own.
+            Each of q outputs gets a model of its own. With several, NaN marks one that a run
+            lacks; the run still counts for the others.
         gradients : array_like of shape (n, d) or (n, d, q), optional
             The derivatives of y, with NaN where one was not observed.
         noise_variance : array_like of shape (n,) or that of y, optional
@@ -65,13 +67,17 @@ class Model(Surrogate):
         executor : concurrent.futures.Executor, optional
             Workers for the outputs or, with one output, for the starts of its search. They do not
             change the result.
+        failed : array_like of shape (m, d), optional
+            The inputs of runs that gave no result. The model keeps them, and `suggest` shuns them.
 
         Returns
         -------
         self
         """
         fitter, workers = self._fitter(), as_executor(executor)
-        outputs, several = check_runs(X, y, gradients, noise_variance)
+        outputs, several = check_runs(X, y, gradients, noise_variance, failed=failed)
+        for empty in (runs.output for runs in outputs if len(runs.y) == 0):
+            raise InputError(f"no run has a value of {empty}; leave that output out")
         seed = int(as_generator("random_state", self.random_state).integers(2**63))
         if workers is None or len(outputs) == 1:
             fits = [fitter(runs, seed, len(outputs), workers) for runs in outputs]
@@ -140,6 +146,8 @@ class Model(Surrogate):
         y: ArrayLike,
         gradients: ArrayLike | None = None,
         noise_variance: ArrayLike | None = None,
+        *,
+        failed: ArrayLike | None = None,
     ) -> Self:
         """Condition on more runs, in O(n^2) a run.
 
@@ -149,7 +157,7 @@ class Model(Surrogate):
 
         Parameters
         ----------
-        X, y, gradients, noise_variance
+        X, y, gradients, noise_variance, failed
             As in `fit`.
 
         Returns
@@ -163,6 +171,7 @@ class Model(Surrogate):
             in_order("gradients", gradients, inputs),
             in_order("noise_variance", noise_variance, self._output_columns),
             self.n_features_in_,
+            in_order("failed", failed, inputs),
         )
         if len(outputs) != len(self._fits):
             raise InputError(

@@ -29,6 +29,12 @@ def notes_on_data(posterior: Estimates) -> list[Note]:
     """Remark on merged runs, constant inputs, dropped trend terms and the jitter."""
     problem, notes = posterior.problem, []
     runs = problem.runs
+    if len(runs.gaps):
+        rows = listing(np.flatnonzero(~runs.present))
+        text = f"{len(runs.gaps)} runs lack this output, and count as failed for it: rows {rows}"
+        notes.append(Note(text, serious=True))
+    if len(runs.failed):
+        notes.append(Note(f"{len(runs.failed)} runs failed, and suggest keeps away from them"))
     if problem.observations.merged:
         notes.append(Note(f"{problem.observations.merged} exact duplicates were merged"))
     if problem.ignored.size:

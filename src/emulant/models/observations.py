@@ -84,11 +84,11 @@ def _require_agreement(
         if (k := kind[clash[0]]) >= 0:
             what, argument = f"the gradient in {column_label(k, runs.inputs)}", "gradient_noise"
         error = ConflictError(
-            f"rows {listing(run[clash])} of X are the same, but {what} differs there "
+            f"rows {listing(runs.rows[run[clash]])} of X are the same, but {what} differs there "
             f"({listing(y[clash].tolist())}), which a model without noise cannot fit. "
             f'Pass {argument}="fit", or remove the wrong runs'
         )
-        error.rows = tuple(run[clash].tolist())
+        error.rows = tuple(runs.rows[run[clash]].tolist())
         raise error
     return value
 

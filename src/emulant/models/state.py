@@ -53,8 +53,18 @@ def _runs(state: dict[str, Any]) -> Runs:
     if inputs is not None and len(inputs) != runs.X.shape[1]:
         raise InputError("the names do not match the inputs")
     columns = state["input_columns"]
+    present = np.asarray(state["present"], dtype=bool)
+    gaps, failed = (
+        np.array(as_numbers(key, state[key])).reshape(-1, runs.X.shape[1])
+        for key in ("gaps", "failed")
+    )
+    if present.sum() != len(runs.y) or len(present) != len(runs.y) + len(gaps):
+        raise InputError("the rows do not match the runs")
     return replace(
         runs,
+        present=present,
+        gaps=gaps,
+        failed=failed,
         inputs=inputs,
         output=str(state["output"]),
         input_columns=None if columns is None else tuple(columns),
@@ -65,7 +75,13 @@ def _runs(state: dict[str, Any]) -> Runs:
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     """Add what version 1 did not keep."""
     runs = state["runs"]
-    added = {"input_columns": runs["inputs"], "output_column": None}
+    added = {
+        "input_columns": runs["inputs"],
+        "output_column": None,
+        "present": np.ones(len(runs["y"]), dtype=bool),
+        "gaps": [],
+        "failed": [],
+    }
     return state | {"runs": runs | added}
 
 

@@ -104,7 +104,8 @@ def read_model(
             _require_same_trend(trend, content["fits"][0]["runs"]["X"], basis)
         model = classes[content["class"]](**content["arguments"])
         fits = restore_fits(version, content["fits"])
-        if len({fit.posterior.problem.runs.X.shape for fit in fits}) != 1:
+        outputs = [fit.posterior.problem.runs for fit in fits]
+        if len({(len(runs.present), runs.X.shape[1]) for runs in outputs}) != 1:
             raise ValueError("its outputs do not share their runs")
         if trend is not None and basis is None and getattr(model, "trend", None) is not trend:
             raise _archive.Refusal("has a trend of its own; leave out trend=")

@@ -14,7 +14,6 @@ from emulant._validation import (
     as_choice,
     as_input,
     as_level,
-    as_numbers,
     as_points,
     column_names,
     listing,
@@ -24,6 +23,7 @@ from emulant.errors import InputError
 from emulant.models.estimates import Estimates
 from emulant.models.estimator import Estimator
 from emulant.models.fitting import Fit
+from emulant.models.runs import as_responses
 from emulant.models.state import VERSION, dump_fits, restore_fits
 from emulant.models.summary import describe
 
@@ -68,6 +68,12 @@ class Surrogate(Estimator):
     def notes_(self) -> tuple[str, ...]:
         """What the fit did on the user's behalf."""
         return tuple(self._notes(self._fitted, self._several, only_serious=False))
+
+    @property
+    def failed_(self) -> Any:
+        """The inputs of the runs that gave no result, or a list of those of each output."""
+        each = [fit.posterior.problem.runs.without_result for fit in self._fitted]
+        return each if self._several else each[0]
 
     @property
     def n_features_in_(self) -> int:
@@ -314,16 +320,20 @@ class Surrogate(Estimator):
     def _actual(self, y: Any, X: Any, shape: tuple[int, ...]) -> Array:
         """Return the responses of test runs, in the shape and order of their predictions."""
         check_row_labels("y", y, X)
-        actual = as_numbers("y", in_order("y", y, self._output_columns))
+        actual = as_responses(in_order("y", y, self._output_columns))
         if actual.size != math.prod(shape) or actual.shape[:1] != shape[:1]:
             raise InputError(f"y has shape {actual.shape}, but the predictions {shape}")
-        return actual.reshape(shape)
+        actual = actual.reshape(shape)
+        for j in np.flatnonzero(np.isnan(actual).all(axis=0)):
+            raise InputError(f"no test run has a value of {self._outputs[j]}")
+        return actual
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the share of y's variance that the predictions explain, averaged over outputs."""
         predicted = self.predict(X)
         actual = self._actual(y, X, predicted.shape)
-        error, spread = ((actual - predicted) ** 2).mean(axis=0), actual.var(axis=0)
+        error = np.nanmean((actual - predicted) ** 2, axis=0)
+        spread = np.nanvar(actual, axis=0)
         unexplained = np.where(spread > 0, error / np.where(spread > 0, spread, 1.0), error > 0)
         return float(1 - unexplained.mean())
 

@@ -40,7 +40,7 @@ def predicted_vs_actual(
         [found.actual, found.predicted, found.lower, found.upper], (4, len(found.actual), -1)
     )
     for j, (own, name) in enumerate(zip(axes, found.outputs, strict=True)):
-        actual, predicted, lower, upper = arrays[:, :, j]
+        actual, predicted, lower, upper = arrays[:, ~np.isnan(arrays[0, :, j]), j]
         colors = np.where((lower <= actual) & (actual <= upper), COLOR, ACCENT)
         own.plot(*[[actual.min(), actual.max()]] * 2, color=GREY, linewidth=0.8)
         own.vlines(actual, lower, upper, colors, linewidth=0.7, alpha=0.6)
@@ -74,10 +74,11 @@ def qq(
 
     found = _validation(model, X, y)
     figure, axes = panels(ax, len(found.outputs), size=(3.6, 3.2))
-    ranks = np.arange(1, len(found.actual) + 1)
-    lower, middle, upper = (ndtri(betaincinv(ranks, ranks[::-1], p)) for p in (0.025, 0.5, 0.975))
-    residuals = np.sort(found.residuals.reshape(len(ranks), -1), axis=0).T
-    for own, name, values in zip(axes, found.outputs, residuals, strict=True):
+    residuals = found.residuals.reshape(len(found.actual), -1).T
+    for own, name, column in zip(axes, found.outputs, residuals, strict=True):
+        values = np.sort(column[~np.isnan(column)])
+        ranks = np.arange(1, len(values) + 1)
+        lower, middle, upper = ndtri(betaincinv(ranks, ranks[::-1], [[0.025], [0.5], [0.975]]))
         own.fill_between(middle, lower, upper, color=GREY, alpha=0.2, linewidth=0)
         own.plot(middle, middle, color=GREY, linewidth=0.8)
         own.scatter(middle, values, 12, COLOR, zorder=3)
