@@ -15,7 +15,6 @@ from emulant.errors import InputError
 from emulant.models import Model
 from emulant.models.estimates import Estimates
 from emulant.models.problem import Problem
-from emulant.models.runs import Runs
 from emulant.regions import RegionLike
 from emulant.regions.extremes import with_boundary
 from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
@@ -59,10 +58,17 @@ class Clearance:
         return self.chosen[-1]
 
 
+def _failed_runs(subject: Subject) -> Array:
+    """Return the failed runs that the model knows of, if the region can scale them."""
+    failed = subject.runs.without_result
+    is_placed = (failed[:, subject.region.box.log] > 0).all(axis=1)
+    return as_fixed("the failed runs", failed[is_placed], subject.region)
+
+
 def _believing(posterior: Estimates, X: Array) -> Estimates:
     """Return the model as it would be if runs at X gave just what it predicts."""
     old = posterior.problem
-    runs = Runs(X, posterior.moments(X, None)[0], np.zeros(len(X)), None, None, old.runs.output)
+    runs = old.runs.like(X, posterior.moments(X, None)[0])
     return posterior.extended(Problem(old.runs.extended(runs), old.settings, old.scales))
 
 
@@ -131,7 +137,8 @@ def suggest(
     threshold : float, optional
     rng : int, numpy.random.Generator or None
     avoid : array_like of shape (m, d), optional
-        Runs that failed. They are not proposed, and their surroundings are shunned.
+        Runs that failed, besides the model's own `failed_`. They are not proposed, and their
+        surroundings are shunned.
     output : int or str, optional
         Which one, if the model has several.
 
@@ -152,7 +159,7 @@ def suggest(
         raise InputError(f"threshold must be one number, not {threshold!r}")
     if hasattr(avoid, "columns"):
         avoid = np.asarray(in_order("avoid", avoid, subject.labels))
-    failed = as_fixed("avoid", avoid, where)
+    failed = np.vstack([as_fixed("avoid", avoid, where), _failed_runs(subject)])
     require_points(as_count("n", n), where, np.vstack([done, failed]))
     clearance = Clearance(subject, failed)
     if goal == "predict":
