@@ -72,9 +72,9 @@ def test_questions_to_a_model_of_several_outputs(run, tmp_path):
     report = json.loads(
         run("fit results.csv --output flow,slope --correlation matern52 -o m --json")[0]
     )
-    assert (report["inputs"], report["runs"], report["skipped"]) == (["a", "b"], 29, 1)
+    assert (report["inputs"], report["runs"], report["skipped"]) == (["a", "b"], 30, 0)
     assert report["validation"] == json.loads(run("validate m --json")[0])
-    assert "test set, 29 runs" in run("validate m results.csv")[0]
+    assert "test set, 30 runs" in run("validate m results.csv")[0]
     found = json.loads(run("effects m --input a=0:1 --input b=0:1 --json")[0])
     assert_allclose(
         found["slope"]["total"], em.analysis.sobol_indices(em.load("m"), 2, output=1).total
@@ -173,3 +173,14 @@ def test_messages_speak_of_lines_and_options(run, tmp_path):
     assert "beyond the runs" in err
     run("suggest m --output Y -o next.json")
     assert list(json.loads((tmp_path / "next.json").read_text())[0]) == ["a", "b"]
+
+
+def test_a_run_marked_as_failed_is_not_suggested_again(run, tmp_path):
+    command = "fit results.csv --output flow --inputs a,b -o m"
+    run(command)
+    first = parsed(run("suggest m --goal minimize")[0]).values[0]
+    with (tmp_path / "results.csv").open("a") as file:
+        file.write(f"30,{first[0]},{first[1]},diverged,\n31,,,failed,\n")
+    run(command)
+    assert_array_equal(em.load("m").failed_[0][1:], [first])
+    assert np.abs(parsed(run("suggest m --goal minimize")[0]).values - first).max() > 0.02

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import click
 import numpy as np
 
 from emulant import analysis
-from emulant._typing import Array
+from emulant._typing import Array, Mask
 from emulant._validation import listing, warn
 from emulant.cli import options
 from emulant.cli.output import as_options, check_target, emit_json, emit_table, say
@@ -74,11 +75,29 @@ def _default_inputs(table: Table, taken: list[str]) -> list[str]:
     return free
 
 
-def _complete(table: Table, outputs: list[str]) -> Table:
-    kept = table.complete(outputs)
-    for note in kept.notes[len(table.notes) :]:
-        say(f"Note: {note}.")
-    return kept
+def _responses(table: Table, outputs: Sequence[str]) -> Array:
+    """Return a column for each output, with NaN where a run lacks it."""
+    Y = np.full((len(table), len(outputs)), np.nan)
+    for j, name in enumerate(outputs):
+        kept = table.complete([name])
+        Y[np.isin(table.lines, kept.lines), j] = kept[name]
+    is_failed = np.isnan(Y).all(axis=1)
+    if is_failed.any():
+        say(
+            f"Note: {is_failed.sum()} of {len(table)} runs lack an output and were skipped, at "
+            f"lines {listing(table.lines[is_failed])}."
+        )
+    return Y
+
+
+def _rows(table: Table, chosen: Mask) -> Table:
+    return replace(table, values=table.values[chosen], lines=table.lines[chosen])
+
+
+def _failed_runs(table: Table, inputs: list[str]) -> Array:
+    """Return the inputs of these runs, but for those whose inputs are missing too."""
+    X = table[inputs].values
+    return X[np.isfinite(X).all(axis=1)]
 
 
 def _hint_at_logarithms(points: Table) -> None:
@@ -178,7 +197,8 @@ def fit(
 ) -> None:
     """Fit a model to a table of RESULTS, and say how well it predicts.
 
-    Runs that lack an output are skipped and counted.
+    A run that lacks an output still counts for the others. The model remembers where runs failed,
+    and suggest keeps away from there.
     """
     if out == "-":
         raise click.UsageError("a model needs a file; give -o FILE")
@@ -191,11 +211,15 @@ def fit(
     for name in set(names) & set(taken):
         raise InputError(f"{name!r} cannot be an input as well as an output or a gradient")
     say(f"Inputs: {', '.join(names)}. Outputs: {', '.join(targets)}.")
-    runs = _complete(table, targets)
+    Y = _responses(table, targets)
+    has_result = ~np.isnan(Y).all(axis=1)
+    runs = _rows(table, has_result)
+    failed = _failed_runs(_rows(table, ~has_result), names)
     _hint_at_logarithms(runs.finite(names))
     G = _gradients(runs, slopes, names, targets) if slopes else None
     try:
-        model.fit(runs.finite(names), runs[targets], G, executor=executor)
+        responses = Table.of(targets, Y[has_result])
+        model.fit(runs.finite(names), responses, G, executor=executor, failed=failed)
     except ConflictError as error:
         raise InputError(
             f"lines {listing(runs.lines[list(error.rows)])} have the same inputs but different "
@@ -203,7 +227,8 @@ def fit(
         ) from None
     if out is not None:
         model.save(out)
-    found = analysis.validate(model) if len(runs) > 1 + np.shape(model.beta_)[-1] else None
+    fewest = np.sum(~np.isnan(Y), axis=0).min()
+    found = analysis.validate(model) if fewest > 1 + np.shape(model.beta_)[-1] else None
     if as_json:
         report = {
             "inputs": names,
@@ -284,10 +309,11 @@ def validation_of(
     """Validate on a file of test runs or, with none, by leaving each run out."""
     if runs is None:
         return analysis.validate(model, level=level)
-    table = _complete(read(runs), list(model._outputs))
-    return analysis.validate(
-        model, table.finite(inputs_of(model)).values, table[model._outputs].values, level
-    )
+    table = read(runs)
+    Y = _responses(table, model._outputs)
+    has_result = ~np.isnan(Y).all(axis=1)
+    X = _rows(table, has_result).finite(inputs_of(model)).values
+    return analysis.validate(model, X, Y[has_result], level)
 
 
 @click.command()

@@ -71,7 +71,7 @@ def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_jso
 @options.ranges
 @options.constraints
 @options.candidates
-@click.option("--avoid", metavar="FILE", help="A table of runs that failed.")
+@click.option("--avoid", metavar="FILE", help="Runs that failed, besides those in the model.")
 @options.which_output
 @options.seed
 @options.out
