@@ -6,7 +6,7 @@ torus. The differences of points are points, so the separation is the least of n
 
 import numpy as np
 
-from libc.math cimport INFINITY, round
+from libc.math cimport INFINITY, fabs, round
 from libc.stdint cimport int64_t, uint64_t
 
 from emulant._core.random cimport below
@@ -118,3 +118,33 @@ cdef class LatticeSearch:
                 idle, k = 0 if least > before else idle + 1, (k + 1) % d
         raise_if_cancelled()
         return least, np.array(self.g)
+
+    def closest_pairs(self, double separation, const int64_t[::1] shifts):
+        """Return how many pairs of the last ascent's lattice, shifted, are at its separation.
+
+        Points i and i + lag are that close in the cube if they are on the torus, and no input
+        wraps round between them.
+        """
+        if shifts.shape[0] != self.g.shape[0]:
+            raise ValueError("there must be one shift for each input")
+        cdef int64_t count = 0, lag, i
+        with nogil:
+            for lag in range(1, self.n // 2 + 1):
+                if self.norms[lag - 1] > separation:
+                    continue
+                # Half way round, i + lag meets each pair a second time.
+                for i in range(lag if 2 * lag == self.n else self.n):
+                    count += self.distance(i, i + lag, &shifts[0]) <= separation
+        return count
+
+    cdef double distance(self, int64_t i, int64_t j, const int64_t* shifts) noexcept nogil:
+        """The squared or city-block distance in the cube between two shifted points."""
+        cdef double total = 0.0, h
+        cdef int64_t a, b
+        cdef Py_ssize_t k
+        for k in range(self.g.shape[0]):
+            a = times(i, self.g[k], self.n, self.inverse) + shifts[k]
+            b = times(j, self.g[k], self.n, self.inverse) + shifts[k]
+            h = (a - self.n * (a >= self.n)) - (b - self.n * (b >= self.n))
+            total += h * h if self.squared else fabs(h)
+        return total

@@ -111,3 +111,7 @@ cdef class PeriodicSearch:
                 idle, k = 0 if least > before else idle + 1, (k + 1) % (self.d - 1)
         raise_if_cancelled()
         return least, np.array(self.X, dtype=np.float64)
+
+    def closest_pairs(self, double separation):
+        """Return how many pairs of the last ascent's design are no farther apart than this."""
+        return self.list_pairs(-1, separation + 0.5)
