@@ -13,14 +13,13 @@ from emulant._core.lbfgs import Descent
 from emulant._core.packing import Packing
 from emulant._core.tree import Tree
 from emulant._typing import Array
-from emulant.criteria.geometric import min_distance
 from emulant.design.budget import Plan, Span
 from emulant.design.checkpoint import State
 from emulant.design.continuous import minimize_design
 from emulant.design.exchanges import cooling
 from emulant.design.pools import make_pool
 from emulant.design.runner import Restarts
-from emulant.design.spreading import onto, random_start
+from emulant.design.spreading import maximin_cost, onto, random_start, separation
 from emulant.regions import Box, Region
 
 # The mean overlap, as a share of the diameter, while hopping and then while polishing.
@@ -88,17 +87,7 @@ class Spheres(Restarts):
 
     def _separation(self, U: Array) -> tuple[float, int]:
         """Return the least distance from a new run to another run, and how often it occurs."""
-        from scipy.spatial.distance import cdist
-
-        least, index = min_distance(U, None, self.metric, return_index=True)
-        if len(self.fixed):
-            gaps = cdist(U, self.region.box._to_unit(self.fixed), self.metric)  # type: ignore[call-overload]
-            closest = min(least, float(gaps.min()))
-            index = index * (least <= closest * (1 + 1e-6)) + int(
-                np.sum(gaps <= closest * (1 + 1e-6))
-            )
-            least = closest
-        return max(least, 1e-12), index
+        return separation(U, self.region.box._to_unit(self.fixed), self.metric)
 
     def _relax(self, packing: Packing, U: Array, overlap: float, span: Span) -> tuple[float, Array]:
         diameter = packing.diameter
@@ -148,7 +137,7 @@ class Spheres(Restarts):
                 found.append(U)
                 U = self._relax(packing, U, overlap, span)[1]
             found.append(U)
-        costs = [(-float(f"{least:.6e}"), index) for least, index in map(self._separation, found)]
+        costs = [maximin_cost(own, box._to_unit(self.fixed), self.metric) for own in found]
         X = box._from_unit(found[costs.index(min(costs))])
         if self.region.is_discrete:
             X = onto(X, self.fixed, make_pool(self.region, self.n), self.region, rng)

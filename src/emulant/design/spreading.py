@@ -6,6 +6,7 @@ import numpy as np
 
 from emulant._core.tree import Tree
 from emulant._typing import Array, Mask
+from emulant.criteria.geometric import min_distance
 from emulant.design.pools import Pool
 from emulant.errors import InputError
 from emulant.regions import Box, Region
@@ -72,3 +73,23 @@ def onto(X: Array, fixed: Array, pool: Pool, region: Region, rng: np.random.Gene
     if (clash := repeats(X, fixed)).any():
         X[clash] = random_start(pool, np.vstack([fixed, X[~clash]]), clash.sum(), region.box, rng)
     return X
+
+
+def separation(U: Array, fixed: Array, metric: str) -> tuple[float, int]:
+    """Return the least distance from a new run to another run, and how often it occurs."""
+    from scipy.spatial.distance import cdist
+
+    least, index = min_distance(U, None, metric, return_index=True)
+    if len(fixed):
+        gaps = cdist(U, fixed, metric)  # type: ignore[call-overload]
+        closest = min(least, float(gaps.min()))
+        tied = closest * (1 + 1e-6)
+        index = index * (least <= tied) + int(np.sum(gaps <= tied))
+        least = closest
+    return max(least, 1e-12), index
+
+
+def maximin_cost(U: Array, fixed: Array, metric: str) -> tuple[float, int]:
+    """Return what orders designs by their separation, and then by their closest pairs."""
+    least, index = separation(U, fixed, metric)
+    return -float(f"{least:.6e}"), index
