@@ -56,6 +56,7 @@ class Checkpoint:
 
     def __init__(self, path: Path, problem: Any, budget: Budget) -> None:
         self.path, self.budget, self.due = path, budget, 0.0
+        self.restore = getattr(problem, "restore", lambda state: state)
         digest = hashlib.sha256()
         _digest([problem, budget.seed, budget.effort, budget.seconds], digest)
         self.problem = digest.hexdigest()
@@ -75,7 +76,9 @@ class Checkpoint:
             return {
                 int(own["lane"]): (
                     int(own["stages"]),
-                    State(tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"]),
+                    self.restore(
+                        State(tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"])
+                    ),
                 )
                 for own in content["lanes"]
             }
