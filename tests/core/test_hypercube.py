@@ -47,6 +47,24 @@ def test_swaps_keep_true_costs(pairing, matrix_free, cpu_path):
     assert_keeps_true_costs(PairChain(start, 0, pairing, unit, matrix_free), start, cost)
 
 
+@pytest.mark.parametrize(("first", "scale"), [(0, 1.0), (9, 1.0), (9, 1.1)])
+@pytest.mark.parametrize("matrix_free", [False, True])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+def test_a_chain_counts_the_closest_pairs_that_have_a_free_run(
+    metric, matrix_free, first, scale, cpu_path
+):
+    pairing = Pairing.CITYBLOCK if metric == "cityblock" else Pairing.EUCLIDEAN
+    chain = PairChain(scale * RANKS[:, :2], first, pairing, 0.0, matrix_free)
+    has_free_run = np.triu_indices(N, 1)[1] >= first
+    history = []
+    for seed in range(20):
+        distances = pdist(chain.best_design(), metric)[has_free_run].round(8)
+        assert chain.closest_pairs == np.sum(distances == distances.min())
+        history.append((-distances.min(), chain.closest_pairs))
+        chain.advance(1000, 0.05, 6, 0.1, seed)
+    assert history == sorted(history, reverse=True)
+
+
 def test_swaps_keep_true_correlations():
     start = (RANKS - RANKS.mean()) / np.linalg.norm(RANKS[:, 0] - RANKS.mean())
     assert_keeps_true_costs(
@@ -64,6 +82,19 @@ def test_constructions_are_latin_and_as_separated_as_they_say(n, d, metric):
         for least, X in [periodic.ascend(), (bound, np.arange(n)[:, None] * generators % n)]:
             assert (np.sort(X, axis=0) == np.arange(n)[:, None]).all()
             assert pdist(X, metric).min() >= least
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+@pytest.mark.parametrize(("n", "d"), [(5, 2), (6, 3), (12, 3), (36, 2), (61, 4)])
+def test_constructions_count_their_closest_pairs(n, d, metric):
+    periodic = PeriodicSearch(n, d, metric == "sqeuclidean", 0)
+    lattice = LatticeSearch(n, d, metric == "sqeuclidean", 0.1, 0)
+    for shifts in np.random.default_rng(0).integers(n, size=(10, d)):
+        bound, X = periodic.ascend()
+        assert periodic.closest_pairs(bound) == np.sum(pdist(X, metric) == bound)
+        bound, generators = lattice.ascend()
+        X = (np.arange(n)[:, None] * generators + shifts) % n
+        assert lattice.closest_pairs(bound, shifts) == np.sum(pdist(X, metric) == bound)
 
 
 @pytest.mark.parametrize("pressure", [0.0, 0.3])

@@ -10,8 +10,16 @@ class Chain:
     def best_design(self) -> Array: ...
 
 class PairChain(Chain):
+    closest_pairs: int
+    headroom: float
     def __init__(
-        self, X: Array, first: int, pairing: Pairing, unit: float, matrix_free: bool
+        self,
+        X: Array,
+        first: int,
+        pairing: Pairing,
+        unit: float,
+        matrix_free: bool,
+        breaks_ties: bool = True,
     ) -> None: ...
 
 class CorrelationChain(Chain):

@@ -14,6 +14,22 @@ from emulant._core.random cimport below, uniform
 from emulant._core.threads cimport cancelled, raise_if_cancelled
 
 cdef const double[::1] thresholds = -np.log((np.arange(THRESHOLDS) + 0.5) / THRESHOLDS)
+# Distances within this share of each other are equal: swaps leave rounding errors in them.
+cdef double TIE = 1e-9
+
+
+cdef inline bint is_less(double a, double b) noexcept nogil:
+    """Whether one pair's value is less than another's by more than rounding."""
+    return a + TIE * max(a, 1.0) < b
+
+
+cdef inline Py_ssize_t count_ties(const double* row, Py_ssize_t n, double least) noexcept nogil:
+    """How many of n values equal the least."""
+    cdef double ceiling = least + TIE * max(least, 1.0)
+    cdef Py_ssize_t count = 0, j
+    for j in range(n):
+        count += row[j] <= ceiling
+    return count
 
 
 cdef class Chain:
@@ -56,7 +72,10 @@ cdef class Chain:
     cdef void keep(self, double cost) noexcept nogil:
         if cost < self.cost:
             self.cost = cost
-            memcpy(&self.best_x[0, 0], self.cube.x, self.cube.ld * self.cube.d * sizeof(double))
+            self.store_best()
+
+    cdef void store_best(self) noexcept nogil:
+        memcpy(&self.best_x[0, 0], self.cube.x, self.cube.ld * self.cube.d * sizeof(double))
 
     def advance(self, Py_ssize_t moves, double share, double reach, double margin, uint64_t seed):
         """Try swaps of levels up to `reach` ranks apart, accepting about `share` of those uphill.
@@ -114,19 +133,30 @@ cdef class PairChain(Chain):
 
     `unit` is MAXPRO's unit of length, or a separation that is already known to be attainable.
     With `matrix_free`, memory is linear in n, and a move computes its two rows afresh.
+
+    With `breaks_ties`, the best of equally separated designs is the one with the fewest
+    `closest_pairs`: the index J of Morris et al. (1993), Section 2. The chain aims `headroom`
+    above its best separation, besides the margin.
     """
 
     cdef double[::1, :] pairs
     cdef double unit
-    cdef bint by_distance
+    cdef bint by_distance, breaks_ties
+    cdef readonly Py_ssize_t closest_pairs
+    cdef public double headroom
 
-    def __init__(self, X, Py_ssize_t first, Pairing pairing, double unit, bint matrix_free):
+    def __init__(
+        self, X, Py_ssize_t first, Pairing pairing, double unit, bint matrix_free,
+        bint breaks_ties=True,
+    ):
         super().__init__(X, first)
         cdef Cube* c = &self.cube
         cdef Py_ssize_t i, k
         cdef double least = INFINITY, pair, single, z
         self.pairs, self.unit = buffer(c.n, 2 if matrix_free else c.n, False), unit
         self.by_distance = pairing == EUCLIDEAN or pairing == CITYBLOCK
+        self.breaks_ties = breaks_ties and self.by_distance
+        self.headroom = 1.0
         c.pairing, c.pairs, c.matrix_free, c.target = pairing, &self.pairs[0, 0], matrix_free, unit
         with nogil:
             for i in range(0 if matrix_free else c.n):
@@ -142,33 +172,60 @@ cdef class PairChain(Chain):
             self.review(0.0)
         raise_if_cancelled()
 
-    cdef void measure(self, double* least) noexcept nogil:
-        """Find the energy of the pairs that have a free run, and the least of their values."""
+    cdef Py_ssize_t measure(self, double* least) noexcept nogil:
+        """Find the energy of the pairs that have a free run, and the least of their values.
+
+        Return the number of closest pairs, which is counted only if the design may be the best.
+        """
         cdef Cube* c = &self.cube
-        cdef Py_ssize_t i
+        cdef Py_ssize_t closest_pairs = 0, i
+        cdef double nearest
+        cdef const double* row
         c.energy = 0.0
         for i in range(c.first if self.by_distance else 0, c.n):
+            nearest = INFINITY
             if not c.matrix_free:
-                c.energy += 0.5 * simd.row_energy(c, &self.pairs[0, i], c.n, least)
+                row = &self.pairs[0, i]
+                c.energy += 0.5 * simd.row_energy(c, row, c.n, &nearest)
             elif i % 64 or not cancelled():
+                row = c.pairs
                 simd.pair_values(c, i, i, c.pairs)
-                c.energy += simd.row_energy(c, c.pairs, i, least)
+                c.energy += simd.row_energy(c, row, i, &nearest)
             else:
                 break
+            if is_less(nearest, least[0]):
+                closest_pairs = 0
+            least[0] = min(least[0], nearest)
+            if self.breaks_ties and not (
+                is_less(least[0], nearest) or is_less(least[0], -self.cost)
+            ):
+                closest_pairs += count_ties(row, i, least[0])
+        return closest_pairs
 
     cdef void swap(self, Py_ssize_t moves) noexcept nogil:
         simd.swap_levels(&self.cube, moves)
 
     cdef void review(self, double margin) noexcept nogil:
         cdef double least = INFINITY
-        if self.by_distance:
-            self.measure(&least)
-        self.keep(-least if self.by_distance else self.cube.energy)
+        cdef Py_ssize_t closest_pairs = self.measure(&least) if self.by_distance else 0
+        if self.breaks_ties:
+            self.keep_maximin(least, closest_pairs)
+        else:
+            self.keep(-least if self.by_distance else self.cube.energy)
         self.aim(margin)
+
+    cdef void keep_maximin(self, double least, Py_ssize_t closest_pairs) noexcept nogil:
+        """Keep the design if it is better separated than the best, or as well by fewer pairs."""
+        if is_less(least, -self.cost):
+            return
+        if is_less(-self.cost, least) or closest_pairs < self.closest_pairs:
+            self.cost = -least
+            self.closest_pairs = closest_pairs
+            self.store_best()
 
     cdef void aim(self, double margin) noexcept nogil:
         if self.by_distance:
-            self.cube.target = max(-self.cost, self.unit) * (1.0 + margin) + 1.0
+            self.cube.target = max(-self.cost, self.unit) * (1.0 + margin) + self.headroom
 
 
 cdef class CorrelationChain(Chain):

@@ -44,26 +44,32 @@ def _function(name: str, metric: str) -> Callable[[Array], float]:
     return functions[name]
 
 
-def _arrange(levels: Levels, name: str | None, metric: str, budget: Budget) -> Array:
+def _arrange(
+    levels: Levels, name: str | None, metric: str, budget: Budget, breaks_ties: bool = True
+) -> Array:
     n, d = levels.values.shape
     if name is None or n == 1 or d == 1:
         return levels.design(levels.shuffled(budget.generator(1)))
     pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
-    return run(Swaps(levels, pairing, budget.effort, budget.seconds), budget)
+    return run(Swaps(levels, pairing, budget.effort, budget.seconds, breaks_ties), budget)
 
 
 def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
     quick = copy.copy(budget)
     quick.effort, quick.progress = 0.03, False
     quick.seconds = quick.executor = quick.checkpoint = None
-    start = _distinct(
-        _arrange(levels, "maximin", "euclidean", quick), task.fixed, task.region, budget
-    )
+
+    def maximin(breaks_ties: bool) -> Array:
+        X = _arrange(levels, "maximin", "euclidean", quick, breaks_ties)
+        return _distinct(X, task.fixed, task.region, budget)
+
+    # Ties do not matter in a start, and released checkpoints hold a digest of this very one.
+    start = maximin(breaks_ties=False)
     if task.n == 1 or task.region.d == 1:
         return start
     if not task.is_sound(start):
         warn_of_rounding(task, "the design is a maximin Latin hypercube instead")
-        return start
+        return maximin(breaks_ties=True)
     return run(CriterionSwaps(task.brief, start, budget.effort, task.move_flops()), budget)
 
 
@@ -113,8 +119,8 @@ def latin_hypercube(
         In `Constrained` and `Candidates` the cells hold equal shares of the region, `levels` has
         no effect, and as few runs share a cell as the search can manage.
     criterion : {"maximin", "uniform", "maxpro", "correlation"}, a criterion object, or None
-        The largest `min_distance`; the least `discrepancy`, `maxpro` or sum of squared
-        correlations; such as ``IMSE(...)``; or a random order. See `emulant.criteria`.
+        The largest `min_distance`, at the fewest pairs; the least `discrepancy`, `maxpro` or sum
+        of squared correlations; such as ``IMSE(...)``; or a random order. See `emulant.criteria`.
     levels : {"centers", "ends", "random"}
         The centres of the cells, a grid that includes both bounds, or a random point in each cell.
     metric : {"euclidean", "cityblock"}
@@ -152,7 +158,8 @@ def latin_hypercube(
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
     if not isinstance(where, Box | Grid):
         judge = _function(criterion, metric) if isinstance(criterion, str) else criterion
-        return run(Conditioned(n, fixed, where, judge, budget.effort), budget)
+        maximin_metric = metric if criterion == "maximin" else None
+        return run(Conditioned(n, fixed, where, judge, budget.effort, maximin_metric), budget)
     cells = make_levels(n, where, levels, fixed, budget.generator(0))
     if task is not None:
         return _for_model(cells, task, budget)

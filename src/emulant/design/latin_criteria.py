@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from emulant.design.checkpoint import State
 from emulant.design.exchanges import cool
 from emulant.design.pools import make_pool
 from emulant.design.runner import Restarts
-from emulant.design.spreading import random_start
+from emulant.design.spreading import maximin_cost, random_start
 from emulant.design.task import Brief, Task
 from emulant.regions import Region
 
@@ -61,6 +61,7 @@ class Conditioned(Restarts):
     region: Region
     criterion: Criterion | Callable[[Array], float] | None  # a function is of the unit-scale runs
     effort: float
+    maximin_metric: str | None  # if the criterion is phi_p, standing in for the separation
 
     def _identity(self) -> list[object]:
         points = self.region._spread(1 << 10)
@@ -124,7 +125,15 @@ class Conditioned(Restarts):
                 X[i] = min(trial[: 2 + 300 // total], key=lambda x: self._judge(X, i, x))
             counts[cells(X[[i]]), inputs] += 1
         value = task.objective.exact(X).value if task else self._judge(X, 0, X[0])
-        return State((float(np.sum(counts == 0)), value), X[first:])
+        return self.restore(State((float(np.sum(counts == 0)), value), X[first:]))
+
+    def restore(self, state: State) -> State:
+        """Judge a maximin design by its separation and closest pairs, in place of phi_p."""
+        if self.maximin_metric is None:
+            return state
+        to_unit = self.region.box._to_unit
+        cost = maximin_cost(to_unit(state.best), to_unit(self.fixed), self.maximin_metric)
+        return replace(state, cost=(state.cost[0], *cost))
 
     def _judge(self, X: Array, i: int, x: Array) -> float:
         if self.criterion is None or isinstance(self.criterion, Criterion):

@@ -1,6 +1,8 @@
 """Annealing of a Latin hypercube under a geometric criterion."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,21 +22,37 @@ _SECOND, _STEP, _STAGE = 6e8, 3e7, 1.2e9
 _LONGEST = 20_000
 # The part of a structured cycle that goes to constructions.
 _CONSTRUCTING = 0.6
+# A lane ends with this share of its work again, but at most a step, to part its closest pairs.
+_PARTING = 0.05
+# Aiming less than a level above the separation makes the energy count the closest pairs, and
+# weigh closer ones heavily. Powers of 2 keep the arithmetic exact.
+_WARM_HEADROOM = 2.0**-2
+_COLD_HEADROOM = 2.0**-6
+# Parting first takes this share of the uphill moves, if it has so many moves for each coordinate.
+_WARM_SHARE = 0.05
+_WARM_MOVES = 100
 
 
 class Swaps(Search):
     """Each lane runs some cycles: a start, random or constructed, and then one slow cooling.
 
-    A `pairing` of None is the correlation between inputs.
+    A `pairing` of None is the correlation between inputs. With `breaks_ties`, the better of two
+    equally separated designs has fewer closest pairs (Morris et al. 1993, Section 2).
     """
 
     def __init__(
-        self, levels: Levels, pairing: Pairing | None, effort: float, seconds: float | None
+        self,
+        levels: Levels,
+        pairing: Pairing | None,
+        effort: float,
+        seconds: float | None,
+        breaks_ties: bool = True,
     ) -> None:
         self.levels, self.pairing = levels, pairing
         self.n, self.d = n, d = levels.values.shape
         total = n + len(levels.fixed)
         self.by_distance = pairing in (Pairing.EUCLIDEAN, Pairing.CITYBLOCK)
+        self.breaks_ties = breaks_ties and self.by_distance
         # Once the matrix of pairs leaves the cache, computing two rows beats storing them.
         self.matrix_free = total > min(max(400, 50 * d), 4096)
         per_run = 0.15 * d + 1 if self.matrix_free else 1 + 2 * (total > 400)
@@ -54,6 +72,26 @@ class Swaps(Search):
         self.constructs &= n == total
         longest = min(20 * n * n, _LONGEST) * n * d * self.move
         self.cycles = math.ceil(self.work / longest)
+
+    def _identity(self) -> Any:
+        return {name: value for name, value in vars(self).items() if name != "breaks_ties"}
+
+    def cost(self, value: float, closest_pairs: float) -> tuple[float, ...]:
+        """Return a design's cost, rounded so that separations that are equal compare so."""
+        return (float(f"{value:.8e}"), closest_pairs) if self.breaks_ties else (value,)
+
+    def cost_of(self, chain: Chain) -> tuple[float, ...]:
+        """Return the cost of a chain's best design."""
+        return self.cost(chain.cost, chain.closest_pairs if isinstance(chain, PairChain) else 0)
+
+    def restore(self, state: State) -> State:
+        """Add the number of closest pairs to a state that the first release saved without it."""
+        if not self.breaks_ties or len(state.cost) == 2:
+            return state
+        if self.anneals:
+            return replace(state, cost=self.cost_of(self.chain(state.best, 0.0)))
+        # There are too many pairs to count.
+        return replace(state, cost=self.cost(state.cost[0], math.inf))
 
     def plan(self) -> Plan:
         """Cool in at least thirty steps, and let a stage be a few seconds."""
@@ -81,14 +119,15 @@ class Swaps(Search):
             # Ties, as on a coarse grid, would make the criterion infinite whatever the order.
             has_ties = not np.diff(np.sort(X, axis=0), axis=0).all()
             X, reached = ranks_of(X) if has_ties else X, 0.22 * len(X)
-        return PairChain(X, first, self.pairing, reached, self.matrix_free)
+        return PairChain(X, first, self.pairing, reached, self.matrix_free, self.breaks_ties)
 
     def start(self, rng: np.random.Generator) -> Array:
         """Return random ranks, or even ones where annealing cannot do much."""
         if self.pairing is None or self.moves_each() > 30 or self.n < 200 or self.d > 1000:
             return self.levels.shuffled(rng)
         if self.by_distance and has_structure(self.n, self.d):
-            return best_structure(self.n, self.d, self.pairing == Pairing.EUCLIDEAN, 1, rng)[1]
+            squared = self.pairing == Pairing.EUCLIDEAN
+            return best_structure(self.n, self.d, squared, 1, rng, False).ranks
         return sobol_ranks(self.n, self.d, rng)
 
     def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
@@ -108,6 +147,8 @@ class Swaps(Search):
                 lane.construct(work)
             else:
                 lane.cool((phase - _CONSTRUCTING) / (1 - _CONSTRUCTING), 0.3, work)
+        if self.breaks_ties and self.anneals and span.stage == span.plan.stages - 1:
+            lane.part_closest_pairs(min(_PARTING * self.work, _STEP))
         return lane.state()
 
     def finish(self, best: Array) -> Array:
@@ -121,10 +162,18 @@ class Lane:
     def __init__(self, search: Swaps, rng: np.random.Generator, saved: State | None) -> None:
         self.search, self.rng = search, rng
         self.chain: Chain | None = None
-        state = saved or State((math.inf,), search.start(rng), {"progress": np.zeros(3)})
-        self.cost, self.best = state.cost[0], state.best
+        state = saved or State(
+            search.cost(math.inf, 0), search.start(rng), {"progress": np.zeros(3)}
+        )
+        self.cost, self.best = state.cost, state.best
         self.ranks = state.memory.get("ranks", self.best)
         self.cycle, self.reached, self.temperature = state.memory["progress"]
+
+    def _keep_best_of(self, chain: Chain) -> None:
+        cost = self.search.cost_of(chain)
+        if cost < self.cost:
+            self.cost = cost
+            self.best = ranks_of(chain.best_design()[-self.search.n :])
 
     def _harvest(self) -> None:
         if self.chain is None:
@@ -132,9 +181,7 @@ class Lane:
         self.chain.settle()
         self.ranks = ranks_of(self.chain.design()[-self.search.n :])
         self.temperature = self.chain.temperature
-        if self.chain.cost < self.cost:
-            self.cost = self.chain.cost
-            self.best = ranks_of(self.chain.best_design()[-self.search.n :])
+        self._keep_best_of(self.chain)
         if self.search.by_distance:
             self.reached = max(self.reached, -self.chain.cost)
 
@@ -148,13 +195,14 @@ class Lane:
         """Look for a better construction to cool from."""
         n, d, squared = self.search.n, self.search.d, self.search.pairing == Pairing.EUCLIDEAN
         ascents = int(work / ascent_work(n, d) + self.rng.random()) or int(self.reached == 0)
-        bound, ranks = (
-            best_structure(n, d, squared, ascents, self.rng) if ascents else (0, self.ranks)
-        )
-        if bound > self.reached:
-            self.reached, self.ranks = bound, ranks
-        if -bound < min(self.cost, 0):
-            self.cost, self.best = -bound, ranks
+        if ascents == 0:
+            return
+        found = best_structure(n, d, squared, ascents, self.rng, self.search.breaks_ties)
+        if found.separation > self.reached:
+            self.reached, self.ranks = found.separation, found.ranks
+        cost = self.search.cost(-found.separation, found.closest_pairs)
+        if cost < self.cost:
+            self.cost, self.best = cost, found.ranks
 
     def cool(self, phase: float, heat: float, work: float) -> None:
         """Anneal for a step, at this share of the way through the cooling."""
@@ -168,8 +216,26 @@ class Lane:
         margin, seed = 0.25 * heat * 0.12**phase, int(self.rng.integers(2**63))
         self.chain.advance(max(round(work / search.move), 1), share, reach, margin, seed)
 
+    def part_closest_pairs(self, work: float) -> None:
+        """Look near the best design for one that is as separated, by fewer pairs."""
+        self._harvest()
+        self.chain = None
+        search = self.search
+        moves = max(round(work / search.move), 1)
+        if moves >= _WARM_MOVES * search.n * search.d:
+            self._part(moves, _WARM_HEADROOM, _WARM_SHARE, reach=0.5 * search.n)
+        self._part(moves, _COLD_HEADROOM, 0.0, reach=0.1 * search.n)
+
+    def _part(self, moves: int, headroom: float, share: float, reach: float) -> None:
+        chain = self.search.chain(self.best, 0.0)
+        assert isinstance(chain, PairChain)
+        chain.headroom = headroom
+        chain.advance(moves, share, max(reach, 2.0), 0.0, int(self.rng.integers(2**63)))
+        chain.settle()
+        self._keep_best_of(chain)
+
     def state(self) -> State:
         """Return what the next stage needs."""
         self._harvest()
         progress = np.array([self.cycle, self.reached, self.temperature])
-        return State((self.cost,), self.best, {"ranks": self.ranks, "progress": progress})
+        return State(self.cost, self.best, {"ranks": self.ranks, "progress": progress})
