@@ -1,7 +1,9 @@
 import os
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -113,3 +115,16 @@ def test_the_file_behind_standard_input_is_not_replaced(tmp_path, monkeypatch):
         monkeypatch.setattr(sys, "stdin", file)
         with pytest.raises(em.InputError, match="also being read"):
             check_target(str(tmp_path / "runs.csv"), "-")
+
+
+def test_a_model_and_a_plot_go_down_a_pipe_unmixed(tmp_path):
+    X, y = runs(12, 2)
+    write_table(tmp_path / "runs.csv", ["a", "b", "y"], np.column_stack([X, y]))
+
+    def piped(*words):
+        command = [sys.executable, "-m", "emulant", *words, "-o", "/dev/stdout"]
+        return subprocess.run(command, capture_output=True, check=True, cwd=tmp_path).stdout
+
+    (tmp_path / "model").write_bytes(piped("fit", "runs.csv", "--output", "y"))
+    assert b"coverage" not in (tmp_path / "model").read_bytes()
+    assert piped("plot", "model", "--kind", "design").startswith(b"\x89PNG")

@@ -12,7 +12,14 @@ from emulant import analysis
 from emulant._typing import Array, Mask
 from emulant._validation import listing, warn
 from emulant.cli import options
-from emulant.cli.output import as_options, check_target, emit_json, emit_table, say
+from emulant.cli.output import (
+    as_options,
+    check_target,
+    emit_json,
+    emit_table,
+    is_standard_output,
+    say,
+)
 from emulant.errors import ConflictError, InputError
 from emulant.io import Table
 from emulant.models import AutoKriging, Kriging, Model, VecchiaKriging, load
@@ -200,6 +207,8 @@ def fit(
     A run that lacks an output still counts for the others. The model remembers where runs failed,
     and suggest keeps away from there.
     """
+    if as_json and is_standard_output(out):
+        raise click.UsageError("the model and the JSON cannot share standard output; give -o FILE")
     if out == "-":
         raise click.UsageError("a model needs a file; give -o FILE")
     check_target(out, results)
@@ -239,7 +248,8 @@ def fit(
         emit_json(report | {"notes": model.notes_, "validation": found and _figures(found)})
     else:
         click.echo(
-            f"{as_options(model.summary())}\n\n{found or 'There are too few runs to validate.'}"
+            f"{as_options(model.summary())}\n\n{found or 'There are too few runs to validate.'}",
+            err=is_standard_output(out),
         )
     say(
         "The model was not saved; give -o FILE to keep it."

@@ -7,7 +7,7 @@ import click
 
 from emulant import analysis, sequential
 from emulant import plot as plots
-from emulant._files import replacing
+from emulant._files import is_stream, replacing
 from emulant._validation import listing, warn
 from emulant.analysis.subject import Subject
 from emulant.cli import options
@@ -128,7 +128,8 @@ def plot(
 ) -> None:
     """Draw a picture of a model."""
     check_target(out, model_file, test)
-    if (form := Path(out).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+    form = Path(out).suffix.lower()[1:] or ("png" if is_stream(out) else "")
+    if form not in ("png", "svg", "pdf"):
         raise InputError(f"{out} must end in .png, .svg or .pdf")
     is_check = kind in ("validation", "qq")
     if (test and not is_check) or (inputs and (is_check or kind == "sobol")):
