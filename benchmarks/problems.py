@@ -25,10 +25,11 @@ def borehole(n, seed=0):
     return U, datasets.borehole(datasets.BOREHOLE_REGION.from_unit(U))
 
 
-def held_out_cases(size=100):
+def coverage_cases(size=100):
     """Return {name: (X, y, X_test, y_test)} for every simulator output and the test functions.
 
     A set with no test file of its own is shuffled and split. At most `size` runs are fitted.
+    These cases were at hand while `AutoKriging` was designed, so they may flatter it.
     """
     from emulant import datasets
     from tests.helpers import SIMULATORS, simulator

@@ -5,6 +5,8 @@ They run in processes of their own (see `harness`), and import their library onl
 
 import numpy as np
 
+from benchmarks import peers
+
 
 def _gpflash():
     import gpflash
@@ -163,51 +165,18 @@ def scipy_uniform(n, d):
     return lambda: qmc.LatinHypercube(d, scramble=False, optimization="random-cd", rng=0).random(n)
 
 
-def _default_model(peer, X, y):
-    """Fit a peer as its documentation suggests, and return its predictor of mean and std."""
-    if peer == "scikit-learn":
-        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-
-        kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(X.shape[1]))
-        model = GaussianProcessRegressor(kernel, normalize_y=True).fit(X, y)
-        return lambda Z: model.predict(Z, return_std=True)
-    if peer == "libKriging":
-        import pylibkriging
-
-        model = pylibkriging.Kriging(y, X, "matern5_2")
-        return lambda Z: model.predict(Z, True, False, False)[:2]
-    if peer == "gpflash":
-        import gpflash
-
-        model = gpflash.GaussianProcess(gpflash.OptzOptions()).fit(X, y)
-        return lambda Z: ((p := model.predict(Z)).mean_post_vec, np.sqrt(p.var_post_vec))
-    if peer == "egobox":
-        import egobox
-
-        model = egobox.Gpx.builder(seed=0).fit(X, y)
-        return lambda Z: (model.predict(Z), np.sqrt(model.predict_var(Z)))
-    from smt.surrogate_models import KRG
-
-    model = KRG(print_global=False)
-    model.set_training_values(X, y)
-    model.train()
-    return lambda Z: (model.predict_values(Z), np.sqrt(model.predict_variances(Z)))
-
-
 def default_fit(peer, X, y):
-    return lambda: _default_model(peer, X, y) and None
+    return lambda: peers.fit(peer, X, y, nugget=False) and None
 
 
-def default_predictions(peer, cases):
-    """Return each case's mean and std from inputs scaled to the unit cube, or None on failure."""
+def peer_predictions(peer, nugget, cases):
+    """Return each case's mean and std, or None where the peer fails."""
 
     def predict(X, y, X_test, _):
-        low, span = X.min(axis=0), np.ptp(X, axis=0)
         try:
-            found = _default_model(peer, (X - low) / span, y)((X_test - low) / span)
-        except (RuntimeError, ValueError):
+            return peers.fit(peer, X, y, nugget)(X_test)
+        except (ArithmeticError, RuntimeError, ValueError):
             return None
-        return np.reshape(found, (2, -1))
 
     return lambda: {name: predict(*case) for name, case in cases.items()}
 

@@ -6,21 +6,37 @@ import pytest
 import emulant as em
 from benchmarks import rivals
 from benchmarks.harness import run_once
-from benchmarks.problems import borehole, held_out_cases
+from benchmarks.problems import borehole, coverage_cases
 from emulant.analysis import Validation, validate
 
 pytestmark = pytest.mark.filterwarnings("ignore::emulant.EmulantWarning")
 
+# Every peer at its default, and with a nugget if it can estimate one.
+SETTINGS = [
+    pytest.param(peer, nugget, id=f"{peer}-{'nugget' if nugget else 'default'}")
+    for peer in ("gpflash", "libKriging", "scikit-learn", "egobox", "SMT")
+    for nugget in (False, True)
+    if not (nugget and peer == "egobox")
+]
+
 
 @pytest.fixture(scope="module")
-def ours():
-    cases = held_out_cases()
+def models():
+    return {name: em.AutoKriging().fit(*case[:2]) for name, case in coverage_cases().items()}
+
+
+def validations(models, level):
     return {
-        name: validate(em.AutoKriging().fit(*case[:2]), *case[2:]) for name, case in cases.items()
+        name: validate(models[name], *case[2:], level) for name, case in coverage_cases().items()
     }
 
 
-def test_coverage_of_held_out_runs(ours, report):
+@pytest.fixture(scope="module")
+def ours(models):
+    return validations(models, 0.95)
+
+
+def test_coverage_of_test_runs(ours, report):
     others = {
         name: f"{v.coverage:.0%}" for name, v in ours.items() if not 0.9 <= v.coverage <= 0.99
     }
@@ -28,10 +44,25 @@ def test_coverage_of_held_out_runs(ours, report):
     assert len(others) <= len(ours) / 10
 
 
-@pytest.mark.parametrize("peer", ["gpflash", "libKriging", "scikit-learn", "egobox", "SMT"])
-def test_accuracy_against_a_default(peer, ours, report):
+@pytest.mark.parametrize("level", [0.5, 0.8, 0.95])
+def test_mean_coverage(level, models, report):
+    coverages = [found.coverage for found in validations(models, level).values()]
+    report(f"{np.mean(coverages):.1%}, from {min(coverages):.0%} to {max(coverages):.0%}")
+    assert np.mean(coverages) == pytest.approx(level, abs=0.05)
+
+
+def test_calibration_improves_on_plain_intervals(ours, report):
+    models = {name: em.Kriging().fit(*case[:2]) for name, case in coverage_cases().items()}
+    plain = np.mean([found.coverage for found in validations(models, 0.95).values()])
+    calibrated = np.mean([found.coverage for found in ours.values()])
+    report(f"plain Kriging covers {plain:.1%}")
+    assert abs(calibrated - 0.95) < abs(plain - 0.95)
+
+
+@pytest.mark.parametrize(("peer", "nugget"), SETTINGS)
+def test_accuracy_against_a_peer(peer, nugget, ours, report):
     errors, scores, coverages = {}, [], []
-    for name, found in run_once(rivals.default_predictions, peer, held_out_cases()).items():
+    for name, found in run_once(rivals.peer_predictions, peer, nugget, coverage_cases()).items():
         if found is not None:
             mean, std = np.nan_to_num(found)
             theirs = Validation(
