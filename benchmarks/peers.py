@@ -85,12 +85,33 @@ def _smt(X, y, nugget):
     return lambda points: (model.predict_values(points), model.predict_variances(points) + noise)
 
 
+def _botorch(X, y, nugget):
+    import torch
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    if not nugget:
+        raise NotImplementedError("BoTorch's default model always estimates a nugget")
+    torch.manual_seed(0)
+    model = SingleTaskGP(torch.tensor(X), torch.tensor(y[:, None]))
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+
+    def predict(points):
+        with torch.no_grad():
+            posterior = model.posterior(torch.tensor(points), observation_noise=True)
+            return posterior.mean.numpy(), posterior.variance.numpy()
+
+    return predict
+
+
 PEERS = {
     "gpflash": _gpflash,
     "libKriging": _libkriging,
     "scikit-learn": _scikit_learn,
     "egobox": _egobox,
     "SMT": _smt,
+    "BoTorch": _botorch,
 }
 
 
