@@ -31,7 +31,7 @@ COARSE_GRID = em.Grid([[0, 1, 5], [1, 2, 3, 4], [7, 8]])
 OLD = np.array([[0.1, 1.1], [0.9, 1.3], [0.2, 1.9]])
 SMOOTH = IMSE(em.Gaussian(6.0))
 NOISY = IMSE(em.Matern(3.0), noise=0.1)
-WEIGHTED = IMSE(em.Gaussian(9.0), weight=[stats.norm(0.3, 0.2), None])
+WEIGHTED = IMSE(em.Gaussian(9.0), weight=[stats.beta(2, 4), None])
 ENTROPY = Entropy(em.Exponential(2.0))
 ROUNDING = IMSE(em.Gaussian(0.05))
 
