@@ -1,15 +1,19 @@
 """Copy scipy-openblas32's library, or its licence, into the build.
 
 The copy gets a name of its own. Under the original one, the loader would hand us any other
-copy that is already in the process, and threadpoolctl would start threads in ours.
+copy that is already in the process, and threadpoolctl would start threads in ours. So do its
+functions, since the loader looks first in whatever was loaded with RTLD_GLOBAL.
 """
 
 import importlib.metadata
+import os
+import re
 import shutil
+import subprocess
 import sys
+import sysconfig
+import tempfile
 from pathlib import Path
-
-ORIGINAL = "libscipy_openblas.so"
 
 
 def installed_file(name: str) -> Path:
@@ -18,15 +22,26 @@ def installed_file(name: str) -> Path:
     return next(Path(str(file.locate())) for file in files if file.name == name)
 
 
+def patchelf(*arguments: str | Path) -> None:
+    """Run patchelf, preferring this environment's to the system's, which may be too old."""
+    folders = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    program = shutil.which("patchelf", path=folders)
+    if program is None or subprocess.run([program, *arguments], check=False).returncode:
+        sys.exit("the build needs patchelf 0.18 or later: pip install --upgrade patchelf")
+
+
 def main(library: Path, licence: Path) -> None:
-    """Write the library, with its new file name as its soname, and the licence."""
-    content = installed_file(ORIGINAL).read_bytes()
-    old = ORIGINAL.encode() + b"\0"
-    new = library.name.encode().ljust(len(old), b"\0")
-    if content.count(old) != 1 or not new.endswith(b"\0") or len(new) != len(old):
-        sys.exit(f"cannot rename {ORIGINAL} to {library.name} in place")
-    library.write_bytes(content.replace(old, new))
+    """Write the renamed library and the licence."""
+    content = installed_file("libscipy_openblas.so").read_bytes()
+    library.write_bytes(content)
     library.chmod(0o755)
+    functions = sorted({name.decode() for name in re.findall(rb"\0scipy_(\w+)", content)})
+    renames = [f"scipy_{name} emulant_{name}\n" for name in functions]
+    patchelf("--set-soname", library.name, library)
+    with tempfile.NamedTemporaryFile("w") as table:
+        table.writelines(renames)
+        table.flush()
+        patchelf("--rename-dynamic-symbols", table.name, library)
     shutil.copyfile(installed_file("LICENSE.txt"), licence)
 
 

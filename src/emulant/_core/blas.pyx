@@ -6,49 +6,51 @@ Python threads are safe.
 
 cdef extern from * nogil:
     """
-    void scipy_cblas_dgemm(int, int, int, int, int, int, double, const double *, int,
-                           const double *, int, double, double *, int);
-    void scipy_cblas_dgemv(int, int, int, int, double, const double *, int, const double *, int,
-                           double, double *, int);
-    void scipy_cblas_dtrsv(int, int, int, int, int, const double *, int, double *, int);
-    void scipy_cblas_dtrsm(int, int, int, int, int, int, int, double, const double *, int,
-                           double *, int);
-    double scipy_cblas_ddot(int, const double *, int, const double *, int);
-    void scipy_cblas_daxpy(int, double, const double *, int, double *, int);
-    void scipy_cblas_dsymv(int, int, int, double, const double *, int, const double *, int,
-                           double, double *, int);
-    void scipy_cblas_drot(int, double *, int, double *, int, double, double);
-    void scipy_dpstrf_(const char *, int *, double *, int *, int *, int *, double *, double *,
-                       int *, size_t);
-    void scipy_dpotrf_(const char *, int *, double *, int *, int *, size_t);
-    void scipy_dpotri_(const char *, int *, double *, int *, int *, size_t);
-    void scipy_openblas_set_num_threads(int);
-    char *scipy_openblas_get_config(void);
-    char *scipy_openblas_get_corename(void);
+    void emulant_cblas_dgemm(int, int, int, int, int, int, double, const double *, int,
+                             const double *, int, double, double *, int);
+    void emulant_cblas_dgemv(int, int, int, int, double, const double *, int, const double *, int,
+                             double, double *, int);
+    void emulant_cblas_dtrsv(int, int, int, int, int, const double *, int, double *, int);
+    void emulant_cblas_dtrsm(int, int, int, int, int, int, int, double, const double *, int,
+                             double *, int);
+    double emulant_cblas_ddot(int, const double *, int, const double *, int);
+    void emulant_cblas_daxpy(int, double, const double *, int, double *, int);
+    void emulant_cblas_dsymv(int, int, int, double, const double *, int, const double *, int,
+                             double, double *, int);
+    void emulant_cblas_drot(int, double *, int, double *, int, double, double);
+    void emulant_dpstrf_(const char *, int *, double *, int *, int *, int *, double *, double *,
+                         int *, size_t);
+    void emulant_dpotrf_(const char *, int *, double *, int *, int *, size_t);
+    void emulant_dpotri_(const char *, int *, double *, int *, int *, size_t);
+    void emulant_openblas_set_num_threads(int);
+    char *emulant_openblas_get_config(void);
+    char *emulant_openblas_get_corename(void);
     """
-    void scipy_cblas_dgemm(
+    void emulant_cblas_dgemm(
         int, int, int, int, int, int, double, const double*, int, const double*, int,
         double, double*, int,
     )
-    void scipy_cblas_dgemv(
+    void emulant_cblas_dgemv(
         int, int, int, int, double, const double*, int, const double*, int, double, double*, int
     )
-    void scipy_cblas_dtrsv(int, int, int, int, int, const double*, int, double*, int)
-    void scipy_cblas_dtrsm(
+    void emulant_cblas_dtrsv(int, int, int, int, int, const double*, int, double*, int)
+    void emulant_cblas_dtrsm(
         int, int, int, int, int, int, int, double, const double*, int, double*, int
     )
-    double scipy_cblas_ddot(int, const double*, int, const double*, int)
-    void scipy_cblas_daxpy(int, double, const double*, int, double*, int)
-    void scipy_cblas_dsymv(
+    double emulant_cblas_ddot(int, const double*, int, const double*, int)
+    void emulant_cblas_daxpy(int, double, const double*, int, double*, int)
+    void emulant_cblas_dsymv(
         int, int, int, double, const double*, int, const double*, int, double, double*, int
     )
-    void scipy_cblas_drot(int, double*, int, double*, int, double, double)
-    void scipy_dpstrf_(const char*, int*, double*, int*, int*, int*, double*, double*, int*, size_t)
-    void scipy_dpotrf_(const char*, int*, double*, int*, int*, size_t)
-    void scipy_dpotri_(const char*, int*, double*, int*, int*, size_t)
-    void scipy_openblas_set_num_threads(int)
-    char* scipy_openblas_get_config()
-    char* scipy_openblas_get_corename()
+    void emulant_cblas_drot(int, double*, int, double*, int, double, double)
+    void emulant_dpstrf_(
+        const char*, int*, double*, int*, int*, int*, double*, double*, int*, size_t
+    )
+    void emulant_dpotrf_(const char*, int*, double*, int*, int*, size_t)
+    void emulant_dpotri_(const char*, int*, double*, int*, int*, size_t)
+    void emulant_openblas_set_num_threads(int)
+    char* emulant_openblas_get_config()
+    char* emulant_openblas_get_corename()
 
 cdef enum:
     COLUMN_MAJOR = 102
@@ -57,7 +59,7 @@ cdef enum:
     NON_UNIT = 131
     LEFT = 141  # + 1: right
 
-scipy_openblas_set_num_threads(1)
+emulant_openblas_set_num_threads(1)
 
 
 cdef void gemm(
@@ -67,7 +69,7 @@ cdef void gemm(
 ) noexcept nogil:
     """C = alpha op(A) op(B) + beta C, with C of m x n."""
     if m and n:
-        scipy_cblas_dgemm(
+        emulant_cblas_dgemm(
             COLUMN_MAJOR, PLAIN + trans_a, PLAIN + trans_b, m, n, k, alpha,
             A, max(lda, 1), B, max(ldb, 1), beta, C, ldc,
         )
@@ -79,14 +81,14 @@ cdef void gemv(
 ) noexcept nogil:
     """y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
     if m and n:
-        scipy_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
+        emulant_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
 
 
 cdef void symv(
     Py_ssize_t n, const double* A, Py_ssize_t lda, const double* x, double* y
 ) noexcept nogil:
     """y = A x, reading the lower triangle of a symmetric A."""
-    scipy_cblas_dsymv(COLUMN_MAJOR, LOWER, n, 1.0, A, lda, x, 1, 0.0, y, 1)
+    emulant_cblas_dsymv(COLUMN_MAJOR, LOWER, n, 1.0, A, lda, x, 1, 0.0, y, 1)
 
 
 cdef void trsv(
@@ -94,7 +96,7 @@ cdef void trsv(
 ) noexcept nogil:
     """x = op(L)^-1 x."""
     if n:
-        scipy_cblas_dtrsv(COLUMN_MAJOR, LOWER, PLAIN + trans, NON_UNIT, n, L, ldl, x, 1)
+        emulant_cblas_dtrsv(COLUMN_MAJOR, LOWER, PLAIN + trans, NON_UNIT, n, L, ldl, x, 1)
 
 
 cdef void trsm(
@@ -103,23 +105,23 @@ cdef void trsm(
 ) noexcept nogil:
     """B = op(L)^-1 B, or B op(L)^-1, with B of m x n."""
     if m and n:
-        scipy_cblas_dtrsm(
+        emulant_cblas_dtrsm(
             COLUMN_MAJOR, LEFT + right, LOWER, PLAIN + trans, NON_UNIT, m, n, 1.0, L, ldl, B, ldb
         )
 
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
-    return scipy_cblas_ddot(n, x, 1, y, 1)
+    return emulant_cblas_ddot(n, x, 1, y, 1)
 
 
 cdef void axpy(Py_ssize_t n, double alpha, const double* x, double* y) noexcept nogil:
     """y += alpha x."""
-    scipy_cblas_daxpy(n, alpha, x, 1, y, 1)
+    emulant_cblas_daxpy(n, alpha, x, 1, y, 1)
 
 
 cdef void rot(Py_ssize_t n, double* x, double* y, double c, double s) noexcept nogil:
     """(x, y) = (c x + s y, c y - s x)."""
-    scipy_cblas_drot(n, x, 1, y, 1, c, s)
+    emulant_cblas_drot(n, x, 1, y, 1, c, s)
 
 
 cdef int pivoted_cholesky(
@@ -127,7 +129,7 @@ cdef int pivoted_cholesky(
 ) noexcept nogil:
     """Factor until no pivot exceeds the tolerance, and return the rank. order counts from 1."""
     cdef int rank = 0, info = 0
-    scipy_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
+    emulant_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
     return rank
 
 
@@ -139,16 +141,16 @@ def lapack_inverse(double[::1, :] A, int threads):
     cdef int n = A.shape[0], info = 0
     if n == 0 or A.shape[1] != n:
         raise ValueError("A must be square and not empty")
-    scipy_openblas_set_num_threads(threads)
-    scipy_dpotrf_("L", &n, &A[0, 0], &n, &info, 1)
+    emulant_openblas_set_num_threads(threads)
+    emulant_dpotrf_("L", &n, &A[0, 0], &n, &info, 1)
     if info == 0:
-        scipy_dpotri_("L", &n, &A[0, 0], &n, &info, 1)
-    scipy_openblas_set_num_threads(1)
+        emulant_dpotri_("L", &n, &A[0, 0], &n, &info, 1)
+    emulant_openblas_set_num_threads(1)
     if info:
         raise ValueError(f"A is not positive definite at row {info - 1}")
 
 
 def describe():
     """Return OpenBLAS's version and the kernel it chose for this processor."""
-    version = " ".join(scipy_openblas_get_config().decode().split()[:2])
-    return version, scipy_openblas_get_corename().decode()
+    version = " ".join(emulant_openblas_get_config().decode().split()[:2])
+    return version, emulant_openblas_get_corename().decode()
