@@ -1,9 +1,11 @@
 """Tasks that run here, on threads, or on a user's executor, with the same results."""
 
 import functools
+import itertools
+import os
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self
@@ -14,33 +16,90 @@ from emulant._core import threads
 from emulant._validation import warn
 from emulant.errors import InputError, InputTypeError
 
-_LOCK, _LIMITS, _HOLDERS = threading.Lock(), ExitStack(), set[object]()
-
 
 @functools.cache
-def _other_libraries() -> Any:
+def _other_libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 
-    found = threadpoolctl.ThreadpoolController()
-    others = {library["internal_api"] for library in found.info()} - {"emulant"}
-    return found.select(internal_api=list(others))
+    found = threadpoolctl.ThreadpoolController().lib_controllers
+    # MKL, and an OpenBLAS that is built on OpenMP, follow the OpenMP library.
+    return [
+        library
+        for library in found
+        if library.internal_api not in ("emulant", "mkl")
+        and getattr(library, "threading_layer", None) != "openmp"
+    ]
+
+
+def _set_count(library: Any, count: int) -> None:
+    """Set a library's threads. From 3.8, threadpoolctl lets only one thread do so for OpenBLAS."""
+    if library.internal_api != "openblas":
+        library.set_num_threads(count)
+        return
+    for prefix, suffix in itertools.product(("", "scipy_"), ("", "64_", "_64")):
+        if setter := getattr(library.dynlib, f"{prefix}openblas_set_num_threads{suffix}", None):
+            setter(count)
+            return
+
+
+def _restore(library: Any, count: int) -> None:
+    """Undo a limit of one thread, unless the user has chosen another count since."""
+    if library.get_num_threads() == 1:
+        _set_count(library, count)
+
+
+def _limit(libraries: Iterable[Any], undo: ExitStack) -> None:
+    for library in libraries:
+        count = library.get_num_threads()
+        if count is not None and count > 1:
+            undo.callback(_restore, library, count)
+            _set_count(library, 1)
+
+
+class _ProcessLimit:
+    """A limit on libraries whose count is the process's. The last holder to leave lifts it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.holders: set[object] = set()
+        self.undo = ExitStack()
+        os.register_at_fork(after_in_child=self._forget_holders)
+
+    def _forget_holders(self) -> None:
+        """Lift the limit in a forked child, which lacks the threads that would."""
+        self.lock = threading.Lock()
+        self.holders.clear()
+        self.undo.close()
+
+    @contextmanager
+    def held(self, libraries: Iterable[Any]) -> Iterator[None]:
+        """Keep the libraries on one thread."""
+        holder = object()
+        try:
+            with self.lock:
+                self.holders.add(holder)
+                if len(self.holders) == 1:
+                    _limit(libraries, self.undo)
+            yield
+        finally:
+            with self.lock:
+                self.holders.discard(holder)
+                if not self.holders:
+                    self.undo.close()
+
+
+_PROCESS_LIMIT = _ProcessLimit()
 
 
 @contextmanager
 def quiet_blas() -> Iterator[None]:
     """Hold NumPy's and SciPy's BLAS to one thread, since their idle threads spin against ours."""
-    libraries, holder = _other_libraries(), object()
-    with _LOCK:
-        if not _HOLDERS:
-            _LIMITS.enter_context(libraries.limit(limits=1))
-        _HOLDERS.add(holder)
-    try:
+    libraries = _other_libraries()
+    of_process = [library for library in libraries if library.user_api != "openmp"]
+    of_thread = [library for library in libraries if library.user_api == "openmp"]
+    with _PROCESS_LIMIT.held(of_process), ExitStack() as undo:
+        _limit(of_thread, undo)
         yield
-    finally:
-        with _LOCK:
-            _HOLDERS.remove(holder)
-            if not _HOLDERS:
-                _LIMITS.close()
 
 
 def _work(serial: bool, remote: bool, function: Callable[..., Any], *arguments: Any) -> Any:
