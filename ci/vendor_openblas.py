@@ -9,17 +9,34 @@ import importlib.metadata
 import os
 import re
 import shutil
+import struct
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from pathlib import Path
 
+# OpenBLAS ends the process if one of these fails. _core/blas.h has versions that cannot.
+ALLOCATORS = ("mmap", "malloc", "free", "__tls_get_addr")
+# EM_LOCALS_BYTES in _core/blas.h.
+MOST_THREAD_LOCAL_BYTES = 256 << 10
+
 
 def installed_file(name: str) -> Path:
     """Find a file of scipy-openblas32 without importing it, which would load the library."""
     files = importlib.metadata.files("scipy-openblas32") or []
     return next(Path(str(file.locate())) for file in files if file.name == name)
+
+
+def check_thread_locals(content: bytes) -> None:
+    """Refuse a library whose thread-local variables do not fit in a block of zeros of ours."""
+    (table,) = struct.unpack_from("<Q", content, 32)  # e_phoff of a 64-bit ELF header
+    entry_size, count = struct.unpack_from("<HH", content, 54)
+    for index in range(count):
+        kind, initialised, size = struct.unpack_from("<I28xQQ", content, table + index * entry_size)
+        is_thread_local = kind == 7  # PT_TLS
+        if is_thread_local and (initialised or size > MOST_THREAD_LOCAL_BYTES):
+            sys.exit("this OpenBLAS has thread-local variables that _core/blas.h cannot hold")
 
 
 def patchelf(*arguments: str | Path) -> None:
@@ -33,11 +50,14 @@ def patchelf(*arguments: str | Path) -> None:
 def main(library: Path, licence: Path) -> None:
     """Write the renamed library and the licence."""
     content = installed_file("libscipy_openblas.so").read_bytes()
+    check_thread_locals(content)
     library.write_bytes(content)
     library.chmod(0o755)
     functions = sorted({name.decode() for name in re.findall(rb"\0scipy_(\w+)", content)})
     renames = [f"scipy_{name} emulant_{name}\n" for name in functions]
+    renames += [f"{name} emulant_{name.lstrip('_')}\n" for name in ALLOCATORS]
     patchelf("--set-soname", library.name, library)
+    patchelf(*(word for name in ALLOCATORS for word in ("--clear-symbol-version", name)), library)
     with tempfile.NamedTemporaryFile("w") as table:
         table.writelines(renames)
         table.flush()

@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 
 # NumPy's own BLAS must read the user's environment, not the one set below.
-import numpy  # noqa: F401
+import numpy as np
 
 
 def _load_blas() -> None:
@@ -21,6 +21,11 @@ def _load_blas() -> None:
             os.environ[name] = previous
 
 
+def _prepare_numpy() -> None:
+    """Make NumPy's BLAS take its buffer now. Later, near `ulimit -v`, it would end the process."""
+    np.linalg.solve(np.eye(2), np.ones(2))
+
+
 def _select_path() -> None:
     cpu = import_module("emulant._core.cpu")
     try:
@@ -30,4 +35,5 @@ def _select_path() -> None:
 
 
 _load_blas()
+_prepare_numpy()
 _select_path()

@@ -1,8 +1,14 @@
 """Bindings to the private OpenBLAS. No other module links to it.
 
 The library stays on one thread: `threads` shares the work out, so calls from any number of
-Python threads are safe.
+Python threads are safe. A routine that needs memory runs between `em_enter_blas` and
+`em_leave_blas`; blas.h says why.
 """
+
+cdef extern from "blas.h" nogil:
+    bint em_blas_init()
+    bint em_enter_blas()
+    void em_leave_blas(bint)
 
 cdef extern from * nogil:
     """
@@ -59,6 +65,8 @@ cdef enum:
     NON_UNIT = 131
     LEFT = 141  # + 1: right
 
+if not em_blas_init():
+    raise MemoryError("there is not enough memory to import emulant")
 emulant_openblas_set_num_threads(1)
 
 
@@ -69,10 +77,12 @@ cdef void gemm(
 ) noexcept nogil:
     """C = alpha op(A) op(B) + beta C, with C of m x n."""
     if m and n:
+        is_sharing = em_enter_blas()
         emulant_cblas_dgemm(
             COLUMN_MAJOR, PLAIN + trans_a, PLAIN + trans_b, m, n, k, alpha,
             A, max(lda, 1), B, max(ldb, 1), beta, C, ldc,
         )
+        em_leave_blas(is_sharing)
 
 
 cdef void gemv(
@@ -81,14 +91,18 @@ cdef void gemv(
 ) noexcept nogil:
     """y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
     if m and n:
+        is_sharing = em_enter_blas()
         emulant_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
+        em_leave_blas(is_sharing)
 
 
 cdef void symv(
     Py_ssize_t n, const double* A, Py_ssize_t lda, const double* x, double* y
 ) noexcept nogil:
     """y = A x, reading the lower triangle of a symmetric A."""
+    is_sharing = em_enter_blas()
     emulant_cblas_dsymv(COLUMN_MAJOR, LOWER, n, 1.0, A, lda, x, 1, 0.0, y, 1)
+    em_leave_blas(is_sharing)
 
 
 cdef void trsv(
@@ -96,7 +110,9 @@ cdef void trsv(
 ) noexcept nogil:
     """x = op(L)^-1 x."""
     if n:
+        is_sharing = em_enter_blas()
         emulant_cblas_dtrsv(COLUMN_MAJOR, LOWER, PLAIN + trans, NON_UNIT, n, L, ldl, x, 1)
+        em_leave_blas(is_sharing)
 
 
 cdef void trsm(
@@ -105,9 +121,11 @@ cdef void trsm(
 ) noexcept nogil:
     """B = op(L)^-1 B, or B op(L)^-1, with B of m x n."""
     if m and n:
+        is_sharing = em_enter_blas()
         emulant_cblas_dtrsm(
             COLUMN_MAJOR, LEFT + right, LOWER, PLAIN + trans, NON_UNIT, m, n, 1.0, L, ldl, B, ldb
         )
+        em_leave_blas(is_sharing)
 
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
@@ -129,7 +147,9 @@ cdef int pivoted_cholesky(
 ) noexcept nogil:
     """Factor until no pivot exceeds the tolerance, and return the rank. order counts from 1."""
     cdef int rank = 0, info = 0
+    is_sharing = em_enter_blas()
     emulant_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
+    em_leave_blas(is_sharing)
     return rank
 
 

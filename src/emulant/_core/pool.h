@@ -13,6 +13,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <sys/mman.h>
 #include <time.h>
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -21,6 +22,7 @@
 #define EM_MAX_THREADS 64     /* OpenBLAS keeps buffers for this many callers */
 #define EM_SPIN_SECONDS 1e-3  /* bridges the serial stretches of a fit */
 #define EM_POLL_SECONDS 5e-2
+#define EM_START_BYTES (32 << 20) /* beside its stack, a new thread leaves this much for the work */
 
 typedef void (*em_task)(void *context, Py_ssize_t index, int worker);
 
@@ -33,7 +35,7 @@ static struct {
     void *context;
     Py_ssize_t count;
     atomic_int *stop;
-    atomic_int taken, sleepers;
+    atomic_int taken, sleepers, newest;
     int workers;
     pthread_mutex_t mutex;
     pthread_cond_t wake;
@@ -112,6 +114,8 @@ static int em_run_one(int worker) {
 static void *em_worker(void *argument) {
     int worker = (int)(intptr_t)argument;
     em_swap_flush(EM_FLUSH_BITS);
+    *(volatile int *)&em_stays_serial = 0; /* allocates this thread's variables: see em_has_room */
+    atomic_store(&em_pool.newest, worker);
     for (;;) {
         while (em_run_one(worker)) {}
         double idle_since = em_now();
@@ -129,14 +133,28 @@ static void *em_worker(void *argument) {
     return NULL;
 }
 
+/* Whether another thread fits. The loader aborts if its stack does, but its variables do not. */
+static int em_has_room(void) {
+    pthread_attr_t defaults;
+    size_t bytes = 0;
+    if (pthread_attr_init(&defaults)) return 0;
+    pthread_attr_getstacksize(&defaults, &bytes);
+    pthread_attr_destroy(&defaults);
+    bytes += EM_START_BYTES;
+    void *trial = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return trial != MAP_FAILED && munmap(trial, bytes) == 0;
+}
+
 /* Where the system refuses a thread, the job runs on those there are. */
 static void em_hire(int workers) {
     sigset_t all, old;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &old);
-    for (pthread_t thread; em_pool.workers < workers; em_pool.workers++) {
+    for (pthread_t thread; em_pool.workers < workers && em_has_room(); em_pool.workers++) {
+        atomic_store(&em_pool.newest, 0);
         if (pthread_create(&thread, NULL, em_worker, (void *)(intptr_t)(em_pool.workers + 1))) break;
         pthread_detach(thread);
+        while (!atomic_load(&em_pool.newest)) sched_yield();
     }
     pthread_sigmask(SIG_SETMASK, &old, NULL);
 }
