@@ -4,17 +4,22 @@ import functools
 import itertools
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import threadpoolctl
 
+from emulant import _memory
 from emulant._core import threads
 from emulant._validation import warn
 from emulant.errors import InputError, InputTypeError
+
+# How often a wait for results looks at whether the cluster has changed.
+_POLL_SECONDS = 0.25
 
 
 @functools.cache
@@ -122,21 +127,65 @@ def as_executor(executor: Any) -> Executor | None:
 
 
 def count_workers(executor: Any) -> int:
-    """Return how many tasks an executor runs at once, as far as it tells."""
+    """Return how many tasks an executor runs at once now, as far as it tells."""
     if hasattr(executor, "_client"):
-        return max(sum(executor._client.nthreads().values()), 1)
+        return int(sum(executor._client.nthreads().values()))
     return getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None) or 8
+
+
+def can_grow(executor: Any) -> bool:
+    """Return whether an executor is an adaptive cluster that would add workers for more tasks."""
+    cluster = getattr(getattr(executor, "_client", None), "cluster", None)
+    adaptive = getattr(cluster, "_adaptive", None)
+    if adaptive is None or adaptive.periodic_callback is None:
+        return False
+    return bool(len(executor._client.nthreads()) < adaptive.maximum)
+
+
+class Flag(Protocol):
+    """A request to stop, such as a `threading.Event`."""
+
+    def is_set(self) -> bool:
+        """Return whether the request has been made."""
+
+
+class Team(Executor):
+    """An executor whose processes can be asked to cut their tasks short.
+
+    Each of them sets `Team.halt_flag` as it starts, and calling `halt` raises all those flags.
+    """
+
+    halt_flag: ClassVar[Flag | None] = None
+
+    def __init__(self, executor: Executor, halt: Callable[[], None]) -> None:
+        self.executor = executor
+        self.halt = halt
+        self.num_workers = count_workers(executor)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Pass a task on."""
+        return self.executor.submit(function, *args, **kwargs)
 
 
 class Workers:
     """Runs pure functions. One that an executor loses is run again here, so nothing changes.
 
     With no executor they run on threads of our own, which leaves the caller free for Ctrl-C.
+    Where there is no room for threads, they run on the caller's.
     """
 
     def __init__(self, executor: Executor | None, local_threads: int = 1) -> None:
         self.owned = executor is None
-        self.executor = executor or ThreadPoolExecutor(local_threads, "emulant")
+        self.runs_here = False
+        if executor is None:
+            local_threads = _memory.threads_that_fit(local_threads)
+            self.runs_here = local_threads == 0
+        elif isinstance(executor, ThreadPoolExecutor):
+            wanted = count_workers(executor)
+            self.runs_here = _memory.threads_that_fit(wanted) < wanted
+            if self.runs_here:
+                warn(f"the memory limit leaves no room for {wanted} threads, so tasks run here")
+        self.executor = executor or ThreadPoolExecutor(max(local_threads, 1), "emulant")
         self.serial = not self.owned or local_threads > 1 or threads.get_count() == 1
         self.sent: dict[Future[Any], tuple[Any, ...]] = {}
         self.kept: deque[tuple[Any, ...]] = deque()
@@ -162,25 +211,54 @@ class Workers:
     def submit(self, key: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
         """Add a task, which may be done while `results` is being read."""
         task = (key, function, *arguments)
+        if self.runs_here:
+            self.kept.append(task)
+            return
         try:
             future = self.executor.submit(_work, self.serial, not self.owned, function, *arguments)
             self.sent[future] = task
         except RuntimeError as error:
+            if self.owned and _memory.is_limited():
+                raise MemoryError("the memory limit leaves no room for another thread") from error
             self._take_back(task, error)
 
-    def salvage(self) -> list[tuple[Any, Any]]:
-        """Drop the tasks that have not begun. Return the results of our own threads' last ones."""
-        begun = [future for future in self.sent if not future.cancel() and self.owned]
-        return [(self.sent[f][0], f.result()) for f in begun if f.exception() is None]
+    def recall(self, reason: str) -> None:
+        """Run here the tasks that the executor has not begun, and all later ones."""
+        self.runs_here = True
+        for future in list(self.sent):
+            if future.cancel():
+                self._take_back(self.sent.pop(future), TimeoutError(reason))
 
-    def results(self) -> Iterator[tuple[Any, Any]]:
-        """Yield each task's key and result as it finishes."""
+    def salvage(self, patience: float) -> list[tuple[Any, Any]]:
+        """Drop the tasks that have not begun, and return the keys and results of the others.
+
+        Other processes get `patience` seconds if they can be asked to stop, and otherwise none.
+        """
+        begun = [future for future in self.sent if not future.cancel()]
+        if isinstance(self.executor, Team):
+            self.executor.halt()
+            wait(begun, patience)
+        elif isinstance(self.executor, ThreadPoolExecutor):
+            wait(begun)
+        return [
+            (self.sent[future][0], future.result())
+            for future in begun
+            if future.done() and not future.cancelled() and future.exception() is None
+        ]
+
+    def results(self, watch: Callable[[], None] | None = None) -> Iterator[tuple[Any, Any]]:
+        """Yield each task's key and result as it finishes. Call `watch` every so often."""
+        watched = time.monotonic()
         while self.sent or self.kept:
+            if watch is not None and time.monotonic() - watched >= _POLL_SECONDS:
+                watch()
+                watched = time.monotonic()
             if self.kept:
                 key, function, *arguments = self.kept.popleft()
                 yield key, function(*arguments)
                 continue
-            for future in wait(self.sent, return_when=FIRST_COMPLETED).done:
+            # The timeout also lets Python handle a signal that another thread received.
+            for future in wait(self.sent, _POLL_SECONDS, FIRST_COMPLETED).done:
                 task = self.sent.pop(future)
                 try:
                     result = future.result()

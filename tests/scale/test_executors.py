@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emulant as em
 from emulant._parallel import map_tasks
 from emulant.criteria import IMSE
+from emulant.design.budget import Budget, Plan
+from emulant.design.checkpoint import State
+from emulant.design.runner import Search, run
 from tests.helpers import runs
 from tests.regions.examples import REGIONS
 
@@ -69,6 +73,43 @@ def test_dask():
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert_equals_serial(client.get_executor(), ["hypercube", "greedy"])
         assert_equals_serial(client, ["outputs"])
+
+
+@pytest.fixture
+def empty_cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    cluster = LocalCluster(n_workers=0, processes=False, protocol="tcp://", **options)
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+class Meeting(Search):
+    """Each lane waits until there are three."""
+
+    barrier = threading.Barrier(3, timeout=60)
+
+    def plan(self):
+        return Plan(1, 1, 1)
+
+    def advance(self, state, span, rng):
+        if state is None:
+            Meeting.barrier.wait()
+        return State((-span.lane,), np.array([span.lane]))
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_a_timed_search_uses_workers_that_join_later(empty_cluster):
+    threading.Timer(0.3, empty_cluster.cluster.scale, (3,)).start()
+    assert run(Meeting(), Budget(0, 1.0, 60, False, empty_cluster, None)) == [2]
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_a_timed_search_ends_though_no_worker_joins(empty_cluster):
+    with pytest.warns(em.EmulantWarning, match="has no worker"):
+        X = em.design.latin_hypercube(20, 3, time_limit=0.3, executor=empty_cluster)
+    assert_array_equal(np.sort(np.floor(20 * X), axis=0).T, [np.arange(20)] * 3)
 
 
 def command(*words):

@@ -1,6 +1,5 @@
 """How long a search runs, and where."""
 
-import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._files import PathLike, as_path
-from emulant._parallel import as_executor
+from emulant._parallel import Flag, as_executor
 from emulant._typing import Seed
 from emulant._validation import as_flag, as_generator, as_number
 from emulant.errors import InputError
@@ -38,6 +37,11 @@ class Budget:
         )
         self.progress, self.executor = as_flag("progress", progress), as_executor(executor)
         self.checkpoint = None if checkpoint is None else as_path(checkpoint)
+        if self.checkpoint and self.checkpoint.exists() and not self.checkpoint.is_file():
+            raise InputError(
+                f"the checkpoint {checkpoint} is not a regular file, so it could not be read "
+                "back; give a file name"
+            )
         self.seed = int(as_generator("rng", rng).integers(2**63))
         if rng is None and checkpoint is not None:
             raise InputError("a checkpoint needs a seed to resume from; pass an int as rng")
@@ -67,15 +71,19 @@ class Span:
     stage: int
     began: float
     seconds: float | None
-    halt: threading.Event | None = None
+    halt: Flag | None = None
 
     def elapsed(self) -> float:
         """Return the share of the time limit that has gone, or 0 if there is none."""
         return 0.0 if self.seconds is None else max(time.time() - self.began, 0.0) / self.seconds
 
+    def is_halted(self) -> bool:
+        """Return whether the search has been interrupted."""
+        return self.halt is not None and self.halt.is_set()
+
     def expired(self) -> bool:
         """Return whether the whole search must end now."""
-        return self.elapsed() >= 1 or (self.halt is not None and self.halt.is_set())
+        return self.elapsed() >= 1 or self.is_halted()
 
     def steps(self) -> Iterator[float]:
         """Yield, before each step of this stage, the share of the lane that is done."""
@@ -85,7 +93,7 @@ class Span:
                 yield done
             return
         for step in range(*(plan.steps * s // plan.stages for s in (self.stage, self.stage + 1))):
-            if self.halt is not None and self.halt.is_set():
+            if self.is_halted():
                 return
             yield step / plan.steps
 

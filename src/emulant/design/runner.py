@@ -6,21 +6,26 @@ So the design does not depend on where stages run, in what order, or how often t
 
 import math
 import threading
+import time
 from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from emulant._core import threads
-from emulant._parallel import Workers, count_workers
+from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
 from emulant.design.budget import Budget, Plan, Span
 from emulant.design.checkpoint import Checkpoint, State
 from emulant.errors import Interrupted
 
 _MOST_LANES = 256
+# How long an interrupted search waits for other processes. Slurm kills a job 30 s after SIGTERM.
+_PATIENCE_SECONDS = 6.0
+_PATIENCE_WITHOUT_A_DESIGN = 20.0
 
 
 class Search(ABC):
@@ -64,70 +69,135 @@ class Restarts(Search):
         return state or self.attempt(span, rng, span.lane == 0)
 
 
-def _timed_plan(plan: Plan, budget: Budget) -> Plan:
-    """Under a time limit, give each worker one lane."""
-    if budget.seconds is None or not plan.elastic:
-        return plan
-    if budget.executor is not None:
-        lanes = count_workers(budget.executor)
-    else:
-        lanes = threads.get_count() if plan.threaded else 1
-    return replace(plan, lanes=lanes, stages=min(math.ceil(budget.seconds**0.5), 1000))
+@dataclass(frozen=True)
+class _Outcome:
+    """What a stage found. One that was cut short has a design, but no state to resume from."""
+
+    state: State
+    is_whole: bool
+
+
+def _run_stage(
+    search: Search, state: State | None, span: Span, rng: np.random.Generator
+) -> _Outcome:
+    """Run a stage, wherever the executor has sent it."""
+    span = replace(span, halt=span.halt or Team.halt_flag)
+    return _Outcome(search.advance(state, span, rng), not span.is_halted())
+
+
+class _Director:
+    """Hands out the stages of a search, and keeps what they find."""
+
+    def __init__(self, search: Search, budget: Budget) -> None:
+        self.search = search
+        self.budget = budget
+        self.plan = search.plan()
+        self.is_timed = budget.seconds is not None and self.plan.elastic
+        if budget.seconds is not None and self.is_timed:
+            stages = min(math.ceil(budget.seconds**0.5), 1000)
+            self.plan = replace(self.plan, lanes=self._timed_lanes(), stages=stages)
+        self.file = Checkpoint(budget.checkpoint, search, budget) if budget.checkpoint else None
+        # Each lane's number of finished stages, and its state after them.
+        self.lanes = self.file.read() if self.file else {}
+        self.cut_short: list[State] = []
+        self.halt = threading.Event()
+        width = min(threads.get_count(), self.plan.lanes) if self.plan.threaded else 1
+        self.workers = Workers(budget.executor, width)
+
+    def _timed_lanes(self) -> int:
+        """Under a time limit, give each worker one lane."""
+        executor = self.budget.executor
+        if executor is None:
+            return threads.get_count() if self.plan.threaded else 1
+        # An adaptive cluster grows only while tasks are waiting.
+        return max(count_workers(executor) * (2 if can_grow(executor) else 1), 1)
+
+    def _submit(self, lane: int) -> None:
+        stage, state = self.lanes.get(lane, (0, None))
+        if stage >= self.plan.stages:
+            return
+        is_local = isinstance(self.workers.executor, ThreadPoolExecutor)
+        halt = self.halt if is_local else None
+        span = Span(self.plan, lane, stage, self.budget.began, self.budget.seconds, halt)
+        rng = self.budget.generator(lane, stage)
+        self.workers.submit((lane, stage), _run_stage, self.search, state, span, rng)
+
+    def _follow_cluster(self) -> None:
+        """Give lanes to workers that join a timed search, and end it on time if none does."""
+        budget = self.budget
+        if budget.seconds is None or budget.executor is None:
+            return
+        if time.time() >= budget.began + budget.seconds:
+            if count_workers(budget.executor) == 0:
+                self.workers.recall("the cluster has no worker, and the time limit has passed")
+        elif self.is_timed:
+            first = self.plan.lanes
+            self.plan = replace(self.plan, lanes=max(first, self._timed_lanes()))
+            for lane in range(first, self.plan.lanes):
+                self._submit(lane)
+
+    def _record(self, lane: int, stage: int, outcome: _Outcome) -> None:
+        state = outcome.state
+        if not outcome.is_whole:
+            self.cut_short.append(state)
+            return
+        is_last = stage + 1 == self.plan.stages
+        self.lanes[lane] = (stage + 1, State(state.cost, state.best) if is_last else state)
+
+    def _save(self, *, force: bool = False) -> None:
+        if self.file:
+            self.file.write(self.lanes, force=force)
+
+    def _best(self) -> Array:
+        states = [self.lanes[lane][1] for lane in sorted(self.lanes)] + self.cut_short
+        return self.search.finish(min(states, key=lambda state: state.cost).best)
+
+    def _direct(self, bar: Any) -> None:
+        for lane in range(self.plan.lanes):
+            self._submit(lane)
+        for (lane, stage), outcome in self.workers.results(self._follow_cluster):
+            self._record(lane, stage, outcome)
+            if not outcome.is_whole:
+                raise KeyboardInterrupt  # a scheduler's signal has reached that worker first
+            self._submit(lane)
+            self._save()
+            if bar is not None:
+                bar.total = self.plan.lanes * self.plan.stages
+                bar.update()
+
+    def _wind_up(self) -> Interrupted:
+        """Save the checkpoint, stop the running stages, and take what they have found."""
+        self.halt.set()
+        self._save(force=True)
+        patience = _PATIENCE_SECONDS if self.lanes or self.cut_short else _PATIENCE_WITHOUT_A_DESIGN
+        self.cut_short += [outcome.state for _, outcome in self.workers.salvage(patience)]
+        error = Interrupted()
+        error.design = self._best() if self.lanes or self.cut_short else None
+        return error
+
+    def run(self) -> Array:
+        """Return the best design of any lane."""
+        with self.workers, ExitStack() as stack:
+            stack.callback(self.halt.set)
+            bar = None
+            if self.budget.progress:
+                from tqdm import tqdm
+
+                bar = tqdm(
+                    initial=sum(stages for stages, _ in self.lanes.values()),
+                    total=self.plan.lanes * self.plan.stages,
+                    bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+                )
+                stack.enter_context(bar)
+            try:
+                self._save()
+                self._direct(bar)
+                self._save(force=True)
+                return self._best()
+            except KeyboardInterrupt as interrupt:
+                raise self._wind_up() from interrupt
 
 
 def run(search: Search, budget: Budget) -> Array:
     """Return the best design of any lane."""
-    plan, halt = _timed_plan(search.plan(), budget), threading.Event()
-    file = budget.checkpoint and Checkpoint(budget.checkpoint, search, budget)
-    lanes = file.read() if file else {}
-    if file:
-        file.write(lanes)
-
-    def submit(lane: int) -> None:
-        stage, state = lanes.get(lane, (0, None))
-        if stage < plan.stages:
-            local = halt if budget.executor is None else None
-            span = Span(plan, lane, stage, budget.began, budget.seconds, local)
-            workers.submit(
-                (lane, stage), search.advance, state, span, budget.generator(lane, stage)
-            )
-
-    def best() -> Array:
-        return search.finish(min((lanes[k][1] for k in sorted(lanes)), key=lambda s: s.cost).best)
-
-    with ExitStack() as stack:
-        bar = None
-        if budget.progress:
-            from tqdm import tqdm
-
-            done, total = sum(stages for stages, _ in lanes.values()), plan.lanes * plan.stages
-            bar = tqdm(initial=done, total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
-            stack.enter_context(bar)
-        width = min(threads.get_count(), plan.lanes) if plan.threaded else 1
-        workers = stack.enter_context(Workers(budget.executor, width))
-        stack.callback(halt.set)
-        try:
-            for lane in range(plan.lanes):
-                submit(lane)
-            for (lane, stage), state in workers.results():
-                lanes[lane] = (
-                    stage + 1,
-                    state if stage + 1 < plan.stages else State(state.cost, state.best),
-                )
-                submit(lane)
-                if file:
-                    file.write(lanes)
-                if bar is not None:
-                    bar.update()
-        except KeyboardInterrupt as interrupt:
-            halt.set()
-            if file:
-                file.write(lanes, force=True)
-            # What the stopped stages found is a design, but not a state to resume from.
-            lanes |= {-1 - lane: (0, state) for (lane, _), state in workers.salvage()}
-            error = Interrupted()
-            error.design = best() if lanes else None
-            raise error from interrupt
-    if file:
-        file.write(lanes, force=True)
-    return best()
+    return _Director(search, budget).run()
