@@ -102,6 +102,9 @@ def design(
     On Ctrl-C or SIGTERM, it writes the best design so far.
     """
     check_target(out, existing, candidates, checkpoint)
+    if checkpoint in ("", "-"):
+        raise click.UsageError("a checkpoint needs a file; give --checkpoint FILE")
+    check_target(checkpoint, existing, candidates)
     region = parse_region(ranges, constraints, (candidates, read) if candidates else None)
     names, old = list(region.names or ()), None
     if existing is not None:
