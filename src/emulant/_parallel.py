@@ -229,6 +229,11 @@ class Workers:
             if future.cancel():
                 self._take_back(self.sent.pop(future), TimeoutError(reason))
 
+    def halt(self) -> None:
+        """Ask the executor's processes to cut their tasks short, if they can be asked."""
+        if isinstance(self.executor, Team):
+            self.executor.halt()
+
     def salvage(self, patience: float) -> list[tuple[Any, Any]]:
         """Drop the tasks that have not begun, and return the keys and results of the others.
 
@@ -236,7 +241,7 @@ class Workers:
         """
         begun = [future for future in self.sent if not future.cancel()]
         if isinstance(self.executor, Team):
-            self.executor.halt()
+            self.halt()
             wait(begun, patience)
         elif isinstance(self.executor, ThreadPoolExecutor):
             wait(begun)

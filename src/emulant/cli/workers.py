@@ -28,23 +28,31 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 # How long rank 0, with its own work over, waits for ranks that are busy with tasks.
 _ABORT_SECONDS = 3.0
+# Time for a pool to drop its cancelled tasks. Python 3.11 hangs if a worker is killed before that.
+_KILL_SECONDS = 0.3
 
 
 @contextmanager
 def _handling(signals: tuple[int, ...], handler: Callable[..., None]) -> Iterator[None]:
-    """Handle some signals for a while."""
+    """Handle some signals for a while. One that has come to be ignored stays so."""
     is_main = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, handler) for number in signals if is_main}
     try:
         yield
     finally:
         for number, previous in before.items():
-            signal.signal(number, previous or signal.SIG_DFL)
+            if signal.getsignal(number) is handler:
+                signal.signal(number, previous or signal.SIG_DFL)
+
+
+def _ignore_sigterm() -> None:
+    """Let a process that is already ending finish. A launcher may send SIGTERM late, or twice."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _interrupt(number: int, _frame: object) -> None:
-    """Interrupt the command. A launcher may repeat SIGTERM, which must not cut its writing off."""
-    signal.signal(signal.SIGTERM, lambda *_: None)
+    """Interrupt the command."""
+    _ignore_sigterm()
     raise KeyboardInterrupt
 
 
@@ -85,13 +93,18 @@ def _processes(count: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, context, _follow_parent, (halt,))
+
+    def kill() -> None:
+        for child in set(multiprocessing.active_children()) - others:
+            child.kill()
+
     try:
         yield Team(pool, halt.set)
     finally:
-        # Python 3.11 hangs if a pool breaks while it holds cancelled tasks, so drop them first.
-        pool.shutdown(wait=False, cancel_futures=True)
-        for child in set(multiprocessing.active_children()) - others:
-            child.kill()
+        killer = threading.Timer(_KILL_SECONDS, kill)
+        killer.start()
+        pool.shutdown(cancel_futures=True)
+        killer.cancel()
 
 
 def _check_world(size: int) -> None:
@@ -160,9 +173,15 @@ def _ranks() -> Iterator[Executor | None]:
             Team.halt_flag = flag
             with MPICommExecutor():
                 pass
+            _ignore_sigterm()
             raise click.exceptions.Exit
-        # The executor has a thread that calls MPI, and not every library allows a second.
-        halt = flag.set if MPI.Query_thread() == MPI.THREAD_MULTIPLE else lambda: None
+
+        def halt() -> None:
+            _ignore_sigterm()
+            # The executor has a thread that calls MPI, and not every library allows a second.
+            if MPI.Query_thread() == MPI.THREAD_MULTIPLE:
+                flag.set()
+
         executor: Any = stack.enter_context(MPICommExecutor()) if world.Get_size() > 1 else None
         try:
             with _handling(_SIGNALS, _interrupt):

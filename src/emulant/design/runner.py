@@ -158,7 +158,9 @@ class _Director:
         for (lane, stage), outcome in self.workers.results(self._follow_cluster):
             self._record(lane, stage, outcome)
             if not outcome.is_whole:
-                raise KeyboardInterrupt  # a scheduler's signal has reached that worker first
+                # A scheduler's signal has reached that worker first.
+                self.workers.halt()
+                raise KeyboardInterrupt
             self._submit(lane)
             self._save()
             if bar is not None:
