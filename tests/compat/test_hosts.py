@@ -116,7 +116,7 @@ def test_openmdao(tmp_path, monkeypatch):
 
 
 def test_qmc_engine():
-    engine = LatinHypercube(3, rng=1, effort=0.05)
+    engine = LatinHypercube(3, rng=1, optimization="maximin", effort=0.05)
     first = engine.random(20)
     assert_array_equal(np.sort(np.floor(20 * first), axis=0).T, [np.arange(20)] * 3)
     assert not np.array_equal(first, engine.random(20))

@@ -1,4 +1,4 @@
-"""Optimised Latin hypercubes as a SciPy engine."""
+"""SciPy's Latin hypercube engine, with emulant's optimised designs by name."""
 
 from typing import Any
 
@@ -6,31 +6,57 @@ import numpy as np
 from scipy.stats import qmc
 
 from emulant._typing import Array
-from emulant._validation import as_choice, as_number
+from emulant._validation import as_number, listing
 from emulant.design import latin_hypercube
-from emulant.errors import InputError
+from emulant.errors import InputError, InputTypeError
 
 # SciPy's two optimisers aim at the same things as these criteria.
-_CRITERIA = {"random-cd": "uniform", "lloyd": "maximin"} | {
+_SCIPY_CRITERIA = {"random-cd": "uniform", "lloyd": "maximin"}
+_CRITERIA = _SCIPY_CRITERIA | {
     name: name for name in ("maximin", "uniform", "maxpro", "correlation")
 }
 
 
-class LatinHypercube(qmc.QMCEngine):
-    """A `scipy.stats.qmc.QMCEngine` that draws from `emulant.design.latin_hypercube`.
+def _check_method(optimization: Any, strength: Any) -> str | None:
+    """Return the name of the optimisation in lower case, since SciPy takes it in any."""
+    if strength not in (1, 2):
+        raise InputError(f"{strength!r} is not a valid strength; it must be 1 or 2")
+    if optimization is None:
+        return None
+    name = str(optimization).lower()
+    if name not in _CRITERIA:
+        raise InputError(
+            f"{optimization!r} is not a valid optimization method; there are "
+            f"{listing(map(repr, _CRITERIA))}, and None"
+        )
+    if strength == 2 and name not in _SCIPY_CRITERIA:
+        raise InputError(f"optimization={name!r} would undo strength=2; leave out one of them")
+    return name
+
+
+class LatinHypercube(qmc.LatinHypercube):
+    """A drop-in `scipy.stats.qmc.LatinHypercube`, which can also draw optimised designs.
+
+    By default it draws what SciPy draws from the same seed. Each point is then uniform on the
+    cube, so the mean of a function over the points is an unbiased estimate of its integral
+    (McKay, Beckman and Conover 1979). That does not hold for an optimised design, which is meant
+    for fitting a model.
 
     Parameters
     ----------
     d : int
+        The number of inputs.
     scramble : bool
         Place each point at random in its cell, not at the centre.
-    strength : int
-        Only 1.
+    strength : {1, 2}
+        2 stratifies each pair of inputs too. SciPy then draws the design, and optimises it.
     optimization : {"maximin", "uniform", "maxpro", "correlation", "random-cd", "lloyd"} or None
-        "random-cd" is "uniform", and "lloyd" is "maximin". None is a random order.
+        The criterion of `emulant.design.latin_hypercube`. "random-cd" is "uniform", and "lloyd"
+        is "maximin". None, the default, is a random order.
     effort : float
-    rng, seed : int, numpy.random.Generator or None
-        Two names for the same thing, as in SciPy.
+        Multiplies the work of the optimisation.
+    rng, seed : int, numpy.random.Generator, numpy.random.RandomState or None
+        Two names for the source of random numbers, as in SciPy.
     """
 
     def __init__(
@@ -39,27 +65,49 @@ class LatinHypercube(qmc.QMCEngine):
         *,
         scramble: bool = True,
         strength: int = 1,
-        optimization: str | None = "maximin",
+        optimization: str | None = None,
         effort: float = 1.0,
         rng: Any = None,
         seed: Any = None,
     ) -> None:
-        if strength != 1:
-            raise InputError("strength must be 1; SciPy's LatinHypercube has strength 2")
+        name = _check_method(optimization, strength)
         if rng is not None and seed is not None:
-            raise InputError("give rng or seed, not both")
+            raise InputTypeError(
+                "got multiple values for argument now known as `rng`; give rng or seed, not both"
+            )
+        self.effort = as_number("effort", effort, positive=True)
+        self.criterion = _CRITERIA[name] if name and strength == 1 else None
+        if name == "random-cd" and d == 1:
+            # All orders of one input are equally good, and SciPy leaves the one that it drew.
+            self.criterion = None
+
         source = seed if rng is None else rng
-        is_legacy = isinstance(source, np.random.RandomState)
-        super().__init__(d, rng=source.randint(2**31) if is_legacy else source)
-        self.scramble, self.effort = scramble, as_number("effort", effort, positive=True)
-        self.criterion = (
-            optimization and _CRITERIA[as_choice("optimization", optimization, _CRITERIA)]
-        )
-        self._init_quad = {"d": d, "scramble": True, "optimization": optimization, "effort": effort}
+        options: dict[str, Any] = {"scramble": scramble, "strength": strength}
+        if not isinstance(source, np.random.RandomState):
+            options["rng"] = source
+        elif self.criterion is None and strength == 1:
+            options["seed"] = source
+        else:
+            options["rng"] = source.randint(2**31)
+        if strength == 2:
+            options["optimization"] = name
+        super().__init__(d, **options)
+        # `scipy.integrate.qmc_quad` builds more engines from these arguments.
+        self._init_quad = {
+            "d": d,
+            "scramble": True,
+            "strength": strength,
+            "optimization": name,
+            "effort": effort,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles lack the attribute in which SciPy keeps its way to draw.
+        vars(self).update({"lhs_method": self._random_lhs} | state)
 
     def _random(self, n: Any = 1, *, workers: Any = 1) -> Array:
-        if n == 0 or self.d == 0:
-            return np.empty((n, self.d))
+        if self.criterion is None or n == 0 or self.d == 0:
+            return super()._random(n, workers=workers)
         levels = "random" if self.scramble else "centers"
         X = latin_hypercube(n, int(self.d), self.criterion, levels, self.rng, effort=self.effort)
         return np.minimum(X, np.nextafter(1.0, 0.0))
