@@ -178,3 +178,12 @@ def test_dace_maximises_within_bounds(corr):
         other = dace.dacefit(SITES, Y, dace.regpoly0, corr, dmodel.theta * [factor, 1])[1]
         assert other["log_likelihood"] < perf["log_likelihood"]
     assert dace.dacefit(SITES, Y, dace.regpoly0, corr, 1, 0.01, 5)[0].theta.shape == (1,)
+
+
+@pytest.mark.parametrize("q", [1, 2, 3])
+def test_dace_has_a_row_of_the_jacobian_for_each_of_several_outputs(q):
+    outputs = np.column_stack([Y, np.cos(4 * X[:, 0]), X[:, 1] ** 3])[:, :q]
+    dmodel, _ = dace.dacefit(SITES, outputs, dace.regpoly0, dace.corrgauss, 2.0)
+    _, dy, _, dmse = dace.predictor(POINTS[0], dmodel, gradients=True)
+    expected = differences(lambda x: np.vstack(dace.predictor(x, dmodel)), POINTS[0], 1e-7)
+    assert_allclose([dy, dmse], expected.mT if q == 1 else expected, rtol=1e-4, atol=1e-7)

@@ -61,7 +61,7 @@ class DaceModel:
     theta : ndarray
         In standardised units. If it is estimated for several outputs, each has a row of its own.
     beta : ndarray of shape (p, q)
-        For the standardised data, in the order of `Kriging.beta_`.
+        For the standardised data. A quadratic is 1, the inputs, then x0 x0, x0 x1, ..., x1 x1.
     sigma2 : ndarray of shape (q,)
     """
 
@@ -141,9 +141,7 @@ def dacefit(
         for c in model.correlation_
     ]
     found = rows[0] if bounds is None or len(rows) == 1 else np.array(rows)
-    dmodel = DaceModel(
-        found, model.beta_.T, model.sigma2_ * fitted.y_std**2, fitted, np.ndim(Y) == 1
-    )
+    dmodel = DaceModel(found, fitted.beta, fitted.sigma2, fitted, np.ndim(Y) == 1)
     return dmodel, {"log_likelihood": model.log_likelihood_}
 
 
@@ -160,7 +158,9 @@ def predictor(x: ArrayLike, dmodel: DaceModel, gradients: bool = False) -> tuple
     Returns
     -------
     y, mse : ndarray of shape (m,), or (m, q) if Y had columns
-    dy, dmse : ndarray of shape (d,) or (d, q), if asked for
+    dy, dmse : ndarray of shape (d,), if asked for
+        As in DACE, a column of shape (d, 1) if Y had one column, and with several the Jacobian,
+        of shape (q, d).
     """
     fitted, points = dmodel._fitted, as_numbers("x", x)
     if points.ndim < 2:
@@ -169,10 +169,10 @@ def predictor(x: ArrayLike, dmodel: DaceModel, gradients: bool = False) -> tuple
     if gradients:
         if len(points) != 1:
             raise InputError(f"gradients are for one point at a time, not {len(points)}")
-        results = [
-            results[0],
-            fitted.mean_slopes(points)[0],
-            results[1],
-            fitted.variance_slopes(points)[0],
-        ]
+        dy = fitted.mean_slopes(points)[0]
+        dmse = fitted.variance_slopes(points)[0]
+        if len(fitted.y_mean) > 1:
+            dy = dy.T
+            dmse = dmse.T
+        results = [results[0], dy, results[1], dmse]
     return tuple(own[:, 0] if dmodel._is_vector else own for own in results)
