@@ -56,9 +56,7 @@ def test_krg_is_smts_at_the_same_theta(options):
         assert_allclose(own(POINTS, 1), expected, rtol=1e-4, atol=1e-6)
 
 
-def test_krg_fits_within_its_bounds_pickles_and_refuses_what_it_cannot_do():
-    from smt.design_space import DesignSpace, FloatVariable, IntegerVariable
-
+def test_krg_fits_within_its_bounds_and_pickles():
     from emulant.compat.smt import KRG
 
     model = trained(KRG)
@@ -71,10 +69,6 @@ def test_krg_fits_within_its_bounds_pickles_and_refuses_what_it_cannot_do():
     assert_array_equal(
         pickle.loads(pickle.dumps(model)).predict_values(POINTS), model.predict_values(POINTS)
     )
-    mixed = DesignSpace([FloatVariable(5, 15), IntegerVariable(5, 6)])
-    for options in ({"corr": "squar_sin_exp"}, {"use_het_noise": True}, {"design_space": mixed}):
-        with pytest.raises(em.InputError, match="cannot honour"):
-            trained(KRG, **options)
 
 
 def test_krg_drives_smts_ego():

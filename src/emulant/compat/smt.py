@@ -1,13 +1,16 @@
 """SMT's kriging surrogate, on emulant."""
 
 import math
+import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from smt.surrogate_models import KRG as _KRG
 
-from emulant._typing import Array
-from emulant.compat.standardized import fit_standardized
+from emulant._typing import Array, Indices
+from emulant.compat.factors import Factors, factorize
+from emulant.compat.standardized import Standardized, fit_standardized
 from emulant.correlations import Correlation, Exponential, Gaussian, Matern, PowerExponential
 from emulant.errors import InputError
 from emulant.models import Kriging
@@ -20,40 +23,53 @@ _FACTORS = {
     "matern32": math.sqrt(3),
     "matern52": math.sqrt(5),
 }
-
-
-def _refuse(what: str) -> InputError:
-    return InputError(f"emulant's KRG cannot honour {what}; use smt.surrogate_models.KRG for that")
+# SMT's default n_start, for which emulant's search chooses the number itself.
+_DEFAULT_STARTS = 10
+# A noise under this share of sigma2 is a nugget, and reinterpolation would change nothing.
+_NEGLIGIBLE_NOISE = 1e-10
+# SMT calls a correlation matrix ill conditioned past this condition number.
+_ILL_CONDITIONED = 1e9
+# SMT's training sets these. Here they are computed when first read, since most cost O(n^2) or more.
+_ON_DEMAND = ("ij", "D", "optimal_par", "optimal_rlf_value", "_factors", "_likelihood_evaluator")
 
 
 class KRG(_KRG):  # type: ignore[misc]
     """A drop-in `smt.surrogate_models.KRG`, with its options and its convention for theta.
 
     `hyper_opt` of "TNC" or "Cobyla" maximises the likelihood within `theta_bounds`, by emulant's
-    own search, which also descends from `theta0`. "NoOp" keeps `theta0`. Each of several outputs
-    gets its own theta. It refuses inputs that are not continuous, kernel objects,
-    "squar_sin_exp", `use_het_noise`, and `is_ri` beside noise.
+    own search, which also descends from `theta0`. "NoOp" keeps `theta0`. SMT's own code takes over
+    for inputs that are not continuous, kernel objects, "squar_sin_exp", `use_het_noise`, and
+    `is_ri` beside noise.
 
     Attributes
     ----------
-    optimal_theta : ndarray
+    optimal_theta : ndarray of shape (d,)
+        Each of several outputs gets its own theta, in a row of its own.
     optimal_noise : float or ndarray
+        The noise over sigma2: its estimate with `eval_noise`, and otherwise `noise0`.
+    optimal_rlf_value : float
+        SMT's reduced likelihood, ``-n log10(sigma2) - log10(det R)``. Several outputs have one
+        each.
     optimal_par : dict
-        Holds "sigma2" and "beta".
+        SMT's "sigma2", "beta", "gamma", "C", "Ft", "Q" and "G". With several outputs, the last
+        four have a first axis of outputs.
     """
 
-    def _final_initialize(self) -> None:
-        self._check_options()
-        super()._final_initialize()
+    # None before training, and where SMT's own code has taken over.
+    _fitted: Standardized | None = None
 
-    def _check_options(self) -> None:
+    def _needs_smt(self) -> bool:
+        """Return whether the options ask for a model that emulant does not have."""
         options = self.options
-        if not isinstance(options["corr"], str) or options["corr"] not in _FACTORS:
-            raise _refuse(f"corr={options['corr']!r}")
-        if options["use_het_noise"] or np.size(options["noise0"]) != 1:
-            raise _refuse("use_het_noise, or a noise0 for each run")
-        if options["is_ri"] and (options["eval_noise"] or np.any(options["noise0"])):
-            raise _refuse("is_ri beside noise")
+        is_noisy = options["eval_noise"] or np.any(options["noise0"])
+        return bool(
+            not isinstance(options["corr"], str)
+            or options["corr"] not in _FACTORS
+            or options["use_het_noise"]
+            or (options["is_ri"] and is_noisy)
+            or not self.design_space.is_all_cont
+            or np.any(self.design_space.is_conditionally_acting)
+        )
 
     def _correlation(self, theta: Any, bounds: Any = None) -> Correlation:
         name = self.options["corr"]
@@ -67,42 +83,141 @@ class KRG(_KRG):  # type: ignore[misc]
         return (Gaussian if name == "squar_exp" else Exponential)(theta, theta_bounds=bounds)
 
     def _new_train(self) -> None:
-        self._check_options()
-        options, (X, Y) = self.options, self.training_points[None][0]
-        if not self.design_space.is_all_cont or np.any(self.design_space.is_conditionally_acting):
-            raise _refuse("a design space with integer, categorical or conditional inputs")
-        is_fixed, start = options["hyper_opt"] == "NoOp", self._correlation(options["theta0"])
+        self._fitted = None
+        for name in _ON_DEMAND:
+            self.__dict__.pop(name, None)
+        if self._needs_smt():
+            super()._new_train()
+            return
+        # SMT builds its kernel with the model, and the options may have been set since.
+        self._final_initialize()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "TNC not available")  # neither optimiser is used
+            self._check_param()
+        X, Y = self.training_points[None][0]
+        self._fitted = self._fit(X, Y)
+        self._keep_runs(self._fitted, X, Y)
+        self._keep_estimates(self._fitted)
+
+    def _fit(self, X: Array, Y: Array) -> Standardized:
+        options = self.options
+        is_fixed = options["hyper_opt"] == "NoOp"
+        start = self._correlation(options["theta0"])
         ratio: Any = float(options["nugget"] + np.sum(options["noise0"]))
         if options["eval_noise"] and not is_fixed:
             ratio = tuple(options["nugget"] + np.asarray(options["noise_bounds"]))
         model = Kriging(
             start if is_fixed else self._correlation(None, options["theta_bounds"]),
             options["poly"],
-            n_starts="auto" if options["n_start"] == 10 else options["n_start"],
+            n_starts="auto"
+            if options["n_start"] == _DEFAULT_STARTS
+            else max(options["n_start"], 1),
             random_state=options["seed"],
         )
-        self._fitted = fit_standardized(X, Y, model, ratio, start)
-        self.optimal_theta = (
-            np.squeeze([c.theta for c in model.correlation_], 0 if self.ny == 1 else ())
-            / _FACTORS[options["corr"]]
-        )
-        noise = model.noise_ / model.sigma2_ - model.jitter_ - options["nugget"]
-        self.optimal_noise = np.squeeze(noise.clip(0))[()]
-        self.optimal_par = {"sigma2": model.sigma2_ * self._fitted.y_std**2, "beta": model.beta_.T}
+        return fit_standardized(X, Y, model, ratio, start)
+
+    def _keep_runs(self, fitted: Standardized, X: Array, Y: Array) -> None:
+        """Set the attributes in which SMT's own functions look for the training data."""
+        self.X_train = X
+        self.is_acting_train = self.is_acting_points.get(None)
+        self.cat_features = np.zeros(self.nx, dtype=bool)
+        self.X_offset = fitted.x_mean
+        self.X_scale = fitted.x_std
+        self.y_mean = fitted.y_mean
+        self.y_std = fitted.y_std
+        self.X_norma = (X - fitted.x_mean) / fitted.x_std
+        self.y_norma = (Y - fitted.y_mean) / fitted.y_std
+        self.F = self._regression_types[self.options["poly"]](self.X_norma)
+
+    def _keep_estimates(self, fitted: Standardized) -> None:
+        """Set the attributes in which they look for the parameters."""
+        options = self.options
+        thetas = np.array([c.theta for c in fitted.model.correlation_]) / _FACTORS[options["corr"]]
+        self.theta0 = list(options["theta0"] * np.ones(self.nx))
+        self.optimal_theta = thetas[0] if self.ny == 1 else thetas
+        self.corr.theta = thetas[0]
+        self.noise0 = np.array(options["noise0"])
+        self.optimal_noise: Any = self.noise0.copy()
+        if options["eval_noise"]:
+            noise = fitted.noise_ratio - fitted.model.jitter_ - options["nugget"]
+            self.optimal_noise = np.squeeze(noise.clip(options["noise_bounds"][0]))[()]
+
+    def _trained(self) -> Standardized:
+        if self._fitted is None:
+            raise AttributeError("this KRG has no estimates yet; call train first")
+        return self._fitted
+
+    @cached_property
+    def ij(self) -> Indices:
+        """The two rows of each pair of runs."""
+        return np.column_stack(np.triu_indices(len(self.X_norma), 1))
+
+    @cached_property
+    def D(self) -> Array:
+        """The distances within each pair of runs, as SMT's kernels take them."""
+        first, second = self.ij.T
+        return self._componentwise_distance(self.X_norma[first] - self.X_norma[second])
+
+    @cached_property
+    def _likelihood_evaluator(self) -> Any:
+        # Imported here, since only the versions of SMT that read this attribute have the class.
+        from smt.surrogate_models.krg_based.likelihood_eval import LikelihoodEvaluator
+
+        return LikelihoodEvaluator(self)
+
+    @cached_property
+    def _factors(self) -> list[Factors]:
+        return factorize(self._trained(), self.X_norma, self.y_norma, self.F)
+
+    @cached_property
+    def optimal_par(self) -> dict[str, Array]:
+        """The estimates and the factors of the kriging equations, under SMT's names."""
+        fitted = self._trained()
+        parameters = {"sigma2": fitted.sigma2, "beta": fitted.beta}
+        parameters["gamma"] = np.column_stack([factors.gamma for factors in self._factors])
+        for name in ("C", "Ft", "Q", "G"):
+            matrices = [getattr(factors, name) for factors in self._factors]
+            parameters[name] = matrices[0] if len(matrices) == 1 else np.array(matrices)
+        if self.options["is_ri"]:
+            parameters["sigma2_ri"] = fitted.sigma2
+        return parameters
+
+    @cached_property
+    def optimal_rlf_value(self) -> Any:
+        """SMT's reduced likelihood at the estimates."""
+        sigma2 = self._trained().model.sigma2_
+        log_dets = [2 * np.log10(factors.C.diagonal()).sum() for factors in self._factors]
+        return np.squeeze(-len(self.X_norma) * np.log10(sigma2) - log_dets)[()]
+
+    def is_training_ill_conditioned(self) -> bool:
+        """Return whether the correlation matrix of any output is ill conditioned."""
+        if self._fitted is None or self.ny == 1:
+            return super().is_training_ill_conditioned()
+        return any(np.linalg.cond(factors.C) ** 2 > _ILL_CONDITIONED for factors in self._factors)
 
     def _predict_values(self, x: Array, is_acting: Any = None) -> Array:
+        if self._fitted is None:
+            return super()._predict_values(x, is_acting)
         return self._fitted.mean(x)
 
     def _predict_variances(self, x: Array, is_acting: Any = None, is_ri: bool = False) -> Array:
-        if is_ri and np.any(self.optimal_noise > 1e-10):
-            raise _refuse("is_ri beside noise")
+        if self._fitted is None:
+            return super()._predict_variances(x, is_acting, is_ri)
+        if is_ri and np.any(self.optimal_noise > _NEGLIGIBLE_NOISE):
+            raise InputError("reinterpolated variances need a KRG that was trained with is_ri=True")
         return self._fitted.variance(x)
 
     def _predict_derivatives(self, x: Array, kx: int) -> Array:
+        if self._fitted is None:
+            return super()._predict_derivatives(x, kx)
         return self._fitted.mean_slopes(x)[:, kx]
 
     def _predict_variance_derivatives(self, x: Array, kx: int) -> Array:
+        if self._fitted is None:
+            return super()._predict_variance_derivatives(x, kx)
         return self._fitted.variance_slopes(x)[:, kx]
 
     def _predict_variance_gradient(self, x: Array) -> Array:
+        if self._fitted is None:
+            return super()._predict_variance_gradient(x)
         return self._fitted.variance_slopes(np.reshape(x, (1, -1)))[0].T
