@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import gaussian_process
-from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, RationalQuadratic, WhiteKernel
+from sklearn.gaussian_process.kernels import (
+    RBF,
+    DotProduct,
+    ExpSineSquared,
+    Matern,
+    RationalQuadratic,
+    WhiteKernel,
+)
 from sklearn.gaussian_process.kernels import ConstantKernel as C
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -13,6 +20,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import emulant as em
+from emulant.compat import extended
 from emulant.compat.sklearn import GaussianProcessRegressor
 from emulant.compat.translation import Translation
 from tests.helpers import differences, runs
@@ -125,3 +133,51 @@ def test_under_scikit_optimize():
     )
     expected = differences(lambda Z: np.hstack(model.predict(Z, True)), POINTS[:1], 1e-4)
     assert_allclose([of_mean, of_std], expected, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize(
+    "kernel",
+    [RBF() + WhiteKernel(0.0), C(0.0) * RBF() + WhiteKernel(), RBF(1e9) + WhiteKernel(1e-12)],
+    ids=str,
+)
+def test_a_start_outside_the_bounds_is_moved_onto_them(kernel):
+    ours, theirs = (kind(kernel).fit(*runs(30, noise=0.05)) for kind in KINDS)
+    assert ours.log_marginal_likelihood_value_ >= theirs.log_marginal_likelihood_value_ - 1e-3
+    assert_allclose(ours.kernel_.theta, ours.kernel_.theta.clip(*kernel.bounds.T))
+
+
+@pytest.mark.parametrize(("dtype", "size"), [("int8", 120), ("int16", 30000), ("float16", 60000)])
+def test_inputs_that_fill_a_narrow_type(dtype, size):
+    X, y = runs(30, noise=0.05)
+    X = (size * (2 * X - 1)).astype(dtype)
+    found, expected = (
+        GaussianProcessRegressor(C() * RBF([1.0] * 3) + WhiteKernel())
+        .fit(inputs, y)
+        .predict(X[:1] // 2, return_mean_grad=True)
+        for inputs in (X, X.astype(float))
+    )
+    assert_allclose(np.hstack(found), np.hstack(expected))
+
+
+@pytest.mark.parametrize("kernel", [*COMPILED, *OTHERS[:3], ExpSineSquared() ** 2], ids=str)
+def test_extended_precision_has_the_same_kernels(kernel):
+    X, y = runs(25)
+    weights = np.column_stack([y, y * y])
+    found = extended.weighted_sum(kernel, POINTS, X, weights)
+    assert_allclose(found, kernel(POINTS, X) @ weights, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [C(1e3) * RBF([4.0, 20.0]), C(1e5) * Matern(60.0, nu=2.5), C(10.0) * RationalQuadratic(5.0)],
+    ids=str,
+)
+def test_a_smooth_response_can_be_differenced(kernel):
+    X = np.random.default_rng(0).uniform(-2, 2, (70, 2))
+    y = 100 * (X[:, 1] - X[:, 0] ** 2) ** 2 + (1 - X[:, 0]) ** 2
+    model = GaussianProcessRegressor(kernel, normalize_y=True, optimizer=None).fit(X[:60], y[:60])
+    for point in X[60:]:
+        forward = (model.predict(point + 1e-6 * np.eye(2)) - model.predict([point])) / 1e-6
+        slopes = differences(model.predict, point[None], 1e-3).ravel()
+        assert_allclose(forward, slopes, atol=1e-3 * np.abs(slopes).max())

@@ -7,12 +7,16 @@ import numpy as np
 from sklearn import gaussian_process
 
 from emulant._core.newton import minimize
+from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
+from emulant.compat import extended
 from emulant.compat.translation import Translation
 from emulant.errors import InputError
 
 # Starts are compared on this many runs, and then a third of them all.
 _PILOT = 100
+# The exponential of a larger number overflows.
+_LARGEST_LOG = 700
 
 
 class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # type: ignore[misc]
@@ -24,10 +28,16 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
     `predict` also takes scikit-optimize's arguments for gradients.
     """
 
+    def _is_numeric(self) -> bool:
+        X = getattr(self, "X_train_", None)
+        return isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "fiu"
+
+    def _inputs(self) -> Array:
+        """Return X as doubles. In a narrow type, the difference of two inputs may overflow."""
+        return np.asarray(self.X_train_, dtype=float)
+
     def _translation(self) -> Translation | None:
-        X = self.X_train_
-        is_numeric = isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "fiu"
-        return Translation.of(self.kernel_, X.shape[1]) if is_numeric else None
+        return Translation.of(self.kernel_, self.X_train_.shape[1]) if self._is_numeric() else None
 
     def _targets(self) -> tuple[Array, Array]:
         """Return y with a column for each target, and each run's alpha."""
@@ -45,10 +55,11 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
             self.kernel_.theta = theta
         (Y, alpha) = self._targets()
         z = np.array(theta, dtype=float)
-        value = 0.0
+        # As scikit-learn's is. Beside a float32, a Python float would be rounded to one.
+        value = np.float64(0.0)
         gradient = np.zeros(len(theta))
         for y in Y.T:
-            likelihood, system = translation.likelihood(self.X_train_, y, alpha)
+            likelihood, system = translation.likelihood(self._inputs(), y, alpha)
             if eval_gradient:
                 own, slopes, _ = likelihood.derivatives(z)
                 value, gradient = value - own, gradient - np.nan_to_num(slopes)
@@ -58,7 +69,8 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
 
     def _starts(self, translation: Translation, y: Array) -> Array:
         """Return points whose lengths suit the spread of the inputs, and sizes that of y."""
-        spans, starts = np.ptp(self.X_train_, axis=0).astype(float) + 1e-300, []
+        spans = np.ptp(self._inputs(), axis=0) + 1e-300
+        starts = []
         for length, size, noise in ((0.3, 1.0, 1e-2), (1.5, 3.0, 1e-4), (6.0, 100.0, 1e-6)):
             z = np.full(self.kernel_.n_dims, math.log(size * np.mean(y * y) + 1e-300))
             for at, k in translation.lengths.items():
@@ -72,13 +84,17 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
         translation, (Y, alpha) = self._translation(), self._targets()
         if self.optimizer != "fmin_l_bfgs_b" or translation is None or Y.shape[1] > 1:
             return super()._constrained_optimization(obj_func, initial_theta, bounds)
-        n, limits = len(Y), np.ascontiguousarray(np.clip(bounds.T, -700, 700))
-        starts, order = initial_theta[None], np.random.default_rng(0).permutation(n)
+        n = len(Y)
+        limits = np.ascontiguousarray(np.clip(bounds.T, -_LARGEST_LOG, _LARGEST_LOG))
+        # As L-BFGS-B does. A parameter that is given as 0 starts at a logarithm of -inf.
+        first = np.clip(initial_theta, *limits)
+        starts = first[None]
+        order = np.random.default_rng(0).permutation(n)
         if np.array_equal(initial_theta, self.kernel_.theta):
             starts = np.vstack([starts, self._starts(translation, Y[:, 0])])
         for size in [m for m in (_PILOT, n // 3) if _PILOT <= m <= n // 2] + [n]:
             rows = np.sort(order[:size])
-            likelihood, _ = translation.likelihood(self.X_train_[rows], Y[rows, 0], alpha[rows])
+            likelihood, _ = translation.likelihood(self._inputs()[rows], Y[rows, 0], alpha[rows])
             tolerance = 1e-2 if size < n else max(1e-13 * n**4, 1e-9)
             ends, values = minimize([likelihood], starts, limits[0], limits[1], 200, tolerance)
             best = ends[values.argmin()]
@@ -87,7 +103,7 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
             starts = best[None]
         # scikit-learn factors the matrix itself next, and near singularity may not manage it.
         for share in (0.0, 0.02, 0.1, 0.3):
-            theta = best + share * (initial_theta - best)
+            theta = best + share * (first - best)
             value = super().log_marginal_likelihood(theta)
             if math.isfinite(value):
                 return theta, -value
@@ -98,13 +114,33 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
         x = np.asarray(X, dtype=float)
         if x.ndim != 2 or len(x) != 1:
             raise InputError("gradients are for one point at a time, of shape (1, d)")
-        spans = np.ptp(self.X_train_, axis=0)
+        spans = np.ptp(self._inputs(), axis=0)
         steps = 1e-5 * np.where(spans > 0, spans, 1.0)
         mean, std = self.predict(
             np.vstack([x + np.diag(steps), x - np.diag(steps)]), return_std=True
         )
         d = len(steps)
         return (mean[:d] - mean[d:]) / (2 * steps), (std[:d] - std[d:]) / (2 * steps)
+
+    def _steady_mean(self, X: Any, mean: Array) -> Array:
+        """Return scikit-learn's mean, computed again in extended precision if it is noisy."""
+        if not (self._is_numeric() and self.kernel_.requires_vector_input):
+            return mean
+        runs = self._inputs()
+        weights = self.alpha_.reshape(len(runs), -1)
+        # The weights of the correlations, which are in the units of y.
+        scaled = weights * self.kernel_.diag(runs).max()
+        spans = np.ptp(runs, axis=0)
+        variances = self._targets()[0].var(axis=0)
+        if not any(
+            variance > 0 and has_noisy_sum(column, variance, spans)
+            for column, variance in zip(scaled.T, variances, strict=True)
+        ):
+            return mean
+        sums = extended.weighted_sum(self.kernel_, np.asarray(X, dtype=float), runs, weights)
+        if sums is None:
+            return mean
+        return np.reshape(self._y_train_std * sums + self._y_train_mean, mean.shape)
 
     def predict(
         self,
@@ -116,6 +152,10 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
     ) -> Any:
         """Predict as scikit-learn does. At one point, the gradients of mean and std may follow."""
         found = super().predict(X, return_std, return_cov)
+        if isinstance(found, tuple):
+            found = (self._steady_mean(X, found[0]), found[1])
+        else:
+            found = self._steady_mean(X, found)
         if not (return_mean_grad or return_std_grad):
             return found
         if return_std_grad and not return_std:
