@@ -6,8 +6,14 @@ import numpy as np
 from openmdao.surrogate_models.surrogate_model import SurrogateModel
 
 from emulant._typing import Array
+from emulant._validation import as_numbers
+from emulant.compat.training_cache import fit_or_load
+from emulant.correlations import Gaussian
 from emulant.errors import InputError
 from emulant.models import Kriging, Model
+
+# A nugget this small, such as OpenMDAO's default, only steadies the solution, as our jitter does.
+_NEGLIGIBLE_NUGGET = 1e-13
 
 
 class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
@@ -23,8 +29,19 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
         Its arguments are used. The default is `Kriging`, which is Gaussian as OpenMDAO's is.
     lapack_driver : str
         Accepted so that calls need no change. There is no SVD for it to choose.
-    training_cache : None
-        Anything else is refused.
+    training_cache : str, optional
+        A file that keeps the fitted model, for as long as the runs and the options are the same.
+
+    Attributes
+    ----------
+    model : Kriging, AutoKriging or VecchiaKriging
+        The fitted model.
+    n_samples, n_dims : int
+    X, Y, X_mean, X_std, Y_mean, Y_std : ndarray
+        The standardised runs, and how they were standardised.
+    thetas : ndarray of shape (d,)
+        Each of several outputs has a row of its own.
+    sigma2 : ndarray of shape (q,)
     """
 
     def _declare_options(self) -> None:
@@ -34,17 +51,66 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
         self.options.declare("lapack_driver", types=str, default="gesvd")
         self.options.declare("training_cache", types=str, default=None, allow_none=True)
 
-    def train(self, x: Array, y: Array) -> None:
-        """Fit to runs x, of shape (n, d), and their outputs y, of shape (n, q)."""
-        if self.options["training_cache"] is not None:
-            raise InputError("training_cache is not supported: fitting again is quick")
-        template, Y = self.options["model"] or Kriging(), np.reshape(np.real(y), (len(x), -1))
+    def train(
+        self, x: Array, y: Array, verbose: bool = False, method: str = "SLSQP", **options: Any
+    ) -> None:
+        """Fit to the runs.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d)
+        y : array_like of shape (n, q)
+        verbose : bool
+            Print the fitted model's summary.
+        method : str
+        **options
+            OpenMDAO's settings for SciPy's optimiser. They are accepted so that calls need no
+            change: emulant has its own search.
+        """
+        if len(x) < 2:
+            raise InputError("KrigingSurrogate requires at least 2 training points.")
+        X = np.real(x)
+        Y = as_numbers("y", np.reshape(np.real(y), (len(X), -1)))
         nugget = np.reshape(self.options["nugget"], (-1, 1))
-        noise = np.broadcast_to(nugget * Y.var(axis=0), Y.shape) if nugget.max() > 1e-13 else None
-        self.model = type(template)(**template.get_params()).fit(
-            np.real(x), Y, noise_variance=noise
-        )
+        if len(nugget) not in (1, len(Y)):
+            raise InputError(f"nugget has {len(nugget)} values; give one, or {len(Y)}, one per run")
+        noise = None
+        if nugget.max() > _NEGLIGIBLE_NUGGET:
+            noise = np.broadcast_to(nugget * Y.var(axis=0), Y.shape)
+        template = self.options["model"] or Kriging()
+        model = type(template)(**template.get_params())
+        if self.options["training_cache"]:
+            self.model = fit_or_load(self.options["training_cache"], model, X, Y, noise)
+        else:
+            self.model = model.fit(X, Y, noise_variance=noise)
+        self._keep_runs(np.reshape(X, (len(X), -1)).astype(float), Y)
+        if verbose:
+            print(self.model.summary())
         super().train(x, y)
+
+    def _keep_runs(self, X: Array, Y: Array) -> None:
+        """Set the attributes in which OpenMDAO keeps the training data."""
+        self.n_samples, self.n_dims = X.shape
+        self.X_mean = X.mean(axis=0)
+        self.Y_mean = Y.mean(axis=0)
+        self.X_std = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+        self.Y_std = np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), 1.0)
+        self.X = (X - self.X_mean) / self.X_std
+        self.Y = (Y - self.Y_mean) / self.Y_std
+
+    @property
+    def thetas(self) -> Array:
+        """The Gaussian correlation's theta for the standardised inputs."""
+        correlations = self.model.correlation_
+        if not all(type(correlation) is Gaussian for correlation in correlations):
+            raise AttributeError("thetas needs a Gaussian correlation; see model.correlation_")
+        thetas = np.array([correlation.theta for correlation in correlations]) * self.X_std**2
+        return thetas[0] if len(thetas) == 1 else thetas
+
+    @property
+    def sigma2(self) -> Array:
+        """The process variance of each output."""
+        return self.model.sigma2_
 
     def predict(self, x: Array) -> Any:
         """Return the outputs, of shape (m, q), at one point or m."""
