@@ -8,7 +8,7 @@ export EDITABLE_BUILD := $(abspath build/editable)
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench check-speed check-install check-build sanitize clean
+.PHONY: demo test lint bench check-speed check-hosts check-install check-build sanitize clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/installed
@@ -28,6 +28,9 @@ bench: $(VENV)/extra-bench
 check-speed: $(VENV)/extra-test
 	$(BIN)/python -m pytest ci/test_speed.py --benchmark-columns=min,median \
 		--benchmark-json=build/speed.json $(ARGS)
+
+check-hosts: $(VENV)/extra-test
+	MPLBACKEND=agg $(BIN)/python ci/check_hosts.py $(ARGS)
 
 check-install: $(VENV)/installed
 	bash ci/check_install.sh $(ARGS)
