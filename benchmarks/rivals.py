@@ -47,7 +47,7 @@ def sklearn_predict(X, y, points):
 
 def lapack_inverse(n, threads):
     """Time dpotrf and dpotri in the OpenBLAS that emulant links, on OpenBLAS's own threads."""
-    from emulant._core import blas
+    from emulant._core.runtime import blas
 
     A = np.asfortranarray(np.eye(n) + 0.5)
     # Only the lower triangle is read and written, so each call inverts the last one's result.

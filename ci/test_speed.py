@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import emulant as em
 from benchmarks.problems import borehole, unit_design
-from emulant._core import cpu
-from emulant._core.hypercube import PairChain
-from emulant._core.layout import Pairing
+from emulant._core.runtime import cpu
+from emulant._core.runtime.layout import Pairing
+from emulant._core.spacefilling.hypercube import PairChain
 from tests.reference import correlations, derivatives, designs, kriging
 
 FLOORS = json.loads(Path(__file__).with_name("speed_floors.json").read_text())

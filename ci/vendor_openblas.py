@@ -16,9 +16,9 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-# OpenBLAS ends the process if one of these fails. _core/blas.h has versions that cannot.
+# OpenBLAS ends the process if one of these fails. _core/runtime/blas.h has versions that cannot.
 ALLOCATORS = ("mmap", "malloc", "free", "__tls_get_addr")
-# EM_LOCALS_BYTES in _core/blas.h.
+# EM_LOCALS_BYTES in _core/runtime/blas.h.
 MOST_THREAD_LOCAL_BYTES = 256 << 10
 
 
@@ -36,7 +36,9 @@ def check_thread_locals(content: bytes) -> None:
         kind, initialised, size = struct.unpack_from("<I28xQQ", content, table + index * entry_size)
         is_thread_local = kind == 7  # PT_TLS
         if is_thread_local and (initialised or size > MOST_THREAD_LOCAL_BYTES):
-            sys.exit("this OpenBLAS has thread-local variables that _core/blas.h cannot hold")
+            sys.exit(
+                "this OpenBLAS has thread-local variables that _core/runtime/blas.h cannot hold"
+            )
 
 
 def patchelf(*arguments: str | Path) -> None:

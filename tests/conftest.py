@@ -6,7 +6,7 @@ import threadpoolctl
 from hypothesis import settings
 
 import emulant as em
-from emulant._core import cpu, threads
+from emulant._core.runtime import cpu, threads
 from tests.families import FAMILIES, SMOOTH
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)

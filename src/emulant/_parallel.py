@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Protocol, Self
 import threadpoolctl
 
 from emulant import _memory
-from emulant._core import threads
+from emulant._core.runtime import threads
 from emulant._validation import warn
 from emulant.errors import InputError, InputTypeError
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulant._core.dense import product
+from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 
 

@@ -9,7 +9,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from emulant._core.checks import all_within, asymmetry
+from emulant._core.runtime.checks import all_within, asymmetry
 from emulant._typing import Array, Seed
 from emulant.errors import EmulantWarning, InputError, InputTypeError
 

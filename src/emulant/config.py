@@ -5,7 +5,7 @@ import platform
 
 import threadpoolctl
 
-from emulant._core import blas, cpu, threads
+from emulant._core.runtime import blas, cpu, threads
 from emulant._validation import as_count
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _memory
-from emulant._core import updates
-from emulant._core.layout import buffer
+from emulant._core.numerics import cholesky_updates
+from emulant._core.runtime.layout import buffer
 from emulant._typing import Array
 from emulant._validation import as_numbers, as_symmetric
 from emulant.errors import InputError, SingularError
@@ -119,7 +119,7 @@ class Cholesky:
         storage, size = self._storage, self._n + len(corner)
         if size > storage.shape[1]:
             storage = self._moved(max(size, int(_GROWTH * self._n) + 8))
-        rank = updates.append(storage, self._n, cross, corner)
+        rank = cholesky_updates.append(storage, self._n, cross, corner)
         if rank < len(corner):
             raise SingularError(
                 f"the matrix is not positive definite: row {self._n + rank} has no positive pivot"
@@ -150,12 +150,12 @@ class Cholesky:
 
     def remove(self, i: int) -> None:
         """Delete row and column i of A. The later ones move up."""
-        updates.remove(self._storage, self._n, self._index(i))
+        cholesky_updates.remove(self._storage, self._n, self._index(i))
         self._n -= 1
 
     def replace(self, i: int, column: ArrayLike) -> None:
         """Set row and column i of A to n new values, of which the i-th is on the diagonal."""
-        if not updates.replace(
+        if not cholesky_updates.replace(
             self._storage, self._n, self._index(i), self._vector("column", column)
         ):
             raise SingularError(f"with this row {i} the matrix would not be positive definite")
@@ -163,12 +163,12 @@ class Cholesky:
     def update(self, v: ArrayLike) -> None:
         """Add ``v v'`` to A."""
         if (vector := self._vector("v", v)).any():
-            updates.update(self._storage, self._n, vector)
+            cholesky_updates.update(self._storage, self._n, vector)
 
     def downdate(self, v: ArrayLike) -> None:
         """Subtract ``v v'`` from A."""
         vector = self._vector("v", v)
-        if vector.any() and not updates.downdate(self._storage, self._n, vector):
+        if vector.any() and not cholesky_updates.downdate(self._storage, self._n, vector):
             raise SingularError("A - v v' would not be positive definite")
 
     def solve(self, b: ArrayLike) -> Array:
@@ -177,5 +177,5 @@ class Cholesky:
         if x.ndim not in (1, 2) or len(x) != self._n:
             raise InputError(f"b must have shape ({self._n},) or ({self._n}, k), not {x.shape}")
         if x.size:
-            updates.solve(self._storage, self._n, x if x.ndim == 2 else x[:, None])
+            cholesky_updates.solve(self._storage, self._n, x if x.ndim == 2 else x[:, None])
         return x

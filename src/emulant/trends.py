@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.basis import Basis
+from emulant._core.correlation.trend_basis import Basis
 from emulant._typing import Array, Indices
 from emulant._validation import as_choice, as_numbers
 from emulant.errors import InputError

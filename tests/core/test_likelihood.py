@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
-from emulant._core.newton import minimize
+from emulant._core.numerics.newton import minimize
 from emulant.correlations import as_correlation
 from emulant.models.problem import Problem
 from emulant.models.runs import check_runs

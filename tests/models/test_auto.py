@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant._core.objectives import Penalized
+from emulant._core.numerics.objectives import Penalized
 from emulant.models import auto
 from emulant.models.calibration import variance_scale
 from emulant.models.search import Level

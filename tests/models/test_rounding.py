@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
-from emulant._core.kernel import Sites
+from emulant._core.correlation.kernel import Sites
 from emulant.correlations.base import with_derivatives
 from tests.helpers import runs
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import emulant as em
-from emulant._core.tree import Tree
+from emulant._core.numerics.kdtree import Tree
 from tests.helpers import differences, rms, runs, wave, wave_gradient
 from tests.reference.correlations import matrix
 

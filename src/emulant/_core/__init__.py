@@ -13,7 +13,7 @@ def _load_blas() -> None:
     previous = os.environ.get(name)
     os.environ[name] = "1"
     try:
-        import_module("emulant._core.blas")
+        import_module("emulant._core.runtime.blas")
     finally:
         if previous is None:
             del os.environ[name]
@@ -27,7 +27,7 @@ def _prepare_numpy() -> None:
 
 
 def _select_path() -> None:
-    cpu = import_module("emulant._core.cpu")
+    cpu = import_module("emulant._core.runtime.cpu")
     try:
         cpu.select(os.environ.get("EMULANT_CPU", "").strip().lower() or cpu.available()[0])
     except ValueError as error:

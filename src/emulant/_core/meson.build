@@ -31,26 +31,35 @@ py.extension_module(
   install: true,
 )
 
-modules = [
-  'annealers', 'basis', 'blas', 'checks', 'cpu', 'crossvalidation', 'dense', 'design_system',
-  'exchange', 'follower', 'hypercube', 'integrals', 'kernel', 'lattice', 'layout',
-  'lbfgs', 'likelihood', 'links', 'newton', 'objectives', 'packing', 'periodic', 'predictor',
-  'sensitivity', 'system', 'threads', 'tracker', 'tree', 'updates', 'variances', 'vecchia',
-]
-foreach name : modules
-  py.extension_module(
-    name, name + '.pyx',
-    cython_args: cython_args,
-    c_args: c_args,
-    dependencies: [libm, threads],
-    link_args: name == 'blas' ? [openblas[0].full_path()] : [],
-    build_rpath: name == 'blas' ? '$ORIGIN' : '',
-    install_rpath: name == 'blas' ? '$ORIGIN' : '',
-    link_depends: name == 'blas' ? [openblas[0]] : [],
-    subdir: 'emulant/_core',
-    install: true,
-  )
-  py.install_sources(name + '.pyi', subdir: 'emulant/_core')
+packages = {
+  'runtime': ['blas', 'checks', 'cpu', 'layout', 'threads'],
+  'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
+  'correlation': ['integrals', 'kernel', 'trend_basis'],
+  'kriging': [
+    'covariance_gradient', 'leave_one_out', 'likelihood', 'predictor', 'sobol', 'system', 'vecchia',
+  ],
+  'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
+  'spacefilling': ['hypercube', 'lattice', 'packing', 'periodic'],
+}
+foreach package, modules : packages
+  foreach name : modules
+    py.extension_module(
+      name, package / name + '.pyx',
+      cython_args: cython_args,
+      c_args: c_args,
+      include_directories: package,
+      dependencies: [libm, threads],
+      link_args: name == 'blas' ? [openblas[0].full_path()] : [],
+      # OpenBLAS is beside this module in the build directory, and one level up once installed.
+      build_rpath: name == 'blas' ? '$ORIGIN:$ORIGIN/..' : '',
+      install_rpath: name == 'blas' ? '$ORIGIN/..' : '',
+      link_depends: name == 'blas' ? [openblas[0]] : [],
+      subdir: 'emulant/_core' / package,
+      install: true,
+    )
+    py.install_sources(package / name + '.pyi', subdir: 'emulant/_core' / package)
+  endforeach
+  py.install_sources(package / '__init__.py', subdir: 'emulant/_core' / package)
 endforeach
 py.install_sources('__init__.py', subdir: 'emulant/_core')
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.dense import product
-from emulant._core.kernel import Sites
-from emulant._core.variances import Group, split_variance
+from emulant._core.correlation.kernel import Sites
+from emulant._core.kriging.sobol import Group, split_variance
+from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, Factor
 from emulant.models.posterior import Posterior

@@ -9,7 +9,7 @@ from emulant.errors import InputError
 from emulant.linalg import Cholesky
 from emulant.regions import as_region
 
-from emulant._core.blas cimport trsv
+from emulant._core.runtime.blas cimport trsv
 
 
 cdef view(const double* data, Py_ssize_t rows, Py_ssize_t columns):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.gaussian_process import kernels
 
-from emulant._core.kernel import Sites
+from emulant._core.correlation.kernel import Sites
 from emulant._typing import Array
 from emulant.compat.translation import Translation, Untranslatable
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn import gaussian_process
 
-from emulant._core.newton import minimize
+from emulant._core.numerics.newton import minimize
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
 from emulant.compat import extended

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.predictor import Predictor
+from emulant._core.kriging.predictor import Predictor
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation

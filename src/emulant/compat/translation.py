@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from sklearn.gaussian_process import kernels
 
-from emulant._core.kernel import Kernel, Sites
-from emulant._core.likelihood import Likelihood
-from emulant._core.links import Link, Links
-from emulant._core.system import System
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.kriging.likelihood import Likelihood
+from emulant._core.kriging.system import System
+from emulant._core.numerics.links import Link, Links
 from emulant._typing import Array
 from emulant.correlations import Gaussian, Matern
 

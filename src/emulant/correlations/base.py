@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _memory
-from emulant._core.kernel import Kernel, Sites
-from emulant._core.layout import FamilyCode
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array, Indices
 from emulant._validation import as_points, defaults
 from emulant.correlations.space import SearchSpace

@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.layout import FamilyCode
-from emulant._core.links import Link
+from emulant._core.numerics.links import Link
+from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag
 from emulant.correlations.base import Correlation, Term

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _tables
-from emulant._core.layout import MATERN_TABLE, FamilyCode
+from emulant._core.runtime.layout import MATERN_TABLE, FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag, as_number
 from emulant.correlations.base import Term

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emulant._core.links import Link, Links
+from emulant._core.numerics.links import Link, Links
 from emulant._typing import Array
 
 

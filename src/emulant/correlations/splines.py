@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.layout import FamilyCode
+from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag
 from emulant.correlations.base import Term

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulant._core.integrals import Integrals
-from emulant._core.kernel import Kernel, Sites
-from emulant._core.layout import FamilyCode
+from emulant._core.correlation.integrals import Integrals
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import warn
 from emulant.correlations import Correlation

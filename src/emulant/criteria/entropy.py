@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.tracker import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, Tracker
 from emulant._typing import Array
 from emulant._validation import as_points
 from emulant.criteria.base import ProcessCriterion

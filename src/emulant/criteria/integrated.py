@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from emulant._core.dense import product
-from emulant._core.integrals import Integrals
-from emulant._core.kernel import Kernel, Sites
-from emulant._core.tracker import Goal, Tracker
+from emulant._core.correlation.integrals import Integrals
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.numerics.cholesky import product
+from emulant._core.optimal.incremental_kriging import Goal, Tracker
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, is_separable
 from emulant.criteria.base import ProcessCriterion

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from emulant._core.tracker import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, Tracker
 from emulant._typing import Array
 from emulant.criteria.base import ProcessCriterion
 from emulant.criteria.objective import Single, Value

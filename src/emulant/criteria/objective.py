@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulant._core.exchange import Exchange
-from emulant._core.tracker import Tracker
+from emulant._core.optimal.exchange import Exchange
+from emulant._core.optimal.incremental_kriging import Tracker
 from emulant._typing import Array
 from emulant.criteria.process import Process
 from emulant.regions.measures import Measure, Sample

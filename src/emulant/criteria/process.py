@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant import _memory
-from emulant._core.dense import product, triangularize
-from emulant._core.design_system import DesignSystem
-from emulant._core.integrals import Integrals
-from emulant._core.kernel import Sites
-from emulant._core.predictor import Predictor
-from emulant._core.tracker import Goal, Tracker
+from emulant._core.correlation.integrals import Integrals
+from emulant._core.correlation.kernel import Sites
+from emulant._core.kriging.predictor import Predictor
+from emulant._core.numerics.cholesky import product, triangularize
+from emulant._core.optimal.criterion import DesignSystem
+from emulant._core.optimal.incremental_kriging import Goal, Tracker
 from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.errors import InputError

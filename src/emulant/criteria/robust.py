@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.exchange import Exchange
-from emulant._core.tracker import Tracker
+from emulant._core.optimal.exchange import Exchange
+from emulant._core.optimal.incremental_kriging import Tracker
 from emulant._typing import Array
 from emulant._validation import as_choice, as_numbers
 from emulant.criteria.base import Criterion, ProcessCriterion

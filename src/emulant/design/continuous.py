@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emulant._core.lbfgs import Descent
-from emulant._core.packing import Packing
+from emulant._core.numerics.lbfgs import Descent
+from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
 from emulant.design.budget import Span
 from emulant.design.task import Task

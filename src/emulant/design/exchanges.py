@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulant._core.annealers import Annealer
-from emulant._core.exchange import Exchange
+from emulant._core.optimal.annealers import Annealer
+from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
 from emulant.design.budget import Span
 from emulant.design.spreading import random_start

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _memory
-from emulant._core.layout import Pairing
+from emulant._core.runtime.layout import Pairing
 from emulant._files import PathLike
 from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count

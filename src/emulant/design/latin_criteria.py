@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulant._core.annealers import SwapAnnealer
+from emulant._core.optimal.annealers import SwapAnnealer
 from emulant._typing import Array, Indices
 from emulant.criteria import Criterion
 from emulant.design.budget import Plan, Span

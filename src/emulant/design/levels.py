@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.tree import Tree
+from emulant._core.numerics.kdtree import Tree
 from emulant._typing import Array
 from emulant.regions import Grid, Region
 

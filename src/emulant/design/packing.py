@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.exchange import Exchange
-from emulant._core.follower import Repulsion
-from emulant._core.layout import Pairing
-from emulant._core.lbfgs import Descent
-from emulant._core.packing import Packing
-from emulant._core.tree import Tree
+from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.lbfgs import Descent
+from emulant._core.optimal.exchange import Exchange
+from emulant._core.optimal.incremental_criterion import Repulsion
+from emulant._core.runtime.layout import Pairing
+from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
 from emulant.design.budget import Plan, Span
 from emulant.design.checkpoint import State

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from emulant._core.annealers import Annealer, CandidateAnnealer, GridAnnealer
-from emulant._core.exchange import Exchange
+from emulant._core.optimal.annealers import Annealer, CandidateAnnealer, GridAnnealer
+from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
 from emulant.regions import Box, Grid, Region
 from emulant.regions.extremes import with_boundary

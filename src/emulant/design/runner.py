@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core import threads
+from emulant._core.runtime import threads
 from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
 from emulant.design.budget import Budget, Plan, Span

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.tree import Tree
+from emulant._core.numerics.kdtree import Tree
 from emulant._typing import Array, Mask
 from emulant.criteria.geometric import min_distance
 from emulant.design.pools import Pool

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.lattice import LatticeSearch
-from emulant._core.periodic import PeriodicSearch
+from emulant._core.spacefilling.lattice import LatticeSearch
+from emulant._core.spacefilling.periodic import PeriodicSearch
 from emulant._typing import Array
 from emulant.design.levels import ranks_of
 

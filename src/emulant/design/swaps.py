@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.hypercube import Chain, CorrelationChain, PairChain
-from emulant._core.layout import Pairing
+from emulant._core.runtime.layout import Pairing
+from emulant._core.spacefilling.hypercube import Chain, CorrelationChain, PairChain
 from emulant._typing import Array
 from emulant.design.budget import Plan, Span
 from emulant.design.checkpoint import State

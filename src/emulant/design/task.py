@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.exchange import Exchange
+from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
 from emulant.criteria.base import Criterion
 from emulant.design.pools import Pool, make_pool

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from emulant._core.predictor import Predictor
+from emulant._core.kriging.predictor import Predictor
 from emulant._typing import Array
 from emulant.correlations.space import SearchSpace
 from emulant.errors import InputError, SingularError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulant._core.kernel import Sites
+from emulant._core.correlation.kernel import Sites
 from emulant._typing import Array
 from emulant.correlations import Additive
 from emulant.errors import InputError

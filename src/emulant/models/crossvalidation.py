@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emulant._core.crossvalidation import LeaveOneOut
-from emulant._core.system import System
+from emulant._core.kriging.leave_one_out import LeaveOneOut
+from emulant._core.kriging.system import System
 from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.models.estimates import Estimates

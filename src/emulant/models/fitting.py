@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.newton import minimize
-from emulant._core.sensitivity import shared_buffer
-from emulant._core.system import System
+from emulant._core.kriging.covariance_gradient import shared_buffer
+from emulant._core.kriging.system import System
+from emulant._core.numerics.newton import minimize
 from emulant._typing import Array
 from emulant._validation import as_level, listing
 from emulant.correlations import Correlation

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from emulant import _memory
-from emulant._core.dense import product
-from emulant._core.kernel import Sites
+from emulant._core.correlation.kernel import Sites
+from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.errors import SingularError

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.dense import product, triangularize
+from emulant._core.numerics.cholesky import product, triangularize
 from emulant._typing import Array
 from emulant._validation import as_symmetric
 from emulant.errors import InputError

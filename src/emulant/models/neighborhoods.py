@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from emulant import _memory
-from emulant._core.dense import triangularize
-from emulant._core.kernel import Sites
-from emulant._core.newton import minimize
-from emulant._core.objectives import Callback
-from emulant._core.tree import Tree
-from emulant._core.vecchia import Blocks
+from emulant._core.correlation.kernel import Sites
+from emulant._core.kriging.vecchia import Blocks
+from emulant._core.numerics.cholesky import triangularize
+from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.newton import minimize
+from emulant._core.numerics.objectives import Callback
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation
 from emulant.correlations.space import SearchSpace

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.updates import semidefinite_root
+from emulant._core.numerics.cholesky_updates import semidefinite_root
 from emulant._typing import Array
 from emulant._validation import column_label, listing
 from emulant.correlations import Additive

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 
 from emulant import _memory
-from emulant._core.dense import product
-from emulant._core.kernel import Sites
-from emulant._core.predictor import Predictor
-from emulant._core.system import System
+from emulant._core.correlation.kernel import Sites
+from emulant._core.kriging.predictor import Predictor
+from emulant._core.kriging.system import System
+from emulant._core.numerics.cholesky import product
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
 from emulant.errors import SingularError

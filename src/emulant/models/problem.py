@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from emulant import _memory
-from emulant._core.crossvalidation import LeaveOneOut
-from emulant._core.kernel import Kernel, Sites
-from emulant._core.likelihood import Likelihood
-from emulant._core.links import Link, Links
-from emulant._core.newton import Objective
-from emulant._core.system import System
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.kriging.leave_one_out import LeaveOneOut
+from emulant._core.kriging.likelihood import Likelihood
+from emulant._core.kriging.system import System
+from emulant._core.numerics.links import Link, Links
+from emulant._core.numerics.newton import Objective
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import column_label
 from emulant.correlations import Correlation

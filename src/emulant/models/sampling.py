@@ -3,8 +3,8 @@
 import numpy as np
 
 from emulant import _memory
-from emulant._core.dense import product
-from emulant._core.updates import semidefinite_root
+from emulant._core.numerics.cholesky import product
+from emulant._core.numerics.cholesky_updates import semidefinite_root
 from emulant._typing import Array
 from emulant.models.estimates import Estimates
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulant._core import threads
-from emulant._core.newton import Objective, minimize
-from emulant._core.objectives import Penalized
-from emulant._core.system import System
+from emulant._core.kriging.system import System
+from emulant._core.numerics.newton import Objective, minimize
+from emulant._core.numerics.objectives import Penalized
+from emulant._core.runtime import threads
 from emulant._parallel import map_tasks
 from emulant._typing import Array, Mask
 from emulant.correlations.space import SearchSpace

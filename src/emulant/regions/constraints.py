@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.dense import product
+from emulant._core.numerics.cholesky import product
 from emulant._labels import in_order
 from emulant._typing import Array, Mask
 from emulant._validation import as_numbers

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from emulant import _tables
-from emulant._core.layout import DENSITY_TABLE
+from emulant._core.runtime.layout import DENSITY_TABLE
 from emulant._typing import Array
 from emulant._validation import as_input, as_numbers, column_label
 from emulant.errors import InputError

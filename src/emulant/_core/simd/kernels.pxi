@@ -5,8 +5,8 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport fabs, log, sqrt
 from libc.stdint cimport uint64_t
 
-from emulant._core.layout cimport *
-from emulant._core.random cimport next_bits
+from emulant._core.runtime.layout cimport *
+from emulant._core.runtime.random cimport next_bits
 from emulant._core.simd.vector cimport *
 
 include "families.pxi"

@@ -5,7 +5,7 @@
 
 from cpython.pycapsule cimport PyCapsule_New
 
-from emulant._core.layout cimport *
+from emulant._core.runtime.layout cimport *
 from emulant._core.simd.double_double cimport *
 
 include "families.pxi"

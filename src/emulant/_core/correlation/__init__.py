@@ -1,0 +1,1 @@
+"""Correlations and trends: their values, derivatives and integrals."""

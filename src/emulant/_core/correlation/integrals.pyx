@@ -1,0 +1,141 @@
+"""Averages of r(x) r(x)', r(x) f(x)' and f(x) f(x)' when the inputs are independent."""
+
+import numpy as np
+
+from emulant._core.runtime.layout import buffer
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport log
+from libc.string cimport memset
+
+from emulant._core.correlation.kernel cimport Sites
+from emulant._core.correlation.trend_basis cimport Basis
+from emulant._core.runtime.cpu cimport simd
+from emulant._core.runtime.layout cimport (
+    DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch,
+)
+from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
+
+
+cdef const double* address(const double[::1] values, Py_ssize_t size) except NULL:
+    if values.shape[0] != size or size == 0:
+        raise ValueError("an axis has arrays of the wrong size")
+    return &values[0]
+
+
+cdef class Integrals:
+    """For a kernel with no radial term, and a polynomial basis.
+
+    Each axis has lower, upper, log, discrete, density, nodes and weights, as `Axis` in
+    layout.pxd. Trend term p, one past the last, is the constant 1.
+    """
+
+    def __init__(self, Kernel kernel not None, Basis basis not None, axes, double pair_flops):
+        cdef Py_ssize_t d = kernel.d, p = basis.size, count = kernel.n_terms, t, k
+        if len(axes) != d or basis.d != d:
+            raise ValueError("the axes or the basis do not match the kernel")
+        self.kernel, self.d, self.p, self.keep = kernel, d, p, tuple(axes)
+        self.pair_flops = pair_flops
+        self.axes = <Axis*>PyMem_Malloc(d * sizeof(Axis))
+        self.sides = <Side*>PyMem_Malloc((count + p + 1) * d * sizeof(Side))
+        if self.axes == NULL or self.sides == NULL:
+            raise MemoryError()
+        for k, axis in enumerate(axes):
+            self.axes[k] = Axis(
+                lower=axis.lower, upper=axis.upper, origin=0.0 if axis.log else axis.lower,
+                length=log(axis.upper / axis.lower) if axis.log else axis.upper - axis.lower,
+                center=basis.center[k], scale=basis.scale[k], log=axis.log,
+                discrete=axis.discrete, density=NULL, n_nodes=len(axis.nodes),
+                nodes=address(axis.nodes, len(axis.nodes)),
+                weights=address(axis.weights, len(axis.nodes)),
+            )
+            if axis.density is not None:
+                self.axes[k].density = address(axis.density, DENSITY_INTERVALS * TABLE_TERMS)
+        for k in range((count + p + 1) * d):
+            self.sides[k] = Side(MONOMIAL, 0, 0.0, 0.0, NULL)
+        for t in range(count):
+            for k in range(kernel.terms[t].d):
+                self.sides[t * d + kernel.terms[t].inputs[k]] = Side(
+                    kernel.terms[t].family, 0, kernel.terms[t].first[k], kernel.terms[t].second[k],
+                    kernel.terms + t,
+                )
+        for t in range(p):
+            for k in range(d):
+                self.sides[(count + t) * d + k].power = (basis.left[t] == k) + (basis.right[t] == k)
+
+        cdef Sites anywhere = Sites(np.zeros((1, d)))
+        cdef double[::1, :] work = buffer(pair_scratch(d), 2)
+        cdef Integral job = Integral(
+            self.axes, NULL, NULL, &anywhere.rows, NULL, 0, 1, 0, 1.0, &work[0, 1], NULL, NULL,
+            NULL,
+        )
+        self.of_trend = np.empty((p + 1, p + 1))
+        for t in range(p + 1):
+            for k in range(t + 1):
+                job.left, job.right = self.sides + (count + t) * d, self.sides + (count + k) * d
+                job.out[0] = 0.0
+                simd.integrate(&job, &work[0, 0])
+                self.of_trend[t, k] = self.of_trend[k, t] = job.out[0]
+
+    def __dealloc__(self):
+        PyMem_Free(self.axes)
+        PyMem_Free(self.sides)
+
+    cdef void with_row(self, Integral job, double* scratch) noexcept nogil:
+        """out = the average of r_i r_j. The caller sets all but the axes, sides and scale."""
+        cdef Py_ssize_t s, t
+        memset(job.out, 0, padded(job.i1 - job.i0) * sizeof(double))
+        job.axes = self.axes
+        for s in range(self.kernel.n_terms):
+            for t in range(self.kernel.n_terms):
+                job.left, job.right = self.sides + s * self.d, self.sides + t * self.d
+                job.scale = self.kernel.terms[s].weight[0] * self.kernel.terms[t].weight[0]
+                simd.integrate(&job, scratch)
+
+    cdef void with_trend(self, Integral job, Py_ssize_t term, double* scratch) noexcept nogil:
+        """out = the average of r_i f_term."""
+        cdef Py_ssize_t s
+        memset(job.out, 0, padded(job.i1 - job.i0) * sizeof(double))
+        job.axes, job.b = self.axes, NULL
+        job.right = self.sides + (self.kernel.n_terms + term) * self.d
+        for s in range(self.kernel.n_terms):
+            job.left, job.scale = self.sides + s * self.d, self.kernel.terms[s].weight[0]
+            simd.integrate(&job, scratch)
+
+    def means(self, Sites sites not None):
+        """Return the average of each row's correlation with x."""
+        self.kernel.check(sites)
+        cdef double[::1, :] out = buffer(sites.rows.n, 1), work = buffer(pair_scratch(self.d), 1)
+        cdef Integral job = Integral(
+            NULL, NULL, NULL, &sites.rows, NULL, 0, sites.rows.n, 0, 0.0, &out[0, 0], NULL, NULL,
+            NULL,
+        )
+        with nogil:
+            self.with_trend(job, self.p, &work[0, 0])
+        return np.array(out[:sites.rows.n, 0])
+
+    def factors(self, Py_ssize_t k, Py_ssize_t s, Sites a not None, Py_ssize_t t, Sites b not None):
+        """Return the averages over input k of factor s at each of a, times factor t at each of b.
+
+        Factors count the kernel's terms and then the trend's, and s <= t. The sites have that
+        input alone. A trend's factor is the same at any site.
+        """
+        cdef Py_ssize_t j
+        if not (0 <= k < self.d and 0 <= s <= t <= self.kernel.n_terms + self.p):
+            raise ValueError("the input or the factors are out of range")
+        if a.rows.d != 1 or b.rows.d != 1:
+            raise ValueError("the sites must have one input")
+        out = buffer(a.rows.n, b.rows.n)
+        cdef double[::1, :] view = out, work = buffer(pair_scratch(1), 1)
+        cdef Integral job = Integral(
+            self.axes + k, self.sides + s * self.d + k, self.sides + t * self.d + k, &a.rows,
+            &b.rows, 0, a.rows.n, 0, 1.0, NULL, NULL, NULL, NULL,
+        )
+        with nogil:
+            for j in range(b.rows.n):
+                if cancelled():
+                    break
+                job.j, job.out = j, &view[0, j]
+                simd.integrate(&job, &work[0, 0])
+        raise_if_cancelled()
+        return out[:a.rows.n]

@@ -1,0 +1,37 @@
+from emulant._core.runtime.layout cimport Rows, Sweep, Term
+
+cdef enum:
+    PRECISE_COST = 6  # of a correlation in `precise_sum`, in plain ones
+
+
+cdef class Sites:
+    cdef Rows rows
+    cdef double[::1, :] storage
+
+
+cdef class Kernel:
+    cdef Term* terms
+    cdef Py_ssize_t n_terms
+    cdef readonly Py_ssize_t d
+    cdef readonly Py_ssize_t n_parameters
+    cdef double[::1] parameters
+    cdef readonly tuple specs
+    cdef list arrays
+
+    cdef void fill(
+        self, const Rows* a, Py_ssize_t i0, Py_ssize_t i1, const Rows* b, Py_ssize_t j0,
+        Py_ssize_t j1, double* out, Py_ssize_t ld,
+    ) noexcept nogil
+    cdef void fill_lower(self, const Rows* a, double* out, Py_ssize_t ld) noexcept nogil
+    cdef void sweep(
+        self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, Sweep sums, double* scratch
+    ) noexcept nogil
+    cdef void slope(
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,
+        double* scratch,
+    ) noexcept nogil
+    cdef double precise_sum(
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double more
+    ) noexcept nogil
+    cdef double pair_flops(self) noexcept nogil
+    cdef int check(self, Sites sites) except -1

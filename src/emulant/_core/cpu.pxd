@@ -1,3 +1,0 @@
-from emulant._core.layout cimport Kernels
-
-cdef Kernels simd

@@ -1,0 +1,1 @@
+"""The kriging equations: fitting, predicting and analysing at given runs."""

@@ -1,0 +1,124 @@
+"""The variance of a sum of products, split among the inputs (Chen, Jin and Sudjianto 2005).
+
+For two products, let M_k be the average of their factors in input k multiplied, P_k the product
+of those factors' averages, and C_k = M_k - P_k. Their covariance is prod M - prod P. The part of
+a set of inputs is the product of C over that set and P over the rest. Input k's total part is C_k
+times the product of the other M.
+"""
+
+import numpy as np
+
+from emulant._core.runtime.layout import buffer
+
+from libc.string cimport memset
+
+from emulant._core.correlation.integrals cimport Integrals
+from emulant._core.correlation.kernel cimport Sites
+from emulant._core.runtime.cpu cimport simd
+from emulant._core.runtime.layout cimport PAD, Integral, Rows, Shares, leading, padded, pair_scratch
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+
+cdef enum:
+    CHUNKS = 8
+
+
+cdef class Group:
+    """Weighted products of one of the `Integrals`' factors, a product at each site.
+
+    `columns` holds the sites in each input alone, and `means[i, k]` averages factor k of product i.
+    """
+
+    cdef Py_ssize_t factor, n
+    cdef tuple columns
+    cdef const double[::1, :] weights, means
+    cdef size_t[::1] rows
+
+    def __init__(self, Py_ssize_t factor, columns, weights, means):
+        cdef Sites sites
+        cdef Py_ssize_t k
+        self.factor, self.n, self.columns = factor, len(weights), tuple(columns)
+        both = buffer(self.n, 1 + len(columns))
+        both[:self.n] = np.column_stack([weights, means])
+        self.weights, self.means = both[:, :1], both[:, 1:]
+        self.rows = np.empty(len(columns), dtype=np.uintp)
+        for k, sites in enumerate(columns):
+            if (sites.rows.n, sites.rows.d) != (self.n, 1) or means.shape != (self.n, len(columns)):
+                raise ValueError("the sites, weights and means do not match")
+            self.rows[k] = <size_t>&sites.rows
+
+
+cdef struct Splitting:
+    void* integrals
+    void* left
+    void* right
+    double* sums
+    double* scratch
+    Py_ssize_t sums_size, scratch_size
+
+
+cdef void add_columns(
+    Integrals integrals, Group a, Group b, Py_ssize_t chunk, double* sums, double* scratch
+) noexcept nogil:
+    cdef Py_ssize_t d = integrals.d, ld = leading(a.n), j = chunk, k, stop
+    cdef double* M = scratch + pair_scratch(1)
+    cdef bint same = a.factor == b.factor
+    cdef Integral job
+    cdef Shares shares
+    while j < b.n and not cancelled():
+        stop = j + 1 if same else a.n
+        for k in range(d):
+            memset(M + k * ld, 0, padded(stop) * sizeof(double))
+            job = Integral(
+                integrals.axes + k, integrals.sides + a.factor * d + k,
+                integrals.sides + b.factor * d + k, <Rows*>a.rows[k], <Rows*>b.rows[k], 0, stop, j,
+                1.0, M + k * ld, NULL, NULL, NULL,
+            )
+            simd.integrate(&job, scratch)
+        shares = Shares(
+            d, stop, j if same else -1, ld, leading(b.n), &a.weights[0, 0], M, &a.means[0, 0],
+            &b.means[j, 0], b.weights[j, 0], sums,
+        )
+        simd.add_shares(&shares, M + d * ld)
+        j += CHUNKS
+
+
+cdef void chunk_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Splitting* s = <Splitting*>context
+    add_columns(
+        <Integrals>s.integrals, <Group>s.left, <Group>s.right, chunk, s.sums + chunk * s.sums_size,
+        s.scratch + worker * s.scratch_size,
+    )
+
+
+def split_variance(Integrals integrals not None, groups):
+    """Return the variance of the groups' sum, and its first-order, second-order and total parts.
+
+    There is a group for each factor, in order.
+    """
+    cdef Py_ssize_t d = integrals.d, size = 1 + d + d * d, n = 0, g
+    cdef Group a, b
+    for g, a in enumerate(groups):
+        if a.factor != g or len(a.columns) != d or g >= integrals.kernel.n_terms + integrals.p:
+            raise ValueError("the groups do not match the integrals")
+        n = max(n, a.n)
+    totals = buffer(size, CHUNKS)
+    cdef double[::1, :] sums = totals
+    cdef double[::1, :] scratch = buffer(
+        pair_scratch(1) + d * leading(n) + PAD * (4 * d + size), CHUNKS
+    )
+    cdef Splitting s = Splitting(
+        <void*>integrals, NULL, NULL, &sums[0, 0], &scratch[0, 0], sums.shape[0], scratch.shape[0]
+    )
+    for g, a in enumerate(groups):
+        for b in groups[g:]:
+            s.left, s.right = <void*>a, <void*>b
+            with nogil:
+                parallel_for(
+                    chunk_task, &s, CHUNKS,
+                    min(width_for(0.5 * a.n * b.n * (integrals.pair_flops + 10 * size)), CHUNKS),
+                )
+            raise_if_cancelled()
+    found = totals[:size].sum(axis=1)
+    parts = found[1 + d:].reshape(d, d)
+    pairs = np.triu(parts, 1)
+    return float(found[0]), parts.diagonal().copy(), pairs + pairs.T, found[1:1 + d]

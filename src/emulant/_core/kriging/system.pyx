@@ -1,0 +1,148 @@
+"""The kriging equations, Sacks et al. (1989) (6) and (7), solved through a Cholesky factor."""
+
+import numpy as np
+
+from emulant._core.runtime.layout import buffer
+
+from libc.math cimport isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from emulant._core.numerics.cholesky cimport (
+    cholesky, orthonormalize, solve_many_rows, solve_vectors,
+)
+from emulant._core.runtime.blas cimport axpy, trsm
+from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
+
+cdef enum:
+    FEW = 3  # up to this many vectors are solved for without dgemm
+
+
+cdef class System:
+    """y = F beta + z, where z has covariance sigma2 C and
+
+        C = R + jitter diag(R) + diag(sum_g ratio_g nuggets[g] + known / sigma2).
+
+    The parameters are the kernel's, then the ratios, then sigma2. `data` is [F y]. With
+    `proper_prior`, beta is standard normal, which adds p rows to the least-squares problem.
+    The kernel, and a `factor` that is passed in, are taken over and written to.
+    """
+
+    def __init__(
+        self, Kernel kernel not None, Sites sites not None, const double[:, ::1] data,
+        const double[:, ::1] nuggets, const double[::1] known, bint proper_prior, double jitter,
+        factor=None,
+    ):
+        kernel.check(sites)
+        n, p = sites.rows.n, data.shape[1] - 1
+        self.L = buffer(n, n, False) if factor is None else factor
+        if not (
+            data.shape[0] == nuggets.shape[1] == known.shape[0] == n > 0 and p >= 0
+            and self.L.shape[0] >= -(-n // 8) * 8 and self.L.shape[1] >= n
+        ):
+            raise ValueError("the arrays do not match the sites")
+        self.kernel, self.sites, self.n, self.p = kernel, sites, n, p
+        self.data, self.nuggets, self.known = data, nuggets, known
+        self.proper_prior, self.jitter, self.pivot_floor = proper_prior, jitter, 0.0
+        self.n_nuggets = nuggets.shape[0]
+        self.n_parameters = kernel.n_parameters + self.n_nuggets + 1
+        self.parameters = np.ones(self.n_parameters)
+        self.rows = buffer(p + 1, 0 if p < FEW else n)
+        self.Q = buffer(n + p, p + 1)
+        self.T = buffer(p + 1, p + 2)
+        self.alpha = buffer(n, 1)
+        self.floors = buffer(n, 2)  # the least squared pivots, and the diagonal of R
+
+    cdef void set_parameters(self, const double* parameters) noexcept nogil:
+        memcpy(&self.parameters[0], parameters, self.n_parameters * sizeof(double))
+        memcpy(&self.kernel.parameters[0], parameters, self.kernel.n_parameters * sizeof(double))
+
+    cdef double sigma2(self) noexcept nogil:
+        return self.parameters[self.n_parameters - 1]
+
+    cdef double noise_at(self, Py_ssize_t i) noexcept nogil:
+        cdef double noise = self.known[i] / self.sigma2()
+        cdef Py_ssize_t g
+        for g in range(self.n_nuggets):
+            noise += self.parameters[self.kernel.n_parameters + g] * self.nuggets[g, i]
+        return noise
+
+    cdef bint factor(self) noexcept nogil:
+        """C = L L'. False if C is not positive definite."""
+        cdef Py_ssize_t i
+        self.kernel.fill_lower(&self.sites.rows, &self.L[0, 0], self.L.shape[0])
+        for i in range(self.n):
+            self.floors[i, 0], self.floors[i, 1] = self.pivot_floor * self.L[i, i], self.L[i, i]
+            self.L[i, i] += self.jitter * self.L[i, i] + self.noise_at(i)
+        return (
+            cholesky(&self.L[0, 0], self.L.shape[0], self.n, &self.floors[0, 0]) == self.n
+            and not cancelled()
+        )
+
+    cdef bint regress(self) noexcept nogil:
+        """L^-1 [F y] = Q T and alpha = C^-1 (y - F beta). False if F has lost rank."""
+        cdef Py_ssize_t n = self.n, p = self.p, ld = self.L.shape[0], i, j
+        cdef bint few = p < FEW
+        if not few:
+            for i in range(n):
+                memcpy(&self.rows[0, i], &self.data[i, 0], (p + 1) * sizeof(double))
+            solve_many_rows(&self.L[0, 0], ld, n, &self.rows[0, 0], self.rows.shape[0], p + 1)
+        for j in range(p + 1):
+            for i in range(n):
+                self.Q[i, j] = self.data[i, j] if few else self.rows[j, i]
+            for i in range(p):
+                self.Q[n + i, j] = sqrt(self.sigma2()) if self.proper_prior and i == j else 0.0
+        if few:
+            solve_vectors(False, &self.L[0, 0], ld, n, &self.Q[0, 0], self.Q.shape[0], p + 1)
+        orthonormalize(
+            &self.Q[0, 0], self.Q.shape[0], n + p, p + 1, &self.T[0, 0], self.T.shape[0], 0.0
+        )
+        memset(&self.alpha[0, 0], 0, n * sizeof(double))
+        axpy(n, self.T[p, p], &self.Q[0, p], &self.alpha[0, 0])
+        solve_vectors(True, &self.L[0, 0], ld, n, &self.alpha[0, 0], n, 1)
+        self.squares = self.T[p, p] * self.T[p, p]
+        self.log_det = self.trend_log_det = 0.0
+        for i in range(n):
+            self.log_det += 2.0 * log(self.L[i, i])
+        for j in range(p):
+            self.trend_log_det += 2.0 * log(self.T[j, j])
+        return isfinite(self.squares + self.log_det + self.trend_log_det) and not cancelled()
+
+    cdef void trend_directions(self, double* S, Py_ssize_t ld) noexcept nogil:
+        """S = L'^-1 Q: estimating beta takes S S' off the inverse of C."""
+        cdef Py_ssize_t j
+        for j in range(self.p):
+            memcpy(S + j * ld, &self.Q[0, j], self.n * sizeof(double))
+        if self.p <= FEW:
+            solve_vectors(True, &self.L[0, 0], self.L.shape[0], self.n, S, ld, self.p)
+        else:
+            trsm(False, True, self.n, self.p, &self.L[0, 0], self.L.shape[0], S, ld)
+
+    def solve(self, const double[::1] parameters, bint factored=False):
+        """Solve at these parameters, and return whether that was possible."""
+        cdef bint solved
+        if parameters.shape[0] != self.n_parameters:
+            raise ValueError("the parameters do not match the system")
+        with nogil:
+            self.set_parameters(&parameters[0])
+            solved = (factored or self.factor()) and self.regress()
+        raise_if_cancelled()
+        return solved
+
+    def rescale(self, double sigma2):
+        """Change sigma2 in a system that it does not enter: no known noise, no prior."""
+        self.parameters[self.n_parameters - 1] = sigma2
+
+    @property
+    def factor_buffer(self):
+        """The buffer whose leading lower triangle is L."""
+        return self.L.base
+
+    @property
+    def weights(self):
+        """alpha."""
+        return np.array(self.alpha[:self.n, 0])
+
+    @property
+    def triangle(self):
+        """T, from which beta follows by back-substitution."""
+        return np.array(self.T[:self.p + 1, :self.p + 1])

@@ -1,0 +1,1 @@
+"""Linear algebra and optimizers that know nothing of kriging."""

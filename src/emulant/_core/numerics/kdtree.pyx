@@ -1,0 +1,212 @@
+"""A k-d tree for the two searches that SciPy's lacks: farthest points, and earlier neighbours."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from emulant._core.runtime.layout cimport blocks
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+
+cdef enum:
+    LEAF_SIZE = 32
+    QUERIES = 64  # in one task
+
+
+cdef struct Query:
+    void* tree
+    const double* X
+    const Py_ssize_t* limits
+    int* found
+    double* squares  # a heap for each worker
+    Py_ssize_t m, k
+
+
+cdef void query_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    (<Tree>(<Query*>context).tree).query_some(<Query*>context, index * QUERIES, worker)
+
+
+cdef inline void replace_top(
+    double* squares, int* rows, Py_ssize_t k, double square, int row
+) noexcept nogil:
+    """Put a point into a heap of the k nearest, in place of the farthest."""
+    cdef Py_ssize_t at = 0, child = 1
+    while child < k:
+        child += child + 1 < k and squares[child + 1] > squares[child]
+        if squares[child] <= square:
+            break
+        squares[at], rows[at] = squares[child], rows[child]
+        at, child = child, 2 * child + 1
+    squares[at], rows[at] = square, row
+
+
+cdef class Tree:
+    """Node j holds a range of the sorted points, and its children are 2j + 1 and 2j + 2."""
+
+    cdef Py_ssize_t n, d, branches
+    cdef double[:, ::1] points, low, high
+    cdef Py_ssize_t[::1] rows, starts, stops, earliest, widest
+    cdef double[::1] gaps
+
+    def __init__(self, const double[:, ::1] X):
+        self.n, self.d = X.shape[0], X.shape[1]
+        if not 0 < self.n < 2**31:
+            raise ValueError("the number of points is out of range")
+        self.branches = 2 ** int(blocks(self.n, LEAF_SIZE) - 1).bit_length() - 1
+        self.points, self.rows = np.array(X), np.arange(self.n)
+        self.low, self.high = np.empty((2, 2 * self.branches + 1, self.d))
+        self.starts, self.stops, self.earliest, self.widest = np.empty(
+            (4, 2 * self.branches + 1), dtype=np.intp
+        )
+        with nogil:
+            self.build(0, 0, self.n)
+
+    cdef void build(self, Py_ssize_t node, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t middle = (start + stop) // 2, axis = 0, i, k
+        cdef double* low = &self.low[node, 0]
+        cdef double* high = &self.high[node, 0]
+        self.starts[node], self.stops[node], self.earliest[node] = start, stop, self.n
+        for k in range(self.d):
+            low[k], high[k] = INFINITY, -INFINITY
+        for i in range(start, stop):
+            self.earliest[node] = min(self.earliest[node], self.rows[i])
+            for k in range(self.d):
+                low[k], high[k] = min(low[k], self.points[i, k]), max(high[k], self.points[i, k])
+        if node >= self.branches:
+            return
+        for k in range(self.d):
+            axis = k if high[k] - low[k] > high[axis] - low[axis] else axis
+        self.select(axis, start, stop - 1, middle)
+        self.build(2 * node + 1, start, middle)
+        self.build(2 * node + 2, middle, stop)
+
+    cdef void select(
+        self, Py_ssize_t axis, Py_ssize_t left, Py_ssize_t right, Py_ssize_t middle
+    ) noexcept nogil:
+        """Partition about the point that belongs at `middle` (Hoare 1961)."""
+        cdef Py_ssize_t i, j, k
+        cdef double pivot
+        while left < right:
+            i, j, pivot = left, right, self.points[middle, axis]
+            while i <= j:
+                while self.points[i, axis] < pivot:
+                    i += 1
+                while self.points[j, axis] > pivot:
+                    j -= 1
+                if i <= j:
+                    for k in range(self.d):
+                        self.points[i, k], self.points[j, k] = self.points[j, k], self.points[i, k]
+                    self.rows[i], self.rows[j] = self.rows[j], self.rows[i]
+                    i, j = i + 1, j - 1
+            left, right = i if j < middle else left, j if middle < i else right
+
+    cdef inline double to_point(self, const double* x, Py_ssize_t i) noexcept nogil:
+        cdef const double* point = &self.points[i, 0]
+        cdef double total = 0.0
+        cdef Py_ssize_t k
+        for k in range(self.d):
+            total += (point[k] - x[k]) * (point[k] - x[k])
+        return total
+
+    cdef inline double to_node(self, const double* x, Py_ssize_t node) noexcept nogil:
+        cdef const double* low = &self.low[node, 0]
+        cdef const double* high = &self.high[node, 0]
+        cdef double total = 0.0, gap
+        cdef Py_ssize_t k
+        for k in range(self.d):
+            gap = max(max(low[k] - x[k], x[k] - high[k]), 0.0)
+            total += gap * gap
+        return total
+
+    cdef inline bint is_wider(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        if self.gaps[i] == self.gaps[j]:
+            return self.rows[i] < self.rows[j]
+        return self.gaps[i] > self.gaps[j]
+
+    cdef void approach(self, const double* x, Py_ssize_t node) noexcept nogil:
+        """Lower each point's squared gap to its distance from x, and find the node's widest."""
+        cdef Py_ssize_t best = self.starts[node], other, i
+        # The nodes that hold x are always visited, so a chosen point is never left as the widest.
+        if self.to_node(x, node) > max(self.gaps[self.widest[node]], 0.0):
+            return
+        if node < self.branches:
+            self.approach(x, 2 * node + 1)
+            self.approach(x, 2 * node + 2)
+            best, other = self.widest[2 * node + 1], self.widest[2 * node + 2]
+            self.widest[node] = other if self.is_wider(other, best) else best
+            return
+        for i in range(self.starts[node], self.stops[node]):
+            self.gaps[i] = min(self.gaps[i], self.to_point(x, i))
+            best = i if self.is_wider(i, best) else best
+        self.widest[node] = best
+
+    def farthest(self, const double[:, ::1] fixed, Py_ssize_t count):
+        """Choose points, each the farthest from `fixed` and those before it (Gonzalez 1985).
+
+        With none fixed it starts at the first. Return their rows, and those distances, which are
+        0 once the points run out.
+        """
+        if fixed.shape[1] != self.d:
+            raise ValueError("the points do not match")
+        cdef double[::1] found = np.empty(count)
+        cdef Py_ssize_t[::1] chosen = np.empty(count, dtype=np.intp)
+        cdef Py_ssize_t first = fixed.shape[0], best = np.argmin(self.rows), i
+        self.gaps, self.widest = np.full(self.n, INFINITY), np.array(self.starts)
+        with nogil:
+            for i in range(first + count):
+                if i % 16 == 0 and cancelled():
+                    break
+                if i < first:
+                    self.approach(&fixed[i, 0], 0)
+                else:
+                    chosen[i - first], found[i - first] = self.rows[best], max(self.gaps[best], 0.0)
+                    self.gaps[best] = -1.0
+                    self.approach(&self.points[best, 0], 0)
+                best = self.widest[0]
+        raise_if_cancelled()
+        return np.asarray(chosen), np.sqrt(found)
+
+    cdef void search(
+        self, const double* x, Py_ssize_t node, Py_ssize_t limit, double* squares, int* rows,
+        Py_ssize_t k,
+    ) noexcept nogil:
+        cdef Py_ssize_t near = 2 * node + 1, far = near + 1, i
+        cdef double square, other
+        if self.earliest[node] >= limit:
+            return
+        if node >= self.branches:
+            for i in range(self.starts[node], self.stops[node]):
+                if self.rows[i] < limit:
+                    square = self.to_point(x, i)
+                    if square < squares[0]:
+                        replace_top(squares, rows, k, square, self.rows[i])
+            return
+        square, other = self.to_node(x, near), self.to_node(x, far)
+        if other < square:
+            near, far, square, other = far, near, other, square
+        if square < squares[0]:
+            self.search(x, near, limit, squares, rows, k)
+        if other < squares[0]:
+            self.search(x, far, limit, squares, rows, k)
+
+    cdef void query_some(self, Query* q, Py_ssize_t start, int worker) noexcept nogil:
+        cdef double* squares = q.squares + worker * (q.k + 8)
+        cdef Py_ssize_t i, j
+        for i in range(start, min(start + QUERIES, q.m)):
+            for j in range(q.k):
+                squares[j] = INFINITY
+            self.search(q.X + i * self.d, 0, q.limits[i], squares, q.found + i * q.k, q.k)
+
+    def nearest(self, const double[:, ::1] X, Py_ssize_t k, const Py_ssize_t[::1] limits):
+        """Return for each point the k nearest among the rows under its limit, or else -1."""
+        cdef Py_ssize_t m = X.shape[0]
+        if X.shape[1] != self.d or limits.shape[0] != m or m == 0 or k < 1:
+            raise ValueError("the points do not match")
+        out = np.full((m, k), -1, dtype=np.intc)
+        cdef int[:, ::1] found = out
+        cdef int width = width_for(100.0 * m * k * self.d)
+        cdef double[::1] squares = np.empty(width * (k + 8))
+        cdef Query q = Query(<void*>self, &X[0, 0], &limits[0], &found[0, 0], &squares[0], m, k)
+        with nogil:
+            parallel_for(query_task, &q, blocks(m, QUERIES), width)
+        raise_if_cancelled()
+        return out

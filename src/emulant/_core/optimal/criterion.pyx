@@ -1,0 +1,358 @@
+"""The criteria of a whole design, with their gradients in its coordinates.
+
+With A = [[C, F], [F', 0]], K = A^-1 and M the average of [r; f] [r; f]', the IMSE is
+1 - trace(K M) (Sacks et al. 1989, (13)), and
+
+    d IMSE = trace(K M K dA) - trace(K dM),    d log |det A| = trace(K dA).
+
+The variance of the average response has the same form, with M = m m' and m the average of [r; f].
+"""
+
+import numpy as np
+
+from emulant._core.runtime.layout import buffer
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+from libc.string cimport memcpy, memset
+
+from emulant._core.correlation.integrals cimport Integrals
+from emulant._core.correlation.kernel cimport Kernel, Sites
+from emulant._core.correlation.trend_basis cimport Basis
+from emulant._core.kriging.system cimport System
+from emulant._core.numerics.cholesky cimport inverse_columns, invert
+from emulant._core.runtime.blas cimport dot, gemm, gemv, trsm
+from emulant._core.runtime.layout cimport PAD, Integral, Rows, blocks, padded, pair_scratch
+from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
+
+cdef enum:
+    BAND = 24  # rows in one task; each task owns the gradient of its rows
+    PANEL = 96
+
+
+cdef void moments_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    # The last bands are the longest.
+    (<DesignSystem>context).moments_band(blocks((<DesignSystem>context).rows, BAND) - 1 - index)
+
+
+cdef void sandwich_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    (<DesignSystem>context).sandwich_panel(index * PANEL)
+
+
+cdef void slopes_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    (<DesignSystem>context).slopes_band(index)
+
+
+cdef void mirror(double[::1, :] A, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t top, i, j
+    for top in range(0, n, 32):
+        for j in range(min(top + 32, n)):
+            for i in range(max(top, j + 1), min(top + 32, n)):
+                A[j, i] = A[i, j]
+
+
+cdef class DesignSystem:
+    """A workspace for designs of n sites, each observed as the rows `kinds`, with `noise`."""
+
+    cdef readonly System system
+    cdef Kernel kernel
+    cdef Basis basis
+    cdef Sites sites
+    cdef Integrals integrals
+    cdef Py_ssize_t n, rows, p, d, per_site, size
+    cdef double[:, ::1] X, data, gradient
+    cdef double[::1, :] K, M, G, KM, triangle, slopes, scratch, column, mirrored
+    cdef bint inverted, with_gradient, squared
+    cdef const Rows* others
+    cdef const double* weights
+    cdef Py_ssize_t weights_ld
+
+    def __init__(self, Kernel kernel not None, Basis basis not None, Py_ssize_t n, kinds, noise):
+        self.kernel, self.basis, self.n, self.d, self.p = kernel, basis, n, kernel.d, basis.size
+        self.per_site = len(kinds)
+        self.rows = n * self.per_site
+        self.size = self.rows + self.p
+        self.sites = Sites(np.zeros((self.rows, self.d)), np.tile(kinds, n))
+        self.X, self.data = np.zeros((n, self.d)), np.zeros((self.rows, self.p + 1))
+        self.system = System(
+            kernel, self.sites, self.data, np.empty((0, self.rows)), np.tile(noise, n), False, 0.0
+        )
+        # Past the room that `invert` needs, K's buffer holds S.
+        self.K = buffer(self.size, inverse_columns(self.rows) + 2 * self.p + 1)
+        self.triangle = buffer(self.p, 2 * self.p + 1)
+        self.slopes, self.gradient = buffer(self.rows, self.d), np.empty((self.rows, self.d))
+        self.column = buffer(self.size, 2)
+        self.scratch = buffer(pair_scratch(self.d) + padded(self.size), blocks(self.rows, BAND))
+
+    def load(self, const double[:, ::1] X, double jitter):
+        """Factor the equations of a design. Return whether that was possible."""
+        if X.shape[0] != self.n or X.shape[1] != self.d:
+            raise ValueError("the design does not match the workspace")
+        cdef Py_ssize_t i, k
+        cdef bint solved
+        with nogil:
+            memcpy(&self.X[0, 0], &X[0, 0], self.n * self.d * sizeof(double))
+            for i in range(self.rows):
+                for k in range(self.d):
+                    self.sites.storage[i, k] = X[i // self.per_site, k]
+                self.basis.at(&X[i // self.per_site, 0], self.kind(i), &self.data[i, 0])
+            self.system.jitter, self.inverted = jitter, False
+            self.system.pivot_floor = 0.0 if jitter else self.rows * DBL_EPSILON
+            solved = self.system.factor() and self.system.regress()
+        raise_if_cancelled()
+        return solved
+
+    cdef Py_ssize_t kind(self, Py_ssize_t i) noexcept nogil:
+        return <Py_ssize_t>self.sites.rows.kind[i]
+
+    cdef void find_inverse(self) noexcept nogil:
+        """K = [[C^-1 - S S', S T'^-1], [., -T^-1 T'^-1]], in full and with zero padding."""
+        if self.inverted:
+            return
+        cdef Py_ssize_t n = self.rows, p = self.p, ld = self.K.shape[0], i, j
+        cdef Py_ssize_t ldt = self.triangle.shape[0]
+        cdef double* S = &self.K[0, inverse_columns(n) + p]
+        cdef double* inverse = &self.triangle[0, p]
+        self.system.trend_directions(S, ld)
+        invert(&self.system.L[0, 0], self.system.L.shape[0], n, &self.K[0, 0], ld, S, ld, p)
+        for j in range(p):
+            for i in range(p):
+                self.triangle[i, j], self.triangle[i, p + j] = self.system.T[j, i], i == j
+        trsm(False, False, p, p, &self.triangle[0, 0], ldt, inverse, ldt)
+        gemm(True, True, p, n, p, 1.0, inverse, ldt, S, ld, 0.0, &self.K[0, 0] + n, ld)
+        gemm(True, False, p, p, p, -1.0, inverse, ldt, inverse, ldt, 0.0, &self.K[0, n] + n, ld)
+        mirror(self.K, self.size)
+        for j in range(self.size):
+            for i in range(self.size, ld):
+                self.K[i, j] = 0.0
+        self.inverted = True
+
+    cdef void moments_band(self, Py_ssize_t band) noexcept nogil:
+        """A band of rows of M, or of m, and the slopes of trace(K M) through them."""
+        cdef Py_ssize_t i0 = band * BAND, i1 = min(i0 + BAND, self.rows), i, j
+        cdef double* scratch = &self.scratch[0, band]
+        cdef double* out = scratch + pair_scratch(self.d)
+        cdef Integral job = Integral(
+            NULL, NULL, NULL, &self.sites.rows, &self.sites.rows, i0, i1, 0, 0.0, out, NULL, NULL,
+            NULL,
+        )
+        if self.with_gradient:
+            job.gradient = &self.slopes[0, 0]
+        if not self.squared:
+            job.weights = &self.column[0, 1]
+            self.integrals.with_trend(job, self.p, scratch)
+            memcpy(&self.column[i0, 0], out, (i1 - i0) * sizeof(double))
+            return
+        # Without derivatives, one integral gives the slopes in both of its sites.
+        memset(&self.mirrored[0, band], 0, i1 * self.d * sizeof(double))
+        for j in range(self.rows if self.with_gradient and self.per_site > 1 else i1):
+            job.j, job.weights = j, &self.K[0, j]
+            if self.per_site == 1:
+                job.i0, job.mirrored = max(i0, j - j % PAD), &self.mirrored[j * self.d, band]
+            self.integrals.with_row(job, scratch)
+            memcpy(&self.M[job.i0, j], out, (i1 - job.i0) * sizeof(double))
+        job.i0, job.mirrored = i0, NULL
+        for j in range(self.p):
+            job.weights = &self.K[0, self.rows + j]
+            self.integrals.with_trend(job, j, scratch)
+            for i in range(i0, i1):
+                self.M[self.rows + j, i] = out[i - i0]
+
+    cdef void find_moments(self) noexcept nogil:
+        cdef double pairs = <double>self.rows * (self.rows if self.squared else 1)
+        cdef Py_ssize_t band, i, k
+        memset(&self.slopes[0, 0], 0, self.slopes.shape[0] * self.d * sizeof(double))
+        parallel_for(
+            moments_task, <void*>self, blocks(self.rows, BAND),
+            width_for(pairs * self.integrals.pair_flops),
+        )
+        for band in range(blocks(self.rows, BAND) if self.squared and self.with_gradient else 0):
+            for i in range(min(band * BAND + BAND, self.rows)):
+                for k in range(self.d):
+                    self.slopes[i, k] += self.mirrored[i * self.d + k, band]
+
+    cdef void sandwich_panel(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t n = self.size, ld = self.K.shape[0]
+        cdef Py_ssize_t width = min(<Py_ssize_t>PANEL, self.rows - j)
+        cdef double* K = &self.K[0, 0]
+        cdef double* MK = &self.KM[0, j]
+        gemm(False, False, n, width, n, 1.0, &self.M[0, 0], ld, K + j * ld, ld, 0.0, MK, ld)
+        gemm(False, False, n, width, n, 1.0, K, ld, MK, ld, 0.0, &self.G[0, j], ld)
+
+    cdef void slopes_band(self, Py_ssize_t band) noexcept nogil:
+        """slopes[i] += the slope in row i's site of its weighted correlations with `others`."""
+        cdef double* scratch = &self.scratch[0, band]
+        cdef double* own = scratch + pair_scratch(self.d)
+        cdef double* out
+        cdef const double* weights
+        cdef bint is_design = self.others == &self.sites.rows
+        cdef Py_ssize_t i
+        for i in range(band * BAND, min(band * BAND + BAND, self.rows)):
+            weights, out = self.weights + i * self.weights_ld, &self.gradient[i, 0]
+            if is_design:
+                self.basis.add_slope(
+                    &self.X[i // self.per_site, 0], self.kind(i), weights + self.rows, out
+                )
+                memset(own, 0, padded(self.rows) * sizeof(double))
+                memcpy(own, weights, self.rows * sizeof(double))
+                weights = own
+            self.kernel.slope(self.others, weights, &self.sites.rows, i, out, scratch)
+
+    cdef void add_slopes(
+        self, const Rows* others, const double* weights, Py_ssize_t ld
+    ) noexcept nogil:
+        self.others, self.weights, self.weights_ld = others, weights, ld
+        parallel_for(
+            slopes_task, <void*>self, blocks(self.rows, BAND),
+            width_for(2.0 * self.rows * others.n * self.kernel.pair_flops()),
+        )
+
+    cdef start_gradient(self, bint wanted):
+        self.with_gradient = wanted
+        memset(&self.gradient[0, 0], 0, self.rows * self.d * sizeof(double))
+
+    cdef finish_gradient(self, bint less_moments):
+        """Sum over each site's rows. Both sides of a symmetric matrix count, hence the 2."""
+        raise_if_cancelled()
+        if not self.with_gradient:
+            return None
+        out = np.zeros((self.n, self.d))
+        cdef double[:, ::1] view = out
+        cdef Py_ssize_t i, k
+        for i in range(self.rows):
+            for k in range(self.d):
+                view[i // self.per_site, k] += 2.0 * (
+                    self.gradient[i, k] - (self.slopes[i, k] if less_moments else 0.0)
+                )
+        return out
+
+    cdef double rounding(self, const double* sizes, Py_ssize_t stride) noexcept nogil:
+        """The error in trace(K M) from one rounding in each entry of an M with this diagonal."""
+        cdef double total = 0.0
+        cdef double* own = &self.scratch[0, 0]
+        cdef Py_ssize_t i, j
+        for j in range(self.size):
+            own[j] = sizes[j * stride]
+            for i in range(j):
+                total += 2 * (self.K[i, j] * self.K[i, j]) * (own[i] * own[j])
+            total += (self.K[j, j] * own[j]) ** 2
+        return 4.0 * DBL_EPSILON * sqrt(total)
+
+    def entropy(self, bint gradient):
+        """Return log |det A|, an estimate of its rounding error, and its gradient or None."""
+        cdef Py_ssize_t i
+        cdef double error
+        self.start_gradient(gradient)
+        with nogil:
+            self.find_inverse()
+            for i in range(self.size):
+                self.column[i, 0] = self.system.floors[i, 1] if i < self.rows else 0.0
+            error = self.rounding(&self.column[0, 0], 1)
+            if gradient:
+                self.add_slopes(&self.sites.rows, &self.K[0, 0], self.K.shape[0])
+        return self.system.log_det + self.system.trend_log_det, error, self.finish_gradient(False)
+
+    def explained_variance(self, Integrals integrals not None, bint gradient):
+        """Return trace(K M), its rounding error, and the gradient of minus it or None."""
+        cdef Py_ssize_t ld = self.K.shape[0], i, j
+        cdef double trace = 0.0, error
+        self.check(integrals)
+        if not self.squared:
+            self.M, self.KM = [buffer(self.size, self.size, False) for _ in range(2)]
+            self.G = buffer(self.size, self.size)
+            self.mirrored = buffer(self.rows * self.d, blocks(self.rows, BAND), False)
+        self.integrals, self.squared = integrals, True
+        self.start_gradient(gradient)
+        with nogil:
+            self.find_inverse()
+            self.find_moments()
+            for j in range(self.p):
+                for i in range(self.p):
+                    self.M[self.rows + i, self.rows + j] = integrals.of_trend[i, j]
+            mirror(self.M, self.size)
+            for j in range(self.size):
+                trace += dot(self.size, &self.K[0, j], &self.M[0, j])
+            error = self.rounding(&self.M[0, 0], ld + 1)
+            if gradient:
+                parallel_for(
+                    sandwich_task, <void*>self, blocks(self.rows, PANEL),
+                    width_for(4.0 * self.size * self.size * self.rows),
+                )
+                self.add_slopes(&self.sites.rows, &self.G[0, 0], ld)
+        return trace, error, self.finish_gradient(True)
+
+    def explained_mean(self, Integrals integrals not None, bint gradient):
+        """Return m' K m, its rounding error, and the gradient of minus it or None."""
+        cdef Py_ssize_t ld = self.K.shape[0], j
+        cdef double* m = &self.column[0, 0]
+        cdef double* c = &self.column[0, 1]
+        self.check(integrals)
+        self.integrals, self.squared, self.with_gradient = integrals, False, False
+        with nogil:
+            self.find_inverse()
+            self.find_moments()
+            for j in range(self.p):
+                m[self.rows + j] = integrals.of_trend[self.p, j]
+            gemv(False, self.size, self.size, 1.0, &self.K[0, 0], ld, m, 0.0, c)
+        self.start_gradient(gradient)
+        weights = np.array(self.column[:self.size, 1])
+        if gradient:
+            self.pull_back(np.outer(weights[:self.rows], weights))
+            with nogil:
+                self.find_moments()
+        slopes = self.finish_gradient(True)
+        error = 16.0 * DBL_EPSILON * (1.0 + dot(self.rows, c, c))
+        return self.form(self.column[:self.size, 0]), error, slopes
+
+    def form(self, const double[::1] m):
+        """Return m' K m by triangular solves, which keep digits that K itself has lost.
+
+        It is z'z - u'u, with z = L^-1 m_r and u = T'^-1 m_f - Q'z.
+        """
+        if m.shape[0] != self.size:
+            raise ValueError("m does not match the workspace")
+        cdef double[::1] z = np.append(m, 0.0)
+        cdef Py_ssize_t n = self.rows, p = self.p
+        with nogil:
+            self.find_inverse()
+            trsm(False, False, n, 1, &self.system.L[0, 0], self.system.L.shape[0], &z[0], n)
+            trsm(False, False, p, 1, &self.triangle[0, 0], self.triangle.shape[0], &z[n], p)
+            gemv(True, n, p, -1.0, &self.system.Q[0, 0], self.system.Q.shape[0], &z[0], 1.0, &z[n])
+        raise_if_cancelled()
+        return dot(n, &z[0], &z[0]) - dot(p, &z[n], &z[n])
+
+    cdef int check(self, Integrals integrals) except -1:
+        if integrals.d != self.d or integrals.p != self.p:
+            raise ValueError("the integrals do not match the workspace")
+        return 0
+
+    cdef int pull_back(self, const double[:, ::1] G) except -1:
+        """Add the slopes of trace(G dA) / 2, given the first `rows` rows of a symmetric G."""
+        if G.shape[0] != self.rows or G.shape[1] != self.size:
+            raise ValueError("G does not match the workspace")
+        with nogil:
+            self.add_slopes(&self.sites.rows, &G[0, 0], self.size)
+        return 0
+
+    def inverse(self):
+        """Return K."""
+        with nogil:
+            self.find_inverse()
+        raise_if_cancelled()
+        return np.array(self.K[:self.size, :self.size]).T
+
+    def correlations(self, Sites points not None):
+        """Return the correlations of the design's rows with the points, (rows, m)."""
+        return self.kernel.matrix(self.sites, points)
+
+    def sample_gradient(self, Sites points not None, weights, G):
+        """Return the gradient of trace(G dA) - 2 sum weights[i, q] dR(row i, point q)."""
+        self.kernel.check(points)
+        padded_weights = buffer(points.rows.n, self.rows)
+        padded_weights[:points.rows.n] = -weights.T
+        cdef double[::1, :] view = padded_weights
+        self.start_gradient(True)
+        self.pull_back(G)
+        with nogil:
+            self.add_slopes(&points.rows, &view[0, 0], view.shape[0])
+        return self.finish_gradient(False)

@@ -1,0 +1,404 @@
+"""A design criterion that follows additions and removals of sites in O(n^2) each.
+
+The trend gets a vague prior, which folds it into one covariance, R + VAGUE f f', that is positive
+definite even with fewer runs than terms. Its Cholesky factor L is updated, never recomputed.
+
+Adding or removing row i changes the posterior covariance by g(x) g(x'), where g = w' [f; r],
+w = [VAGUE F'k; k] / sqrt(k_i) and k is column i of (L L')^-1. So the IMSE changes by w' M w, and
+the variance of the mean by (w' m)^2, with M and m the averages of [f; r] [f; r]' and [f; r].
+
+Sites live in slots, so nothing but L moves when one is removed. `order` lists L's rows.
+"""
+
+import numpy as np
+
+from emulant._core.runtime.layout import buffer
+
+from libc.math cimport fabs, log, sqrt
+from libc.string cimport memcpy, memmove, memset
+
+from emulant._core.numerics.cholesky cimport solve_rows, solve_vectors
+from emulant._core.numerics.cholesky_updates cimport drop_row
+from emulant._core.optimal.incremental_criterion cimport BLOCK
+from emulant._core.runtime.blas cimport dot, gemm, gemv, symv, trsm, trsv
+from emulant._core.runtime.cpu cimport simd
+from emulant._core.runtime.layout cimport Integral, blocks, leading, padded, pair_scratch
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+
+# It biases a criterion by about 1 / (n VAGUE), and costs that many digits of the covariance.
+cdef double VAGUE = 1e4
+
+cdef enum:
+    CHUNK = 512  # points of a sample at a time
+
+
+cdef struct Scoring:
+    void* tracker
+    const double* X
+    double* costs
+    double* variances
+    double* scratch
+    Py_ssize_t m, d, scratch_size
+
+
+cdef void score_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    cdef Scoring* s = <Scoring*>context
+    cdef Py_ssize_t i = index * BLOCK
+    (<Tracker>s.tracker).score_block(
+        s.X + i * s.d, min(<Py_ssize_t>BLOCK, s.m - i), NULL if s.costs == NULL else s.costs + i,
+        s.variances + i, s.scratch + worker * s.scratch_size,
+    )
+
+
+cdef inline double power32(double x) noexcept nogil:
+    x *= x
+    x *= x
+    x *= x
+    x *= x
+    return x * x
+
+
+cdef class Tracker(Follower):
+    """The `goal` of a design of up to `capacity` sites, observed as `kinds` with `noise`.
+
+    `start` is the cost with no runs and no trend. Averages come from `integrals`, or from a
+    sample given to `watch`.
+    """
+
+    def __init__(
+        self, Kernel kernel not None, Basis basis not None, Goal goal, Integrals integrals,
+        double start, Py_ssize_t capacity, kinds, noise,
+    ):
+        cdef Py_ssize_t rows = capacity * len(kinds), p = basis.size, i, j
+        self.kernel, self.basis, self.goal, self.integrals = kernel, basis, goal, integrals
+        self.capacity, self.per_site, self.d, self.p = capacity, len(kinds), kernel.d, p
+        self.noise, self.cost = noise, start
+        self.jitter = max(1e-12, 1e-14 * rows) + (1e-14 * VAGUE * p)
+        self.sites = Sites(np.zeros((rows, self.d)), np.tile(kinds, capacity))
+        self.order = np.zeros(rows, dtype=np.intp)
+        self.L, self.F = buffer(rows, rows), buffer(p, rows)
+        self.work, self.scratch = buffer(rows + p + 8, 4), buffer(pair_scratch(self.d), 1)
+        squared = goal == MEAN_VARIANCE and integrals is not None
+        self.M = buffer(rows + p + 8, rows + p if squared else 1)
+        if goal == ENTROPY:
+            self.cost += p * log(VAGUE)
+        elif integrals is not None:
+            for j in range(p):
+                if squared:
+                    self.cost += VAGUE * integrals.of_trend[j, j]
+                    for i in range(p):
+                        self.M[i, j] = integrals.of_trend[i, j]
+                else:
+                    self.M[j, 0] = integrals.of_trend[p, j]
+                    self.cost += VAGUE * self.M[j, 0] ** 2
+
+    def watch(self, X, weights, double start):
+        """Average over these points from now on, or for the largest variance scale by `weights`."""
+        cdef Py_ssize_t q = len(X), p = self.p, n = self.n, i, j
+        if self.goal == ENTROPY or self.integrals is not None or len(weights) != q:
+            raise ValueError("this tracker cannot watch that sample")
+        self.points, self.weights, self.q = Sites(X), weights, q
+        self.kernel.check(self.points)
+        Phi, basis = buffer(q, p + self.sites.rows.n), self.basis.values(X, None)
+        Phi[:q, :p] = basis
+        self.Phi, self.variance = Phi, buffer(q, 2)
+        for i in range(p):
+            self.M[i, 0] = dot(q, &self.Phi[0, i], &self.weights[0])
+        for i in range(q):
+            self.variance[i, 0] = 1.0
+            for j in range(p):
+                self.variance[i, 0] += VAGUE * self.Phi[i, j] ** 2
+        self.cost = start + VAGUE * dot(p, &self.M[0, 0], &self.M[0, 0])
+        if self.goal != VARIANCE_OF_MEAN:
+            self.cost = self.summary(&self.variance[0, 0])
+        # Replay the rows that are already in the factor.
+        with nogil:
+            for i in range(n):
+                self.n = i + 1
+                self.measure_row(self.order[i])
+                self.account(i, -1.0)
+        raise_if_cancelled()
+
+    cdef double summary(self, const double* variance) noexcept nogil:
+        if self.goal == MEAN_VARIANCE:
+            return dot(self.q, variance, &self.weights[0])
+        cdef double largest = 1e-300, total = 0.0
+        cdef Py_ssize_t i
+        for i in range(self.q):
+            largest = max(largest, self.weights[i] * variance[i])
+        for i in range(self.q):
+            total += power32(self.weights[i] * variance[i] * (1.0 / largest))
+        return largest * total ** (1.0 / 32)
+
+    cdef void covariances(self, Py_ssize_t row, double* out) noexcept nogil:
+        """The prior covariances of a row with every slot in use, noise included."""
+        cdef const Rows* rows = &self.sites.rows
+        self.kernel.fill(rows, 0, self.top, rows, row, row + 1, out, 0)
+        out[row] += self.jitter * out[row] + self.noise[row % self.per_site]
+        gemv(
+            True, self.p, self.top, VAGUE, &self.F[0, 0], self.F.shape[0], &self.F[0, row], 1.0, out
+        )
+
+    cdef void measure_row(self, Py_ssize_t row) noexcept nogil:
+        """Bring M, m or the correlations with the sample up to date with a new row."""
+        cdef Py_ssize_t p = self.p, first = row - row % 8, i
+        cdef double* out = &self.work[0, 0]
+        cdef const Rows* rows = &self.sites.rows
+        cdef Integral job = Integral(
+            NULL, NULL, NULL, rows, rows, first, row + 1, row, 0.0, out, NULL, NULL, NULL
+        )
+        if self.q:
+            out = &self.Phi[0, p + row]
+            self.kernel.fill(&self.points.rows, 0, self.q, rows, row, row + 1, out, 0)
+            if self.goal == VARIANCE_OF_MEAN:
+                self.M[p + row, 0] = dot(self.q, out, &self.weights[0])
+        elif self.goal == VARIANCE_OF_MEAN:
+            self.integrals.with_trend(job, p, &self.scratch[0, 0])
+            self.M[p + row, 0] = out[row - first]
+        elif self.goal == MEAN_VARIANCE:
+            for i in range(p):
+                self.integrals.with_trend(job, i, &self.scratch[0, 0])
+                self.M[p + row, i] = self.M[i, p + row] = out[row - first]
+            job.i0, job.i1 = 0, self.top
+            self.integrals.with_row(job, &self.scratch[0, 0])
+            for i in range(self.top):
+                self.M[p + row, p + i] = self.M[p + i, p + row] = out[i]
+
+    cdef void account(self, Py_ssize_t position, double sign) noexcept nogil:
+        """Change the cost for a row of L that has just come (sign -1) or is about to go (+1)."""
+        cdef Py_ssize_t n = self.n, p = self.p, size = p + self.top, ld = self.L.shape[0], i
+        cdef double* k = &self.work[0, 0]
+        cdef double* w = &self.work[0, 1]
+        cdef double* g
+        memset(k, 0, n * sizeof(double))
+        k[position] = 1.0
+        trsv(False, n - position, &self.L[position, position], ld, k + position)
+        cdef double diagonal = dot(n - position, k + position, k + position)
+        if self.goal == ENTROPY:
+            self.cost -= sign * log(diagonal)
+            return
+        solve_vectors(True, &self.L[0, 0], ld, n, k, n, 1)
+        memset(w, 0, size * sizeof(double))
+        for i in range(n):
+            w[p + self.order[i]] = k[i] / sqrt(diagonal)
+        gemv(False, p, self.top, VAGUE, &self.F[0, 0], self.F.shape[0], w + p, 0.0, w)
+        if self.goal == VARIANCE_OF_MEAN:
+            self.cost += sign * dot(size, w, &self.M[0, 0]) ** 2
+        elif self.q:
+            g = &self.variance[0, 1]
+            gemv(False, self.q, size, 1.0, &self.Phi[0, 0], self.Phi.shape[0], w, 0.0, g)
+            for i in range(self.q):
+                self.variance[i, 0] += sign * g[i] * g[i]
+            self.cost = self.summary(&self.variance[0, 0])
+        else:
+            symv(size, &self.M[0, 0], self.M.shape[0], w, k)
+            self.cost += sign * dot(size, w, k)
+
+    cdef void push(self, Py_ssize_t slot, const double* x) noexcept nogil:
+        """Put a site into an empty slot."""
+        cdef Py_ssize_t first = slot * self.per_site, row, i, k
+        cdef double* column = &self.work[0, 2]
+        cdef double* z = &self.work[0, 3]
+        self.top = max(self.top, first + self.per_site)
+        for row in range(first, first + self.per_site):
+            for k in range(self.d):
+                self.sites.storage[row, k] = x[k]
+            self.basis.at(x, <Py_ssize_t>self.sites.rows.kind[row], &self.F[0, row])
+        for row in range(first, first + self.per_site):
+            self.covariances(row, column)
+            for i in range(self.n):
+                z[i] = column[self.order[i]]
+            solve_vectors(False, &self.L[0, 0], self.L.shape[0], self.n, z, self.n, 1)
+            for i in range(self.n):
+                self.L[self.n, i] = z[i]
+            self.L[self.n, self.n] = sqrt(max(column[row] - dot(self.n, z, z), 1e-15 * column[row]))
+            self.order[self.n] = row
+            self.n += 1
+            self.measure_row(row)
+            self.account(self.n - 1, -1.0)
+
+    cdef void remove(self, Py_ssize_t slot) noexcept nogil:
+        """Empty a slot."""
+        cdef Py_ssize_t i
+        for i in range(self.n - 1, -1, -1):
+            if self.order[i] // self.per_site == slot:
+                self.account(i, 1.0)
+                drop_row(&self.L[0, 0], self.L.shape[0], self.n, i, &self.work[0, 0])
+                self.n -= 1
+                memmove(&self.order[i], &self.order[i] + 1, (self.n - i) * sizeof(Py_ssize_t))
+
+    cdef void score_block(
+        self, const double* X, Py_ssize_t m, double* costs, double* variances, double* scratch
+    ) noexcept nogil:
+        """The variance at each of m points and, if wanted, the cost with its response added."""
+        cdef Py_ssize_t n = self.n, p = self.p, d = self.d, size = p + self.top, i, j
+        cdef Py_ssize_t ld = leading(BLOCK), ldf = self.F.shape[0], ldl = self.L.shape[0]
+        cdef double* x = scratch
+        cdef double* s = x + (d + 1) * ld
+        cdef double* sums = s + ld
+        cdef double* f = sums + ld
+        cdef double* W = f + ldf * ld
+        cdef double* Z = W + size * ld
+        cdef double* B = Z + size * ld
+        cdef double* work = B + size * ld
+        cdef Rows trial = Rows(x, x + d * ld, False, m, d, ld)
+        for i in range(padded(m)):
+            for j in range(d + 1):
+                x[j * ld + i] = X[min(i, m - 1) * d + j] if j < d else -1.0
+            self.basis.at(X + min(i, m - 1) * d, -1, f + i * ldf)
+        self.kernel.fill(&trial, 0, m, &self.sites.rows, 0, self.top, W, ld)
+        if p:
+            gemm(True, False, m, self.top, p, VAGUE, f, ldf, &self.F[0, 0], ldf, 1.0, W, ld)
+        for j in range(n):
+            memcpy(Z + j * ld, W + self.order[j] * ld, padded(m) * sizeof(double))
+        solve_rows(&self.L[0, 0], ldl, n, Z, ld, m)
+        simd.row_products(Z, ld, m, n, NULL, sums)
+        for i in range(m):
+            variances[i] = max(1.0 + VAGUE * dot(p, f + i * ldf, f + i * ldf) - sums[i], 0.0)
+            s[i] = variances[i] + self.jitter + self.noise[0]
+        if costs == NULL:
+            return
+        if self.goal == ENTROPY:
+            for i in range(m):
+                costs[i] = self.cost - log(s[i])
+            return
+
+        # The candidate's g is (W [f; r] + its own correlation) / sqrt(s).
+        trsm(True, False, m, n, &self.L[0, 0], ldl, Z, ld)
+        memset(W, 0, size * ld * sizeof(double))
+        for j in range(n):
+            for i in range(m):
+                W[(p + self.order[j]) * ld + i] = -Z[j * ld + i]
+        for j in range(p):
+            for i in range(m):
+                W[j * ld + i] = f[i * ldf + j]
+        gemm(False, True, m, p, self.top, VAGUE, W + p * ld, ld, &self.F[0, 0], ldf, VAGUE, W, ld)
+        if self.q:
+            self.score_sample(&trial, W, s, costs, work)
+            return
+        cdef Integral job = Integral(
+            NULL, NULL, NULL, &trial, NULL, 0, m, 0, 0.0, sums, NULL, NULL, NULL
+        )
+        if self.goal == VARIANCE_OF_MEAN:
+            self.integrals.with_trend(job, p, work)
+            gemv(False, m, size, 1.0, W, ld, &self.M[0, 0], 1.0, sums)
+            for i in range(m):
+                costs[i] = self.cost - sums[i] * sums[i] / s[i]
+            return
+        self.integrals.with_row(job, work)
+        job.b = &self.sites.rows
+        for j in range(size):
+            job.out, job.j = B + j * ld, j - p
+            if j < p:
+                self.integrals.with_trend(job, j, work)
+            else:
+                self.integrals.with_row(job, work)
+        gemm(False, True, m, size, size, 1.0, W, ld, &self.M[0, 0], self.M.shape[0], 2.0, B, ld)
+        for j in range(size):
+            for i in range(m):
+                sums[i] += W[j * ld + i] * B[j * ld + i]
+        for i in range(m):
+            costs[i] = self.cost - sums[i] / s[i]
+
+    cdef void score_sample(
+        self, const Rows* trial, const double* W, const double* s, double* costs, double* G
+    ) noexcept nogil:
+        cdef Py_ssize_t m = trial.n, ldg = leading(self.q), start, i, j
+        cdef double* g
+        for i in range(blocks(self.q, CHUNK)):
+            start = i * CHUNK
+            j = min(<Py_ssize_t>CHUNK, self.q - start)
+            self.kernel.fill(&self.points.rows, start, start + j, trial, 0, m, G + start, ldg)
+            gemm(
+                False, True, j, m, self.p + self.top, 1.0, &self.Phi[start, 0], self.Phi.shape[0],
+                W, trial.ld, 1.0, G + start, ldg,
+            )
+        for i in range(m):
+            g = G + i * ldg
+            if self.goal == VARIANCE_OF_MEAN:
+                costs[i] = self.cost - dot(self.q, g, &self.weights[0]) ** 2 / s[i]
+                continue
+            for j in range(self.q):
+                g[j] = self.variance[j, 0] - g[j] * g[j] * (1.0 / s[i])
+            costs[i] = self.summary(g)
+
+    def flops(self, Py_ssize_t sites):
+        """Return about what scoring one candidate takes, beside this many sites."""
+        cdef double n = sites * self.per_site + self.p, total = n * (n + self.kernel.pair_flops())
+        if self.q:
+            total += n * n + self.q * (2 * n + 3 * self.kernel.pair_flops())
+        elif self.goal == MEAN_VARIANCE:
+            total += n * (3 * n + self.integrals.pair_flops)
+        elif self.goal == VARIANCE_OF_MEAN:
+            total += n * n + self.integrals.pair_flops
+        return total * (1 if self.per_site == 1 else 8 * self.per_site) + 2000
+
+    cdef Py_ssize_t score_space(self) noexcept nogil:
+        """The doubles that `score_block` needs."""
+        return (
+            leading(BLOCK) * (self.d + 3 + self.F.shape[0] + 3 * (self.p + self.sites.rows.n))
+            + pair_scratch(self.d) + BLOCK * leading(self.q)
+        )
+
+    cdef void score_few(
+        self, const double* X, Py_ssize_t m, Py_ssize_t slot, double* costs, double* scratch
+    ) noexcept nogil:
+        """The cost with each point put in the empty slot: up to BLOCK, or any with derivatives."""
+        cdef double variances[BLOCK]
+        cdef double cost = self.cost
+        cdef Py_ssize_t i
+        if self.per_site == 1:
+            self.score_block(X, m, costs, variances, scratch)
+            return
+        # A site with derivatives is tried for real: cutting L short again is exact.
+        if self.q:
+            memcpy(scratch, &self.variance[0, 0], self.q * sizeof(double))
+        for i in range(m):
+            if cancelled():
+                break
+            self.push(slot, X + i * self.d)
+            costs[i], self.cost = self.cost, cost
+            self.n -= self.per_site
+            if self.q:
+                memcpy(&self.variance[0, 0], scratch, self.q * sizeof(double))
+
+    def scores(self, const double[:, ::1] X, Py_ssize_t slot):
+        """Return the cost with each point put in the empty slot, and the variance there now.
+
+        With a slot of -1, only the variances are found.
+        """
+        cdef Py_ssize_t m = X.shape[0]
+        if X.shape[1] != self.d or m == 0 or slot >= self.capacity:
+            raise ValueError("the points or the slot do not match the tracker")
+        out = np.zeros((2, m))
+        cdef double[:, ::1] view = out
+        cdef int width = width_for(m * self.flops(self.top // self.per_site))
+        width = min(<Py_ssize_t>width, blocks(m, BLOCK))
+        cdef double[::1, :] scratch = buffer(self.score_space(), width, False)
+        cdef Scoring scoring = Scoring(
+            <void*>self, &X[0, 0], NULL, &view[1, 0], &scratch[0, 0], m, self.d, scratch.shape[0]
+        )
+        if slot >= 0 and self.per_site == 1:
+            scoring.costs = &view[0, 0]
+        with nogil:
+            parallel_for(score_task, &scoring, blocks(m, BLOCK), width)
+            if slot >= 0 and self.per_site > 1:
+                self.score_few(&X[0, 0], m, slot, &view[0, 0], &scratch[0, 0])
+        raise_if_cancelled()
+        return out[0], out[1]
+
+    def drift(self):
+        """Return the error in the last row of L L', as a multiple of the jitter."""
+        cdef Py_ssize_t n = self.n, i, j
+        cdef double error = 0.0
+        if n == 0:
+            return 0.0
+        cdef double[::1] last = np.array(self.L[n - 1, :n]), found = np.zeros(n)
+        cdef double* exact = &self.work[0, 2]
+        self.covariances(self.order[n - 1], exact)
+        for j in range(n):
+            for i in range(j, n):
+                found[i] += self.L[i, j] * last[j]
+        for i in range(n):
+            error = max(error, fabs(found[i] - exact[self.order[i]]))
+        return error / self.jitter

@@ -1,9 +1,0 @@
-from emulant._core.lbfgs import Descent
-from emulant._typing import Array
-
-class Packing:
-    diameter: float
-    least: float
-    def __init__(self, fixed: Array, free: int, cityblock: bool, diameter: float) -> None: ...
-    def value(self, U: Array, pressure: float) -> tuple[float, Array]: ...
-    def relax(self, descent: Descent, pressure: float, steps: int) -> bool: ...

@@ -1,0 +1,3 @@
+from emulant._core.runtime.layout cimport Kernels
+
+cdef Kernels simd

@@ -1,0 +1,1 @@
+"""Searches for designs that are judged by the distances between their runs."""
