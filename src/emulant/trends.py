@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.correlation.trend_basis import Basis
+from emulant._core.correlation.trend_basis import TrendBasis
 from emulant._typing import Array, Indices
 from emulant._validation import as_choice, as_numbers
 from emulant.errors import InputError
@@ -42,7 +42,7 @@ class Polynomial:
             pairs += [(j, k) for j in range(d) for k in range(j + 1, d)]
             pairs += [(k, k) for k in range(d)]
         self.left, self.right = np.array(pairs[: self.size], dtype=np.intp).reshape(-1, 2).T
-        self.core = Basis(self.left, self.right, center, scale)
+        self.core = TrendBasis(self.left, self.right, center, scale)
 
     def basis(self, X: Array, kind: Indices | None = None) -> Array:
         """Return f at each row, or its derivative in input `kind` where that is not -1."""

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import emulant as em
-from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.kdtree import KDTree
 from tests.helpers import differences, rms, runs, wave, wave_gradient
 from tests.reference.correlations import matrix
 
@@ -79,11 +79,11 @@ def test_likelihood_and_gradient_with_few_neighbours(cpu_path):
 def test_the_tree_against_brute_force(n, d, levels):
     X = np.random.default_rng(n).random((n, d))
     X = np.round(levels * X) if levels else X
-    order, gaps = Tree(X).farthest(np.empty((0, d)), n)
+    order, gaps = KDTree(X).farthest(np.empty((0, d)), n)
     assert sorted(order) == list(range(n))
     D = cdist(X[order], X[order])
     assert_allclose(gaps[1:], [D[:i, i:].min(axis=0).max() for i in range(1, n)])
-    near = Tree(X[order]).nearest(X[order], 6, np.arange(n))
+    near = KDTree(X[order]).nearest(X[order], 6, np.arange(n))
     for i, own in enumerate(near):
         assert_allclose(np.sort(D[i, own[own >= 0]]), np.sort(D[i, :i])[:6])
 

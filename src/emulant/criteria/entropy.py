@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._core.optimal.incremental_kriging import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
 from emulant._typing import Array
 from emulant._validation import as_points
 from emulant.criteria.base import ProcessCriterion
@@ -27,7 +27,7 @@ class LogDeterminant(Single):
         logs = np.log(np.append(trend.scale, 1.0))
         return -2 * float(logs[trend.left].sum() + logs[trend.right].sum())
 
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return the tracker of the process."""
         return [self.process.tracker(Goal.ENTROPY, capacity)]
 

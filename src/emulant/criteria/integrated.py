@@ -7,7 +7,7 @@ import numpy as np
 from emulant._core.correlation.integrals import Integrals
 from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._core.numerics.cholesky import product
-from emulant._core.optimal.incremental_kriging import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, is_separable
 from emulant.criteria.base import ProcessCriterion
@@ -75,7 +75,7 @@ class MeanVariance(Integrated):
         slopes = self.process.design_gradient(sample.points, sample.weights) if gradient else None
         return Value(value, self._pointwise_error() * (1 if exact else 100), slopes)
 
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return the tracker of the process."""
         integrals = None if local else self.integrals
         trackers = [self.process.tracker(Goal.MEAN_VARIANCE, capacity, integrals, 1.0)]
@@ -83,7 +83,7 @@ class MeanVariance(Integrated):
             self.focus(trackers, self.sample(1 if local else self.points))
         return trackers
 
-    def focus(self, trackers: list[Tracker], sample: Sample) -> None:
+    def focus(self, trackers: list[IncrementalKriging], sample: Sample) -> None:
         """Average over these points from now on."""
         trackers[0].watch(sample.points, sample.weights, 1.0)
 
@@ -116,7 +116,7 @@ class VarianceOfMean(Integrated):
         value = max(self.prior(points) - system.form(m[:, 0]), 0.0)
         return Value(value, self._pointwise_error() * (1 + float(np.sum(c[:rows] ** 2))), slopes)
 
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return the tracker of the process."""
         prior = self.prior(0 if self.integrals is not None else self.points)
         tracker = self.process.tracker(Goal.VARIANCE_OF_MEAN, capacity, self.integrals, prior)

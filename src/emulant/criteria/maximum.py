@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from emulant._core.optimal.incremental_kriging import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
 from emulant._typing import Array
 from emulant.criteria.base import ProcessCriterion
 from emulant.criteria.objective import Single, Value
@@ -79,13 +79,13 @@ class LargestVariance(Single):
         self.order, self.found = 3 * self.order, distinct_rows(np.vstack([self.found, tops[first]]))
         return True
 
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return the tracker of the process."""
         trackers = [self.process.tracker(Goal.LARGEST_VARIANCE, capacity)]
         self.focus(trackers, Sample(self.probes(self.points), np.empty(0)))
         return trackers
 
-    def focus(self, trackers: list[Tracker], sample: Sample) -> None:
+    def focus(self, trackers: list[IncrementalKriging], sample: Sample) -> None:
         """Take the largest over these points from now on."""
         trackers[0].watch(sample.points, self._weigh(sample.points), 1.0)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulant._core.optimal.exchange import Exchange
-from emulant._core.optimal.incremental_kriging import Tracker
+from emulant._core.optimal.incremental_kriging import IncrementalKriging
 from emulant._typing import Array
 from emulant.criteria.process import Process
 from emulant.regions.measures import Measure, Sample
@@ -43,7 +43,7 @@ class Objective(ABC):
         """Return a differentiable stand-in for it."""
 
     @abstractmethod
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return a tracker for each process. `local` ones can be passed to `focus`."""
 
     @abstractmethod
@@ -54,7 +54,7 @@ class Objective(ABC):
         """Return an empty design with room for this many runs."""
         return Exchange(self.trackers(capacity, local), np.zeros(1), np.ones(1), False)
 
-    def focus(self, trackers: list[Tracker], sample: Sample) -> None:  # noqa: B027
+    def focus(self, trackers: list[IncrementalKriging], sample: Sample) -> None:  # noqa: B027
         """Judge by these points alone from now on, if the criterion looks at single points."""
 
     def sharpen(self, X: Array) -> bool:

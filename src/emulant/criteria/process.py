@@ -10,7 +10,7 @@ from emulant._core.correlation.kernel import Sites
 from emulant._core.kriging.predictor import Predictor
 from emulant._core.numerics.cholesky import product, triangularize
 from emulant._core.optimal.criterion import DesignSystem
-from emulant._core.optimal.incremental_kriging import Goal, Tracker
+from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
 from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.errors import InputError
@@ -114,7 +114,9 @@ class Process:
 
     def tracker(
         self, goal: Goal, capacity: int, integrals: Integrals | None = None, start: float = 0.0
-    ) -> Tracker:
+    ) -> IncrementalKriging:
         """Return an empty design that follows this goal through exchanges."""
         basis = self.trend.core
-        return Tracker(self.kernel, basis, goal, integrals, start, capacity, self.kinds, self.noise)
+        return IncrementalKriging(
+            self.kernel, basis, goal, integrals, start, capacity, self.kinds, self.noise
+        )

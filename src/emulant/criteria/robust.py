@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._core.optimal.exchange import Exchange
-from emulant._core.optimal.incremental_kriging import Tracker
+from emulant._core.optimal.incremental_kriging import IncrementalKriging
 from emulant._typing import Array
 from emulant._validation import as_choice, as_numbers
 from emulant.criteria.base import Criterion, ProcessCriterion
@@ -66,7 +66,7 @@ class Combined(Objective):
         self.sharpness = min(10 * self.sharpness, 3000.0)
         return any(changes)
 
-    def trackers(self, capacity: int, local: bool) -> list[Tracker]:
+    def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return a tracker for each process."""
         return [part.trackers(capacity, local)[0] for part in self.parts]
 
@@ -75,7 +75,7 @@ class Combined(Objective):
         shifts = self.shifts - np.array([part.tracker_offset() for part in self.parts])
         return Exchange(self.trackers(capacity, local), shifts, self.scales, self.worst)
 
-    def focus(self, trackers: list[Tracker], sample: Sample) -> None:
+    def focus(self, trackers: list[IncrementalKriging], sample: Sample) -> None:
         """Judge by these points alone from now on."""
         for part, tracker in zip(self.parts, trackers, strict=True):
             part.focus([tracker], sample)

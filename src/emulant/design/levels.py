@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.kdtree import KDTree
 from emulant._typing import Array
 from emulant.regions import Grid, Region
 
@@ -50,7 +50,7 @@ def _free_cells(taken: Array, total: int, n: int) -> Array:
     free = np.setdiff1d(np.arange(total), np.floor(taken + 1e-9)).astype(float)
     if len(free) == n:
         return free
-    return np.sort(free[Tree(free[:, None] + 0.5).farthest(np.unique(taken)[:, None], n)[0]])
+    return np.sort(free[KDTree(free[:, None] + 0.5).farthest(np.unique(taken)[:, None], n)[0]])
 
 
 def make_levels(

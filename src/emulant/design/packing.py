@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.kdtree import KDTree
 from emulant._core.numerics.lbfgs import Descent
 from emulant._core.optimal.exchange import Exchange
 from emulant._core.optimal.incremental_criterion import Repulsion
@@ -110,7 +110,7 @@ class Spheres(Restarts):
             ).clip(0, 1)
         probes = (1.3 * rng.random((min(8 * self.n, 1000), U.shape[1])) - 0.15).clip(0, 1)
         U, others = U.copy(), np.vstack([self.region.box._to_unit(self.fixed), U])
-        U[rng.integers(self.n)] = probes[Tree(probes).farthest(others, 1)[0][0]]
+        U[rng.integers(self.n)] = probes[KDTree(probes).farthest(others, 1)[0][0]]
         return U
 
     def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.kdtree import KDTree
 from emulant._typing import Array, Mask
 from emulant.criteria.geometric import min_distance
 from emulant.design.pools import Pool
@@ -51,7 +51,7 @@ def require_points(n: int, region: Region, fixed: Array) -> bool:
 
 def spread_out(points: Array, fixed: Array, n: int, box: Box) -> tuple[Array, Array]:
     """Return n of the points, each the farthest from the runs so far, and those distances."""
-    chosen, gaps = Tree(box._to_unit(points)).farthest(box._to_unit(fixed), n)
+    chosen, gaps = KDTree(box._to_unit(points)).farthest(box._to_unit(fixed), n)
     return points[chosen], gaps
 
 

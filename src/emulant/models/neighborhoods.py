@@ -9,7 +9,7 @@ from emulant import _memory
 from emulant._core.correlation.kernel import Sites
 from emulant._core.kriging.vecchia import Blocks
 from emulant._core.numerics.cholesky import triangularize
-from emulant._core.numerics.kdtree import Tree
+from emulant._core.numerics.kdtree import KDTree
 from emulant._core.numerics.newton import minimize
 from emulant._core.numerics.objectives import Callback
 from emulant._typing import Array, Mask
@@ -52,8 +52,8 @@ class Neighborhoods:
             "Use fewer neighbours.",
         )
         scaled = self.scaled(problem.observations.X[chosen])
-        order = Tree(scaled).farthest(np.empty((0, problem.d)), self.n)[0]
-        self.order, self.tree = chosen[order], Tree(scaled[order])
+        order = KDTree(scaled).farthest(np.empty((0, problem.d)), self.n)[0]
+        self.order, self.tree = chosen[order], KDTree(scaled[order])
         self.neighbors = self.tree.nearest(scaled[order], count, np.arange(self.n))
         own = problem.observations
         self.sites = Sites(own.X[self.order], own.kind[self.order])

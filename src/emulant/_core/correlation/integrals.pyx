@@ -9,7 +9,7 @@ from libc.math cimport log
 from libc.string cimport memset
 
 from emulant._core.correlation.kernel cimport Sites
-from emulant._core.correlation.trend_basis cimport Basis
+from emulant._core.correlation.trend_basis cimport TrendBasis
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
     DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch,
@@ -30,7 +30,7 @@ cdef class Integrals:
     layout.pxd. Trend term p, one past the last, is the constant 1.
     """
 
-    def __init__(self, Kernel kernel not None, Basis basis not None, axes, double pair_flops):
+    def __init__(self, Kernel kernel not None, TrendBasis basis not None, axes, double pair_flops):
         cdef Py_ssize_t d = kernel.d, p = basis.size, count = kernel.n_terms, t, k
         if len(axes) != d or basis.d != d:
             raise ValueError("the axes or the basis do not match the kernel")

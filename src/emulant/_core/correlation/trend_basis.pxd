@@ -1,4 +1,4 @@
-cdef class Basis:
+cdef class TrendBasis:
     cdef readonly Py_ssize_t size, d
     cdef const Py_ssize_t[::1] left, right
     cdef const double[::1] center, scale

@@ -1,6 +1,6 @@
 from emulant._typing import Array, Indices
 
-class Basis:
+class TrendBasis:
     size: int
     d: int
     def __init__(self, left: Indices, right: Indices, center: Array, scale: Array) -> None: ...

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-cdef class Basis:
+cdef class TrendBasis:
     """Term j is z[left[j]] z[right[j]], with z = (x - center) / scale and z[d] = 1."""
 
     def __init__(self, left, right, center, scale):

@@ -1,7 +1,7 @@
 from emulant._core.kriging.system cimport System
 
 
-cdef class Sensitivity:
+cdef class CovarianceGradient:
     cdef System system
     cdef Py_ssize_t n_chunks
     cdef double[::1, :] W, S, U, products, traces, scratch

@@ -3,5 +3,5 @@ from emulant._typing import Array
 
 def shared_buffer(n: int) -> Array: ...
 
-class Sensitivity:
+class CovarianceGradient:
     def __init__(self, system: System, in_place: bool = False) -> None: ...

@@ -23,14 +23,14 @@ def shared_buffer(Py_ssize_t n):
 
 
 cdef void probe_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    (<Sensitivity>context).solve_probes(index * TOGETHER)
+    (<CovarianceGradient>context).solve_probes(index * TOGETHER)
 
 
 cdef void sweep_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
-    (<Sensitivity>context).sweep_chunk(chunk)
+    (<CovarianceGradient>context).sweep_chunk(chunk)
 
 
-cdef class Sensitivity:
+cdef class CovarianceGradient:
     """With D_s = dC / dlog parameter s, finds traces[s] = trace(W D_s) and D_s alpha.
 
     The results are in the first column of `traces` and the first columns of `products`; the

@@ -16,7 +16,7 @@ from emulant._core.runtime.layout import buffer
 from libc.math cimport INFINITY, log
 from libc.string cimport memset
 
-from emulant._core.kriging.covariance_gradient cimport Sensitivity
+from emulant._core.kriging.covariance_gradient cimport CovarianceGradient
 from emulant._core.kriging.system cimport System
 from emulant._core.numerics.cholesky cimport add_products, cholesky
 from emulant._core.numerics.links cimport Links
@@ -39,7 +39,7 @@ cdef class LeaveOneOut(Objective):
 
     cdef System system
     cdef Links links
-    cdef Sensitivity sensitivity
+    cdef CovarianceGradient sensitivity
     cdef const Py_ssize_t[::1] order, starts
     cdef Py_ssize_t n_sites
     cdef double squares
@@ -56,7 +56,7 @@ cdef class LeaveOneOut(Objective):
         if self.by_density:
             self.replicates = replicates
         self.n_sites, size = len(starts) - 1, np.diff(starts).max()
-        self.sensitivity, self.block = Sensitivity(system), buffer(size, size)
+        self.sensitivity, self.block = CovarianceGradient(system), buffer(size, size)
         self.e, self.c, self.spread, self.floors = np.empty((4, system.n))
         if links is not None:
             self.n_variables = links.n_variables

@@ -19,7 +19,7 @@ from emulant._core.runtime.layout import buffer
 from libc.math cimport INFINITY, M_PI, log
 from libc.string cimport memset
 
-from emulant._core.kriging.covariance_gradient cimport Sensitivity
+from emulant._core.kriging.covariance_gradient cimport CovarianceGradient
 from emulant._core.kriging.system cimport System
 from emulant._core.numerics.cholesky cimport solve_rows
 from emulant._core.numerics.links cimport Links
@@ -41,7 +41,7 @@ cdef class Likelihood(Objective):
 
     cdef System system
     cdef Links links
-    cdef Sensitivity sensitivity
+    cdef CovarianceGradient sensitivity
     cdef bint restricted
     cdef double sigma2_floor, freedom, squares
     cdef readonly double sigma2
@@ -67,7 +67,7 @@ cdef class Likelihood(Objective):
     cpdef prepare(self):
         """Allocate what derivatives need, which doubles the memory."""
         if self.sensitivity is None:
-            self.sensitivity = Sensitivity(self.system)
+            self.sensitivity = CovarianceGradient(self.system)
         if self.n_variables:
             self.V = buffer(self.n_variables + 1, self.system.n)
             self.shadow = buffer(self.n_variables + 1, self.system.p + 1)
@@ -196,7 +196,7 @@ cdef class Likelihood(Objective):
 
         The system must have been given a `shared_buffer`.
         """
-        self.sensitivity = Sensitivity(self.system, True)
+        self.sensitivity = CovarianceGradient(self.system, True)
         with nogil:
             self.solved_value()
             self.sensitivity.find_inverse(self.restricted)

@@ -22,7 +22,7 @@ cdef struct Query:
 
 
 cdef void query_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    (<Tree>(<Query*>context).tree).query_some(<Query*>context, index * QUERIES, worker)
+    (<KDTree>(<Query*>context).tree).query_some(<Query*>context, index * QUERIES, worker)
 
 
 cdef inline void replace_top(
@@ -39,7 +39,7 @@ cdef inline void replace_top(
     squares[at], rows[at] = square, row
 
 
-cdef class Tree:
+cdef class KDTree:
     """Node j holds a range of the sorted points, and its children are 2j + 1 and 2j + 2."""
 
     cdef Py_ssize_t n, d, branches

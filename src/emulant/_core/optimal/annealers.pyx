@@ -9,7 +9,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from emulant._core.optimal.exchange cimport Exchange
-from emulant._core.optimal.incremental_criterion cimport BLOCK, Follower
+from emulant._core.optimal.incremental_criterion cimport BLOCK, IncrementalCriterion
 from emulant._core.runtime.random cimport below, uniform
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
@@ -83,7 +83,9 @@ cdef class HeatBath(Annealer):
 
     def __init__(self, design, first, stop, seed):
         super().__init__(design, first, stop, seed)
-        self.scratch = buffer(max([(<Follower>t).score_space() for t in design.trackers]), 1)
+        self.scratch = buffer(
+            max([(<IncrementalCriterion>t).score_space() for t in design.trackers]), 1
+        )
 
     cdef void propose(self, double* x) noexcept nogil:
         """Change a copy of the site into a trial point."""
@@ -99,7 +101,7 @@ cdef class HeatBath(Annealer):
                 self.propose(&self.trial[i, 0])
         self.design.put(slot, NULL)
         for t in range(self.design.members.shape[0]):
-            (<Follower><void*>self.design.members[t]).score_few(
+            (<IncrementalCriterion><void*>self.design.members[t]).score_few(
                 &self.trial[0, 0], BLOCK, slot, own, &self.scratch[0, 0]
             )
             for i in range(BLOCK):

@@ -1,6 +1,6 @@
 from emulant._core.correlation.integrals import Integrals
 from emulant._core.correlation.kernel import Kernel, Sites
-from emulant._core.correlation.trend_basis import Basis
+from emulant._core.correlation.trend_basis import TrendBasis
 from emulant._core.kriging.system import System
 from emulant._typing import Array, Indices
 
@@ -9,7 +9,7 @@ _Result = tuple[float, float, Array | None]
 class DesignSystem:
     system: System
     def __init__(
-        self, kernel: Kernel, basis: Basis, n: int, kinds: Indices, noise: Array
+        self, kernel: Kernel, basis: TrendBasis, n: int, kinds: Indices, noise: Array
     ) -> None: ...
     def load(self, X: Array, jitter: float) -> bool: ...
     def entropy(self, gradient: bool) -> _Result: ...

@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memset
 
 from emulant._core.correlation.integrals cimport Integrals
 from emulant._core.correlation.kernel cimport Kernel, Sites
-from emulant._core.correlation.trend_basis cimport Basis
+from emulant._core.correlation.trend_basis cimport TrendBasis
 from emulant._core.kriging.system cimport System
 from emulant._core.numerics.cholesky cimport inverse_columns, invert
 from emulant._core.runtime.blas cimport dot, gemm, gemv, trsm
@@ -56,7 +56,7 @@ cdef class DesignSystem:
 
     cdef readonly System system
     cdef Kernel kernel
-    cdef Basis basis
+    cdef TrendBasis basis
     cdef Sites sites
     cdef Integrals integrals
     cdef Py_ssize_t n, rows, p, d, per_site, size
@@ -67,7 +67,9 @@ cdef class DesignSystem:
     cdef const double* weights
     cdef Py_ssize_t weights_ld
 
-    def __init__(self, Kernel kernel not None, Basis basis not None, Py_ssize_t n, kinds, noise):
+    def __init__(
+        self, Kernel kernel not None, TrendBasis basis not None, Py_ssize_t n, kinds, noise
+    ):
         self.kernel, self.basis, self.n, self.d, self.p = kernel, basis, n, kernel.d, basis.size
         self.per_site = len(kinds)
         self.rows = n * self.per_site

@@ -1,13 +1,13 @@
 from collections.abc import Sequence
 
-from emulant._core.optimal.incremental_criterion import Follower
-from emulant._core.optimal.incremental_kriging import Tracker
+from emulant._core.optimal.incremental_criterion import IncrementalCriterion
+from emulant._core.optimal.incremental_kriging import IncrementalKriging
 from emulant._typing import Array, Indices
 
 class Exchange:
-    trackers: list[Tracker]
+    trackers: list[IncrementalKriging]
     def __init__(
-        self, trackers: Sequence[Follower], shifts: Array, scales: Array, worst: bool
+        self, trackers: Sequence[IncrementalCriterion], shifts: Array, scales: Array, worst: bool
     ) -> None: ...
     @property
     def cost(self) -> float: ...

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from emulant._core.optimal.incremental_criterion cimport Follower
+from emulant._core.optimal.incremental_criterion cimport IncrementalCriterion
 from emulant._core.runtime.threads cimport raise_if_cancelled
 
 
@@ -14,7 +14,9 @@ cdef class Exchange:
 
     def __init__(self, trackers, shifts, scales, bint worst):
         self.trackers, self.shifts, self.scales, self.worst = list(trackers), shifts, scales, worst
-        self.members = np.array([<size_t><void*><Follower?>t for t in trackers], dtype=np.uintp)
+        self.members = np.array(
+            [<size_t><void*><IncrementalCriterion?>t for t in trackers], dtype=np.uintp
+        )
         self.capacity, self.d = trackers[0].capacity, trackers[0].d
         self.X = np.zeros((self.capacity, self.d))
         self.used = np.zeros(self.capacity, dtype=np.uint8)
@@ -29,7 +31,7 @@ cdef class Exchange:
         cdef double cost = 0.0
         cdef Py_ssize_t t
         for t in range(self.members.shape[0]):
-            cost = self.combine(t, (<Follower><void*>self.members[t]).cost, cost)
+            cost = self.combine(t, (<IncrementalCriterion><void*>self.members[t]).cost, cost)
         return cost
 
     cdef void put(self, Py_ssize_t slot, const double* x) noexcept nogil:
@@ -37,9 +39,9 @@ cdef class Exchange:
         cdef Py_ssize_t t
         for t in range(self.members.shape[0]):
             if self.used[slot]:
-                (<Follower><void*>self.members[t]).remove(slot)
+                (<IncrementalCriterion><void*>self.members[t]).remove(slot)
             if x != NULL:
-                (<Follower><void*>self.members[t]).push(slot, x)
+                (<IncrementalCriterion><void*>self.members[t]).push(slot, x)
         self.used[slot] = x != NULL
         if x != NULL and x != &self.X[slot, 0]:
             memcpy(&self.X[slot, 0], x, self.d * sizeof(double))

@@ -2,7 +2,7 @@ cdef enum:
     BLOCK = 24  # candidates that are scored together
 
 
-cdef class Follower:
+cdef class IncrementalCriterion:
     cdef readonly double cost
     cdef readonly Py_ssize_t capacity, d
 

@@ -1,11 +1,11 @@
 from emulant._core.runtime.layout import Pairing
 
-class Follower:
+class IncrementalCriterion:
     cost: float
     capacity: int
     d: int
 
-class Repulsion(Follower):
+class Repulsion(IncrementalCriterion):
     def __init__(
         self, capacity: int, first: int, d: int, pairing: Pairing, unit: float
     ) -> None: ...

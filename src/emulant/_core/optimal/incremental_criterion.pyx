@@ -13,7 +13,7 @@ from emulant._core.runtime.layout cimport CITYBLOCK, Cube, Pairing
 cdef double AWAY = 1e9
 
 
-cdef class Follower:
+cdef class IncrementalCriterion:
     """The `cost` of a design whose sites come and go in `capacity` slots."""
 
     cdef void push(self, Py_ssize_t slot, const double* x) noexcept nogil:
@@ -32,7 +32,7 @@ cdef class Follower:
         """The cost with each of up to BLOCK points put in the empty slot."""
 
 
-cdef class Repulsion(Follower):
+cdef class Repulsion(IncrementalCriterion):
     """The logarithm of sum (unit / distance)^32, from Morris et al. (1993) (3.1), at O(n d).
 
     Pairs within the `first` slots do not count.

@@ -1,7 +1,7 @@
 from emulant._core.correlation.integrals cimport Integrals
 from emulant._core.correlation.kernel cimport Kernel, Sites
-from emulant._core.correlation.trend_basis cimport Basis
-from emulant._core.optimal.incremental_criterion cimport Follower
+from emulant._core.correlation.trend_basis cimport TrendBasis
+from emulant._core.optimal.incremental_criterion cimport IncrementalCriterion
 from emulant._core.runtime.layout cimport Rows
 
 
@@ -12,9 +12,9 @@ cpdef enum Goal:
     LARGEST_VARIANCE  # smoothed: a norm of high order
 
 
-cdef class Tracker(Follower):
+cdef class IncrementalKriging(IncrementalCriterion):
     cdef Kernel kernel
-    cdef Basis basis
+    cdef TrendBasis basis
     cdef Integrals integrals
     cdef Sites sites, points
     cdef Goal goal

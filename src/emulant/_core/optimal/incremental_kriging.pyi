@@ -2,8 +2,8 @@ from enum import IntEnum
 
 from emulant._core.correlation.integrals import Integrals
 from emulant._core.correlation.kernel import Kernel
-from emulant._core.correlation.trend_basis import Basis
-from emulant._core.optimal.incremental_criterion import Follower
+from emulant._core.correlation.trend_basis import TrendBasis
+from emulant._core.optimal.incremental_criterion import IncrementalCriterion
 from emulant._typing import Array, Indices
 
 class Goal(IntEnum):
@@ -12,12 +12,12 @@ class Goal(IntEnum):
     VARIANCE_OF_MEAN = ...
     LARGEST_VARIANCE = ...
 
-class Tracker(Follower):
+class IncrementalKriging(IncrementalCriterion):
     per_site: int
     def __init__(
         self,
         kernel: Kernel,
-        basis: Basis,
+        basis: TrendBasis,
         goal: Goal,
         integrals: Integrals | None,
         start: float,

@@ -44,7 +44,7 @@ cdef struct Scoring:
 cdef void score_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef Scoring* s = <Scoring*>context
     cdef Py_ssize_t i = index * BLOCK
-    (<Tracker>s.tracker).score_block(
+    (<IncrementalKriging>s.tracker).score_block(
         s.X + i * s.d, min(<Py_ssize_t>BLOCK, s.m - i), NULL if s.costs == NULL else s.costs + i,
         s.variances + i, s.scratch + worker * s.scratch_size,
     )
@@ -58,7 +58,7 @@ cdef inline double power32(double x) noexcept nogil:
     return x * x
 
 
-cdef class Tracker(Follower):
+cdef class IncrementalKriging(IncrementalCriterion):
     """The `goal` of a design of up to `capacity` sites, observed as `kinds` with `noise`.
 
     `start` is the cost with no runs and no trend. Averages come from `integrals`, or from a
@@ -66,7 +66,7 @@ cdef class Tracker(Follower):
     """
 
     def __init__(
-        self, Kernel kernel not None, Basis basis not None, Goal goal, Integrals integrals,
+        self, Kernel kernel not None, TrendBasis basis not None, Goal goal, Integrals integrals,
         double start, Py_ssize_t capacity, kinds, noise,
     ):
         cdef Py_ssize_t rows = capacity * len(kinds), p = basis.size, i, j
