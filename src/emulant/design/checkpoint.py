@@ -46,7 +46,8 @@ def _digest(value: Any, out: Any) -> None:
         for item in value:
             _digest(item, out)
     elif hasattr(value, "_identity"):
-        _digest([type(value).__name__, value._identity()], out)
+        name = getattr(value, "checkpoint_name", type(value).__name__)
+        _digest([name, value._identity()], out)
     else:
         out.update(repr(value).encode() + b";")
 

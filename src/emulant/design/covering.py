@@ -26,6 +26,8 @@ class Covering(Restarts):
     The norm's order rises, and each round adds the deepest holes to the probes.
     """
 
+    checkpoint_name = "Covering"
+
     n: int
     fixed: Array
     region: Region

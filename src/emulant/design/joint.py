@@ -33,11 +33,22 @@ def warn_of_rounding(task: Task, outcome: str) -> None:
 class Joint(Restarts):
     """One of `METHODS`. Each ends with a descent if the region is continuous, or exchanges."""
 
+    checkpoint_name = "Joint"
+
     brief: Brief
     method: str
     effort: float
     evaluation: float  # the flops of the criterion and its gradient
     move: float  # and of scoring one candidate
+
+    def _identity(self) -> dict[str, object]:
+        return {
+            "brief": self.brief,
+            "method": self.method,
+            "effort": self.effort,
+            "evaluation": self.evaluation,
+            "move": self.move,
+        }
 
     def _steps(self) -> int:
         most = 30 + self.effort**0.5 * min(100 + 4 * self.brief.n * self.brief.region.d, 1000)

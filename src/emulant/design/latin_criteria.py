@@ -25,10 +25,15 @@ _WORK = 2e10
 class CriterionSwaps(Restarts):
     """Annealing by swaps of levels from a maximin start, at O(n^2) a move."""
 
+    checkpoint_name = "CriterionSwaps"
+
     brief: Brief
     start: Array
     effort: float
     move: float  # the flops of scoring one candidate
+
+    def _identity(self) -> dict[str, object]:
+        return {"brief": self.brief, "start": self.start, "effort": self.effort, "move": self.move}
 
     def _moves(self) -> float:
         return min(150 * self.start.size, _WORK / (20 * self.move + 3e4)) * self.effort**0.5
@@ -55,6 +60,8 @@ class Conditioned(Restarts):
     Each input's cells hold equal shares of the region. Exchanges first reduce the number of runs
     that share a cell, and then improve the criterion.
     """
+
+    checkpoint_name = "Conditioned"
 
     n: int
     fixed: Array

@@ -50,6 +50,8 @@ def checkerboard(n: int, d: int, rng: np.random.Generator) -> Array:
 class Spheres(Restarts):
     """Each attempt anneals phi_p or builds a lattice, and on a continuous region polishes that."""
 
+    checkpoint_name = "Spheres"
+
     n: int
     fixed: Array
     region: Region

@@ -58,6 +58,9 @@ class Stepwise(Search):
     effort: float
     local = False
 
+    def _identity(self) -> dict[str, object]:
+        return {"brief": self.brief, "effort": self.effort}
+
     def plan(self) -> Plan:
         """Take a step a run."""
         return Plan(1, self.brief.n, min(self.brief.n, 50), elastic=False)
@@ -95,6 +98,8 @@ class Greedy(Stepwise):
     them all, they are scored in the order of their last gains (Minoux 1978). For the entropy,
     stopping at the first whose new gain beats the others' old ones is exact.
     """
+
+    checkpoint_name = "Greedy"
 
     def choose(
         self,
@@ -147,8 +152,13 @@ class Greedy(Stepwise):
 class Boxes(Stepwise):
     """In the box that adds most to the IMSE, the run that is best for that box (Sacks 5.3)."""
 
+    checkpoint_name = "Boxes"
+
     divisions: tuple[int, ...]
     local = True
+
+    def _identity(self) -> dict[str, object]:
+        return {"brief": self.brief, "effort": self.effort, "divisions": self.divisions}
 
     def _box_of(self, X: Array) -> Indices:
         cells = (self.brief.region.box._to_unit(X) * self.divisions).astype(np.intp)

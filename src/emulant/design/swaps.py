@@ -40,6 +40,8 @@ class Swaps(Search):
     equally separated designs has fewer closest pairs (Morris et al. 1993, Section 2).
     """
 
+    checkpoint_name = "Swaps"
+
     def __init__(
         self,
         levels: Levels,

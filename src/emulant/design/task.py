@@ -23,6 +23,8 @@ _SEPARATION = 0.35
 class Brief:
     """n runs to add to some fixed ones."""
 
+    checkpoint_name = "Brief"
+
     n: int
     fixed: Array
     region: Region
