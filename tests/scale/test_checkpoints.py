@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 import emulant as em
 from emulant import _archive
 from emulant.criteria import IMSE
-from emulant.design import checkpoint, swaps
+from emulant.design._engine import checkpoint
+from emulant.design._latin import annealing
 from tests.helpers import ROOT, interruptible, run_python
 
 G = IMSE(em.Gaussian(6.0))
@@ -31,7 +32,7 @@ class Crash(BaseException):
 @pytest.mark.parametrize("name", SEARCHES)
 def test_resuming_gives_the_unbroken_design(name, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_OVERHEAD", np.inf)
-    monkeypatch.setattr(swaps, "_STAGE", 2e6)
+    monkeypatch.setattr(annealing, "_STAGE", 2e6)
     expected, write, writes = SEARCHES[name](), _archive.write, []
 
     def crashing(*arguments):
@@ -52,7 +53,7 @@ def test_sigkill_in_the_middle_of_a_write(tmp_path):
     path = tmp_path / "c"
     code = f"""
 import os, itertools, emulant as em
-from emulant.design import checkpoint
+from emulant.design._engine import checkpoint
 checkpoint._OVERHEAD, calls = 1e9, itertools.count()
 os.fsync = lambda file: next(calls) == 3 and (os.ftruncate(file, 50), os.kill(os.getpid(), 9))
 em.design.optimal(8, 2, em.criteria.IMSE(em.Gaussian(6.0)), effort=0.15, checkpoint={str(path)!r})

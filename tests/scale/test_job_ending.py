@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 
 import emulant as em
 from emulant.cli import commands
-from emulant.design import swaps
+from emulant.design._latin import annealing
 from tests.helpers import run_python
 
 EMULANT = [sys.executable, "-m", "emulant"]
@@ -28,8 +28,8 @@ MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
 JOB = """
 import os, pathlib, time
 from emulant import cli
-from emulant.design import runner
-from emulant.design.swaps import Swaps
+from emulant.design._engine import runner
+from emulant.design._latin.annealing import Swaps
 
 def advance(self, state, span, rng, advance=Swaps.advance):
     pathlib.Path(f"busy-{os.getpid()}").touch()
@@ -156,7 +156,7 @@ def test_a_world_of_one_rank_is_reported(environment, status, message):
 )
 def test_files_are_checked_before_the_search(words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(swaps.Swaps, "plan", lambda _: pytest.fail("the search began"))
+    monkeypatch.setattr(annealing.Swaps, "plan", lambda _: pytest.fail("the search began"))
     os.mkfifo("pipe")
     with pytest.raises((em.InputError, click.UsageError)):
         commands.main(["design", "-n", "30", *INPUTS, *words.split()], standalone_mode=False)

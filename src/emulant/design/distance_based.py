@@ -10,12 +10,12 @@ from emulant._files import PathLike
 from emulant._typing import Array, Seed
 from emulant._validation import as_count
 from emulant.criteria.geometric import as_norm
-from emulant.design.budget import Budget
-from emulant.design.covering import Covering
-from emulant.design.levels import ranks_of
-from emulant.design.packing import Spheres
-from emulant.design.runner import run
-from emulant.design.spreading import as_fixed, require_points, spread_out
+from emulant.design._distance.covering import Covering
+from emulant.design._distance.packing import Spheres
+from emulant.design._engine.options import Budget
+from emulant.design._engine.runner import run
+from emulant.design._latin.levels import ranks_of
+from emulant.design._shared.spreading import as_fixed, require_points, spread_out
 from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.box import as_box
 

@@ -13,16 +13,17 @@ from emulant._core.runtime.layout import Pairing
 from emulant._files import PathLike
 from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count
-from emulant.criteria import Criterion, geometric
-from emulant.design.budget import Budget
-from emulant.design.joint import warn_of_rounding
-from emulant.design.latin_criteria import Conditioned, CriterionSwaps
-from emulant.design.levels import Levels, make_levels
-from emulant.design.pools import make_pool
-from emulant.design.runner import run
-from emulant.design.spreading import as_fixed, onto, repeats, require_points
-from emulant.design.swaps import Swaps
-from emulant.design.task import Brief, Task
+from emulant.criteria import geometric
+from emulant.criteria.base import Criterion
+from emulant.design._engine.options import Budget
+from emulant.design._engine.runner import run
+from emulant.design._latin.annealing import Swaps
+from emulant.design._latin.conditioned import Conditioned, CriterionSwaps
+from emulant.design._latin.levels import Levels, make_levels
+from emulant.design._optimal.joint import warn_of_rounding
+from emulant.design._optimal.problem import Brief, Task
+from emulant.design._shared.candidates import make_pool
+from emulant.design._shared.spreading import as_fixed, onto, repeats, require_points
 from emulant.errors import InputError
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
 

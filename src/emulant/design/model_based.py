@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from emulant._files import PathLike, as_path
 from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count, as_number
-from emulant.criteria import Criterion, ProcessCriterion, Robust
-from emulant.criteria.base import as_criterion
-from emulant.design.budget import Budget
-from emulant.design.joint import METHODS, choose_method, optimize
-from emulant.design.spreading import as_fixed
-from emulant.design.stepwise import Boxes, Greedy, add_stepwise, divide
-from emulant.design.task import Brief, Task
+from emulant.criteria import ProcessCriterion, Robust
+from emulant.criteria.base import Criterion, as_criterion
+from emulant.design._engine.options import Budget
+from emulant.design._optimal.joint import METHODS, choose_method, optimize
+from emulant.design._optimal.problem import Brief, Task
+from emulant.design._optimal.stepwise import Boxes, Greedy, add_stepwise, divide
+from emulant.design._shared.spreading import as_fixed
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
 

@@ -9,8 +9,8 @@ from emulant._validation import as_choice, as_count, as_generator, as_numbers
 from emulant.analysis.subject import Output, Subject
 from emulant.criteria import IMSE
 from emulant.design import augment
-from emulant.design.spreading import as_fixed, require_points
-from emulant.design.task import Brief, Task
+from emulant.design._optimal.problem import Brief, Task
+from emulant.design._shared.spreading import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.models.estimates import Estimates

@@ -13,13 +13,13 @@ from emulant._core.optimal.incremental_criterion import Repulsion
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
-from emulant.design.budget import Plan, Span
-from emulant.design.checkpoint import State
-from emulant.design.continuous import minimize_design
-from emulant.design.exchanges import cooling
-from emulant.design.pools import make_pool
-from emulant.design.runner import Restarts
-from emulant.design.spreading import maximin_cost, onto, random_start, separation
+from emulant.design._engine.checkpoint import State
+from emulant.design._engine.options import Plan, Span
+from emulant.design._engine.runner import Restarts
+from emulant.design._optimal.exchange import cooling
+from emulant.design._optimal.polish import minimize_design
+from emulant.design._shared.candidates import make_pool
+from emulant.design._shared.spreading import maximin_cost, onto, random_start, separation
 from emulant.regions import Box, Region
 
 # The mean overlap, as a share of the diameter, while hopping and then while polishing.

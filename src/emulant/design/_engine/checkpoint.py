@@ -12,7 +12,7 @@ import numpy as np
 from emulant import _archive
 from emulant._typing import Array
 from emulant._validation import as_numbers
-from emulant.design.budget import Budget
+from emulant.design._engine.options import Budget
 
 _KIND, VERSION = "emulant checkpoint", 1
 # Writing takes at most this share of the time.

@@ -18,8 +18,8 @@ import numpy as np
 from emulant._core.runtime import threads
 from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
-from emulant.design.budget import Budget, Plan, Span
-from emulant.design.checkpoint import Checkpoint, State
+from emulant.design._engine.checkpoint import Checkpoint, State
+from emulant.design._engine.options import Budget, Plan, Span
 from emulant.errors import Interrupted
 
 _MOST_LANES = 256

@@ -7,13 +7,13 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant._validation import warn
-from emulant.design.budget import Budget, Plan, Span
-from emulant.design.checkpoint import State
-from emulant.design.continuous import polish
-from emulant.design.exchanges import anneal, detmax, exchange
-from emulant.design.runner import Restarts, run
-from emulant.design.spreading import onto, random_start, spread_out
-from emulant.design.task import Brief, Task
+from emulant.design._engine.checkpoint import State
+from emulant.design._engine.options import Budget, Plan, Span
+from emulant.design._engine.runner import Restarts, run
+from emulant.design._optimal.exchange import anneal, detmax, exchange
+from emulant.design._optimal.polish import polish
+from emulant.design._optimal.problem import Brief, Task
+from emulant.design._shared.spreading import onto, random_start, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
 # The work of a search at effort 1, and the least that a call from Python counts as, in flops.

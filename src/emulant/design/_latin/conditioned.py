@@ -8,14 +8,14 @@ import numpy as np
 
 from emulant._core.optimal.annealers import SwapAnnealer
 from emulant._typing import Array, Indices
-from emulant.criteria import Criterion
-from emulant.design.budget import Plan, Span
-from emulant.design.checkpoint import State
-from emulant.design.exchanges import cool
-from emulant.design.pools import make_pool
-from emulant.design.runner import Restarts
-from emulant.design.spreading import maximin_cost, random_start
-from emulant.design.task import Brief, Task
+from emulant.criteria.base import Criterion
+from emulant.design._engine.checkpoint import State
+from emulant.design._engine.options import Plan, Span
+from emulant.design._engine.runner import Restarts
+from emulant.design._optimal.exchange import cool
+from emulant.design._optimal.problem import Brief, Task
+from emulant.design._shared.candidates import make_pool
+from emulant.design._shared.spreading import maximin_cost, random_start
 from emulant.regions import Region
 
 _WORK = 2e10

@@ -7,9 +7,9 @@ import numpy as np
 from emulant._core.optimal.annealers import Annealer
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
-from emulant.design.budget import Span
-from emulant.design.spreading import random_start
-from emulant.design.task import Task
+from emulant.design._engine.options import Span
+from emulant.design._optimal.problem import Task
+from emulant.design._shared.spreading import random_start
 
 _BATCH_FLOPS = 2e7
 # The most runs by which an excursion may leave the design's size (Mitchell 1974).

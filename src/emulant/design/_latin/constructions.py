@@ -11,7 +11,7 @@ import numpy as np
 from emulant._core.spacefilling.lattice import LatticeSearch
 from emulant._core.spacefilling.periodic import PeriodicSearch
 from emulant._typing import Array
-from emulant.design.levels import ranks_of
+from emulant.design._latin.levels import ranks_of
 
 _LARGEST_PERIODIC, _SMALLEST_LATTICE = 300, 150
 

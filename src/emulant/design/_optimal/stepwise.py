@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array, Indices, Mask
-from emulant.design.budget import Budget, Plan, Span
-from emulant.design.checkpoint import State
-from emulant.design.exchanges import hike
-from emulant.design.joint import warn_of_rounding
-from emulant.design.runner import Search, run
-from emulant.design.task import Brief, Task
+from emulant.design._engine.checkpoint import State
+from emulant.design._engine.options import Budget, Plan, Span
+from emulant.design._engine.runner import Search, run
+from emulant.design._optimal.exchange import hike
+from emulant.design._optimal.joint import warn_of_rounding
+from emulant.design._optimal.problem import Brief, Task
 from emulant.regions.extremes import with_boundary
 from emulant.regions.measures import Sample
 

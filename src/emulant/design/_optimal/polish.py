@@ -8,8 +8,8 @@ import numpy as np
 from emulant._core.numerics.lbfgs import Descent
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
-from emulant.design.budget import Span
-from emulant.design.task import Task
+from emulant.design._engine.options import Span
+from emulant.design._optimal.problem import Task
 from emulant.regions import Constrained, Region
 from emulant.regions.descent import descend
 

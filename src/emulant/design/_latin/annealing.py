@@ -9,11 +9,16 @@ import numpy as np
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.hypercube import Chain, CorrelationChain, PairChain
 from emulant._typing import Array
-from emulant.design.budget import Plan, Span
-from emulant.design.checkpoint import State
-from emulant.design.levels import Levels, ranks_of
-from emulant.design.runner import Search
-from emulant.design.structures import ascent_work, best_structure, has_structure, sobol_ranks
+from emulant.design._engine.checkpoint import State
+from emulant.design._engine.options import Plan, Span
+from emulant.design._engine.runner import Search
+from emulant.design._latin.constructions import (
+    ascent_work,
+    best_structure,
+    has_structure,
+    sobol_ranks,
+)
+from emulant.design._latin.levels import Levels, ranks_of
 
 # Work is counted in pairs visited. This is about a second of it, the most in one step,
 # and about that in one stage.

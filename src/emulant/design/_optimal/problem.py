@@ -10,8 +10,8 @@ import numpy as np
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
 from emulant.criteria.base import Criterion
-from emulant.design.pools import Pool, make_pool
-from emulant.design.spreading import require_points, spread_out
+from emulant.design._shared.candidates import Pool, make_pool
+from emulant.design._shared.spreading import require_points, spread_out
 from emulant.errors import InputError
 from emulant.regions import Region
 

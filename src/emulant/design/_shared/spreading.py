@@ -7,7 +7,7 @@ import numpy as np
 from emulant._core.numerics.kdtree import KDTree
 from emulant._typing import Array, Mask
 from emulant.criteria.geometric import min_distance
-from emulant.design.pools import Pool
+from emulant.design._shared.candidates import Pool
 from emulant.errors import InputError
 from emulant.regions import Box, Region
 

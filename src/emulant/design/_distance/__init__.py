@@ -1,0 +1,1 @@
+"""The searches behind `maximin` and `minimax`. Distances are taken in the unit cube."""

@@ -1,0 +1,1 @@
+"""The searches behind `optimal`, `augment` and `robust`, which optimise a kriging criterion."""
