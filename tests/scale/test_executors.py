@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emulant as em
 from emulant._parallel import map_tasks
 from emulant.criteria import IMSE
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Budget, Plan
-from emulant.design._engine.runner import Search, run
+from emulant.design._engine.options import Budget
+from emulant.design._engine.runner import run
+from emulant.design._engine.search import Plan, Search, State
 from tests.helpers import runs
 from tests.regions.examples import REGIONS
 

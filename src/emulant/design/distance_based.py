@@ -15,7 +15,8 @@ from emulant.design._distance.packing import Spheres
 from emulant.design._engine.options import Budget
 from emulant.design._engine.runner import run
 from emulant.design._latin.levels import ranks_of
-from emulant.design._shared.spreading import as_fixed, require_points, spread_out
+from emulant.design._shared.existing import as_fixed, require_points
+from emulant.design._shared.spreading import spread_out
 from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.box import as_box
 

@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant import _memory
@@ -18,14 +17,14 @@ from emulant.criteria.base import Criterion
 from emulant.design._engine.options import Budget
 from emulant.design._engine.runner import run
 from emulant.design._latin.annealing import Swaps
-from emulant.design._latin.conditioned import Conditioned, CriterionSwaps
+from emulant.design._latin.conditioned import Conditioned
+from emulant.design._latin.criterion_annealing import CriterionSwaps
+from emulant.design._latin.distinct import make_distinct
 from emulant.design._latin.levels import Levels, make_levels
-from emulant.design._optimal.joint import warn_of_rounding
-from emulant.design._optimal.problem import Brief, Task
-from emulant.design._shared.candidates import make_pool
-from emulant.design._shared.spreading import as_fixed, onto, repeats, require_points
+from emulant.design._optimal.problem import Brief, Task, warn_of_rounding
+from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
-from emulant.regions import Box, Grid, Region, RegionLike, as_region
+from emulant.regions import Box, Grid, RegionLike, as_region
 
 _PAIRINGS = {"uniform": Pairing.UNIFORM, "maxpro": Pairing.MAXPRO, "correlation": None}
 _METRICS = {"euclidean": Pairing.EUCLIDEAN, "cityblock": Pairing.CITYBLOCK}
@@ -62,7 +61,7 @@ def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
 
     def maximin(breaks_ties: bool) -> Array:
         X = _arrange(levels, "maximin", "euclidean", quick, breaks_ties)
-        return _distinct(X, task.fixed, task.region, budget)
+        return make_distinct(X, task.fixed, task.region, budget)
 
     # Ties do not matter in a start, and released checkpoints hold a digest of this very one.
     start = maximin(breaks_ties=False)
@@ -72,22 +71,6 @@ def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
         warn_of_rounding(task, "the design is a maximin Latin hypercube instead")
         return maximin(breaks_ties=True)
     return run(CriterionSwaps(task.brief, start, budget.effort, task.move_flops()), budget)
-
-
-def _distinct(X: Array, fixed: Array, region: Region, budget: Budget) -> Array:
-    """On a coarse grid, part runs that repeat: by swaps, which keep the balance, or by moves."""
-    if not region.is_discrete:
-        return X
-    rng, X, count = budget.generator(2), X.copy(), repeats(X, fixed).sum()
-    for _ in range(300_000 // (len(X) + len(fixed) + 100)):
-        if count == 0:
-            return X
-        trial, k = X.copy(), rng.integers(region.d)
-        rows = np.array([rng.choice(np.flatnonzero(repeats(X, fixed))), rng.integers(len(X))])
-        trial[rows, k] = X[rows[::-1], k]
-        if (found := repeats(trial, fixed).sum()) <= count:
-            X, count = rng.permutation(trial), found
-    return onto(X, fixed, make_pool(region, len(X)), region, rng)
 
 
 def latin_hypercube(
@@ -165,4 +148,4 @@ def latin_hypercube(
     if task is not None:
         return _for_model(cells, task, budget)
     name = criterion if isinstance(criterion, str) else None
-    return _distinct(_arrange(cells, name, metric, budget), fixed, where, budget)
+    return make_distinct(_arrange(cells, name, metric, budget), fixed, where, budget)

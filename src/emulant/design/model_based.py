@@ -12,10 +12,12 @@ from emulant._validation import as_choice, as_count, as_number
 from emulant.criteria import ProcessCriterion, Robust
 from emulant.criteria.base import Criterion, as_criterion
 from emulant.design._engine.options import Budget
+from emulant.design._optimal.boxes import Boxes, divide
+from emulant.design._optimal.greedy import Greedy
 from emulant.design._optimal.joint import METHODS, choose_method, optimize
 from emulant.design._optimal.problem import Brief, Task
-from emulant.design._optimal.stepwise import Boxes, Greedy, add_stepwise, divide
-from emulant.design._shared.spreading import as_fixed
+from emulant.design._optimal.stepwise import add_stepwise
+from emulant.design._shared.existing import as_fixed
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
 

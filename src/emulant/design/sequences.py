@@ -9,7 +9,7 @@ import numpy as np
 from emulant import _memory
 from emulant._typing import Array, Indices, Seed
 from emulant._validation import as_count, as_flag, as_generator
-from emulant.design._shared.spreading import require_points
+from emulant.design._shared.existing import require_points
 from emulant.errors import InputError
 from emulant.regions import Box, Candidates, Grid, Region, RegionLike, as_region
 from emulant.regions.discrete import distinct_rows

@@ -13,7 +13,8 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_flag, as_generator, as_number, as_numbers, warn
 from emulant.analysis.subject import as_model
 from emulant.design import latin_hypercube
-from emulant.design._shared.spreading import as_fixed, spread_out
+from emulant.design._shared.existing import as_fixed
+from emulant.design._shared.spreading import spread_out
 from emulant.errors import EmulantWarning, InputError, Interrupted
 from emulant.models import AutoKriging, Model
 from emulant.regions import RegionLike, as_region

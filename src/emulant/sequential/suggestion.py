@@ -10,7 +10,7 @@ from emulant.analysis.subject import Output, Subject
 from emulant.criteria import IMSE
 from emulant.design import augment
 from emulant.design._optimal.problem import Brief, Task
-from emulant.design._shared.spreading import as_fixed, require_points
+from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.models.estimates import Estimates

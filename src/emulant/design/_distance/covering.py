@@ -7,12 +7,11 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.criteria.geometric import distance_slopes, holes
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Plan, Span
-from emulant.design._engine.runner import Restarts
-from emulant.design._optimal.polish import minimize_design
+from emulant.design._engine.search import Plan, Restarts, Span, State
 from emulant.design._shared.candidates import Pool, make_pool
-from emulant.design._shared.spreading import onto, random_start, repeats
+from emulant.design._shared.descent import minimize_design
+from emulant.design._shared.existing import repeats
+from emulant.design._shared.spreading import onto, random_start
 from emulant.regions import Region
 from emulant.regions.extremes import with_boundary
 

@@ -13,13 +13,12 @@ from emulant._core.optimal.incremental_criterion import Repulsion
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Plan, Span
-from emulant.design._engine.runner import Restarts
-from emulant.design._optimal.exchange import cooling
-from emulant.design._optimal.polish import minimize_design
+from emulant.design._engine.search import Plan, Restarts, Span, State
 from emulant.design._shared.candidates import make_pool
-from emulant.design._shared.spreading import maximin_cost, onto, random_start, separation
+from emulant.design._shared.cooling import cooling
+from emulant.design._shared.descent import minimize_design
+from emulant.design._shared.separation import maximin_cost, separation
+from emulant.design._shared.spreading import onto, random_start
 from emulant.regions import Box, Region
 
 # The mean overlap, as a share of the diameter, while hopping and then while polishing.

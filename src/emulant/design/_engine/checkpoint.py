@@ -3,33 +3,19 @@
 import hashlib
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emulant import _archive
-from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.design._engine.options import Budget
+from emulant.design._engine.search import State
 
 _KIND, VERSION = "emulant checkpoint", 1
 # Writing takes at most this share of the time.
 _OVERHEAD = 0.02
-
-
-@dataclass(frozen=True)
-class State:
-    """A lane between stages: its best design, how good that is, and what it needs to go on."""
-
-    cost: tuple[float, ...]  # compared in order; smaller is better
-    best: Array
-    memory: dict[str, Array] = field(default_factory=dict)
-    live: Any = None  # saves rebuilding what `memory` determines; it never leaves the process
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return State, (self.cost, self.best, self.memory)
 
 
 def _digest(value: Any, out: Any) -> None:

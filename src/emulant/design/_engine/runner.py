@@ -7,7 +7,6 @@ So the design does not depend on where stages run, in what order, or how often t
 import math
 import threading
 import time
-from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -18,55 +17,14 @@ import numpy as np
 from emulant._core.runtime import threads
 from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
-from emulant.design._engine.checkpoint import Checkpoint, State
-from emulant.design._engine.options import Budget, Plan, Span
+from emulant.design._engine.checkpoint import Checkpoint
+from emulant.design._engine.options import Budget
+from emulant.design._engine.search import Search, Span, State
 from emulant.errors import Interrupted
 
-_MOST_LANES = 256
 # How long an interrupted search waits for other processes. Slurm kills a job 30 s after SIGTERM.
 _PATIENCE_SECONDS = 6.0
 _PATIENCE_WITHOUT_A_DESIGN = 20.0
-
-
-class Search(ABC):
-    """A way to find a design. It must pickle."""
-
-    @abstractmethod
-    def plan(self) -> Plan:
-        """Return the amount of work, which must not depend on the machine."""
-
-    @abstractmethod
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
-        """Run one stage of a lane. The first must give a design, even with no time left."""
-
-    def finish(self, best: Array) -> Array:
-        """Turn a state's best design into the user's."""
-        return best
-
-    def _identity(self) -> Any:
-        return vars(self)
-
-
-class Restarts(Search):
-    """The best of several independent attempts."""
-
-    @abstractmethod
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
-        """Return one attempt's design. `is_first` marks one attempt of the whole search."""
-
-    @staticmethod
-    def plan_for(attempts: float, threaded: bool) -> Plan:
-        """Share out some attempts."""
-        lanes = min(max(round(attempts), 1), _MOST_LANES)
-        steps = max(round(attempts / lanes), 1)
-        return Plan(lanes, steps, min(steps, 1000), threaded)
-
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
-        """Make this stage's attempts."""
-        for _ in span.steps():
-            found = self.attempt(span, rng, state is None and span.lane == 0)
-            state = found if state is None or found.cost < state.cost else state
-        return state or self.attempt(span, rng, span.lane == 0)
 
 
 @dataclass(frozen=True)

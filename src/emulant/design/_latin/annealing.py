@@ -9,9 +9,7 @@ import numpy as np
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.hypercube import Chain, CorrelationChain, PairChain
 from emulant._typing import Array
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Plan, Span
-from emulant.design._engine.runner import Search
+from emulant.design._engine.search import Plan, Search, Span, State
 from emulant.design._latin.constructions import (
     ascent_work,
     best_structure,

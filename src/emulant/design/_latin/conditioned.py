@@ -1,56 +1,18 @@
 """Latin hypercubes under a kriging criterion, and in regions that are not boxes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulant._core.optimal.annealers import SwapAnnealer
 from emulant._typing import Array, Indices
 from emulant.criteria.base import Criterion
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Plan, Span
-from emulant.design._engine.runner import Restarts
-from emulant.design._optimal.exchange import cool
+from emulant.design._engine.search import Plan, Restarts, Span, State
 from emulant.design._optimal.problem import Brief, Task
 from emulant.design._shared.candidates import make_pool
-from emulant.design._shared.spreading import maximin_cost, random_start
+from emulant.design._shared.separation import maximin_cost
+from emulant.design._shared.spreading import random_start
 from emulant.regions import Region
-
-_WORK = 2e10
-
-
-@dataclass(frozen=True)
-class CriterionSwaps(Restarts):
-    """Annealing by swaps of levels from a maximin start, at O(n^2) a move."""
-
-    checkpoint_name = "CriterionSwaps"
-
-    brief: Brief
-    start: Array
-    effort: float
-    move: float  # the flops of scoring one candidate
-
-    def _identity(self) -> dict[str, object]:
-        return {"brief": self.brief, "start": self.start, "effort": self.effort, "move": self.move}
-
-    def _moves(self) -> float:
-        return min(150 * self.start.size, _WORK / (20 * self.move + 3e4)) * self.effort**0.5
-
-    def plan(self) -> Plan:
-        """Make two attempts, or more with more effort."""
-        return self.plan_for(2 * max(self.effort**0.5, 1), threaded=True)
-
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
-        """Anneal once."""
-        task = Task(self.brief)
-        design = task.tracked(self.start)
-        annealer = SwapAnnealer(design, task.first, task.total, int(rng.integers(2**63)))
-        X = cool(task, annealer, design, math.ceil(self._moves()), span)
-        found = [(task.objective.exact(task.whole(own)).value, own) for own in (X, self.start)]
-        value, X = min(found, key=lambda pair: pair[0])
-        return State((value,), X)
 
 
 @dataclass(frozen=True)

@@ -6,27 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array
-from emulant._validation import warn
-from emulant.design._engine.checkpoint import State
-from emulant.design._engine.options import Budget, Plan, Span
-from emulant.design._engine.runner import Restarts, run
-from emulant.design._optimal.exchange import anneal, detmax, exchange
+from emulant.design._engine.options import Budget
+from emulant.design._engine.runner import run
+from emulant.design._engine.search import Plan, Restarts, Span, State
+from emulant.design._optimal.annealing import anneal
+from emulant.design._optimal.detmax import detmax
+from emulant.design._optimal.exchange import exchange
 from emulant.design._optimal.polish import polish
-from emulant.design._optimal.problem import Brief, Task
+from emulant.design._optimal.problem import Brief, Task, warn_of_rounding
 from emulant.design._shared.spreading import onto, random_start, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
 # The work of a search at effort 1, and the least that a call from Python counts as, in flops.
 _WORK, _CALL = 3e10, 2e6
 _PASSES = 30
-
-
-def warn_of_rounding(task: Task, outcome: str) -> None:
-    """Say that the criterion could not guide the whole search."""
-    warn(
-        f"{type(task.brief.criterion).__name__} reaches rounding level with {task.total} runs, so "
-        f"{outcome}; use fewer runs, a larger theta or a rougher correlation"
-    )
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,11 @@ import numpy as np
 
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
+from emulant._validation import warn
 from emulant.criteria.base import Criterion
 from emulant.design._shared.candidates import Pool, make_pool
-from emulant.design._shared.spreading import require_points, spread_out
+from emulant.design._shared.existing import require_points
+from emulant.design._shared.spreading import spread_out
 from emulant.errors import InputError
 from emulant.regions import Region
 
@@ -111,3 +113,11 @@ class Task:
     def has_drifted(design: Exchange) -> bool:
         """Return whether updates have let a factor err by more than its jitter."""
         return any(tracker.drift() > 1 for tracker in design.trackers)
+
+
+def warn_of_rounding(task: Task, outcome: str) -> None:
+    """Say that the criterion could not guide the whole search."""
+    warn(
+        f"{type(task.brief.criterion).__name__} reaches rounding level with {task.total} runs, so "
+        f"{outcome}; use fewer runs, a larger theta or a rougher correlation"
+    )
