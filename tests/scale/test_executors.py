@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emulant as em
 from emulant._parallel import map_tasks
 from emulant.criteria import IMSE
-from emulant.design._engine.options import Budget
+from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
-from emulant.design._engine.search import Plan, Search, State
+from emulant.design._engine.search import LaneState, Plan, Search
 from tests.helpers import runs
 from tests.regions.examples import REGIONS
 
@@ -96,13 +96,13 @@ class Meeting(Search):
     def advance(self, state, span, rng):
         if state is None:
             Meeting.barrier.wait()
-        return State((-span.lane,), np.array([span.lane]))
+        return LaneState((-span.lane,), np.array([span.lane]))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_a_timed_search_uses_workers_that_join_later(empty_cluster):
     threading.Timer(0.3, empty_cluster.cluster.scale, (3,)).start()
-    assert run(Meeting(), Budget(0, 1.0, 60, False, empty_cluster, None)) == [2]
+    assert run(Meeting(), SearchOptions(0, 1.0, 60, False, empty_cluster, None)) == [2]
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")

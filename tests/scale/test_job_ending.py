@@ -29,15 +29,15 @@ JOB = """
 import os, pathlib, time
 from emulant import cli
 from emulant.design._engine import runner
-from emulant.design._latin.annealing import Swaps
+from emulant.design._latin.annealing import HypercubeAnnealing
 
-def advance(self, state, span, rng, advance=Swaps.advance):
+def advance(self, state, span, rng, advance=HypercubeAnnealing.advance):
     pathlib.Path(f"busy-{os.getpid()}").touch()
     while not span.is_halted() or (span.lane == 1 and os.path.exists("deaf")):
         time.sleep(0.01)
     return advance(self, state, span, rng)
 
-Swaps.advance = advance
+HypercubeAnnealing.advance = advance
 if os.path.exists("deaf"):
     runner._PATIENCE_WITHOUT_A_DESIGN = 5
 if __name__ == "__main__":
@@ -156,7 +156,9 @@ def test_a_world_of_one_rank_is_reported(environment, status, message):
 )
 def test_files_are_checked_before_the_search(words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(annealing.Swaps, "plan", lambda _: pytest.fail("the search began"))
+    monkeypatch.setattr(
+        annealing.HypercubeAnnealing, "plan", lambda _: pytest.fail("the search began")
+    )
     os.mkfifo("pipe")
     with pytest.raises((em.InputError, click.UsageError)):
         commands.main(["design", "-n", "30", *INPUTS, *words.split()], standalone_mode=False)

@@ -10,9 +10,9 @@ from emulant._files import PathLike
 from emulant._typing import Array, Seed
 from emulant._validation import as_count
 from emulant.criteria.geometric import as_norm
-from emulant.design._distance.covering import Covering
-from emulant.design._distance.packing import Spheres
-from emulant.design._engine.options import Budget
+from emulant.design._distance.covering import SphereCovering
+from emulant.design._distance.packing import SpherePacking
+from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
 from emulant.design._latin.levels import ranks_of
 from emulant.design._shared.existing import as_fixed, require_points
@@ -34,14 +34,18 @@ def _prepare(n: int, region: Region, existing: ArrayLike | None) -> tuple[Array,
     return fixed, spread_out(region._spread(int(region.size)), fixed, n, region.box)[0]
 
 
-def _pack(n: int, region: Region, metric: str, existing: ArrayLike | None, budget: Budget) -> Array:
+def _pack(
+    n: int, region: Region, metric: str, existing: ArrayLike | None, budget: SearchOptions
+) -> Array:
     as_norm(metric)
     fixed, forced = _prepare(n, region, existing)
     if n + len(fixed) == 1:
         centre = region._snap(region.box._from_unit(np.full((1, region.d), 0.5)))
         return centre if region._contains(centre)[0] else region._spread(1)
     return (
-        run(Spheres(n, fixed, region, metric, budget.effort), budget) if forced is None else forced
+        run(SpherePacking(n, fixed, region, metric, budget.effort), budget)
+        if forced is None
+        else forced
     )
 
 
@@ -79,7 +83,7 @@ def maximin(
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 3.
     """
-    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     return _pack(n, as_region(region), metric, existing, budget)
 
 
@@ -111,10 +115,12 @@ def minimax(
     ----------
     Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
     """
-    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     p, (fixed, forced) = as_norm(metric), _prepare(n, where, existing)
-    return run(Covering(n, fixed, where, p, budget.effort), budget) if forced is None else forced
+    return (
+        run(SphereCovering(n, fixed, where, p, budget.effort), budget) if forced is None else forced
+    )
 
 
 def modified_maximin(
@@ -147,7 +153,10 @@ def modified_maximin(
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
     """
-    budget, box = Budget(rng, effort, time_limit, progress, executor, checkpoint), as_box(region)
+    budget, box = (
+        SearchOptions(rng, effort, time_limit, progress, executor, checkpoint),
+        as_box(region),
+    )
     U = box._to_unit(_pack(n, box, metric, None, budget))
     if n == 1:
         return box._from_unit(U)

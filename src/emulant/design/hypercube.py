@@ -14,14 +14,14 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count
 from emulant.criteria import geometric
 from emulant.criteria.base import Criterion
-from emulant.design._engine.options import Budget
+from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
-from emulant.design._latin.annealing import Swaps
-from emulant.design._latin.conditioned import Conditioned
-from emulant.design._latin.criterion_annealing import CriterionSwaps
+from emulant.design._latin.annealing import HypercubeAnnealing
+from emulant.design._latin.conditioned import ConditionedHypercube
+from emulant.design._latin.criterion_annealing import CriterionAnnealing
 from emulant.design._latin.distinct import make_distinct
 from emulant.design._latin.levels import Levels, make_levels
-from emulant.design._optimal.problem import Brief, Task, warn_of_rounding
+from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.regions import Box, Grid, RegionLike, as_region
@@ -45,16 +45,18 @@ def _function(name: str, metric: str) -> Callable[[Array], float]:
 
 
 def _arrange(
-    levels: Levels, name: str | None, metric: str, budget: Budget, breaks_ties: bool = True
+    levels: Levels, name: str | None, metric: str, budget: SearchOptions, breaks_ties: bool = True
 ) -> Array:
     n, d = levels.values.shape
     if name is None or n == 1 or d == 1:
         return levels.design(levels.shuffled(budget.generator(1)))
     pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
-    return run(Swaps(levels, pairing, budget.effort, budget.seconds, breaks_ties), budget)
+    return run(
+        HypercubeAnnealing(levels, pairing, budget.effort, budget.seconds, breaks_ties), budget
+    )
 
 
-def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
+def _for_model(levels: Levels, task: Workspace, budget: SearchOptions) -> Array:
     quick = copy.copy(budget)
     quick.effort, quick.progress = 0.03, False
     quick.seconds = quick.executor = quick.checkpoint = None
@@ -70,7 +72,7 @@ def _for_model(levels: Levels, task: Task, budget: Budget) -> Array:
     if not task.is_sound(start):
         warn_of_rounding(task, "the design is a maximin Latin hypercube instead")
         return maximin(breaks_ties=True)
-    return run(CriterionSwaps(task.brief, start, budget.effort, task.move_flops()), budget)
+    return run(CriterionAnnealing(task.brief, start, budget.effort, task.move_flops()), budget)
 
 
 def latin_hypercube(
@@ -125,7 +127,7 @@ def latin_hypercube(
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4; Husslage, Rennen, van Dam
     and den Hertog (2011), Optimization and Engineering 12.
     """
-    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     n, fixed, task = as_count("n", n), as_fixed("existing", existing, where), None
     as_choice("levels", levels, ("centers", "ends", "random"))
@@ -136,14 +138,16 @@ def latin_hypercube(
     )
     require_points(n, where, fixed)
     if isinstance(criterion, Criterion):
-        task = Task(Brief(n, fixed, where, criterion))
+        task = Workspace(DesignProblem(n, fixed, where, criterion))
         task.check()
     elif criterion is not None:
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
     if not isinstance(where, Box | Grid):
         judge = _function(criterion, metric) if isinstance(criterion, str) else criterion
         maximin_metric = metric if criterion == "maximin" else None
-        return run(Conditioned(n, fixed, where, judge, budget.effort, maximin_metric), budget)
+        return run(
+            ConditionedHypercube(n, fixed, where, judge, budget.effort, maximin_metric), budget
+        )
     cells = make_levels(n, where, levels, fixed, budget.generator(0))
     if task is not None:
         return _for_model(cells, task, budget)

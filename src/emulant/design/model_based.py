@@ -11,11 +11,11 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count, as_number
 from emulant.criteria import ProcessCriterion, Robust
 from emulant.criteria.base import Criterion, as_criterion
-from emulant.design._engine.options import Budget
-from emulant.design._optimal.boxes import Boxes, divide
-from emulant.design._optimal.greedy import Greedy
+from emulant.design._engine.options import SearchOptions
+from emulant.design._optimal.boxes import BoxSearch, divide
+from emulant.design._optimal.greedy import GreedySearch
 from emulant.design._optimal.joint import METHODS, choose_method, optimize
-from emulant.design._optimal.problem import Brief, Task
+from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._optimal.stepwise import add_stepwise
 from emulant.design._shared.existing import as_fixed
 from emulant.errors import InputError
@@ -25,8 +25,8 @@ from emulant.regions import Region, RegionLike, as_region
 _JOINT_FLOPS = 2e9
 
 
-def _task(n: int, fixed: Array, region: Region, criterion: Criterion) -> Task:
-    task = Task(Brief(n, fixed, region, as_criterion(criterion)))
+def _task(n: int, fixed: Array, region: Region, criterion: Criterion) -> Workspace:
+    task = Workspace(DesignProblem(n, fixed, region, as_criterion(criterion)))
     task.check()
     return task
 
@@ -85,7 +85,7 @@ def optimal(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Currin, Mitchell,
     Morris and Ylvisaker (1991), JASA 86, Section 3.2.
     """
-    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     as_choice("method", method, ("auto", *METHODS, "greedy"))
     task = _task(as_count("n", n), np.empty((0, where.d)), where, criterion)
@@ -93,11 +93,11 @@ def optimal(
         is_large = task.objective.flops(task.total) > 5 * _JOINT_FLOPS * budget.effort
         method = "greedy" if is_large else choose_method(task)
     if method == "greedy":
-        return add_stepwise(task, Greedy(task.brief, budget.effort), budget)
+        return add_stepwise(task, GreedySearch(task.brief, budget.effort), budget)
     return optimize(task, method, budget)
 
 
-def _divisions(boxes: int | Sequence[int] | None, task: Task) -> tuple[int, ...]:
+def _divisions(boxes: int | Sequence[int] | None, task: Workspace) -> tuple[int, ...]:
     if boxes is None:
         return divide(task)
     counts = list(boxes) if isinstance(boxes, Sequence | np.ndarray) else [boxes] * task.region.d
@@ -147,17 +147,19 @@ def augment(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Sections 5.3 and 7.3.
     """
-    budget = Budget(rng, effort, time_limit, progress, executor, checkpoint)
+    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
     task = _task(as_count("n_new", n_new), as_fixed("X", X, where), where, criterion)
     if method == "boxes" or boxes is not None:
-        return add_stepwise(task, Boxes(task.brief, budget.effort, _divisions(boxes, task)), budget)
+        return add_stepwise(
+            task, BoxSearch(task.brief, budget.effort, _divisions(boxes, task)), budget
+        )
     is_large = task.objective.flops(task.total) > _JOINT_FLOPS * budget.effort
     if method == "greedy" or (method == "auto" and is_large):
-        return add_stepwise(task, Greedy(task.brief, budget.effort), budget)
+        return add_stepwise(task, GreedySearch(task.brief, budget.effort), budget)
     return optimize(task, choose_method(task), budget)
 
 

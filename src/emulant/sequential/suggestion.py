@@ -9,7 +9,7 @@ from emulant._validation import as_choice, as_count, as_generator, as_numbers
 from emulant.analysis.subject import Output, Subject
 from emulant.criteria import IMSE
 from emulant.design import augment
-from emulant.design._optimal.problem import Brief, Task
+from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model
@@ -103,7 +103,7 @@ def _for_prediction(
     is_plain = len(failed) == 0 and problem.spans.all()
     if problem.n <= _EXACT and not callable(problem.settings.trend) and is_plain:
         imse = IMSE.from_model(subject.model)
-        task = Task(Brief(n, subject.runs.X, region, imse))
+        task = Workspace(DesignProblem(n, subject.runs.X, region, imse))
         found = task.objective.smooth(task.whole(task.even))
         # The search needs room to lower the IMSE before the trace runs out of digits.
         if task.objective.is_sound(found._replace(error=30 * found.error)):

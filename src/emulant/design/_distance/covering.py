@@ -7,8 +7,8 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.criteria.geometric import distance_slopes, holes
-from emulant.design._engine.search import Plan, Restarts, Span, State
-from emulant.design._shared.candidates import Pool, make_pool
+from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
+from emulant.design._shared.candidates import CandidatePool, make_pool
 from emulant.design._shared.descent import minimize_design
 from emulant.design._shared.existing import repeats
 from emulant.design._shared.spreading import onto, random_start
@@ -19,7 +19,7 @@ _ORDERS = (4.0, 16.0, 50.0, 100.0, 200.0, 400.0, 800.0)
 
 
 @dataclass(frozen=True)
-class Covering(Restarts):
+class SphereCovering(Multistart):
     """Descent on a norm of the distances from probes to their nearest runs.
 
     The norm's order rises, and each round adds the deepest holes to the probes.
@@ -57,7 +57,7 @@ class Covering(Restarts):
         return value, gradient[len(self.fixed) :].astype(float)
 
     def _exchange(
-        self, X: Array, probes: Array, pool: Pool, span: Span, rng: np.random.Generator
+        self, X: Array, probes: Array, pool: CandidatePool, span: Stage, rng: np.random.Generator
     ) -> Array:
         from scipy.spatial import KDTree
         from scipy.spatial.distance import cdist
@@ -74,7 +74,7 @@ class Covering(Restarts):
             X[i] = trial[(ratios.clip(1e-3, 10) ** 64).sum(axis=1).argmin()]
         return X
 
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         region, domain, total = self.region, self.region.domain, self.n + len(self.fixed)
         pool, points = make_pool(region, total), with_boundary(domain, max(1024, 32 * total))
@@ -89,4 +89,4 @@ class Covering(Restarts):
             )
         if region.is_discrete:
             X = self._exchange(onto(X, self.fixed, pool, region, rng), unit, pool, span, rng)
-        return State((float(holes(self._unit(X), domain, self.p, probes)[1].max()),), X)
+        return LaneState((float(holes(self._unit(X), domain, self.p, probes)[1].max()),), X)

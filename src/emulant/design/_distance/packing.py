@@ -13,7 +13,7 @@ from emulant._core.optimal.incremental_criterion import Repulsion
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
-from emulant.design._engine.search import Plan, Restarts, Span, State
+from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.cooling import cooling
 from emulant.design._shared.descent import minimize_design
@@ -46,7 +46,7 @@ def checkerboard(n: int, d: int, rng: np.random.Generator) -> Array:
 
 
 @dataclass(frozen=True)
-class Spheres(Restarts):
+class SpherePacking(Multistart):
     """Each attempt anneals phi_p or builds a lattice, and on a continuous region polishes that."""
 
     checkpoint_name = "Spheres"
@@ -64,7 +64,7 @@ class Spheres(Restarts):
         """Make more attempts at small designs."""
         return self.plan_for(max(self.effort * min(600 / (self.n * self.region.d), 16), 2), True)
 
-    def _anneal(self, span: Span, rng: np.random.Generator) -> Array:
+    def _anneal(self, span: Stage, rng: np.random.Generator) -> Array:
         """Return a start in unit scale."""
         box, first, total = self.region.box, len(self.fixed), len(self.fixed) + self.n
         pool, unit = make_pool(self.region, total), Box([(0, 1)] * box.d)
@@ -90,7 +90,9 @@ class Spheres(Restarts):
         """Return the least distance from a new run to another run, and how often it occurs."""
         return separation(U, self.region.box._to_unit(self.fixed), self.metric)
 
-    def _relax(self, packing: Packing, U: Array, overlap: float, span: Span) -> tuple[float, Array]:
+    def _relax(
+        self, packing: Packing, U: Array, overlap: float, span: Stage
+    ) -> tuple[float, Array]:
         diameter = packing.diameter
         pressure, steps = overlap * diameter * U.size, 400 if overlap >= _ROUGH else 1500
         if isinstance(self.region, Box):
@@ -114,7 +116,7 @@ class Spheres(Restarts):
         U[rng.integers(self.n)] = probes[KDTree(probes).farthest(others, 1)[0][0]]
         return U
 
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one start."""
         box, is_box = self.region.box, isinstance(self.region, Box)
         is_regular = is_box and 2 <= box.d <= 4 and self.n > 2**box.d and len(self.fixed) == 0
@@ -142,4 +144,4 @@ class Spheres(Restarts):
         X = box._from_unit(found[costs.index(min(costs))])
         if self.region.is_discrete:
             X = onto(X, self.fixed, make_pool(self.region, self.n), self.region, rng)
-        return State(min(costs), X)
+        return LaneState(min(costs), X)

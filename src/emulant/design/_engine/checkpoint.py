@@ -10,8 +10,8 @@ import numpy as np
 
 from emulant import _archive
 from emulant._validation import as_numbers
-from emulant.design._engine.options import Budget
-from emulant.design._engine.search import State
+from emulant.design._engine.options import SearchOptions
+from emulant.design._engine.search import LaneState
 
 _KIND, VERSION = "emulant checkpoint", 1
 # Writing takes at most this share of the time.
@@ -41,19 +41,19 @@ def _digest(value: Any, out: Any) -> None:
 class Checkpoint:
     """The file of one search, which names the problem that it belongs to."""
 
-    def __init__(self, path: Path, problem: Any, budget: Budget) -> None:
+    def __init__(self, path: Path, problem: Any, budget: SearchOptions) -> None:
         self.path, self.budget, self.due = path, budget, 0.0
         self.restore = getattr(problem, "restore", lambda state: state)
         digest = hashlib.sha256()
         _digest([problem, budget.seed, budget.effort, budget.seconds], digest)
         self.problem = digest.hexdigest()
 
-    def read(self) -> dict[int, tuple[int, State]]:
+    def read(self) -> dict[int, tuple[int, LaneState]]:
         """Return each lane's number of finished stages and its state, and restore the clock."""
         if not self.path.exists():
             return {}
 
-        def build(version: int, content: dict[str, Any]) -> dict[int, tuple[int, State]]:
+        def build(version: int, content: dict[str, Any]) -> dict[int, tuple[int, LaneState]]:
             if content["problem"] != self.problem:
                 raise _archive.Refusal(
                     "is the checkpoint of another search: its size, region, criterion, method, rng "
@@ -64,7 +64,9 @@ class Checkpoint:
                 int(own["lane"]): (
                     int(own["stages"]),
                     self.restore(
-                        State(tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"])
+                        LaneState(
+                            tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"]
+                        )
                     ),
                 )
                 for own in content["lanes"]
@@ -72,7 +74,7 @@ class Checkpoint:
 
         return _archive.read(self.path, _KIND, VERSION, build, lambda value: value)
 
-    def write(self, lanes: dict[int, tuple[int, State]], *, force: bool = False) -> None:
+    def write(self, lanes: dict[int, tuple[int, LaneState]], *, force: bool = False) -> None:
         """Replace the file, unless it was written a moment ago."""
         start = time.monotonic()
         if start < self.due and not force:

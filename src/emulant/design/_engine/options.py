@@ -14,7 +14,7 @@ from emulant.errors import InputError
 _LARGEST_EFFORT = 1e9
 
 
-class Budget:
+class SearchOptions:
     """The options that every search takes. Its clock starts when it is made."""
 
     def __init__(

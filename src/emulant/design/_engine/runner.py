@@ -18,8 +18,8 @@ from emulant._core.runtime import threads
 from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
 from emulant.design._engine.checkpoint import Checkpoint
-from emulant.design._engine.options import Budget
-from emulant.design._engine.search import Search, Span, State
+from emulant.design._engine.options import SearchOptions
+from emulant.design._engine.search import LaneState, Search, Stage
 from emulant.errors import Interrupted
 
 # How long an interrupted search waits for other processes. Slurm kills a job 30 s after SIGTERM.
@@ -31,12 +31,12 @@ _PATIENCE_WITHOUT_A_DESIGN = 20.0
 class _Outcome:
     """What a stage found. One that was cut short has a design, but no state to resume from."""
 
-    state: State
+    state: LaneState
     is_whole: bool
 
 
 def _run_stage(
-    search: Search, state: State | None, span: Span, rng: np.random.Generator
+    search: Search, state: LaneState | None, span: Stage, rng: np.random.Generator
 ) -> _Outcome:
     """Run a stage, wherever the executor has sent it."""
     span = replace(span, halt=span.halt or Team.halt_flag)
@@ -46,7 +46,7 @@ def _run_stage(
 class _Director:
     """Hands out the stages of a search, and keeps what they find."""
 
-    def __init__(self, search: Search, budget: Budget) -> None:
+    def __init__(self, search: Search, budget: SearchOptions) -> None:
         self.search = search
         self.budget = budget
         self.plan = search.plan()
@@ -57,7 +57,7 @@ class _Director:
         self.file = Checkpoint(budget.checkpoint, search, budget) if budget.checkpoint else None
         # Each lane's number of finished stages, and its state after them.
         self.lanes = self.file.read() if self.file else {}
-        self.cut_short: list[State] = []
+        self.cut_short: list[LaneState] = []
         self.halt = threading.Event()
         width = min(threads.get_count(), self.plan.lanes) if self.plan.threaded else 1
         self.workers = Workers(budget.executor, width)
@@ -71,14 +71,14 @@ class _Director:
         return max(count_workers(executor) * (2 if can_grow(executor) else 1), 1)
 
     def _submit(self, lane: int) -> None:
-        stage, state = self.lanes.get(lane, (0, None))
-        if stage >= self.plan.stages:
+        number, state = self.lanes.get(lane, (0, None))
+        if number >= self.plan.stages:
             return
         is_local = isinstance(self.workers.executor, ThreadPoolExecutor)
         halt = self.halt if is_local else None
-        span = Span(self.plan, lane, stage, self.budget.began, self.budget.seconds, halt)
-        rng = self.budget.generator(lane, stage)
-        self.workers.submit((lane, stage), _run_stage, self.search, state, span, rng)
+        span = Stage(self.plan, lane, number, self.budget.began, self.budget.seconds, halt)
+        rng = self.budget.generator(lane, number)
+        self.workers.submit((lane, number), _run_stage, self.search, state, span, rng)
 
     def _follow_cluster(self) -> None:
         """Give lanes to workers that join a timed search, and end it on time if none does."""
@@ -94,13 +94,13 @@ class _Director:
             for lane in range(first, self.plan.lanes):
                 self._submit(lane)
 
-    def _record(self, lane: int, stage: int, outcome: _Outcome) -> None:
+    def _record(self, lane: int, number: int, outcome: _Outcome) -> None:
         state = outcome.state
         if not outcome.is_whole:
             self.cut_short.append(state)
             return
-        is_last = stage + 1 == self.plan.stages
-        self.lanes[lane] = (stage + 1, State(state.cost, state.best) if is_last else state)
+        is_last = number + 1 == self.plan.stages
+        self.lanes[lane] = (number + 1, LaneState(state.cost, state.best) if is_last else state)
 
     def _save(self, *, force: bool = False) -> None:
         if self.file:
@@ -113,8 +113,8 @@ class _Director:
     def _direct(self, bar: Any) -> None:
         for lane in range(self.plan.lanes):
             self._submit(lane)
-        for (lane, stage), outcome in self.workers.results(self._follow_cluster):
-            self._record(lane, stage, outcome)
+        for (lane, number), outcome in self.workers.results(self._follow_cluster):
+            self._record(lane, number, outcome)
             if not outcome.is_whole:
                 # A scheduler's signal has reached that worker first.
                 self.workers.halt()
@@ -158,6 +158,6 @@ class _Director:
                 raise self._wind_up() from interrupt
 
 
-def run(search: Search, budget: Budget) -> Array:
+def run(search: Search, budget: SearchOptions) -> Array:
     """Return the best design of any lane."""
     return _Director(search, budget).run()

@@ -24,12 +24,12 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Span:
+class Stage:
     """One stage of one lane."""
 
     plan: Plan
     lane: int
-    stage: int
+    number: int
     began: float
     seconds: float | None
     halt: Flag | None = None
@@ -50,10 +50,10 @@ class Span:
         """Yield, before each step of this stage, the share of the lane that is done."""
         plan = self.plan
         if self.seconds is not None and plan.elastic:
-            while (done := self.elapsed()) < (self.stage + 1) / plan.stages and not self.expired():
+            while (done := self.elapsed()) < (self.number + 1) / plan.stages and not self.expired():
                 yield done
             return
-        for step in range(*(plan.steps * s // plan.stages for s in (self.stage, self.stage + 1))):
+        for step in range(*(plan.steps * s // plan.stages for s in (self.number, self.number + 1))):
             if self.is_halted():
                 return
             yield step / plan.steps
@@ -68,7 +68,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class State:
+class LaneState:
     """A lane between stages: its best design, how good that is, and what it needs to go on."""
 
     cost: tuple[float, ...]  # compared in order; smaller is better
@@ -77,7 +77,7 @@ class State:
     live: Any = None  # saves rebuilding what `memory` determines; it never leaves the process
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return State, (self.cost, self.best, self.memory)
+        return LaneState, (self.cost, self.best, self.memory)
 
 
 _MOST_LANES = 256
@@ -91,7 +91,7 @@ class Search(ABC):
         """Return the amount of work, which must not depend on the machine."""
 
     @abstractmethod
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
+    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
         """Run one stage of a lane. The first must give a design, even with no time left."""
 
     def finish(self, best: Array) -> Array:
@@ -102,11 +102,11 @@ class Search(ABC):
         return vars(self)
 
 
-class Restarts(Search):
+class Multistart(Search):
     """The best of several independent attempts."""
 
     @abstractmethod
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Return one attempt's design. `is_first` marks one attempt of the whole search."""
 
     @staticmethod
@@ -116,7 +116,7 @@ class Restarts(Search):
         steps = max(round(attempts / lanes), 1)
         return Plan(lanes, steps, min(steps, 1000), threaded)
 
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
+    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
         """Make this stage's attempts."""
         for _ in span.steps():
             found = self.attempt(span, rng, state is None and span.lane == 0)

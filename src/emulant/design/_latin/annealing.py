@@ -9,7 +9,7 @@ import numpy as np
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.hypercube import Chain, CorrelationChain, PairChain
 from emulant._typing import Array
-from emulant.design._engine.search import Plan, Search, Span, State
+from emulant.design._engine.search import LaneState, Plan, Search, Stage
 from emulant.design._latin.constructions import (
     ascent_work,
     best_structure,
@@ -36,7 +36,7 @@ _WARM_SHARE = 0.05
 _WARM_MOVES = 100
 
 
-class Swaps(Search):
+class HypercubeAnnealing(Search):
     """Each lane runs some cycles: a start, random or constructed, and then one slow cooling.
 
     A `pairing` of None is the correlation between inputs. With `breaks_ties`, the better of two
@@ -89,7 +89,7 @@ class Swaps(Search):
         """Return the cost of a chain's best design."""
         return self.cost(chain.cost, chain.closest_pairs if isinstance(chain, PairChain) else 0)
 
-    def restore(self, state: State) -> State:
+    def restore(self, state: LaneState) -> LaneState:
         """Add the number of closest pairs to a state that the first release saved without it."""
         if not self.breaks_ties or len(state.cost) == 2:
             return state
@@ -135,9 +135,9 @@ class Swaps(Search):
             return best_structure(self.n, self.d, squared, 1, rng, False).ranks
         return sobol_ranks(self.n, self.d, rng)
 
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
+    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
         """Take this stage's steps, starting a new cycle when one is due."""
-        lane = Lane(self, rng, state)
+        lane = AnnealingLane(self, rng, state)
         work = self.work / max(span.plan.steps, 1)
         if span.seconds is not None:
             work = min(work, _STEP / 4)
@@ -152,7 +152,7 @@ class Swaps(Search):
                 lane.construct(work)
             else:
                 lane.cool((phase - _CONSTRUCTING) / (1 - _CONSTRUCTING), 0.3, work)
-        if self.breaks_ties and self.anneals and span.stage == span.plan.stages - 1:
+        if self.breaks_ties and self.anneals and span.number == span.plan.stages - 1:
             lane.part_closest_pairs(min(_PARTING * self.work, _STEP))
         return lane.state()
 
@@ -161,13 +161,15 @@ class Swaps(Search):
         return self.levels.design(best)
 
 
-class Lane:
-    """One lane of `Swaps` during a stage."""
+class AnnealingLane:
+    """One lane of `HypercubeAnnealing` during a stage."""
 
-    def __init__(self, search: Swaps, rng: np.random.Generator, saved: State | None) -> None:
+    def __init__(
+        self, search: HypercubeAnnealing, rng: np.random.Generator, saved: LaneState | None
+    ) -> None:
         self.search, self.rng = search, rng
         self.chain: Chain | None = None
-        state = saved or State(
+        state = saved or LaneState(
             search.cost(math.inf, 0), search.start(rng), {"progress": np.zeros(3)}
         )
         self.cost, self.best = state.cost, state.best
@@ -239,8 +241,8 @@ class Lane:
         chain.settle()
         self._keep_best_of(chain)
 
-    def state(self) -> State:
+    def state(self) -> LaneState:
         """Return what the next stage needs."""
         self._harvest()
         progress = np.array([self.cycle, self.reached, self.temperature])
-        return State(self.cost, self.best, {"ranks": self.ranks, "progress": progress})
+        return LaneState(self.cost, self.best, {"ranks": self.ranks, "progress": progress})

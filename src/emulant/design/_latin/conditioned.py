@@ -7,8 +7,8 @@ import numpy as np
 
 from emulant._typing import Array, Indices
 from emulant.criteria.base import Criterion
-from emulant.design._engine.search import Plan, Restarts, Span, State
-from emulant.design._optimal.problem import Brief, Task
+from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
+from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.separation import maximin_cost
 from emulant.design._shared.spreading import random_start
@@ -16,7 +16,7 @@ from emulant.regions import Region
 
 
 @dataclass(frozen=True)
-class Conditioned(Restarts):
+class ConditionedHypercube(Multistart):
     """A conditioned Latin hypercube (Minasny and McBratney 2006).
 
     Each input's cells hold equal shares of the region. Exchanges first reduce the number of runs
@@ -35,7 +35,7 @@ class Conditioned(Restarts):
     def _identity(self) -> list[object]:
         points = self.region._spread(1 << 10)
         if isinstance(self.criterion, Criterion):
-            return [Brief(self.n, self.fixed, self.region, self.criterion)]
+            return [DesignProblem(self.n, self.fixed, self.region, self.criterion)]
         return [self.n, self.fixed, points, self.criterion and f"{self.criterion(points[:20]):.4g}"]
 
     def plan(self) -> Plan:
@@ -55,7 +55,7 @@ class Conditioned(Restarts):
         )
         return points[self.region._contains(points)]
 
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         region, first, total = self.region, len(self.fixed), len(self.fixed) + self.n
         pool, inputs = make_pool(region, total), np.arange(region.d)
@@ -69,7 +69,7 @@ class Conditioned(Restarts):
         of_points, task, design = cells(points), None, None
         np.add.at(counts, (cells(X), inputs), 1)
         if isinstance(self.criterion, Criterion):
-            task = Task(Brief(self.n, self.fixed, region, self.criterion))
+            task = Workspace(DesignProblem(self.n, self.fixed, region, self.criterion))
             design = task.tracked(X[first:])
         passes = round(np.clip(1000 * self.effort / self.n, 2, 12))
         for i in first + np.concatenate([rng.permutation(self.n) for _ in range(passes)]):
@@ -94,9 +94,9 @@ class Conditioned(Restarts):
                 X[i] = min(trial[: 2 + 300 // total], key=lambda x: self._judge(X, i, x))
             counts[cells(X[[i]]), inputs] += 1
         value = task.objective.exact(X).value if task else self._judge(X, 0, X[0])
-        return self.restore(State((float(np.sum(counts == 0)), value), X[first:]))
+        return self.restore(LaneState((float(np.sum(counts == 0)), value), X[first:]))
 
-    def restore(self, state: State) -> State:
+    def restore(self, state: LaneState) -> LaneState:
         """Judge a maximin design by its separation and closest pairs, in place of phi_p."""
         if self.maximin_metric is None:
             return state

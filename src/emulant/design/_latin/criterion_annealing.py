@@ -7,20 +7,20 @@ import numpy as np
 
 from emulant._core.optimal.annealers import SwapAnnealer
 from emulant._typing import Array
-from emulant.design._engine.search import Plan, Restarts, Span, State
+from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.annealing import cool
-from emulant.design._optimal.problem import Brief, Task
+from emulant.design._optimal.problem import DesignProblem, Workspace
 
 _WORK = 2e10
 
 
 @dataclass(frozen=True)
-class CriterionSwaps(Restarts):
+class CriterionAnnealing(Multistart):
     """Annealing by swaps of levels from a maximin start, at O(n^2) a move."""
 
     checkpoint_name = "CriterionSwaps"
 
-    brief: Brief
+    brief: DesignProblem
     start: Array
     effort: float
     move: float  # the flops of scoring one candidate
@@ -35,12 +35,12 @@ class CriterionSwaps(Restarts):
         """Make two attempts, or more with more effort."""
         return self.plan_for(2 * max(self.effort**0.5, 1), threaded=True)
 
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Anneal once."""
-        task = Task(self.brief)
+        task = Workspace(self.brief)
         design = task.tracked(self.start)
         annealer = SwapAnnealer(design, task.first, task.total, int(rng.integers(2**63)))
         X = cool(task, annealer, design, math.ceil(self._moves()), span)
         found = [(task.objective.exact(task.whole(own)).value, own) for own in (X, self.start)]
         value, X = min(found, key=lambda pair: pair[0])
-        return State((value,), X)
+        return LaneState((value,), X)

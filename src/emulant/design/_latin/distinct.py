@@ -3,14 +3,14 @@
 import numpy as np
 
 from emulant._typing import Array
-from emulant.design._engine.options import Budget
+from emulant.design._engine.options import SearchOptions
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.existing import repeats
 from emulant.design._shared.spreading import onto
 from emulant.regions import Region
 
 
-def make_distinct(X: Array, fixed: Array, region: Region, budget: Budget) -> Array:
+def make_distinct(X: Array, fixed: Array, region: Region, budget: SearchOptions) -> Array:
     """On a coarse grid, part runs that repeat: by swaps, which keep the balance, or by moves."""
     if not region.is_discrete:
         return X

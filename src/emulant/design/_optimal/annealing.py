@@ -5,12 +5,12 @@ import numpy as np
 from emulant._core.optimal.annealers import Annealer
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
-from emulant.design._engine.search import Span
-from emulant.design._optimal.problem import Task
+from emulant.design._engine.search import Stage
+from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.cooling import cooling
 
 
-def cool(task: Task, annealer: Annealer, design: Exchange, moves: int, span: Span) -> Array:
+def cool(task: Workspace, annealer: Annealer, design: Exchange, moves: int, span: Stage) -> Array:
     """Anneal, factoring afresh whenever updates have drifted. Return the best design."""
     for _ in cooling(annealer, moves, 30 * task.score_flops(design), span):
         if task.has_drifted(design):
@@ -19,7 +19,7 @@ def cool(task: Task, annealer: Annealer, design: Exchange, moves: int, span: Spa
     return annealer.best_design()
 
 
-def anneal(task: Task, X: Array, moves: int, span: Span, rng: np.random.Generator) -> Array:
+def anneal(task: Workspace, X: Array, moves: int, span: Stage, rng: np.random.Generator) -> Array:
     """Move one run at a time, now and then uphill."""
     design = task.tracked(X)
     annealer = task.brief.pool.annealer(design, task.first, task.total, int(rng.integers(2**63)))

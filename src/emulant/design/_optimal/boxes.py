@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array, Indices
-from emulant.design._optimal.problem import Task
-from emulant.design._optimal.stepwise import BATCH, VARIANCE_GUARD, Bench, Stepwise
+from emulant.design._optimal.problem import Workspace
+from emulant.design._optimal.stepwise import BATCH, VARIANCE_GUARD, PartialDesign, StepwiseSearch
 from emulant.regions.measures import Sample
 
 
 @dataclass(frozen=True)
-class Boxes(Stepwise):
+class BoxSearch(StepwiseSearch):
     """In the box that adds most to the IMSE, the run that is best for that box (Sacks 5.3)."""
 
     checkpoint_name = "Boxes"
@@ -28,7 +28,7 @@ class Boxes(Stepwise):
 
     def choose(
         self,
-        bench: Bench,
+        bench: PartialDesign,
         slot: int,
         memory: dict[str, Array],
         work: float,
@@ -61,7 +61,7 @@ class Boxes(Stepwise):
         return points[costs.argmin()]
 
 
-def divide(task: Task) -> tuple[int, ...]:
+def divide(task: Workspace) -> tuple[int, ...]:
     """Halve the inputs that matter most until there are as many boxes as runs."""
     box, process = task.region.box, task.objective.processes[0]
     centre = box._from_unit(np.full((1, box.d), 0.5))

@@ -4,16 +4,16 @@ import numpy as np
 
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
-from emulant.design._engine.search import Span
+from emulant.design._engine.search import Stage
 from emulant.design._optimal.exchange import batch_size, hike, is_better
-from emulant.design._optimal.problem import Task
+from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.spreading import random_start
 
 # The most runs by which an excursion may leave the design's size (Mitchell 1974).
 EXCURSION = 4
 
 
-def _best_addition(task: Task, design: Exchange, slot: int, rng: np.random.Generator) -> Array:
+def _best_addition(task: Workspace, design: Exchange, slot: int, rng: np.random.Generator) -> Array:
     size = batch_size(task, design)
     points = task.brief.pool.draw(size if task.brief.pool.size <= size else 24, rng)
     best = points[design.scores(points, slot)[0].argmin()]
@@ -25,7 +25,7 @@ def _best_addition(task: Task, design: Exchange, slot: int, rng: np.random.Gener
 
 
 def _excursion(
-    task: Task, design: Exchange, grow: bool, failures: set[float], rng: np.random.Generator
+    task: Workspace, design: Exchange, grow: bool, failures: set[float], rng: np.random.Generator
 ) -> bool:
     """Add and delete runs until there are n again. Return False if it strayed too far.
 
@@ -50,7 +50,9 @@ def _excursion(
         failures.add(key)
 
 
-def detmax(task: Task, X: Array, excursions: int, span: Span, rng: np.random.Generator) -> Array:
+def detmax(
+    task: Workspace, X: Array, excursions: int, span: Stage, rng: np.random.Generator
+) -> Array:
     """Improve a design by the excursions of DETMAX (Mitchell 1974; Currin et al. 1991, 3.2).
 
     When they fail in both directions, a few runs of the best design are redrawn at random.

@@ -4,13 +4,13 @@ import numpy as np
 
 from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
-from emulant.design._engine.search import Span
-from emulant.design._optimal.problem import Task
+from emulant.design._engine.search import Stage
+from emulant.design._optimal.problem import Workspace
 
 _BATCH_FLOPS = 2e7
 
 
-def batch_size(task: Task, design: Exchange) -> int:
+def batch_size(task: Workspace, design: Exchange) -> int:
     return int(np.clip(_BATCH_FLOPS / task.score_flops(design), 48, 2048))
 
 
@@ -18,7 +18,7 @@ def is_better(cost: float, than: float) -> bool:
     return bool(cost < than - 1e-9 * abs(than) - 1e-15)
 
 
-def _forbid_crowding(task: Task, sites: Array, points: Array, costs: Array) -> None:
+def _forbid_crowding(task: Workspace, sites: Array, points: Array, costs: Array) -> None:
     """Give no chance to points that would pile up, unless they all would."""
     from scipy.spatial.distance import cdist
 
@@ -28,7 +28,9 @@ def _forbid_crowding(task: Task, sites: Array, points: Array, costs: Array) -> N
         costs[crowded] = np.inf
 
 
-def exchange(task: Task, X: Array, passes: int, span: Span, rng: np.random.Generator) -> Array:
+def exchange(
+    task: Workspace, X: Array, passes: int, span: Stage, rng: np.random.Generator
+) -> Array:
     """Replace each run in turn by the best of its neighbours and of some random points."""
     design = task.tracked(X)
     size, X = batch_size(task, design), X.copy()
@@ -56,7 +58,7 @@ def exchange(task: Task, X: Array, passes: int, span: Span, rng: np.random.Gener
 
 
 def hike(
-    task: Task, design: Exchange, slot: int, hikers: Array, allowance: float = np.inf
+    task: Workspace, design: Exchange, slot: int, hikers: Array, allowance: float = np.inf
 ) -> Array:
     """Return the best point for an empty slot that hikers reach by steps downhill.
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.design._optimal.exchange import hike
-from emulant.design._optimal.stepwise import BATCH, VARIANCE_GUARD, Bench, Stepwise
+from emulant.design._optimal.stepwise import BATCH, VARIANCE_GUARD, PartialDesign, StepwiseSearch
 
 
-class Greedy(Stepwise):
+class GreedySearch(StepwiseSearch):
     """The run that most improves the criterion.
 
     A candidate's gain mostly falls as runs are added, so where the effort cannot pay for scoring
@@ -19,7 +19,7 @@ class Greedy(Stepwise):
 
     def choose(
         self,
-        bench: Bench,
+        bench: PartialDesign,
         slot: int,
         memory: dict[str, Array],
         work: float,

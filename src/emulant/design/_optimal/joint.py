@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array
-from emulant.design._engine.options import Budget
+from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
-from emulant.design._engine.search import Plan, Restarts, Span, State
+from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.annealing import anneal
 from emulant.design._optimal.detmax import detmax
 from emulant.design._optimal.exchange import exchange
 from emulant.design._optimal.polish import polish
-from emulant.design._optimal.problem import Brief, Task, warn_of_rounding
+from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.spreading import onto, random_start, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
@@ -23,12 +23,12 @@ _PASSES = 30
 
 
 @dataclass(frozen=True)
-class Joint(Restarts):
+class JointSearch(Multistart):
     """One of `METHODS`. Each ends with a descent if the region is continuous, or exchanges."""
 
     checkpoint_name = "Joint"
 
-    brief: Brief
+    brief: DesignProblem
     method: str
     effort: float
     evaluation: float  # the flops of the criterion and its gradient
@@ -79,7 +79,7 @@ class Joint(Restarts):
         threaded = self.evaluation < 2e9 and (self.method == "anneal" or self.evaluation > 5e6)
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
-    def _start(self, task: Task, rng: np.random.Generator, is_first: bool) -> Array:
+    def _start(self, task: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
         """Spread runs over the region, or as often over where its weight lies."""
         measure, box = task.objective.measure, task.region.box
         if self.method == "gradient" and not task.region.is_discrete and rng.random() < 0.5:
@@ -92,9 +92,9 @@ class Joint(Restarts):
                 return spread_out(points[: 3 * task.n], task.fixed, task.n, box)[0]
         return random_start(task.brief.pool, task.fixed, task.n, box, rng, 16 if is_first else 3)
 
-    def attempt(self, span: Span, rng: np.random.Generator, is_first: bool) -> State:
+    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
-        task = Task(self.brief)
+        task = Workspace(self.brief)
         X = self._start(task, rng, is_first)
         if not task.is_sound(X):
             X = task.even
@@ -110,10 +110,10 @@ class Joint(Restarts):
             X = onto(X, task.fixed, task.brief.pool, task.region, rng)
             X = exchange(task, X, self._passes(), span, rng)
         found = task.objective.exact(task.whole(X))
-        return State((found.value if task.objective.is_sound(found) else math.inf,), X)
+        return LaneState((found.value if task.objective.is_sound(found) else math.inf,), X)
 
 
-def choose_method(task: Task) -> str:
+def choose_method(task: Workspace) -> str:
     """Return the method that does best on this kind of problem."""
     if not task.region.is_discrete:
         rough = not all(process.correlation.differentiable for process in task.objective.processes)
@@ -122,14 +122,14 @@ def choose_method(task: Task) -> str:
     return "anneal" if is_cheap else "exchange"
 
 
-def optimize(task: Task, method: str, budget: Budget) -> Array:
+def optimize(task: Workspace, method: str, budget: SearchOptions) -> Array:
     """Return the best new runs found, or space-filling ones if the criterion has no digits."""
     if not task.has_choice:
         return task.even
     if not task.is_sound(task.even):
         warn_of_rounding(task, "the design is space-filling instead")
         return task.even
-    search = Joint(
+    search = JointSearch(
         task.brief, method, budget.effort, task.objective.flops(task.total), task.move_flops()
     )
     X = run(search, budget)

@@ -6,12 +6,12 @@ import numpy as np
 
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
-from emulant.design._engine.search import Span
-from emulant.design._optimal.problem import Task
+from emulant.design._engine.search import Stage
+from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.descent import minimize_design
 
 
-def polish(task: Task, X: Array, steps: int, span: Span) -> Array:
+def polish(task: Workspace, X: Array, steps: int, span: Stage) -> Array:
     """Descend on the criterion, or its logarithm, as far as rounding allows.
 
     A penalty holds the runs apart. It starts soft, since a stiff one slows the descent.
@@ -51,7 +51,7 @@ def polish(task: Task, X: Array, steps: int, span: Span) -> Array:
             return X
 
 
-def _entropy_unit(task: Task, X: Array) -> float:
+def _entropy_unit(task: Workspace, X: Array) -> float:
     gradient = task.objective.smooth(task.whole(X), True).gradient
     size = (
         0.0

@@ -11,7 +11,7 @@ from emulant._core.optimal.exchange import Exchange
 from emulant._typing import Array
 from emulant._validation import warn
 from emulant.criteria.base import Criterion
-from emulant.design._shared.candidates import Pool, make_pool
+from emulant.design._shared.candidates import CandidatePool, make_pool
 from emulant.design._shared.existing import require_points
 from emulant.design._shared.spreading import spread_out
 from emulant.errors import InputError
@@ -22,7 +22,7 @@ _SEPARATION = 0.35
 
 
 @dataclass(frozen=True)
-class Brief:
+class DesignProblem:
     """n runs to add to some fixed ones."""
 
     checkpoint_name = "Brief"
@@ -33,7 +33,7 @@ class Brief:
     criterion: Criterion
 
     @functools.cached_property
-    def pool(self) -> Pool:
+    def pool(self) -> CandidatePool:
         """The points that exchanges choose from."""
         return make_pool(self.region, len(self.fixed) + self.n)
 
@@ -41,23 +41,25 @@ class Brief:
     def separation(self) -> float:
         """The least distance, in the unit cube, between a new run and any other."""
         points = (
-            Task(self).objective.measure.sample(max(256, 8 * (len(self.fixed) + self.n))).points
+            Workspace(self)
+            .objective.measure.sample(max(256, 8 * (len(self.fixed) + self.n)))
+            .points
         )
         gap = spread_out(points, self.fixed, self.n, self.region.box)[1][-1]
         return _SEPARATION * float(gap) if math.isfinite(gap) else 0.0
 
     def _identity(self) -> Any:
         """Identify the criterion by a value, which covers weights that are functions."""
-        task = Task(self)
+        task = Workspace(self)
         value = task.objective.smooth(task.whole(task.even)).value
         shape = self.region._spread(1 << 10), self.region.size, self.region.box.bounds
         return [self.n, self.fixed, shape, self.criterion, f"{value:.4g}"]
 
 
-class Task:
+class Workspace:
     """A brief with the workspaces of one thread."""
 
-    def __init__(self, brief: Brief) -> None:
+    def __init__(self, brief: DesignProblem) -> None:
         self.brief, self.n, self.fixed, self.region = brief, brief.n, brief.fixed, brief.region
         self.first, self.total = len(brief.fixed), len(brief.fixed) + brief.n
         self.has_choice = require_points(self.n, self.region, self.fixed)
@@ -115,7 +117,7 @@ class Task:
         return any(tracker.drift() > 1 for tracker in design.trackers)
 
 
-def warn_of_rounding(task: Task, outcome: str) -> None:
+def warn_of_rounding(task: Workspace, outcome: str) -> None:
     """Say that the criterion could not guide the whole search."""
     warn(
         f"{type(task.brief.criterion).__name__} reaches rounding level with {task.total} runs, so "

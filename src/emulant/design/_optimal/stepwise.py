@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array, Mask
-from emulant.design._engine.options import Budget
+from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
-from emulant.design._engine.search import Plan, Search, Span, State
-from emulant.design._optimal.problem import Brief, Task, warn_of_rounding
+from emulant.design._engine.search import LaneState, Plan, Search, Stage
+from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.regions.extremes import with_boundary
 
 _WORK = 6e10
@@ -19,11 +19,11 @@ BATCH = 48
 VARIANCE_GUARD = 0.5
 
 
-class Bench:
+class PartialDesign:
     """What a stepwise search builds once: its design so far, candidates and a sample."""
 
-    def __init__(self, brief: Brief, X: Array, local: bool) -> None:
-        self.task = task = Task(brief)
+    def __init__(self, brief: DesignProblem, X: Array, local: bool) -> None:
+        self.task = task = Workspace(brief)
         self.design = task.tracked(X, local=local)
         count = max(16384 if local else 2048, 8 * task.total)
         self.points = with_boundary(task.region, count if task.region.size > 1 << 17 else 1 << 17)
@@ -48,10 +48,10 @@ class Bench:
 
 
 @dataclass(frozen=True)
-class Stepwise(Search):
+class StepwiseSearch(Search):
     """Each step adds the run that `choose` picks."""
 
-    brief: Brief
+    brief: DesignProblem
     effort: float
     local = False
 
@@ -65,7 +65,7 @@ class Stepwise(Search):
     @abstractmethod
     def choose(
         self,
-        bench: Bench,
+        bench: PartialDesign,
         slot: int,
         memory: dict[str, Array],
         work: float,
@@ -73,11 +73,11 @@ class Stepwise(Search):
     ) -> Array:
         """Return the next run, scoring candidates for about `work` flops."""
 
-    def advance(self, state: State | None, span: Span, rng: np.random.Generator) -> State:
+    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
         """Add this stage's runs."""
         runs = [] if state is None else list(state.best)
         X = np.reshape(runs, (-1, self.brief.region.d))
-        bench = (state and state.live) or Bench(self.brief, X, self.local)
+        bench = (state and state.live) or PartialDesign(self.brief, X, self.local)
         memory = {} if state is None else {k: v.copy() for k, v in state.memory.items()}
         for done in span.steps():
             slot, on_time = bench.task.first + len(runs), span.elapsed() <= done
@@ -85,10 +85,10 @@ class Stepwise(Search):
             runs.append(self.choose(bench, slot, memory, work, rng))
             bench.design.place(slot, runs[-1])
         # A tracker that has been refocused is no longer what a fresh one would be, bit for bit.
-        return State((-len(runs),), np.array(runs), memory, None if self.local else bench)
+        return LaneState((-len(runs),), np.array(runs), memory, None if self.local else bench)
 
 
-def add_stepwise(task: Task, search: Stepwise, budget: Budget) -> Array:
+def add_stepwise(task: Workspace, search: StepwiseSearch, budget: SearchOptions) -> Array:
     """Run the search, and replace the runs that came after the criterion lost its digits."""
     if not task.has_choice:
         return task.even

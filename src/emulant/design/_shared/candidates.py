@@ -12,7 +12,7 @@ from emulant.regions import Box, Grid, Region
 from emulant.regions.extremes import with_boundary
 
 
-class Pool(ABC):
+class CandidatePool(ABC):
     """A finite set of points of a region."""
 
     size: float
@@ -26,7 +26,7 @@ class Pool(ABC):
         """Return points a step away from each row, as an array of shape (n, steps, d)."""
 
     @abstractmethod
-    def scaled(self, box: Box) -> "Pool":
+    def scaled(self, box: Box) -> "CandidatePool":
         """Return the same points in the box's unit scale."""
 
     @abstractmethod
@@ -34,7 +34,7 @@ class Pool(ABC):
         """Return an annealer that moves sites among these points."""
 
 
-class GridPool(Pool):
+class GridPool(CandidatePool):
     """A grid. A step changes one input by 1, 2, 4, ... levels."""
 
     def __init__(self, grid: Grid) -> None:
@@ -66,7 +66,7 @@ class GridPool(Pool):
         ]
         return out
 
-    def scaled(self, box: Box) -> Pool:
+    def scaled(self, box: Box) -> CandidatePool:
         """Return the same points in the box's unit scale."""
         levels = self.grid.levels
         rows = max(map(len, levels))
@@ -79,7 +79,7 @@ class GridPool(Pool):
         return GridAnnealer(design, first, stop, seed, self.grid.levels)
 
 
-class ListPool(Pool):
+class ListPool(CandidatePool):
     """A list of points. A step goes to one of the nearest."""
 
     def __init__(self, points: Array, box: Box) -> None:
@@ -99,7 +99,7 @@ class ListPool(Pool):
         ranks = np.arange(min(8 * self.box.d + 8, len(self.points))) + 1
         return self.points[self.tree.query(self.box._to_unit(X), ranks, eps=0.5)[1]]
 
-    def scaled(self, box: Box) -> Pool:
+    def scaled(self, box: Box) -> CandidatePool:
         """Return the same points in the box's unit scale."""
         return ListPool(box._to_unit(self.points), Box([(0, 1)] * box.d))
 
@@ -108,7 +108,7 @@ class ListPool(Pool):
         return CandidateAnnealer(design, first, stop, seed, self.points)
 
 
-def make_pool(region: Region, n: int, levels: int = 257) -> Pool:
+def make_pool(region: Region, n: int, levels: int = 257) -> CandidatePool:
     """Return the region's own points, or enough for a design of n runs if it is continuous."""
     if isinstance(region, Box):
         count = max(levels, math.ceil((4 * n) ** (1 / region.d)))

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from emulant._core.optimal.annealers import Annealer
-from emulant.design._engine.search import Span
+from emulant.design._engine.search import Stage
 
 
-def cooling(annealer: Annealer, moves: int, flops: float, span: Span) -> Iterator[None]:
+def cooling(annealer: Annealer, moves: int, flops: float, span: Stage) -> Iterator[None]:
     """Anneal from many uphill moves to nearly none, pausing now and then."""
     at_once = int(max(min(moves / 40, 2e8 / flops), 1))
     for done in span.pace(-(-moves // at_once)):

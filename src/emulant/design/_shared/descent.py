@@ -6,7 +6,7 @@ import numpy as np
 
 from emulant._core.numerics.lbfgs import Descent
 from emulant._typing import Array
-from emulant.design._engine.search import Span
+from emulant.design._engine.search import Stage
 from emulant.regions import Constrained, Region
 from emulant.regions.descent import descend
 
@@ -14,7 +14,7 @@ Cost = Callable[[Array], tuple[float, Array]]
 
 
 def minimize_design(
-    cost: Cost, U: Array, region: Region, steps: int, span: Span, tolerance: float = 1e-7
+    cost: Cost, U: Array, region: Region, steps: int, span: Stage, tolerance: float = 1e-7
 ) -> Array:
     """Return the end of a descent from U: by limited-memory BFGS, or along any constraints.
 

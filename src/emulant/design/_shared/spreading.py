@@ -4,7 +4,7 @@ import numpy as np
 
 from emulant._core.numerics.kdtree import KDTree
 from emulant._typing import Array
-from emulant.design._shared.candidates import Pool
+from emulant.design._shared.candidates import CandidatePool
 from emulant.design._shared.existing import repeats
 from emulant.regions import Box, Region
 
@@ -16,7 +16,7 @@ def spread_out(points: Array, fixed: Array, n: int, box: Box) -> tuple[Array, Ar
 
 
 def random_start(
-    pool: Pool, fixed: Array, n: int, box: Box, rng: np.random.Generator, choice: int = 4
+    pool: CandidatePool, fixed: Array, n: int, box: Box, rng: np.random.Generator, choice: int = 4
 ) -> Array:
     """Return n distinct points, well spread among `choice` times as many random ones."""
     m = choice * n + len(fixed)
@@ -27,7 +27,9 @@ def random_start(
         m *= 2
 
 
-def onto(X: Array, fixed: Array, pool: Pool, region: Region, rng: np.random.Generator) -> Array:
+def onto(
+    X: Array, fixed: Array, pool: CandidatePool, region: Region, rng: np.random.Generator
+) -> Array:
     """Move runs to the nearest points of a discrete region, and elsewhere if those are taken."""
     X = region._snap(X)
     if (clash := repeats(X, fixed)).any():
