@@ -93,10 +93,10 @@ class Meeting(Search):
     def plan(self):
         return Plan(1, 1, 1)
 
-    def advance(self, state, span, rng):
+    def advance(self, state, stage, rng):
         if state is None:
             Meeting.barrier.wait()
-        return LaneState((-span.lane,), np.array([span.lane]))
+        return LaneState((-stage.lane,), np.array([stage.lane]))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")

@@ -31,11 +31,11 @@ from emulant import cli
 from emulant.design._engine import runner
 from emulant.design._latin.annealing import HypercubeAnnealing
 
-def advance(self, state, span, rng, advance=HypercubeAnnealing.advance):
+def advance(self, state, stage, rng, advance=HypercubeAnnealing.advance):
     pathlib.Path(f"busy-{os.getpid()}").touch()
-    while not span.is_halted() or (span.lane == 1 and os.path.exists("deaf")):
+    while not stage.is_halted() or (stage.lane == 1 and os.path.exists("deaf")):
         time.sleep(0.01)
-    return advance(self, state, span, rng)
+    return advance(self, state, stage, rng)
 
 HypercubeAnnealing.advance = advance
 if os.path.exists("deaf"):

@@ -35,7 +35,7 @@ def _prepare(n: int, region: Region, existing: ArrayLike | None) -> tuple[Array,
 
 
 def _pack(
-    n: int, region: Region, metric: str, existing: ArrayLike | None, budget: SearchOptions
+    n: int, region: Region, metric: str, existing: ArrayLike | None, options: SearchOptions
 ) -> Array:
     as_norm(metric)
     fixed, forced = _prepare(n, region, existing)
@@ -43,7 +43,7 @@ def _pack(
         centre = region._snap(region.box._from_unit(np.full((1, region.d), 0.5)))
         return centre if region._contains(centre)[0] else region._spread(1)
     return (
-        run(SpherePacking(n, fixed, region, metric, budget.effort), budget)
+        run(SpherePacking(n, fixed, region, metric, options.effort), options)
         if forced is None
         else forced
     )
@@ -83,8 +83,8 @@ def maximin(
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 3.
     """
-    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    return _pack(n, as_region(region), metric, existing, budget)
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    return _pack(n, as_region(region), metric, existing, options)
 
 
 def minimax(
@@ -115,11 +115,13 @@ def minimax(
     ----------
     Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
     """
-    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     p, (fixed, forced) = as_norm(metric), _prepare(n, where, existing)
     return (
-        run(SphereCovering(n, fixed, where, p, budget.effort), budget) if forced is None else forced
+        run(SphereCovering(n, fixed, where, p, options.effort), options)
+        if forced is None
+        else forced
     )
 
 
@@ -153,11 +155,11 @@ def modified_maximin(
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
     """
-    budget, box = (
+    options, box = (
         SearchOptions(rng, effort, time_limit, progress, executor, checkpoint),
         as_box(region),
     )
-    U = box._to_unit(_pack(n, box, metric, None, budget))
+    U = box._to_unit(_pack(n, box, metric, None, options))
     if n == 1:
         return box._from_unit(U)
-    return box._from_unit(ranks_of(U + 1e-3 * budget.generator(0).random(U.shape)) / (n - 1))
+    return box._from_unit(ranks_of(U + 1e-3 * options.generator(0).random(U.shape)) / (n - 1))

@@ -45,34 +45,37 @@ def _function(name: str, metric: str) -> Callable[[Array], float]:
 
 
 def _arrange(
-    levels: Levels, name: str | None, metric: str, budget: SearchOptions, breaks_ties: bool = True
+    levels: Levels, name: str | None, metric: str, options: SearchOptions, breaks_ties: bool = True
 ) -> Array:
     n, d = levels.values.shape
     if name is None or n == 1 or d == 1:
-        return levels.design(levels.shuffled(budget.generator(1)))
+        return levels.design(levels.shuffled(options.generator(1)))
     pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
     return run(
-        HypercubeAnnealing(levels, pairing, budget.effort, budget.seconds, breaks_ties), budget
+        HypercubeAnnealing(levels, pairing, options.effort, options.seconds, breaks_ties), options
     )
 
 
-def _for_model(levels: Levels, task: Workspace, budget: SearchOptions) -> Array:
-    quick = copy.copy(budget)
+def _for_model(levels: Levels, workspace: Workspace, options: SearchOptions) -> Array:
+    quick = copy.copy(options)
     quick.effort, quick.progress = 0.03, False
     quick.seconds = quick.executor = quick.checkpoint = None
 
     def maximin(breaks_ties: bool) -> Array:
         X = _arrange(levels, "maximin", "euclidean", quick, breaks_ties)
-        return make_distinct(X, task.fixed, task.region, budget)
+        return make_distinct(X, workspace.fixed, workspace.region, options)
 
     # Ties do not matter in a start, and released checkpoints hold a digest of this very one.
     start = maximin(breaks_ties=False)
-    if task.n == 1 or task.region.d == 1:
+    if workspace.n == 1 or workspace.region.d == 1:
         return start
-    if not task.is_sound(start):
-        warn_of_rounding(task, "the design is a maximin Latin hypercube instead")
+    if not workspace.is_sound(start):
+        warn_of_rounding(workspace, "the design is a maximin Latin hypercube instead")
         return maximin(breaks_ties=True)
-    return run(CriterionAnnealing(task.brief, start, budget.effort, task.move_flops()), budget)
+    return run(
+        CriterionAnnealing(workspace.problem, start, options.effort, workspace.candidate_flops()),
+        options,
+    )
 
 
 def latin_hypercube(
@@ -127,9 +130,9 @@ def latin_hypercube(
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4; Husslage, Rennen, van Dam
     and den Hertog (2011), Optimization and Engineering 12.
     """
-    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
-    n, fixed, task = as_count("n", n), as_fixed("existing", existing, where), None
+    n, fixed, workspace = as_count("n", n), as_fixed("existing", existing, where), None
     as_choice("levels", levels, ("centers", "ends", "random"))
     if as_choice("metric", metric, _METRICS) != "euclidean" and criterion != "maximin":
         raise InputError('metric is for criterion="maximin" alone')
@@ -138,18 +141,18 @@ def latin_hypercube(
     )
     require_points(n, where, fixed)
     if isinstance(criterion, Criterion):
-        task = Workspace(DesignProblem(n, fixed, where, criterion))
-        task.check()
+        workspace = Workspace(DesignProblem(n, fixed, where, criterion))
+        workspace.check()
     elif criterion is not None:
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
     if not isinstance(where, Box | Grid):
         judge = _function(criterion, metric) if isinstance(criterion, str) else criterion
         maximin_metric = metric if criterion == "maximin" else None
         return run(
-            ConditionedHypercube(n, fixed, where, judge, budget.effort, maximin_metric), budget
+            ConditionedHypercube(n, fixed, where, judge, options.effort, maximin_metric), options
         )
-    cells = make_levels(n, where, levels, fixed, budget.generator(0))
-    if task is not None:
-        return _for_model(cells, task, budget)
+    cells = make_levels(n, where, levels, fixed, options.generator(0))
+    if workspace is not None:
+        return _for_model(cells, workspace, options)
     name = criterion if isinstance(criterion, str) else None
-    return make_distinct(_arrange(cells, name, metric, budget), fixed, where, budget)
+    return make_distinct(_arrange(cells, name, metric, options), fixed, where, options)

@@ -12,9 +12,9 @@ from emulant._validation import as_choice, as_count, as_number
 from emulant.criteria import ProcessCriterion, Robust
 from emulant.criteria.base import Criterion, as_criterion
 from emulant.design._engine.options import SearchOptions
-from emulant.design._optimal.boxes import BoxSearch, divide
+from emulant.design._optimal.boxes import BoxSearch, default_divisions
 from emulant.design._optimal.greedy import GreedySearch
-from emulant.design._optimal.joint import METHODS, choose_method, optimize
+from emulant.design._optimal.joint import METHODS, choose_method, optimize_jointly
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._optimal.stepwise import add_stepwise
 from emulant.design._shared.existing import as_fixed
@@ -26,9 +26,9 @@ _JOINT_FLOPS = 2e9
 
 
 def _task(n: int, fixed: Array, region: Region, criterion: Criterion) -> Workspace:
-    task = Workspace(DesignProblem(n, fixed, region, as_criterion(criterion)))
-    task.check()
-    return task
+    workspace = Workspace(DesignProblem(n, fixed, region, as_criterion(criterion)))
+    workspace.check()
+    return workspace
 
 
 def optimal(
@@ -85,24 +85,26 @@ def optimal(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Currin, Mitchell,
     Morris and Ylvisaker (1991), JASA 86, Section 3.2.
     """
-    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     as_choice("method", method, ("auto", *METHODS, "greedy"))
-    task = _task(as_count("n", n), np.empty((0, where.d)), where, criterion)
+    workspace = _task(as_count("n", n), np.empty((0, where.d)), where, criterion)
     if method == "auto":
-        is_large = task.objective.flops(task.total) > 5 * _JOINT_FLOPS * budget.effort
-        method = "greedy" if is_large else choose_method(task)
+        is_large = workspace.objective.flops(workspace.n_total) > 5 * _JOINT_FLOPS * options.effort
+        method = "greedy" if is_large else choose_method(workspace)
     if method == "greedy":
-        return add_stepwise(task, GreedySearch(task.brief, budget.effort), budget)
-    return optimize(task, method, budget)
+        return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
+    return optimize_jointly(workspace, method, options)
 
 
-def _divisions(boxes: int | Sequence[int] | None, task: Workspace) -> tuple[int, ...]:
+def _divisions(boxes: int | Sequence[int] | None, workspace: Workspace) -> tuple[int, ...]:
     if boxes is None:
-        return divide(task)
-    counts = list(boxes) if isinstance(boxes, Sequence | np.ndarray) else [boxes] * task.region.d
+        return default_divisions(workspace)
+    counts = (
+        list(boxes) if isinstance(boxes, Sequence | np.ndarray) else [boxes] * workspace.region.d
+    )
     divisions = tuple(as_count("each entry of boxes", count) for count in counts)
-    if len(divisions) != task.region.d or np.prod(divisions, dtype=float) > 2**40:
+    if len(divisions) != workspace.region.d or np.prod(divisions, dtype=float) > 2**40:
         raise InputError(f"boxes must be one small count for each of {task.region.d} inputs")
     return divisions
 
@@ -147,20 +149,22 @@ def augment(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Sections 5.3 and 7.3.
     """
-    budget = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     where = as_region(region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
-    task = _task(as_count("n_new", n_new), as_fixed("X", X, where), where, criterion)
+    workspace = _task(as_count("n_new", n_new), as_fixed("X", X, where), where, criterion)
     if method == "boxes" or boxes is not None:
         return add_stepwise(
-            task, BoxSearch(task.brief, budget.effort, _divisions(boxes, task)), budget
+            workspace,
+            BoxSearch(workspace.problem, options.effort, _divisions(boxes, workspace)),
+            options,
         )
-    is_large = task.objective.flops(task.total) > _JOINT_FLOPS * budget.effort
+    is_large = workspace.objective.flops(workspace.n_total) > _JOINT_FLOPS * options.effort
     if method == "greedy" or (method == "auto" and is_large):
-        return add_stepwise(task, GreedySearch(task.brief, budget.effort), budget)
-    return optimize(task, choose_method(task), budget)
+        return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
+    return optimize_jointly(workspace, choose_method(workspace), options)
 
 
 def robust(

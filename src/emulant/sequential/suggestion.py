@@ -103,10 +103,10 @@ def _for_prediction(
     is_plain = len(failed) == 0 and problem.spans.all()
     if problem.n <= _EXACT and not callable(problem.settings.trend) and is_plain:
         imse = IMSE.from_model(subject.model)
-        task = Workspace(DesignProblem(n, subject.runs.X, region, imse))
-        found = task.objective.smooth(task.whole(task.even))
+        workspace = Workspace(DesignProblem(n, subject.runs.X, region, imse))
+        found = workspace.objective.smooth(workspace.with_fixed(workspace.space_filling))
         # The search needs room to lower the IMSE before the trace runs out of digits.
-        if task.objective.is_sound(found._replace(error=30 * found.error)):
+        if workspace.objective.is_sound(found._replace(error=30 * found.error)):
             return augment(subject.runs.X, n, region, imse, rng=rng, effort=0.15)
     return _by_covariance(subject, n, clearance, rng)
 

@@ -11,7 +11,7 @@ from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import CandidatePool, make_pool
 from emulant.design._shared.descent import minimize_design
 from emulant.design._shared.existing import repeats
-from emulant.design._shared.spreading import onto, random_start
+from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Region
 from emulant.regions.extremes import with_boundary
 
@@ -57,13 +57,13 @@ class SphereCovering(Multistart):
         return value, gradient[len(self.fixed) :].astype(float)
 
     def _exchange(
-        self, X: Array, probes: Array, pool: CandidatePool, span: Stage, rng: np.random.Generator
+        self, X: Array, probes: Array, pool: CandidatePool, stage: Stage, rng: np.random.Generator
     ) -> Array:
         from scipy.spatial import KDTree
         from scipy.spatial.distance import cdist
 
         for i in np.concatenate([rng.permutation(self.n) for _ in range(4)]):
-            if span.expired():
+            if stage.expired():
                 break
             others = np.delete(X, i, axis=0)
             trial = np.vstack([X[[i]], pool.near(X[[i]])[0], pool.draw(32, rng)])
@@ -74,19 +74,21 @@ class SphereCovering(Multistart):
             X[i] = trial[(ratios.clip(1e-3, 10) ** 64).sum(axis=1).argmin()]
         return X
 
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         region, domain, total = self.region, self.region.domain, self.n + len(self.fixed)
         pool, points = make_pool(region, total), with_boundary(domain, max(1024, 32 * total))
         X, probes = random_start(pool, self.fixed, self.n, region.box, rng, 2), points
         for order in _ORDERS:
-            if order > 20 and domain.size > len(points) and not span.expired():
+            if order > 20 and domain.size > len(points) and not stage.expired():
                 probes = np.vstack([probes, holes(self._unit(X), domain, self.p, points)[0]])
             unit = region.box._to_unit(probes)
             norm = functools.partial(self._norm, probes=unit, order=order)
             X = region.box._from_unit(
-                minimize_design(norm, region.box._to_unit(X), region, 50, span, 1e-4)
+                minimize_design(norm, region.box._to_unit(X), region, 50, stage, 1e-4)
             )
         if region.is_discrete:
-            X = self._exchange(onto(X, self.fixed, pool, region, rng), unit, pool, span, rng)
+            X = self._exchange(
+                snap_distinct(X, self.fixed, pool, region, rng), unit, pool, stage, rng
+            )
         return LaneState((float(holes(self._unit(X), domain, self.p, probes)[1].max()),), X)

@@ -18,7 +18,7 @@ from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.cooling import cooling
 from emulant.design._shared.descent import minimize_design
 from emulant.design._shared.separation import maximin_cost, separation
-from emulant.design._shared.spreading import onto, random_start
+from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Box, Region
 
 # The mean overlap, as a share of the diameter, while hopping and then while polishing.
@@ -64,7 +64,7 @@ class SpherePacking(Multistart):
         """Make more attempts at small designs."""
         return self.plan_for(max(self.effort * min(600 / (self.n * self.region.d), 16), 2), True)
 
-    def _anneal(self, span: Stage, rng: np.random.Generator) -> Array:
+    def _anneal(self, stage: Stage, rng: np.random.Generator) -> Array:
         """Return a start in unit scale."""
         box, first, total = self.region.box, len(self.fixed), len(self.fixed) + self.n
         pool, unit = make_pool(self.region, total), Box([(0, 1)] * box.d)
@@ -81,7 +81,7 @@ class SpherePacking(Multistart):
         flops = 50.0 * total * (box.d + 8) + 2e4
         wanted = self.n * box.d * (200 if self.region.is_discrete else 30)
         for _ in cooling(
-            annealer, math.ceil(min(wanted, 2e9 / flops) * min(self.effort, 1)), flops, span
+            annealer, math.ceil(min(wanted, 2e9 / flops) * min(self.effort, 1)), flops, stage
         ):
             pass
         return annealer.best_design()
@@ -91,7 +91,7 @@ class SpherePacking(Multistart):
         return separation(U, self.region.box._to_unit(self.fixed), self.metric)
 
     def _relax(
-        self, packing: Packing, U: Array, overlap: float, span: Stage
+        self, packing: Packing, U: Array, overlap: float, stage: Stage
     ) -> tuple[float, Array]:
         diameter = packing.diameter
         pressure, steps = overlap * diameter * U.size, 400 if overlap >= _ROUGH else 1500
@@ -99,10 +99,10 @@ class SpherePacking(Multistart):
             descent = Descent(U, 0.05 * diameter, 3e-3 * overlap * diameter)
             at_once = max(200_000 // U.size // (1 + self.n // 300), 1)
             for _ in range(-(-steps // at_once)):
-                if not packing.relax(descent, pressure, min(at_once, steps)) or span.expired():
+                if not packing.relax(descent, pressure, min(at_once, steps)) or stage.expired():
                     break
             return descent.value, descent.best
-        U = minimize_design(lambda U: packing.value(U, pressure), U, self.region, 100, span)
+        U = minimize_design(lambda U: packing.value(U, pressure), U, self.region, 100, stage)
         return packing.value(U, pressure)[0], U
 
     def _kick(self, U: Array, diameter: float, rng: np.random.Generator) -> Array:
@@ -116,32 +116,32 @@ class SpherePacking(Multistart):
         U[rng.integers(self.n)] = probes[KDTree(probes).farthest(others, 1)[0][0]]
         return U
 
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one start."""
         box, is_box = self.region.box, isinstance(self.region, Box)
         is_regular = is_box and 2 <= box.d <= 4 and self.n > 2**box.d and len(self.fixed) == 0
         if is_regular and (is_first or rng.random() < 0.3):
             U = checkerboard(self.n, box.d, rng)
         else:
-            U = self._anneal(span, rng)
+            U = self._anneal(stage, rng)
         found = [U]
         if not self.region.is_discrete:
             start, fixed = self._separation(U)[0], box._to_unit(self.fixed)
             packing = Packing(fixed, self.n, self.metric == "cityblock", start)
-            value, U = self._relax(packing, self._relax(packing, U, 0.03, span)[1], _ROUGH, span)
+            value, U = self._relax(packing, self._relax(packing, U, 0.03, stage)[1], _ROUGH, stage)
             patience = idle = int(min(self.effort, 1) * min(2 * self.n, 12_000 / U.size)) * is_box
-            while idle > 0 and not span.expired():
+            while idle > 0 and not stage.expired():
                 trial, moved = self._relax(
-                    packing, self._kick(U, packing.diameter, rng), _ROUGH, span
+                    packing, self._kick(U, packing.diameter, rng), _ROUGH, stage
                 )
                 idle = patience if trial < value - 1e-4 * packing.diameter else idle - 1
                 value, U = (trial, moved) if trial < value else (value, U)
             for overlap in _FINE if U.size < 5000 else _FINE[:1]:
                 found.append(U)
-                U = self._relax(packing, U, overlap, span)[1]
+                U = self._relax(packing, U, overlap, stage)[1]
             found.append(U)
         costs = [maximin_cost(own, box._to_unit(self.fixed), self.metric) for own in found]
         X = box._from_unit(found[costs.index(min(costs))])
         if self.region.is_discrete:
-            X = onto(X, self.fixed, make_pool(self.region, self.n), self.region, rng)
+            X = snap_distinct(X, self.fixed, make_pool(self.region, self.n), self.region, rng)
         return LaneState(min(costs), X)

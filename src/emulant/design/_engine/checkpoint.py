@@ -41,11 +41,11 @@ def _digest(value: Any, out: Any) -> None:
 class Checkpoint:
     """The file of one search, which names the problem that it belongs to."""
 
-    def __init__(self, path: Path, problem: Any, budget: SearchOptions) -> None:
-        self.path, self.budget, self.due = path, budget, 0.0
+    def __init__(self, path: Path, problem: Any, options: SearchOptions) -> None:
+        self.path, self.options, self.due = path, options, 0.0
         self.restore = getattr(problem, "restore", lambda state: state)
         digest = hashlib.sha256()
-        _digest([problem, budget.seed, budget.effort, budget.seconds], digest)
+        _digest([problem, options.seed, options.effort, options.seconds], digest)
         self.problem = digest.hexdigest()
 
     def read(self) -> dict[int, tuple[int, LaneState]]:
@@ -59,7 +59,7 @@ class Checkpoint:
                     "is the checkpoint of another search: its size, region, criterion, method, rng "
                     "or effort differs. Delete it, or give another file name"
                 )
-            self.budget.began -= float(content["seconds"])
+            self.options.began -= float(content["seconds"])
             return {
                 int(own["lane"]): (
                     int(own["stages"]),
@@ -81,7 +81,7 @@ class Checkpoint:
             return
         content = {
             "problem": self.problem,
-            "seconds": time.time() - self.budget.began,
+            "seconds": time.time() - self.options.began,
             "lanes": [
                 {
                     "lane": lane,

@@ -36,35 +36,35 @@ class _Outcome:
 
 
 def _run_stage(
-    search: Search, state: LaneState | None, span: Stage, rng: np.random.Generator
+    search: Search, state: LaneState | None, stage: Stage, rng: np.random.Generator
 ) -> _Outcome:
     """Run a stage, wherever the executor has sent it."""
-    span = replace(span, halt=span.halt or Team.halt_flag)
-    return _Outcome(search.advance(state, span, rng), not span.is_halted())
+    stage = replace(stage, halt=stage.halt or Team.halt_flag)
+    return _Outcome(search.advance(state, stage, rng), not stage.is_halted())
 
 
 class _Director:
     """Hands out the stages of a search, and keeps what they find."""
 
-    def __init__(self, search: Search, budget: SearchOptions) -> None:
+    def __init__(self, search: Search, options: SearchOptions) -> None:
         self.search = search
-        self.budget = budget
+        self.options = options
         self.plan = search.plan()
-        self.is_timed = budget.seconds is not None and self.plan.elastic
-        if budget.seconds is not None and self.is_timed:
-            stages = min(math.ceil(budget.seconds**0.5), 1000)
+        self.is_timed = options.seconds is not None and self.plan.elastic
+        if options.seconds is not None and self.is_timed:
+            stages = min(math.ceil(options.seconds**0.5), 1000)
             self.plan = replace(self.plan, lanes=self._timed_lanes(), stages=stages)
-        self.file = Checkpoint(budget.checkpoint, search, budget) if budget.checkpoint else None
+        self.file = Checkpoint(options.checkpoint, search, options) if options.checkpoint else None
         # Each lane's number of finished stages, and its state after them.
         self.lanes = self.file.read() if self.file else {}
         self.cut_short: list[LaneState] = []
         self.halt = threading.Event()
         width = min(threads.get_count(), self.plan.lanes) if self.plan.threaded else 1
-        self.workers = Workers(budget.executor, width)
+        self.workers = Workers(options.executor, width)
 
     def _timed_lanes(self) -> int:
         """Under a time limit, give each worker one lane."""
-        executor = self.budget.executor
+        executor = self.options.executor
         if executor is None:
             return threads.get_count() if self.plan.threaded else 1
         # An adaptive cluster grows only while tasks are waiting.
@@ -76,17 +76,17 @@ class _Director:
             return
         is_local = isinstance(self.workers.executor, ThreadPoolExecutor)
         halt = self.halt if is_local else None
-        span = Stage(self.plan, lane, number, self.budget.began, self.budget.seconds, halt)
-        rng = self.budget.generator(lane, number)
-        self.workers.submit((lane, number), _run_stage, self.search, state, span, rng)
+        stage = Stage(self.plan, lane, number, self.options.began, self.options.seconds, halt)
+        rng = self.options.generator(lane, number)
+        self.workers.submit((lane, number), _run_stage, self.search, state, stage, rng)
 
     def _follow_cluster(self) -> None:
         """Give lanes to workers that join a timed search, and end it on time if none does."""
-        budget = self.budget
-        if budget.seconds is None or budget.executor is None:
+        options = self.options
+        if options.seconds is None or options.executor is None:
             return
-        if time.time() >= budget.began + budget.seconds:
-            if count_workers(budget.executor) == 0:
+        if time.time() >= options.began + options.seconds:
+            if count_workers(options.executor) == 0:
                 self.workers.recall("the cluster has no worker, and the time limit has passed")
         elif self.is_timed:
             first = self.plan.lanes
@@ -140,7 +140,7 @@ class _Director:
         with self.workers, ExitStack() as stack:
             stack.callback(self.halt.set)
             bar = None
-            if self.budget.progress:
+            if self.options.progress:
                 from tqdm import tqdm
 
                 bar = tqdm(
@@ -158,6 +158,6 @@ class _Director:
                 raise self._wind_up() from interrupt
 
 
-def run(search: Search, budget: SearchOptions) -> Array:
+def run(search: Search, options: SearchOptions) -> Array:
     """Return the best design of any lane."""
-    return _Director(search, budget).run()
+    return _Director(search, options).run()

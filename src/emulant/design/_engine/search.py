@@ -74,7 +74,7 @@ class LaneState:
     cost: tuple[float, ...]  # compared in order; smaller is better
     best: Array
     memory: dict[str, Array] = field(default_factory=dict)
-    live: Any = None  # saves rebuilding what `memory` determines; it never leaves the process
+    cache: Any = None  # saves rebuilding what `memory` determines; it never leaves the process
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LaneState, (self.cost, self.best, self.memory)
@@ -91,7 +91,7 @@ class Search(ABC):
         """Return the amount of work, which must not depend on the machine."""
 
     @abstractmethod
-    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
+    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Run one stage of a lane. The first must give a design, even with no time left."""
 
     def finish(self, best: Array) -> Array:
@@ -106,7 +106,7 @@ class Multistart(Search):
     """The best of several independent attempts."""
 
     @abstractmethod
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Return one attempt's design. `is_first` marks one attempt of the whole search."""
 
     @staticmethod
@@ -116,9 +116,9 @@ class Multistart(Search):
         steps = max(round(attempts / lanes), 1)
         return Plan(lanes, steps, min(steps, 1000), threaded)
 
-    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
+    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Make this stage's attempts."""
-        for _ in span.steps():
-            found = self.attempt(span, rng, state is None and span.lane == 0)
+        for _ in stage.steps():
+            found = self.attempt(stage, rng, state is None and stage.lane == 0)
             state = found if state is None or found.cost < state.cost else state
-        return state or self.attempt(span, rng, span.lane == 0)
+        return state or self.attempt(stage, rng, stage.lane == 0)

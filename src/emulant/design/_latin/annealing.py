@@ -12,8 +12,8 @@ from emulant._typing import Array
 from emulant.design._engine.search import LaneState, Plan, Search, Stage
 from emulant.design._latin.constructions import (
     ascent_work,
-    best_structure,
-    has_structure,
+    best_construction,
+    has_construction,
     sobol_ranks,
 )
 from emulant.design._latin.levels import Levels, ranks_of
@@ -67,7 +67,7 @@ class HypercubeAnnealing(Search):
         self.lanes = 2 * min(math.ceil(effort**0.5 / 4), 128)
         usual = min(10_000 * n * d * self.move, 0.3 * _SECOND * min(max(n / 100, 1.0), 25) ** 0.7)
         self.work = effort * usual * 2 / self.lanes if seconds is None else seconds * _SECOND
-        self.constructs = self.by_distance and has_structure(n, d)
+        self.constructs = self.by_distance and has_construction(n, d)
         least = 5 * d if self.constructs and n == total else 10
         self.anneals = self.work > least * n * self.move or total < 200
         if not self.anneals and seconds is None:
@@ -130,29 +130,29 @@ class HypercubeAnnealing(Search):
         """Return random ranks, or even ones where annealing cannot do much."""
         if self.pairing is None or self.moves_each() > 30 or self.n < 200 or self.d > 1000:
             return self.levels.shuffled(rng)
-        if self.by_distance and has_structure(self.n, self.d):
+        if self.by_distance and has_construction(self.n, self.d):
             squared = self.pairing == Pairing.EUCLIDEAN
-            return best_structure(self.n, self.d, squared, 1, rng, False).ranks
+            return best_construction(self.n, self.d, squared, 1, rng, False).ranks
         return sobol_ranks(self.n, self.d, rng)
 
-    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
+    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Take this stage's steps, starting a new cycle when one is due."""
         lane = AnnealingLane(self, rng, state)
-        work = self.work / max(span.plan.steps, 1)
-        if span.seconds is not None:
+        work = self.work / max(stage.plan.steps, 1)
+        if stage.seconds is not None:
             work = min(work, _STEP / 4)
-        for done in span.steps():
+        for done in stage.steps():
             cycle, phase = divmod(done * self.cycles, 1)
             if cycle > lane.cycle:
                 lane.restart(cycle)
-            is_turn = (span.lane + cycle) % 2 == 0 or self.d == 2 or not self.anneals
+            is_turn = (stage.lane + cycle) % 2 == 0 or self.d == 2 or not self.anneals
             if not (self.constructs and is_turn):
                 lane.cool(phase, 1.0, work)
             elif phase < _CONSTRUCTING or not self.anneals:
                 lane.construct(work)
             else:
                 lane.cool((phase - _CONSTRUCTING) / (1 - _CONSTRUCTING), 0.3, work)
-        if self.breaks_ties and self.anneals and span.number == span.plan.stages - 1:
+        if self.breaks_ties and self.anneals and stage.number == stage.plan.stages - 1:
             lane.part_closest_pairs(min(_PARTING * self.work, _STEP))
         return lane.state()
 
@@ -204,7 +204,7 @@ class AnnealingLane:
         ascents = int(work / ascent_work(n, d) + self.rng.random()) or int(self.reached == 0)
         if ascents == 0:
             return
-        found = best_structure(n, d, squared, ascents, self.rng, self.search.breaks_ties)
+        found = best_construction(n, d, squared, ascents, self.rng, self.search.breaks_ties)
         if found.separation > self.reached:
             self.reached, self.ranks = found.separation, found.ranks
         cost = self.search.cost(-found.separation, found.closest_pairs)

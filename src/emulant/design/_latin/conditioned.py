@@ -55,7 +55,7 @@ class ConditionedHypercube(Multistart):
         )
         return points[self.region._contains(points)]
 
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         region, first, total = self.region, len(self.fixed), len(self.fixed) + self.n
         pool, inputs = make_pool(region, total), np.arange(region.d)
@@ -66,14 +66,14 @@ class ConditionedHypercube(Multistart):
 
         X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region.box, rng)])
         points, counts = pool.draw(1 << 12, rng), np.zeros((total, region.d), dtype=np.intp)
-        of_points, task, design = cells(points), None, None
+        of_points, workspace, design = cells(points), None, None
         np.add.at(counts, (cells(X), inputs), 1)
         if isinstance(self.criterion, Criterion):
-            task = Workspace(DesignProblem(self.n, self.fixed, region, self.criterion))
-            design = task.tracked(X[first:])
+            workspace = Workspace(DesignProblem(self.n, self.fixed, region, self.criterion))
+            design = workspace.incremental(X[first:])
         passes = round(np.clip(1000 * self.effort / self.n, 2, 12))
         for i in first + np.concatenate([rng.permutation(self.n) for _ in range(passes)]):
-            if span.expired():
+            if stage.expired():
                 break
             counts[cells(X[[i]]), inputs] -= 1
             clashes = counts[of_points, inputs].sum(axis=1)
@@ -93,7 +93,7 @@ class ConditionedHypercube(Multistart):
             else:
                 X[i] = min(trial[: 2 + 300 // total], key=lambda x: self._judge(X, i, x))
             counts[cells(X[[i]]), inputs] += 1
-        value = task.objective.exact(X).value if task else self._judge(X, 0, X[0])
+        value = workspace.objective.exact(X).value if workspace else self._judge(X, 0, X[0])
         return self.restore(LaneState((float(np.sum(counts == 0)), value), X[first:]))
 
     def restore(self, state: LaneState) -> LaneState:

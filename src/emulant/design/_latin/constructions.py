@@ -21,7 +21,7 @@ def is_periodic(n: int, d: int) -> bool:
     return n <= _LARGEST_PERIODIC and d <= 5
 
 
-def has_structure(n: int, d: int) -> bool:
+def has_construction(n: int, d: int) -> bool:
     """Return whether a construction is worth trying."""
     return n > 4 and (is_periodic(n, d) or n >= max(_SMALLEST_LATTICE, 12 * d))
 
@@ -55,7 +55,7 @@ def _best_ascent(
     return best
 
 
-def best_structure(
+def best_construction(
     n: int, d: int, squared: bool, ascents: int, rng: np.random.Generator, breaks_ties: bool
 ) -> Construction:
     """Return the best separated construction found: with `breaks_ties`, by the fewest pairs."""

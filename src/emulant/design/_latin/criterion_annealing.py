@@ -20,13 +20,18 @@ class CriterionAnnealing(Multistart):
 
     checkpoint_name = "CriterionSwaps"
 
-    brief: DesignProblem
+    problem: DesignProblem
     start: Array
     effort: float
     move: float  # the flops of scoring one candidate
 
     def _identity(self) -> dict[str, object]:
-        return {"brief": self.brief, "start": self.start, "effort": self.effort, "move": self.move}
+        return {
+            "brief": self.problem,
+            "start": self.start,
+            "effort": self.effort,
+            "move": self.move,
+        }
 
     def _moves(self) -> float:
         return min(150 * self.start.size, _WORK / (20 * self.move + 3e4)) * self.effort**0.5
@@ -35,12 +40,17 @@ class CriterionAnnealing(Multistart):
         """Make two attempts, or more with more effort."""
         return self.plan_for(2 * max(self.effort**0.5, 1), threaded=True)
 
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Anneal once."""
-        task = Workspace(self.brief)
-        design = task.tracked(self.start)
-        annealer = SwapAnnealer(design, task.first, task.total, int(rng.integers(2**63)))
-        X = cool(task, annealer, design, math.ceil(self._moves()), span)
-        found = [(task.objective.exact(task.whole(own)).value, own) for own in (X, self.start)]
+        workspace = Workspace(self.problem)
+        design = workspace.incremental(self.start)
+        annealer = SwapAnnealer(
+            design, workspace.n_fixed, workspace.n_total, int(rng.integers(2**63))
+        )
+        X = cool(workspace, annealer, design, math.ceil(self._moves()), stage)
+        found = [
+            (workspace.objective.exact(workspace.with_fixed(own)).value, own)
+            for own in (X, self.start)
+        ]
         value, X = min(found, key=lambda pair: pair[0])
         return LaneState((value,), X)

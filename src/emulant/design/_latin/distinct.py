@@ -6,15 +6,15 @@ from emulant._typing import Array
 from emulant.design._engine.options import SearchOptions
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.existing import repeats
-from emulant.design._shared.spreading import onto
+from emulant.design._shared.spreading import snap_distinct
 from emulant.regions import Region
 
 
-def make_distinct(X: Array, fixed: Array, region: Region, budget: SearchOptions) -> Array:
+def make_distinct(X: Array, fixed: Array, region: Region, options: SearchOptions) -> Array:
     """On a coarse grid, part runs that repeat: by swaps, which keep the balance, or by moves."""
     if not region.is_discrete:
         return X
-    rng, X, count = budget.generator(2), X.copy(), repeats(X, fixed).sum()
+    rng, X, count = options.generator(2), X.copy(), repeats(X, fixed).sum()
     for _ in range(300_000 // (len(X) + len(fixed) + 100)):
         if count == 0:
             return X
@@ -23,4 +23,4 @@ def make_distinct(X: Array, fixed: Array, region: Region, budget: SearchOptions)
         trial[rows, k] = X[rows[::-1], k]
         if (found := repeats(trial, fixed).sum()) <= count:
             X, count = rng.permutation(trial), found
-    return onto(X, fixed, make_pool(region, len(X)), region, rng)
+    return snap_distinct(X, fixed, make_pool(region, len(X)), region, rng)

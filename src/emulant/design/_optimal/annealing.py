@@ -10,17 +10,23 @@ from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.cooling import cooling
 
 
-def cool(task: Workspace, annealer: Annealer, design: Exchange, moves: int, span: Stage) -> Array:
+def cool(
+    workspace: Workspace, annealer: Annealer, design: Exchange, moves: int, stage: Stage
+) -> Array:
     """Anneal, factoring afresh whenever updates have drifted. Return the best design."""
-    for _ in cooling(annealer, moves, 30 * task.score_flops(design), span):
-        if task.has_drifted(design):
-            design = task.tracked(design.sites[task.first :])
+    for _ in cooling(annealer, moves, 30 * workspace.score_flops(design), stage):
+        if workspace.has_drifted(design):
+            design = workspace.incremental(design.sites[workspace.n_fixed :])
             annealer.follow(design)
     return annealer.best_design()
 
 
-def anneal(task: Workspace, X: Array, moves: int, span: Stage, rng: np.random.Generator) -> Array:
+def anneal(
+    workspace: Workspace, X: Array, moves: int, stage: Stage, rng: np.random.Generator
+) -> Array:
     """Move one run at a time, now and then uphill."""
-    design = task.tracked(X)
-    annealer = task.brief.pool.annealer(design, task.first, task.total, int(rng.integers(2**63)))
-    return cool(task, annealer, design, moves, span)
+    design = workspace.incremental(X)
+    annealer = workspace.problem.pool.annealer(
+        design, workspace.n_fixed, workspace.n_total, int(rng.integers(2**63))
+    )
+    return cool(workspace, annealer, design, moves, stage)

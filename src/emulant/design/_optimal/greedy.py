@@ -19,26 +19,28 @@ class GreedySearch(StepwiseSearch):
 
     def choose(
         self,
-        bench: PartialDesign,
+        partial: PartialDesign,
         slot: int,
         memory: dict[str, Array],
         work: float,
         rng: np.random.Generator,
     ) -> Array:
         """Return the next run, scoring candidates for about `work` flops."""
-        design, points, task = bench.design, bench.points, bench.task
+        design, points, workspace = partial.design, partial.points, partial.workspace
         gains = memory.setdefault("gains", np.full(len(points), np.inf))
         variances = memory.setdefault("variances", np.full(len(points), np.inf))
-        clear = bench.is_clear(points)
-        if np.sum(clear & (gains > -np.inf)) > task.total:
+        clear = partial.is_clear(points)
+        if np.sum(clear & (gains > -np.inf)) > workspace.n_total:
             gains[~clear] = -np.inf
         if "average" not in memory or slot % (slot // 64 + 1) == 0:
             memory["average"] = np.array(
-                np.sum(bench.variances(bench.sample.points) * bench.sample.weights)
+                np.sum(partial.variances(partial.sample.points) * partial.sample.weights)
             )
-        floor = VARIANCE_GUARD * float(memory["average"]) if task.objective.is_variance else 0.0
-        allowance = max(0.5 * work / task.score_flops(design), 2 * BATCH)
-        is_lazy = allowance < len(points) or not task.objective.is_variance
+        floor = (
+            VARIANCE_GUARD * float(memory["average"]) if workspace.objective.is_variance else 0.0
+        )
+        allowance = max(0.5 * work / workspace.score_flops(design), 2 * BATCH)
+        is_lazy = allowance < len(points) or not workspace.objective.is_variance
         size = 2 * BATCH if is_lazy else len(points)
         stale, best = gains > -np.inf, -1
         while stale.any():
@@ -56,9 +58,11 @@ class GreedySearch(StepwiseSearch):
                 allowance - len(batch),
                 int(max(min(2 * size, allowance - size), BATCH)),
             )
-        if task.region.size > len(points):
-            moved = hike(task, design, slot, points[[best]], 0.5 * work / task.score_flops(design))
-            if bench.variances(moved[None])[0] >= floor and bench.is_clear(moved[None])[0]:
+        if workspace.region.size > len(points):
+            moved = hike(
+                workspace, design, slot, points[[best]], 0.5 * work / workspace.score_flops(design)
+            )
+            if partial.variances(moved[None])[0] >= floor and partial.is_clear(moved[None])[0]:
                 return moved
         gains[best] = -np.inf
         return points[best]

@@ -14,7 +14,7 @@ from emulant.design._optimal.detmax import detmax
 from emulant.design._optimal.exchange import exchange
 from emulant.design._optimal.polish import polish
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
-from emulant.design._shared.spreading import onto, random_start, spread_out
+from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
 # The work of a search at effort 1, and the least that a call from Python counts as, in flops.
@@ -28,7 +28,7 @@ class JointSearch(Multistart):
 
     checkpoint_name = "Joint"
 
-    brief: DesignProblem
+    problem: DesignProblem
     method: str
     effort: float
     evaluation: float  # the flops of the criterion and its gradient
@@ -36,7 +36,7 @@ class JointSearch(Multistart):
 
     def _identity(self) -> dict[str, object]:
         return {
-            "brief": self.brief,
+            "brief": self.problem,
             "method": self.method,
             "effort": self.effort,
             "evaluation": self.evaluation,
@@ -44,28 +44,30 @@ class JointSearch(Multistart):
         }
 
     def _steps(self) -> int:
-        most = 30 + self.effort**0.5 * min(100 + 4 * self.brief.n * self.brief.region.d, 1000)
+        most = 30 + self.effort**0.5 * min(100 + 4 * self.problem.n * self.problem.region.d, 1000)
         return int(np.clip(5 * self.effort * _WORK / self.evaluation, 30, most))
 
     def _moves(self) -> int:
-        wanted = 150.0 * self.brief.n * self.brief.region.d
-        return int(max(self.effort**0.5 * min(wanted, _WORK / (40 * self.move)), 4 * self.brief.n))
+        wanted = 150.0 * self.problem.n * self.problem.region.d
+        return int(
+            max(self.effort**0.5 * min(wanted, _WORK / (40 * self.move)), 4 * self.problem.n)
+        )
 
     def _passes(self) -> int:
-        return int(np.clip(self.effort * _WORK / (100 * self.brief.n * self.move), 2, _PASSES))
+        return int(np.clip(self.effort * _WORK / (100 * self.problem.n * self.move), 2, _PASSES))
 
     def _excursion(self) -> float:
-        return 3 * (min(self.brief.pool.size, max(1e7 / self.move, 300)) * self.move + _CALL)
+        return 3 * (min(self.problem.pool.size, max(1e7 / self.move, 300)) * self.move + _CALL)
 
     def _excursions(self) -> int:
         affordable = min(
-            self.effort**0.5 * 60 * self.brief.n, self.effort * _WORK / self._excursion()
+            self.effort**0.5 * 60 * self.problem.n, self.effort * _WORK / self._excursion()
         )
-        return int(max(affordable, 2 * self.brief.n))
+        return int(max(affordable, 2 * self.problem.n))
 
     def plan(self) -> Plan:
         """Make as many attempts as the effort pays for."""
-        n, region = self.brief.n, self.brief.region
+        n, region = self.problem.n, self.problem.region
         sweep = n * (max(2e7, 100 * self.move) + _CALL)
         cost = {
             "gradient": 0.0,
@@ -79,64 +81,77 @@ class JointSearch(Multistart):
         threaded = self.evaluation < 2e9 and (self.method == "anneal" or self.evaluation > 5e6)
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
-    def _start(self, task: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
+    def _start(self, workspace: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
         """Spread runs over the region, or as often over where its weight lies."""
-        measure, box = task.objective.measure, task.region.box
-        if self.method == "gradient" and not task.region.is_discrete and rng.random() < 0.5:
-            sample = measure.sample(max(1024, 16 * task.total))
+        measure, box = workspace.objective.measure, workspace.region.box
+        if self.method == "gradient" and not workspace.region.is_discrete and rng.random() < 0.5:
+            sample = measure.sample(max(1024, 16 * workspace.n_total))
             order = np.argsort(
                 rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
             )
-            points = sample.points[order][task.region._contains(sample.points[order])]
-            if len(points) >= 3 * task.n:
-                return spread_out(points[: 3 * task.n], task.fixed, task.n, box)[0]
-        return random_start(task.brief.pool, task.fixed, task.n, box, rng, 16 if is_first else 3)
+            points = sample.points[order][workspace.region._contains(sample.points[order])]
+            if len(points) >= 3 * workspace.n:
+                return spread_out(points[: 3 * workspace.n], workspace.fixed, workspace.n, box)[0]
+        return random_start(
+            workspace.problem.pool, workspace.fixed, workspace.n, box, rng, 16 if is_first else 3
+        )
 
-    def attempt(self, span: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
+    def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
-        task = Workspace(self.brief)
-        X = self._start(task, rng, is_first)
-        if not task.is_sound(X):
-            X = task.even
+        workspace = Workspace(self.problem)
+        X = self._start(workspace, rng, is_first)
+        if not workspace.is_sound(X):
+            X = workspace.space_filling
         if self.method == "detmax":
-            X = detmax(task, X, self._excursions(), span, rng)
+            X = detmax(workspace, X, self._excursions(), stage, rng)
         elif self.method == "anneal":
-            X = anneal(task, X, self._moves(), span, rng)
+            X = anneal(workspace, X, self._moves(), stage, rng)
         elif self.method == "exchange":
-            X = exchange(task, X, self._passes(), span, rng)
-        if self.method == "gradient" or not task.region.is_discrete:
-            X = polish(task, X if task.is_sound(X) else task.even, self._steps(), span)
-        if task.region.is_discrete and self.method != "exchange":
-            X = onto(X, task.fixed, task.brief.pool, task.region, rng)
-            X = exchange(task, X, self._passes(), span, rng)
-        found = task.objective.exact(task.whole(X))
-        return LaneState((found.value if task.objective.is_sound(found) else math.inf,), X)
+            X = exchange(workspace, X, self._passes(), stage, rng)
+        if self.method == "gradient" or not workspace.region.is_discrete:
+            X = polish(
+                workspace,
+                X if workspace.is_sound(X) else workspace.space_filling,
+                self._steps(),
+                stage,
+            )
+        if workspace.region.is_discrete and self.method != "exchange":
+            X = snap_distinct(X, workspace.fixed, workspace.problem.pool, workspace.region, rng)
+            X = exchange(workspace, X, self._passes(), stage, rng)
+        found = workspace.objective.exact(workspace.with_fixed(X))
+        return LaneState((found.value if workspace.objective.is_sound(found) else math.inf,), X)
 
 
-def choose_method(task: Workspace) -> str:
+def choose_method(workspace: Workspace) -> str:
     """Return the method that does best on this kind of problem."""
-    if not task.region.is_discrete:
-        rough = not all(process.correlation.differentiable for process in task.objective.processes)
-        return "anneal" if rough and not task.objective.is_variance else "gradient"
-    is_cheap = task.objective.flops(task.total) < 1e7
+    if not workspace.region.is_discrete:
+        rough = not all(
+            process.correlation.differentiable for process in workspace.objective.processes
+        )
+        return "anneal" if rough and not workspace.objective.is_variance else "gradient"
+    is_cheap = workspace.objective.flops(workspace.n_total) < 1e7
     return "anneal" if is_cheap else "exchange"
 
 
-def optimize(task: Workspace, method: str, budget: SearchOptions) -> Array:
+def optimize_jointly(workspace: Workspace, method: str, options: SearchOptions) -> Array:
     """Return the best new runs found, or space-filling ones if the criterion has no digits."""
-    if not task.has_choice:
-        return task.even
-    if not task.is_sound(task.even):
-        warn_of_rounding(task, "the design is space-filling instead")
-        return task.even
+    if not workspace.has_choice:
+        return workspace.space_filling
+    if not workspace.is_sound(workspace.space_filling):
+        warn_of_rounding(workspace, "the design is space-filling instead")
+        return workspace.space_filling
     search = JointSearch(
-        task.brief, method, budget.effort, task.objective.flops(task.total), task.move_flops()
+        workspace.problem,
+        method,
+        options.effort,
+        workspace.objective.flops(workspace.n_total),
+        workspace.candidate_flops(),
     )
-    X = run(search, budget)
-    found = task.objective.smooth(task.whole(X))
-    if not task.objective.is_sound(found):
-        warn_of_rounding(task, "the design is space-filling instead")
-        return task.even
-    if not task.objective.is_sound(found._replace(error=2 * found.error)):
-        warn_of_rounding(task, "the search stopped there")
+    X = run(search, options)
+    found = workspace.objective.smooth(workspace.with_fixed(X))
+    if not workspace.objective.is_sound(found):
+        warn_of_rounding(workspace, "the design is space-filling instead")
+        return workspace.space_filling
+    if not workspace.objective.is_sound(found._replace(error=2 * found.error)):
+        warn_of_rounding(workspace, "the search stopped there")
     return X

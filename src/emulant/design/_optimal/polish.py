@@ -11,21 +11,23 @@ from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.descent import minimize_design
 
 
-def polish(task: Workspace, X: Array, steps: int, span: Stage) -> Array:
+def polish(workspace: Workspace, X: Array, steps: int, stage: Stage) -> Array:
     """Descend on the criterion, or its logarithm, as far as rounding allows.
 
     A penalty holds the runs apart. It starts soft, since a stiff one slows the descent.
     """
-    objective, box, first = task.objective, task.region.box, task.first
+    objective, box, first = workspace.objective, workspace.region.box, workspace.n_fixed
     # Near the identity matrix, all entropies are close to 0 and only their ratios matter.
-    unit = 1.0 if objective.is_variance else _entropy_unit(task, X)
-    stiffness, spheres = 2 / task.total, None
-    if task.brief.separation:
-        spheres = Packing(box._to_unit(task.fixed), task.n, False, task.brief.separation)
+    unit = 1.0 if objective.is_variance else _entropy_unit(workspace, X)
+    stiffness, spheres = 2 / workspace.n_total, None
+    if workspace.problem.least_spacing:
+        spheres = Packing(
+            box._to_unit(workspace.fixed), workspace.n, False, workspace.problem.least_spacing
+        )
 
     def cost(U: Array) -> tuple[float, Array]:
         X = box._from_unit(U)
-        found = objective.smooth(task.whole(X), True)
+        found = objective.smooth(workspace.with_fixed(X), True)
         if found.gradient is None or not objective.is_sound(found):
             return math.inf, np.zeros(X.shape)
         value = math.log(found.value) if objective.is_variance else found.value / unit
@@ -39,23 +41,27 @@ def polish(task: Workspace, X: Array, steps: int, span: Stage) -> Array:
     while True:
         start, X = (
             X,
-            box._from_unit(minimize_design(cost, box._to_unit(X), task.region, steps, span)),
+            box._from_unit(minimize_design(cost, box._to_unit(X), workspace.region, steps, stage)),
         )
-        if span.expired():
+        if stage.expired():
             return X
-        if spheres is not None and spheres.least < 0.9 * task.brief.separation and stiffness < 1e6:
+        if (
+            spheres is not None
+            and spheres.least < 0.9 * workspace.problem.least_spacing
+            and stiffness < 1e6
+        ):
             # Runs that have met in a corner feel no push, so go back.
-            X = start if spheres.least < 0.1 * task.brief.separation else X
+            X = start if spheres.least < 0.1 * workspace.problem.least_spacing else X
             stiffness, steps = 30 * stiffness, min(steps, 100)
-        elif not objective.sharpen(task.whole(X)):
+        elif not objective.sharpen(workspace.with_fixed(X)):
             return X
 
 
-def _entropy_unit(task: Workspace, X: Array) -> float:
-    gradient = task.objective.smooth(task.whole(X), True).gradient
+def _entropy_unit(workspace: Workspace, X: Array) -> float:
+    gradient = workspace.objective.smooth(workspace.with_fixed(X), True).gradient
     size = (
         0.0
         if gradient is None
-        else np.abs(gradient * task.region.box._stretch(task.whole(X))).sum()
+        else np.abs(gradient * workspace.region.box._stretch(workspace.with_fixed(X))).sum()
     )
     return min(max(0.01 * float(size), 1e-12), 1.0)

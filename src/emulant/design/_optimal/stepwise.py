@@ -22,12 +22,16 @@ VARIANCE_GUARD = 0.5
 class PartialDesign:
     """What a stepwise search builds once: its design so far, candidates and a sample."""
 
-    def __init__(self, brief: DesignProblem, X: Array, local: bool) -> None:
-        self.task = task = Workspace(brief)
-        self.design = task.tracked(X, local=local)
-        count = max(16384 if local else 2048, 8 * task.total)
-        self.points = with_boundary(task.region, count if task.region.size > 1 << 17 else 1 << 17)
-        self.sample = task.objective.measure.sample(max(4096, 8 * task.total) if local else 128)
+    def __init__(self, problem: DesignProblem, X: Array, local: bool) -> None:
+        self.workspace = workspace = Workspace(problem)
+        self.design = workspace.incremental(X, local=local)
+        count = max(16384 if local else 2048, 8 * workspace.n_total)
+        self.points = with_boundary(
+            workspace.region, count if workspace.region.size > 1 << 17 else 1 << 17
+        )
+        self.sample = workspace.objective.measure.sample(
+            max(4096, 8 * workspace.n_total) if local else 128
+        )
 
     def is_clear(self, points: Array) -> Mask:
         """Return which points are apart from the runs so far.
@@ -36,10 +40,12 @@ class PartialDesign:
         """
         from scipy.spatial import KDTree
 
-        task, box = self.task, self.task.region.box
-        if len(self.design.slots) == 0 or not any(p.noise[0] for p in task.objective.processes):
+        workspace, box = self.workspace, self.workspace.region.box
+        if len(self.design.slots) == 0 or not any(
+            p.noise[0] for p in workspace.objective.processes
+        ):
             return np.ones(len(points), dtype=bool)
-        reach, tree = task.brief.separation, KDTree(box._to_unit(self.design.sites))
+        reach, tree = workspace.problem.least_spacing, KDTree(box._to_unit(self.design.sites))
         return np.isinf(tree.query(box._to_unit(points), distance_upper_bound=reach)[0])
 
     def variances(self, points: Array) -> Array:
@@ -51,21 +57,21 @@ class PartialDesign:
 class StepwiseSearch(Search):
     """Each step adds the run that `choose` picks."""
 
-    brief: DesignProblem
+    problem: DesignProblem
     effort: float
     local = False
 
     def _identity(self) -> dict[str, object]:
-        return {"brief": self.brief, "effort": self.effort}
+        return {"brief": self.problem, "effort": self.effort}
 
     def plan(self) -> Plan:
         """Take a step a run."""
-        return Plan(1, self.brief.n, min(self.brief.n, 50), elastic=False)
+        return Plan(1, self.problem.n, min(self.problem.n, 50), elastic=False)
 
     @abstractmethod
     def choose(
         self,
-        bench: PartialDesign,
+        partial: PartialDesign,
         slot: int,
         memory: dict[str, Array],
         work: float,
@@ -73,31 +79,33 @@ class StepwiseSearch(Search):
     ) -> Array:
         """Return the next run, scoring candidates for about `work` flops."""
 
-    def advance(self, state: LaneState | None, span: Stage, rng: np.random.Generator) -> LaneState:
+    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Add this stage's runs."""
         runs = [] if state is None else list(state.best)
-        X = np.reshape(runs, (-1, self.brief.region.d))
-        bench = (state and state.live) or PartialDesign(self.brief, X, self.local)
+        X = np.reshape(runs, (-1, self.problem.region.d))
+        partial = (state and state.cache) or PartialDesign(self.problem, X, self.local)
         memory = {} if state is None else {k: v.copy() for k, v in state.memory.items()}
-        for done in span.steps():
-            slot, on_time = bench.task.first + len(runs), span.elapsed() <= done
-            work = self.effort * _WORK / self.brief.n if on_time else 0.0
-            runs.append(self.choose(bench, slot, memory, work, rng))
-            bench.design.place(slot, runs[-1])
+        for done in stage.steps():
+            slot, on_time = partial.workspace.n_fixed + len(runs), stage.elapsed() <= done
+            work = self.effort * _WORK / self.problem.n if on_time else 0.0
+            runs.append(self.choose(partial, slot, memory, work, rng))
+            partial.design.place(slot, runs[-1])
         # A tracker that has been refocused is no longer what a fresh one would be, bit for bit.
-        return LaneState((-len(runs),), np.array(runs), memory, None if self.local else bench)
+        return LaneState((-len(runs),), np.array(runs), memory, None if self.local else partial)
 
 
-def add_stepwise(task: Workspace, search: StepwiseSearch, budget: SearchOptions) -> Array:
+def add_stepwise(workspace: Workspace, search: StepwiseSearch, options: SearchOptions) -> Array:
     """Run the search, and replace the runs that came after the criterion lost its digits."""
-    if not task.has_choice:
-        return task.even
-    X = run(search, budget)
-    if task.is_sound(X):
+    if not workspace.has_choice:
+        return workspace.space_filling
+    X = run(search, options)
+    if workspace.is_sound(X):
         return X
-    good, bad = 0, task.n
+    good, bad = 0, workspace.n
     while bad - good > 1:
         middle = (good + bad) // 2
-        good, bad = (middle, bad) if task.is_sound(X[:middle]) else (good, middle)
-    warn_of_rounding(task, f"the last {task.n - good} are space-filling instead")
-    return np.vstack([X[:good], task.fill(task.whole(X[:good]), task.n - good)])
+        good, bad = (middle, bad) if workspace.is_sound(X[:middle]) else (good, middle)
+    warn_of_rounding(workspace, f"the last {task.n - good} are space-filling instead")
+    return np.vstack(
+        [X[:good], workspace.farthest_points(workspace.with_fixed(X[:good]), workspace.n - good)]
+    )

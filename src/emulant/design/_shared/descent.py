@@ -14,7 +14,7 @@ Cost = Callable[[Array], tuple[float, Array]]
 
 
 def minimize_design(
-    cost: Cost, U: Array, region: Region, steps: int, span: Stage, tolerance: float = 1e-7
+    cost: Cost, U: Array, region: Region, steps: int, stage: Stage, tolerance: float = 1e-7
 ) -> Array:
     """Return the end of a descent from U: by limited-memory BFGS, or along any constraints.
 
@@ -27,11 +27,11 @@ def minimize_design(
             value, gradient = cost(box._to_unit(batch[0]))
             return np.array([value]), (gradient / box._stretch(batch[0]))[None]
 
-        X = descend(of_batch, box._from_unit(U)[None], region, steps, span.expired)[0][0]
+        X = descend(of_batch, box._from_unit(U)[None], region, steps, stage.expired)[0][0]
         return box._to_unit(X)
 
     descent = Descent(U.clip(0, 1), 0.1 / len(U) ** (1 / box.d), tolerance)
     for _ in range(steps):
-        if not descent.tell(*cost(descent.trial)) or span.expired():
+        if not descent.tell(*cost(descent.trial)) or stage.expired():
             break
     return descent.best

@@ -27,7 +27,7 @@ def random_start(
         m *= 2
 
 
-def onto(
+def snap_distinct(
     X: Array, fixed: Array, pool: CandidatePool, region: Region, rng: np.random.Generator
 ) -> Array:
     """Move runs to the nearest points of a discrete region, and elsewhere if those are taken."""
