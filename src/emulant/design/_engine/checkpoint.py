@@ -11,15 +11,19 @@ import numpy as np
 from emulant import _archive
 from emulant._validation import as_numbers
 from emulant.design._engine.options import SearchOptions
-from emulant.design._engine.search import LaneState
+from emulant.design._engine.search import LaneState, Search
 
-_KIND, VERSION = "emulant checkpoint", 1
+VERSION = 1
+_KIND = "emulant checkpoint"
 # Writing takes at most this share of the time.
 _OVERHEAD = 0.02
 
+# For each lane that has begun: its number of finished stages, and its state after them.
+Progress = dict[int, tuple[int, LaneState]]
+
 
 def _digest(value: Any, out: Any) -> None:
-    """Hash what defines a problem: arrays, plain values and the public attributes of objects."""
+    """Hash what defines a problem: arrays, plain values and the `_identity` of objects."""
     if isinstance(value, np.ndarray):
         # Single precision forgives the last digits, in which machines may differ.
         mantissas, exponents = np.frexp(value.astype(float))
@@ -39,48 +43,44 @@ def _digest(value: Any, out: Any) -> None:
 
 
 class Checkpoint:
-    """The file of one search, which names the problem that it belongs to."""
+    """The file of one search. A digest in it keeps any other search from using it."""
 
-    def __init__(self, path: Path, problem: Any, options: SearchOptions) -> None:
-        self.path, self.options, self.due = path, options, 0.0
-        self.restore = getattr(problem, "restore", lambda state: state)
+    def __init__(self, path: Path, search: Search, options: SearchOptions) -> None:
+        self.path = path
+        self.search = search
+        self.options = options
+        self.next_write = 0.0
         digest = hashlib.sha256()
-        _digest([problem, options.seed, options.effort, options.seconds], digest)
-        self.problem = digest.hexdigest()
+        _digest([search, options.seed, options.effort, options.seconds], digest)
+        self.digest = digest.hexdigest()
 
-    def read(self) -> dict[int, tuple[int, LaneState]]:
-        """Return each lane's number of finished stages and its state, and restore the clock."""
+    def read(self) -> Progress:
+        """Return the saved progress, if any, and set the clock back by the time that it took."""
         if not self.path.exists():
             return {}
+        return _archive.read(self.path, _KIND, VERSION, self._progress, lambda value: value)
 
-        def build(version: int, content: dict[str, Any]) -> dict[int, tuple[int, LaneState]]:
-            if content["problem"] != self.problem:
-                raise _archive.Refusal(
-                    "is the checkpoint of another search: its size, region, criterion, method, rng "
-                    "or effort differs. Delete it, or give another file name"
-                )
-            self.options.began -= float(content["seconds"])
-            return {
-                int(own["lane"]): (
-                    int(own["stages"]),
-                    self.restore(
-                        LaneState(
-                            tuple(own["cost"]), as_numbers("best", own["best"]), own["memory"]
-                        )
-                    ),
-                )
-                for own in content["lanes"]
-            }
+    def _progress(self, version: int, content: dict[str, Any]) -> Progress:
+        if content["problem"] != self.digest:
+            raise _archive.Refusal(
+                "is the checkpoint of another search: its size, region, criterion, method, rng "
+                "or effort differs. Delete it, or give another file name"
+            )
+        self.options.began -= float(content["seconds"])
+        progress = {}
+        for saved in content["lanes"]:
+            best = as_numbers("best", saved["best"])
+            state = LaneState(tuple(saved["cost"]), best, saved["memory"])
+            progress[int(saved["lane"])] = (int(saved["stages"]), self.search.restore(state))
+        return progress
 
-        return _archive.read(self.path, _KIND, VERSION, build, lambda value: value)
-
-    def write(self, lanes: dict[int, tuple[int, LaneState]], *, force: bool = False) -> None:
+    def write(self, lanes: Progress, *, force: bool = False) -> None:
         """Replace the file, unless it was written a moment ago."""
         start = time.monotonic()
-        if start < self.due and not force:
+        if start < self.next_write and not force:
             return
         content = {
-            "problem": self.problem,
+            "problem": self.digest,
             "seconds": time.time() - self.options.began,
             "lanes": [
                 {
@@ -94,4 +94,4 @@ class Checkpoint:
             ],
         }
         _archive.write(self.path, _KIND, VERSION, content, str)
-        self.due = start + (time.monotonic() - start) / _OVERHEAD
+        self.next_write = start + (time.monotonic() - start) / _OVERHEAD

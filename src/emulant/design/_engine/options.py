@@ -1,7 +1,9 @@
-"""How long a search runs, and where."""
+"""The options that every search takes."""
 
+import copy
 import time
 from concurrent.futures import Executor
+from pathlib import Path
 
 import numpy as np
 
@@ -11,11 +13,29 @@ from emulant._typing import Seed
 from emulant._validation import as_flag, as_generator, as_number
 from emulant.errors import InputError
 
+# Beyond this a search would never end, and its counts of work would lose their digits.
 _LARGEST_EFFORT = 1e9
 
 
+def draw_seed(rng: np.random.Generator) -> int:
+    """Return a seed for another generator, such as one in the compiled core."""
+    return int(rng.integers(2**63))
+
+
+def _as_checkpoint(checkpoint: PathLike | None) -> Path | None:
+    if checkpoint is None:
+        return None
+    path = as_path(checkpoint)
+    if path.exists() and not path.is_file():
+        raise InputError(
+            f"the checkpoint {checkpoint} is not a regular file, so it could not be read back; "
+            "give a file name"
+        )
+    return path
+
+
 class SearchOptions:
-    """The options that every search takes. Its clock starts when it is made."""
+    """A search's seed, how long it runs, and where. Its clock starts when this is made."""
 
     def __init__(
         self,
@@ -30,20 +50,29 @@ class SearchOptions:
         self.effort = as_number("effort", effort, positive=True)
         if self.effort > _LARGEST_EFFORT:
             raise InputError(f"effort must be at most {_LARGEST_EFFORT:g}, or use time_limit")
-        self.seconds = (
-            None if time_limit is None else as_number("time_limit", time_limit, positive=True)
-        )
-        self.progress, self.executor = as_flag("progress", progress), as_executor(executor)
-        self.checkpoint = None if checkpoint is None else as_path(checkpoint)
-        if self.checkpoint and self.checkpoint.exists() and not self.checkpoint.is_file():
-            raise InputError(
-                f"the checkpoint {checkpoint} is not a regular file, so it could not be read "
-                "back; give a file name"
-            )
-        self.seed = int(as_generator("rng", rng).integers(2**63))
+        self.seconds: float | None = None
+        if time_limit is not None:
+            self.seconds = as_number("time_limit", time_limit, positive=True)
+        self.progress = as_flag("progress", progress)
+        self.executor = as_executor(executor)
+        self.checkpoint = _as_checkpoint(checkpoint)
+        self.seed = draw_seed(as_generator("rng", rng))
         if rng is None and checkpoint is not None:
             raise InputError("a checkpoint needs a seed to resume from; pass an int as rng")
 
     def generator(self, *key: int) -> np.random.Generator:
-        """Return the random numbers that belong to one part of the search."""
+        """Return the random numbers that belong to one part of the search.
+
+        A stage's key is its lane and number. A designer's own draws take keys of one number.
+        """
         return np.random.default_rng([self.seed, len(key), *key])
+
+    def preliminary(self, effort: float) -> "SearchOptions":
+        """Return options for a search that finds a start: with this seed, silent and local."""
+        options = copy.copy(self)
+        options.effort = effort
+        options.seconds = None
+        options.progress = False
+        options.executor = None
+        options.checkpoint = None
+        return options

@@ -17,9 +17,9 @@ import numpy as np
 from emulant._core.runtime import threads
 from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant._typing import Array
-from emulant.design._engine.checkpoint import Checkpoint
+from emulant.design._engine.checkpoint import Checkpoint, Progress
 from emulant.design._engine.options import SearchOptions
-from emulant.design._engine.search import LaneState, Search, Stage
+from emulant.design._engine.search import MOST_STAGES, LaneState, Search, Stage
 from emulant.errors import Interrupted
 
 # How long an interrupted search waits for other processes. Slurm kills a job 30 s after SIGTERM.
@@ -52,11 +52,11 @@ class _Director:
         self.plan = search.plan()
         self.is_timed = options.seconds is not None and self.plan.elastic
         if options.seconds is not None and self.is_timed:
-            stages = min(math.ceil(options.seconds**0.5), 1000)
+            # Stages lengthen with the limit: 10 s in 100 s, and a minute in an hour.
+            stages = min(math.ceil(options.seconds**0.5), MOST_STAGES)
             self.plan = replace(self.plan, lanes=self._timed_lanes(), stages=stages)
         self.file = Checkpoint(options.checkpoint, search, options) if options.checkpoint else None
-        # Each lane's number of finished stages, and its state after them.
-        self.lanes = self.file.read() if self.file else {}
+        self.lanes: Progress = self.file.read() if self.file else {}
         self.cut_short: list[LaneState] = []
         self.halt = threading.Event()
         width = min(threads.get_count(), self.plan.lanes) if self.plan.threaded else 1

@@ -11,28 +11,40 @@ import numpy as np
 from emulant._parallel import Flag
 from emulant._typing import Array
 
+# Enough lanes to occupy a cluster, and few enough for a checkpoint to hold a design of each.
+_MOST_LANES = 256
+# A stage costs a message to a worker, so a long lane takes several steps in each.
+MOST_STAGES = 1000
+# Under a time limit, paced steps end after this share of the time left, to leave some for polish.
+_PACED_SHARE = 0.85
+
 
 @dataclass(frozen=True)
 class Plan:
-    """Independent lanes of some steps each, cut into stages that can be saved or sent away."""
+    """The amount of work in a search, and how it is cut up."""
 
     lanes: int
-    steps: int
-    stages: int
+    steps: int  # in each lane
+    stages: int  # in each lane
     threaded: bool = False  # a thread for each lane beats sharing the threads within a step
     elastic: bool = True  # a time limit sets the number of steps
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One stage of one lane."""
+    """One stage of one lane, with the clock that tells it when to stop."""
 
     plan: Plan
     lane: int
-    number: int
-    began: float
-    seconds: float | None
+    number: int  # within the lane, from 0
+    began: float  # when the whole search did
+    seconds: float | None  # the time limit of the whole search
     halt: Flag | None = None
+
+    @property
+    def is_last(self) -> bool:
+        """Whether the lane ends with this stage."""
+        return self.number == self.plan.stages - 1
 
     def elapsed(self) -> float:
         """Return the share of the time limit that has gone, or 0 if there is none."""
@@ -50,21 +62,27 @@ class Stage:
         """Yield, before each step of this stage, the share of the lane that is done."""
         plan = self.plan
         if self.seconds is not None and plan.elastic:
-            while (done := self.elapsed()) < (self.number + 1) / plan.stages and not self.expired():
+            end = (self.number + 1) / plan.stages
+            while (done := self.elapsed()) < end and not self.expired():
                 yield done
             return
-        for step in range(*(plan.steps * s // plan.stages for s in (self.number, self.number + 1))):
+        first = plan.steps * self.number // plan.stages
+        stop = plan.steps * (self.number + 1) // plan.stages
+        for step in range(first, stop):
             if self.is_halted():
                 return
             yield step / plan.steps
 
     def pace(self, count: int) -> Iterator[float]:
         """Yield the share done of `count` small steps, skipping ahead to meet the time limit."""
-        start, step, done = self.elapsed(), 0, 0.0
+        start = self.elapsed()
+        allowed = max(_PACED_SHARE * (1 - start), 1e-9)
+        step = 0
+        done = 0.0
         while done < 1 and not self.expired():
             yield done
             step += 1
-            done = max(step / count, (self.elapsed() - start) / max(0.85 * (1 - start), 1e-9))
+            done = max(step / count, (self.elapsed() - start) / allowed)
 
 
 @dataclass(frozen=True)
@@ -80,11 +98,13 @@ class LaneState:
         return LaneState, (self.cost, self.best, self.memory)
 
 
-_MOST_LANES = 256
-
-
 class Search(ABC):
-    """A way to find a design. It must pickle."""
+    """A way to find a design.
+
+    It must pickle, since stages may run in other processes. A checkpoint holds a digest of
+    `_identity` and of the class's name, or of its `checkpoint_name` if it has been renamed.
+    Neither may change once it is released.
+    """
 
     @abstractmethod
     def plan(self) -> Plan:
@@ -93,6 +113,10 @@ class Search(ABC):
     @abstractmethod
     def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Run one stage of a lane. The first must give a design, even with no time left."""
+
+    def restore(self, state: LaneState) -> LaneState:
+        """Bring up to date a state from a checkpoint, which an earlier release may have written."""
+        return state
 
     def finish(self, best: Array) -> Array:
         """Turn a state's best design into the user's."""
@@ -103,7 +127,7 @@ class Search(ABC):
 
 
 class Multistart(Search):
-    """The best of several independent attempts."""
+    """A search that keeps the best of several independent attempts."""
 
     @abstractmethod
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
@@ -111,14 +135,15 @@ class Multistart(Search):
 
     @staticmethod
     def plan_for(attempts: float, threaded: bool) -> Plan:
-        """Share out some attempts."""
+        """Return a plan that shares out some attempts, one in each step."""
         lanes = min(max(round(attempts), 1), _MOST_LANES)
         steps = max(round(attempts / lanes), 1)
-        return Plan(lanes, steps, min(steps, 1000), threaded)
+        return Plan(lanes, steps, min(steps, MOST_STAGES), threaded)
 
     def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Make this stage's attempts."""
         for _ in stage.steps():
-            found = self.attempt(stage, rng, state is None and stage.lane == 0)
-            state = found if state is None or found.cost < state.cost else state
-        return state or self.attempt(stage, rng, stage.lane == 0)
+            found = self.attempt(stage, rng, is_first=state is None and stage.lane == 0)
+            if state is None or found.cost < state.cost:
+                state = found
+        return state or self.attempt(stage, rng, is_first=stage.lane == 0)
