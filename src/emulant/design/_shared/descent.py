@@ -10,28 +10,36 @@ from emulant.design._engine.search import Stage
 from emulant.regions import Constrained, Region
 from emulant.regions.descent import descend
 
+# A function of a design in the unit cube. It returns a value, perhaps infinite, and its gradient.
 Cost = Callable[[Array], tuple[float, Array]]
+# The first step, as a share of an even spacing of the runs: too short for them to pass each other.
+_FIRST_STEP = 0.1
 
 
 def minimize_design(
     cost: Cost, U: Array, region: Region, steps: int, stage: Stage, tolerance: float = 1e-7
 ) -> Array:
-    """Return the end of a descent from U: by limited-memory BFGS, or along any constraints.
+    """Return the end of a descent from U, in the unit cube.
 
-    Designs are in unit scale. `cost` returns a value, which may be infinite, and its gradient.
+    It is by limited-memory BFGS in the region's box, or along the constraints if there are any.
     """
-    box = region.box
     if isinstance(region, Constrained):
-
-        def of_batch(batch: Array) -> tuple[Array, Array]:
-            value, gradient = cost(box._to_unit(batch[0]))
-            return np.array([value]), (gradient / box._stretch(batch[0]))[None]
-
-        X = descend(of_batch, box._from_unit(U)[None], region, steps, stage.expired)[0][0]
-        return box._to_unit(X)
-
-    descent = Descent(U.clip(0, 1), 0.1 / len(U) ** (1 / box.d), tolerance)
+        return _minimize_within(cost, U, region, steps, stage)
+    descent = Descent(U.clip(0, 1), _FIRST_STEP / len(U) ** (1 / region.d), tolerance)
     for _ in range(steps):
         if not descent.tell(*cost(descent.trial)) or stage.expired():
             break
     return descent.best
+
+
+def _minimize_within(cost: Cost, U: Array, region: Constrained, steps: int, stage: Stage) -> Array:
+    """Adapt to `descend`, which takes a batch of designs in the region's units."""
+    box = region.box
+
+    def cost_of_batch(batch: Array) -> tuple[Array, Array]:
+        X = batch[0]
+        value, gradient = cost(box._to_unit(X))
+        return np.array([value]), (gradient / box._stretch(X))[None]
+
+    ends = descend(cost_of_batch, box._from_unit(U)[None], region, steps, stage.expired)[0]
+    return box._to_unit(ends[0])

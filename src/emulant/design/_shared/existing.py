@@ -9,15 +9,18 @@ from emulant.errors import InputError
 from emulant.regions import Region
 
 
+def _is_empty(X: Any) -> bool:
+    if isinstance(X, list | tuple):
+        return not X
+    return X is None or getattr(X, "shape", (1,))[:1] == (0,)
+
+
 def as_fixed(name: str, X: Any, region: Region) -> Array:
     """Return the runs that are already made, of which there may be none."""
-    if (
-        X is None
-        or (isinstance(X, list | tuple) and not X)
-        or getattr(X, "shape", (1,))[:1] == (0,)
-    ):
+    if _is_empty(X):
         return np.empty((0, region.d))
     fixed = region.box._positive(region._check(name, X))
+    # Runs that are a rounding error away from a point of the region must count as that point.
     if region.is_discrete and (inside := region._contains(fixed)).any():
         fixed = fixed.copy()
         fixed[inside] = region._snap(fixed[inside])
@@ -26,17 +29,18 @@ def as_fixed(name: str, X: Any, region: Region) -> Array:
 
 def repeats(X: Array, fixed: Array) -> Mask:
     """Return which rows of X equal an earlier one, or a fixed one."""
-    first = np.unique(np.vstack([fixed, X]), axis=0, return_index=True)[1] - len(fixed)
-    return ~np.isin(np.arange(len(X)), first)
+    _, first_seen = np.unique(np.vstack([fixed, X]), axis=0, return_index=True)
+    return ~np.isin(np.arange(len(X)), first_seen - len(fixed))
 
 
 def require_points(n: int, region: Region, fixed: Array) -> bool:
     """Refuse more runs than a finite region has free points. Return whether any are left over."""
     if n + len(fixed) < region.size:
         return True
-    taken = (
-        len(np.unique(region._snap(fixed[region._contains(fixed)]), axis=0)) if len(fixed) else 0
-    )
+    taken = 0
+    if len(fixed):
+        inside = fixed[region._contains(fixed)]
+        taken = len(np.unique(region._snap(inside), axis=0))
     if n + taken > region.size:
         others = f", of which {taken} are in X already" if taken else ""
         raise InputError(
@@ -44,3 +48,8 @@ def require_points(n: int, region: Region, fixed: Array) -> bool:
             "for fewer runs, or give more points"
         )
     return n + taken < region.size
+
+
+def region_identity(region: Region) -> Array:
+    """Return points that tell one region from another in a checkpoint, whatever its constraints."""
+    return region._spread(1024)

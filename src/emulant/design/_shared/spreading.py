@@ -18,13 +18,17 @@ def spread_out(points: Array, fixed: Array, n: int, box: Box) -> tuple[Array, Ar
 def random_start(
     pool: CandidatePool, fixed: Array, n: int, box: Box, rng: np.random.Generator, choice: int = 4
 ) -> Array:
-    """Return n distinct points, well spread among `choice` times as many random ones."""
-    m = choice * n + len(fixed)
+    """Return n distinct points, well spread among `choice` times as many random ones.
+
+    More choice gives a more even start, and less gives starts that differ more.
+    """
+    drawn = choice * n + len(fixed)
     while True:
-        X, gaps = spread_out(rng.permutation(pool.draw(m, rng)), fixed, n, box)
-        if gaps[-1] > 0 or m >= pool.size:
+        points = rng.permutation(pool.draw(drawn, rng))
+        X, gaps = spread_out(points, fixed, n, box)
+        if gaps[-1] > 0 or drawn >= pool.size:
             return X
-        m *= 2
+        drawn *= 2
 
 
 def snap_distinct(
@@ -32,6 +36,8 @@ def snap_distinct(
 ) -> Array:
     """Move runs to the nearest points of a discrete region, and elsewhere if those are taken."""
     X = region._snap(X)
-    if (clash := repeats(X, fixed)).any():
-        X[clash] = random_start(pool, np.vstack([fixed, X[~clash]]), clash.sum(), region.box, rng)
+    clashes = repeats(X, fixed)
+    if clashes.any():
+        taken = np.vstack([fixed, X[~clashes]])
+        X[clashes] = random_start(pool, taken, int(clashes.sum()), region.box, rng)
     return X
