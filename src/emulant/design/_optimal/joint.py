@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,90 +12,129 @@ from emulant.design._engine.runner import run
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.annealing import anneal
 from emulant.design._optimal.detmax import detmax
-from emulant.design._optimal.exchange import exchange
+from emulant.design._optimal.exchange import BATCH_FLOPS, exchange
 from emulant.design._optimal.polish import polish
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
-# The work of a search at effort 1, and the least that a call from Python counts as, in flops.
-_WORK, _CALL = 3e10, 2e6
-_PASSES = 30
+# The work of a search at effort 1.
+_SEARCH_FLOPS = 3e10
+# What a call from Python counts as, however little it computes.
+_CALL_FLOPS = 2e6
+# More attempts than this, at effort 1, seldom find anything new.
+_MOST_ATTEMPTS = 32
+# Exchanges stop when a pass changes nothing. The plan expects a few passes, and allows many.
+_USUAL_PASSES = 6
+_MOST_PASSES = 30
+# The least that a pass scores for each run, and what a move of annealing counts as, in candidates.
+_CANDIDATES_PER_EXCHANGE = 100
+_CANDIDATES_PER_MOVE = 40
+# Attempts get a thread each between these flops of an evaluation. Below, they would wait for the
+# GIL; above, the threads are better shared within the linear algebra.
+_LEAST_THREADED_FLOPS = 5e6
+_MOST_THREADED_FLOPS = 2e9
+# Under this many flops of an evaluation, annealing can afford enough moves to beat exchanges.
+_MOST_ANNEALED_FLOPS = 1e7
 
 
 @dataclass(frozen=True)
 class JointSearch(Multistart):
-    """One of `METHODS`. Each ends with a descent if the region is continuous, or exchanges."""
+    """Attempts by one of `METHODS`. Each ends with a descent, or exchanges if the region is finite.
+
+    Effort is shared between the number of attempts and, by its square root, their length.
+    """
 
     checkpoint_name = "Joint"
 
     problem: DesignProblem
     method: str
     effort: float
-    evaluation: float  # the flops of the criterion and its gradient
-    move: float  # and of scoring one candidate
+    evaluation_flops: float  # of the criterion and its gradient
+    candidate_flops: float  # of scoring one candidate
 
-    def _identity(self) -> dict[str, object]:
+    def _identity(self) -> dict[str, Any]:
         return {
             "brief": self.problem,
             "method": self.method,
             "effort": self.effort,
-            "evaluation": self.evaluation,
-            "move": self.move,
+            "evaluation": self.evaluation_flops,
+            "move": self.candidate_flops,
         }
 
-    def _steps(self) -> int:
-        most = 30 + self.effort**0.5 * min(100 + 4 * self.problem.n * self.problem.region.d, 1000)
-        return int(np.clip(5 * self.effort * _WORK / self.evaluation, 30, most))
+    @property
+    def _coordinates(self) -> int:
+        return self.problem.n * self.problem.region.d
 
-    def _moves(self) -> int:
-        wanted = 150.0 * self.problem.n * self.problem.region.d
-        return int(
-            max(self.effort**0.5 * min(wanted, _WORK / (40 * self.move)), 4 * self.problem.n)
-        )
+    @property
+    def _descends(self) -> bool:
+        return self.method == "gradient" or not self.problem.region.is_discrete
 
-    def _passes(self) -> int:
-        return int(np.clip(self.effort * _WORK / (100 * self.problem.n * self.move), 2, _PASSES))
+    def _descent_steps(self) -> int:
+        """Return a few steps for each coordinate. One descent may overspend the search fivefold."""
+        wanted = 30 + self.effort**0.5 * min(100 + 4 * self._coordinates, 1000)
+        affordable = 5 * self.effort * _SEARCH_FLOPS / self.evaluation_flops
+        return int(np.clip(affordable, 30, wanted))
 
-    def _excursion(self) -> float:
-        return 3 * (min(self.problem.pool.size, max(1e7 / self.move, 300)) * self.move + _CALL)
+    def _annealing_moves(self) -> int:
+        wanted = 150.0 * self._coordinates
+        affordable = _SEARCH_FLOPS / (_CANDIDATES_PER_MOVE * self.candidate_flops)
+        return int(max(self.effort**0.5 * min(wanted, affordable), 4 * self.problem.n))
+
+    def _exchange_passes(self) -> int:
+        pass_flops = _CANDIDATES_PER_EXCHANGE * self.problem.n * self.candidate_flops
+        return int(np.clip(self.effort * _SEARCH_FLOPS / pass_flops, 2, _MOST_PASSES))
+
+    def _excursion_flops(self) -> float:
+        """Return the flops of about three additions, each of which scores a batch."""
+        candidates = min(self.problem.pool.size, max(1e7 / self.candidate_flops, 300))
+        return 3 * (candidates * self.candidate_flops + _CALL_FLOPS)
 
     def _excursions(self) -> int:
-        affordable = min(
-            self.effort**0.5 * 60 * self.problem.n, self.effort * _WORK / self._excursion()
-        )
-        return int(max(affordable, 2 * self.problem.n))
+        wanted = self.effort**0.5 * 60 * self.problem.n
+        affordable = self.effort * _SEARCH_FLOPS / self._excursion_flops()
+        return int(max(min(wanted, affordable), 2 * self.problem.n))
+
+    def _attempt_flops(self) -> float:
+        exchange_flops = max(BATCH_FLOPS, _CANDIDATES_PER_EXCHANGE * self.candidate_flops)
+        pass_flops = self.problem.n * (exchange_flops + _CALL_FLOPS)
+        flops = 0.0
+        if self.method == "exchange":
+            flops = _USUAL_PASSES * pass_flops
+        elif self.method == "detmax":
+            flops = self._excursions() * self._excursion_flops() + pass_flops
+        elif self.method == "anneal":
+            flops = _CANDIDATES_PER_MOVE * self._annealing_moves() * self.candidate_flops
+            flops += pass_flops
+        if self._descends:
+            # A descent mostly converges well before its last step.
+            steps = min(self._descent_steps(), 50 + 2 * self._coordinates)
+            flops += steps * (self.evaluation_flops + _CALL_FLOPS)
+        return flops
 
     def plan(self) -> Plan:
-        """Make as many attempts as the effort pays for."""
-        n, region = self.problem.n, self.problem.region
-        sweep = n * (max(2e7, 100 * self.move) + _CALL)
-        cost = {
-            "gradient": 0.0,
-            "exchange": 6 * sweep,
-            "detmax": self._excursions() * self._excursion() + sweep,
-            "anneal": 40 * self._moves() * self.move + sweep,
-        }[self.method]
-        if self.method == "gradient" or not region.is_discrete:
-            cost += min(self._steps(), 50 + 2 * n * region.d) * (self.evaluation + _CALL)
-        attempts = min(self.effort * _WORK / cost, 32 * self.effort)
-        threaded = self.evaluation < 2e9 and (self.method == "anneal" or self.evaluation > 5e6)
+        """Return as many attempts as the effort pays for."""
+        affordable = self.effort * _SEARCH_FLOPS / self._attempt_flops()
+        attempts = min(affordable, _MOST_ATTEMPTS * self.effort)
+        frees_gil = self.method == "anneal" or self.evaluation_flops > _LEAST_THREADED_FLOPS
+        threaded = frees_gil and self.evaluation_flops < _MOST_THREADED_FLOPS
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
     def _start(self, workspace: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
         """Spread runs over the region, or as often over where its weight lies."""
-        measure, box = workspace.objective.measure, workspace.region.box
-        if self.method == "gradient" and not workspace.region.is_discrete and rng.random() < 0.5:
-            sample = measure.sample(max(1024, 16 * workspace.n_total))
-            order = np.argsort(
-                rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
-            )
-            points = sample.points[order][workspace.region._contains(sample.points[order])]
-            if len(points) >= 3 * workspace.n:
-                return spread_out(points[: 3 * workspace.n], workspace.fixed, workspace.n, box)[0]
-        return random_start(
-            workspace.problem.pool, workspace.fixed, workspace.n, box, rng, 16 if is_first else 3
-        )
+        region = workspace.region
+        n = workspace.n
+        if self.method == "gradient" and not region.is_discrete and rng.random() < 0.5:
+            sample = workspace.objective.measure.sample(max(1024, 16 * workspace.n_total))
+            # Sorting by exponential waiting times draws by weight, without replacement.
+            waits = rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
+            points = sample.points[np.argsort(waits)]
+            points = points[region._contains(points)]
+            if len(points) >= 3 * n:
+                return spread_out(points[: 3 * n], workspace.fixed, n, region.box)[0]
+        # One start is very even, in case it is the only one. The others differ more.
+        choice = 16 if is_first else 3
+        return random_start(self.problem.pool, workspace.fixed, n, region.box, rng, choice)
 
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
@@ -105,32 +145,28 @@ class JointSearch(Multistart):
         if self.method == "detmax":
             X = detmax(workspace, X, self._excursions(), stage, rng)
         elif self.method == "anneal":
-            X = anneal(workspace, X, self._moves(), stage, rng)
+            X = anneal(workspace, X, self._annealing_moves(), stage, rng)
         elif self.method == "exchange":
-            X = exchange(workspace, X, self._passes(), stage, rng)
-        if self.method == "gradient" or not workspace.region.is_discrete:
-            X = polish(
-                workspace,
-                X if workspace.is_sound(X) else workspace.space_filling,
-                self._steps(),
-                stage,
-            )
+            X = exchange(workspace, X, self._exchange_passes(), stage, rng)
+        if self._descends:
+            if not workspace.is_sound(X):
+                X = workspace.space_filling
+            X = polish(workspace, X, self._descent_steps(), stage)
         if workspace.region.is_discrete and self.method != "exchange":
-            X = snap_distinct(X, workspace.fixed, workspace.problem.pool, workspace.region, rng)
-            X = exchange(workspace, X, self._passes(), stage, rng)
+            X = snap_distinct(X, workspace.fixed, self.problem.pool, workspace.region, rng)
+            X = exchange(workspace, X, self._exchange_passes(), stage, rng)
         found = workspace.objective.exact(workspace.with_fixed(X))
-        return LaneState((found.value if workspace.objective.is_sound(found) else math.inf,), X)
+        cost = found.value if workspace.objective.is_sound(found) else math.inf
+        return LaneState((cost,), X)
 
 
 def choose_method(workspace: Workspace) -> str:
     """Return the method that does best on this kind of problem."""
-    if not workspace.region.is_discrete:
-        rough = not all(
-            process.correlation.differentiable for process in workspace.objective.processes
-        )
-        return "anneal" if rough and not workspace.objective.is_variance else "gradient"
-    is_cheap = workspace.objective.flops(workspace.n_total) < 1e7
-    return "anneal" if is_cheap else "exchange"
+    if workspace.region.is_discrete:
+        return "anneal" if workspace.evaluation_flops() < _MOST_ANNEALED_FLOPS else "exchange"
+    objective = workspace.objective
+    is_rough = not all(process.correlation.differentiable for process in objective.processes)
+    return "anneal" if is_rough and not objective.is_variance else "gradient"
 
 
 def optimize_jointly(workspace: Workspace, method: str, options: SearchOptions) -> Array:
@@ -144,7 +180,7 @@ def optimize_jointly(workspace: Workspace, method: str, options: SearchOptions) 
         workspace.problem,
         method,
         options.effort,
-        workspace.objective.flops(workspace.n_total),
+        workspace.evaluation_flops(),
         workspace.candidate_flops(),
     )
     X = run(search, options)
@@ -152,6 +188,7 @@ def optimize_jointly(workspace: Workspace, method: str, options: SearchOptions) 
     if not workspace.objective.is_sound(found):
         warn_of_rounding(workspace, "the design is space-filling instead")
         return workspace.space_filling
+    # A design this close to being unsound is where the descent was turned back.
     if not workspace.objective.is_sound(found._replace(error=2 * found.error)):
         warn_of_rounding(workspace, "the search stopped there")
     return X
