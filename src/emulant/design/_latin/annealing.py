@@ -1,4 +1,7 @@
-"""Annealing of a Latin hypercube under a geometric criterion."""
+"""Annealing of a Latin hypercube under a geometric criterion (Morris et al. 1993, Section 4).
+
+A move swaps two levels of one input. Work is counted in pairs of runs visited.
+"""
 
 import math
 from dataclasses import replace
@@ -9,8 +12,10 @@ import numpy as np
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.hypercube import Chain, CorrelationChain, PairChain
 from emulant._typing import Array
+from emulant.design._engine.options import draw_seed
 from emulant.design._engine.search import LaneState, Plan, Search, Stage
 from emulant.design._latin.constructions import (
+    Construction,
     ascent_work,
     best_construction,
     has_construction,
@@ -18,13 +23,25 @@ from emulant.design._latin.constructions import (
 )
 from emulant.design._latin.levels import Levels, ranks_of
 
-# Work is counted in pairs visited. This is about a second of it, the most in one step,
-# and about that in one stage.
-_SECOND, _STEP, _STAGE = 6e8, 3e7, 1.2e9
+# About a second's work.
+_SECOND = 6e8
+# The most work in one step, so that the clock is looked at often.
+_STEP = 3e7
+# The work in one stage, which is what a crash can lose.
+_STAGE = 1.2e9
+_MOST_STAGES = 10_000
+# The temperature is set once a step, so a cooling needs this many to be smooth.
+_STEPS_PER_CYCLE = 30
 # Past this many moves for each coordinate, starting again is better than cooling more slowly.
-_LONGEST = 20_000
-# The part of a structured cycle that goes to constructions.
+_LONGEST_CYCLE = 20_000
+# The part of a cycle that goes to constructions, if it has any.
 _CONSTRUCTING = 0.6
+# Cooling from a construction starts at this share of the usual heat, so as not to melt it.
+_HEAT_AFTER_CONSTRUCTING = 0.3
+# MaxPro's unit of length, as a share of the range. At about the geometric mean of the distance
+# between two uniform values, exp(-3/2), its products over many inputs stay near 1.
+_MAXPRO_UNIT = 0.22
+
 # A lane ends with this share of its work again, but at most a step, to part its closest pairs.
 _PARTING = 0.05
 # Aiming less than a level above the separation makes the energy count the closest pairs, and
@@ -36,8 +53,32 @@ _WARM_SHARE = 0.05
 _WARM_MOVES = 100
 
 
+def _is_matrix_free(n_total: int, d: int) -> bool:
+    """Once the matrix of pairs leaves the cache, computing two rows beats storing them."""
+    return n_total > min(max(400, 50 * d), 4096)
+
+
+def _move_work(n_total: int, d: int, pairing: Pairing | None) -> float:
+    """Return the work of one move: an overhead, and a pass over the runs."""
+    if pairing is None:
+        return 30.0 + 2 * d
+    if _is_matrix_free(n_total, d):
+        per_run = 0.15 * d + 1
+    elif n_total > 400:
+        per_run = 3  # the matrix is read from a slower cache
+    else:
+        per_run = 1
+    needs_division = pairing in (Pairing.UNIFORM, Pairing.MAXPRO)
+    return 40.0 + n_total * (per_run + needs_division)
+
+
+def _usual_work(n: int, d: int, move_work: float) -> float:
+    """Return a lane's work at effort 1: 10,000 moves a coordinate, in at most 0.3 to 3 seconds."""
+    return min(10_000 * n * d * move_work, 0.3 * _SECOND * min(max(n / 100, 1.0), 25) ** 0.7)
+
+
 class HypercubeAnnealing(Search):
-    """Each lane runs some cycles: a start, random or constructed, and then one slow cooling.
+    """A search whose lanes run cycles: a start, random or constructed, and then one slow cooling.
 
     A `pairing` of None is the correlation between inputs. With `breaks_ties`, the better of two
     equally separated designs has fewer closest pairs (Morris et al. 1993, Section 2).
@@ -53,33 +94,73 @@ class HypercubeAnnealing(Search):
         seconds: float | None,
         breaks_ties: bool = True,
     ) -> None:
-        self.levels, self.pairing = levels, pairing
-        self.n, self.d = n, d = levels.values.shape
-        total = n + len(levels.fixed)
+        n, d = levels.values.shape
+        n_total = n + len(levels.fixed)
+        self.n = n
+        self.d = d
+        self.levels = levels
+        self.pairing = pairing
         self.by_distance = pairing in (Pairing.EUCLIDEAN, Pairing.CITYBLOCK)
         self.breaks_ties = breaks_ties and self.by_distance
-        # Once the matrix of pairs leaves the cache, computing two rows beats storing them.
-        self.matrix_free = total > min(max(400, 50 * d), 4096)
-        per_run = 0.15 * d + 1 if self.matrix_free else 1 + 2 * (total > 400)
-        self.move = (
-            30.0 + 2 * d if pairing is None else 40.0 + total * (per_run + (not self.by_distance))
-        )
-        self.lanes = 2 * min(math.ceil(effort**0.5 / 4), 128)
-        usual = min(10_000 * n * d * self.move, 0.3 * _SECOND * min(max(n / 100, 1.0), 25) ** 0.7)
-        self.work = effort * usual * 2 / self.lanes if seconds is None else seconds * _SECOND
-        self.constructs = self.by_distance and has_construction(n, d)
-        least = 5 * d if self.constructs and n == total else 10
-        self.anneals = self.work > least * n * self.move or total < 200
-        if not self.anneals and seconds is None:
-            self.work = effort * 200 * ascent_work(n, d) / self.lanes
-        elif self.anneals and d > 2:
-            self.constructs &= self.work > 5 * ascent_work(n, d)
-        self.constructs &= n == total
-        longest = min(20 * n * n, _LONGEST) * n * d * self.move
-        self.cycles = math.ceil(self.work / longest)
+        self.matrix_free = _is_matrix_free(n_total, d)
+        self.move_work = _move_work(n_total, d, pairing)
 
-    def _identity(self) -> Any:
-        return {name: value for name, value in vars(self).items() if name != "breaks_ties"}
+        # More effort goes mostly to longer lanes. They come in twos, of which one constructs.
+        self.lanes = 2 * min(math.ceil(effort**0.5 / 4), 128)
+        if seconds is None:
+            self.lane_work = effort * _usual_work(n, d, self.move_work) * 2 / self.lanes
+        else:
+            self.lane_work = seconds * _SECOND
+
+        # Annealing needs a few moves for each run, and more to improve on a construction.
+        can_construct = self.by_distance and has_construction(n, d) and n == n_total
+        least_moves = 5 * d if can_construct else 10
+        self.anneals = self.lane_work > least_moves * n * self.move_work or n_total < 200
+        self.constructs = can_construct
+        if not self.anneals and seconds is None:
+            self.lane_work = effort * 200 * ascent_work(n, d) / self.lanes  # 200 ascents in all
+        elif self.anneals and d > 2:
+            # Beyond two inputs, a handful of ascents does worse than annealing alone.
+            self.constructs &= self.lane_work > 5 * ascent_work(n, d)
+
+        # A small design has few orders, and settles sooner.
+        longest = min(20 * n * n, _LONGEST_CYCLE) * n * d * self.move_work
+        self.cycles = math.ceil(self.lane_work / longest)
+
+    def _identity(self) -> dict[str, Any]:
+        return {
+            "levels": self.levels,
+            "pairing": self.pairing,
+            "n": self.n,
+            "d": self.d,
+            "by_distance": self.by_distance,
+            "matrix_free": self.matrix_free,
+            "move": self.move_work,
+            "lanes": self.lanes,
+            "work": self.lane_work,
+            "constructs": self.constructs,
+            "anneals": self.anneals,
+            "cycles": self.cycles,
+        }
+
+    def plan(self) -> Plan:
+        """Return steps that cool smoothly, in stages of a few seconds."""
+        if self.anneals:
+            steps = max(_STEPS_PER_CYCLE * self.cycles, math.ceil(self.lane_work / _STEP))
+        elif self.constructs:
+            steps = math.ceil(self.lane_work / max(_STEP, ascent_work(self.n, self.d)))
+        else:
+            return Plan(lanes=1, steps=0, stages=1, elastic=False)  # the start is the design
+        stages = min(math.ceil(self.lane_work / _STAGE), steps, _MOST_STAGES)
+        return Plan(self.lanes, steps, stages, threaded=True)
+
+    def moves_per_coordinate(self) -> float:
+        """Return the moves in a cycle, for each coordinate."""
+        return self.lane_work / (self.cycles * self.move_work * self.n * self.d)
+
+    def moves_in(self, work: float) -> int:
+        """Return the moves that some work pays for."""
+        return max(round(work / self.move_work), 1)
 
     def cost(self, value: float, closest_pairs: float) -> tuple[float, ...]:
         """Return a design's cost, rounded so that separations that are equal compare so."""
@@ -98,62 +179,59 @@ class HypercubeAnnealing(Search):
         # There are too many pairs to count.
         return replace(state, cost=self.cost(state.cost[0], math.inf))
 
-    def plan(self) -> Plan:
-        """Cool in at least thirty steps, and let a stage be a few seconds."""
-        if not (self.anneals or self.constructs):
-            return Plan(1, 0, 1, elastic=False)
-        steps = max(30 * self.cycles, math.ceil(self.work / _STEP))
-        if not self.anneals:
-            steps = math.ceil(self.work / max(_STEP, ascent_work(self.n, self.d)))
-        stages = min(math.ceil(self.work / _STAGE), steps, 10_000)
-        return Plan(self.lanes, steps, stages, threaded=True)
-
-    def moves_each(self) -> float:
-        """Return the moves in a cycle, for each coordinate."""
-        return self.work / (self.cycles * self.move * self.n * self.d)
-
     def chain(self, ranks: Array, reached: float) -> Chain:
-        """Return a chain at these ranks. `reached` is a separation that can be attained."""
-        X, first = self.levels.coordinates(ranks), len(self.levels.fixed)
+        """Return a Markov chain at these ranks. `reached` is a separation that can be attained."""
+        X = self.levels.coordinates(ranks)
+        n_fixed = len(self.levels.fixed)
         if self.pairing is None:
             X -= X.mean(axis=0)
-            return CorrelationChain(X / np.maximum(np.linalg.norm(X, axis=0), 1e-300), first)
+            return CorrelationChain(X / np.maximum(np.linalg.norm(X, axis=0), 1e-300), n_fixed)
+        unit = reached
         if self.pairing == Pairing.UNIFORM:
             X = (X / self.levels.width).clip(0, 1) - 0.5
         elif self.pairing == Pairing.MAXPRO:
+            unit = _MAXPRO_UNIT * len(X)
             # Ties, as on a coarse grid, would make the criterion infinite whatever the order.
-            has_ties = not np.diff(np.sort(X, axis=0), axis=0).all()
-            X, reached = ranks_of(X) if has_ties else X, 0.22 * len(X)
-        return PairChain(X, first, self.pairing, reached, self.matrix_free, self.breaks_ties)
+            if not np.diff(np.sort(X, axis=0), axis=0).all():
+                X = ranks_of(X)
+        return PairChain(X, n_fixed, self.pairing, unit, self.matrix_free, self.breaks_ties)
+
+    def construction(self, ascents: int, rng: np.random.Generator) -> Construction:
+        """Return the best construction that some ascents find."""
+        squared = self.pairing == Pairing.EUCLIDEAN
+        return best_construction(self.n, self.d, squared, ascents, rng, self.breaks_ties)
 
     def start(self, rng: np.random.Generator) -> Array:
         """Return random ranks, or even ones where annealing cannot do much."""
-        if self.pairing is None or self.moves_each() > 30 or self.n < 200 or self.d > 1000:
+        can_anneal_well = self.moves_per_coordinate() > 30 or self.n < 200
+        is_too_wide_for_sobol = self.d > 1000
+        if self.pairing is None or can_anneal_well or is_too_wide_for_sobol:
             return self.levels.shuffled(rng)
         if self.by_distance and has_construction(self.n, self.d):
-            squared = self.pairing == Pairing.EUCLIDEAN
-            return best_construction(self.n, self.d, squared, 1, rng, False).ranks
+            return self.construction(1, rng).ranks
         return sobol_ranks(self.n, self.d, rng)
 
     def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
         """Take this stage's steps, starting a new cycle when one is due."""
         lane = AnnealingLane(self, rng, state)
-        work = self.work / max(stage.plan.steps, 1)
+        work = self.lane_work / max(stage.plan.steps, 1)
         if stage.seconds is not None:
-            work = min(work, _STEP / 4)
+            work = min(work, _STEP / 4)  # short steps end closer to the time limit
         for done in stage.steps():
             cycle, phase = divmod(done * self.cycles, 1)
             if cycle > lane.cycle:
                 lane.restart(cycle)
+            # Cycles take turns to construct. In two inputs, constructions are nearly always best.
             is_turn = (stage.lane + cycle) % 2 == 0 or self.d == 2 or not self.anneals
             if not (self.constructs and is_turn):
                 lane.cool(phase, 1.0, work)
             elif phase < _CONSTRUCTING or not self.anneals:
                 lane.construct(work)
             else:
-                lane.cool((phase - _CONSTRUCTING) / (1 - _CONSTRUCTING), 0.3, work)
-        if self.breaks_ties and self.anneals and stage.number == stage.plan.stages - 1:
-            lane.part_closest_pairs(min(_PARTING * self.work, _STEP))
+                cooled = (phase - _CONSTRUCTING) / (1 - _CONSTRUCTING)
+                lane.cool(cooled, _HEAT_AFTER_CONSTRUCTING, work)
+        if self.breaks_ties and self.anneals and stage.is_last:
+            lane.part_closest_pairs(min(_PARTING * self.lane_work, _STEP))
         return lane.state()
 
     def finish(self, best: Array) -> Array:
@@ -162,19 +240,25 @@ class HypercubeAnnealing(Search):
 
 
 class AnnealingLane:
-    """One lane of `HypercubeAnnealing` during a stage."""
+    """One lane of `HypercubeAnnealing` during a stage.
+
+    `best` and `cost` are those of the whole lane. `ranks`, `temperature` and the separation that
+    has been `reached` are those of the current cycle.
+    """
 
     def __init__(
         self, search: HypercubeAnnealing, rng: np.random.Generator, saved: LaneState | None
     ) -> None:
-        self.search, self.rng = search, rng
+        if saved is None:
+            memory = {"progress": np.zeros(3)}
+            saved = LaneState(search.cost(math.inf, 0), search.start(rng), memory)
+        self.search = search
+        self.rng = rng
         self.chain: Chain | None = None
-        state = saved or LaneState(
-            search.cost(math.inf, 0), search.start(rng), {"progress": np.zeros(3)}
-        )
-        self.cost, self.best = state.cost, state.best
-        self.ranks = state.memory.get("ranks", self.best)
-        self.cycle, self.reached, self.temperature = state.memory["progress"]
+        self.cost = saved.cost
+        self.best = saved.best
+        self.ranks = saved.memory.get("ranks", self.best)
+        self.cycle, self.reached, self.temperature = saved.memory["progress"]
 
     def _keep_best_of(self, chain: Chain) -> None:
         cost = self.search.cost_of(chain)
@@ -182,53 +266,65 @@ class AnnealingLane:
             self.cost = cost
             self.best = ranks_of(chain.best_design()[-self.search.n :])
 
-    def _harvest(self) -> None:
-        if self.chain is None:
+    def _close_chain(self) -> None:
+        """Take what the running chain has found, and where it has got to."""
+        chain = self.chain
+        if chain is None:
             return
-        self.chain.settle()
-        self.ranks = ranks_of(self.chain.design()[-self.search.n :])
-        self.temperature = self.chain.temperature
-        self._keep_best_of(self.chain)
+        self.chain = None
+        chain.settle()
+        self.ranks = ranks_of(chain.design()[-self.search.n :])
+        self.temperature = chain.temperature
+        self._keep_best_of(chain)
         if self.search.by_distance:
-            self.reached = max(self.reached, -self.chain.cost)
+            self.reached = max(self.reached, -chain.cost)
 
     def restart(self, cycle: float) -> None:
         """Begin another cycle."""
-        self._harvest()
-        self.cycle, self.reached, self.temperature, self.chain = cycle, 0.0, 0.0, None
+        self._close_chain()
+        self.cycle = cycle
+        self.reached = 0.0
+        self.temperature = 0.0
         self.ranks = self.search.start(self.rng)
 
     def construct(self, work: float) -> None:
         """Look for a better construction to cool from."""
-        n, d, squared = self.search.n, self.search.d, self.search.pairing == Pairing.EUCLIDEAN
-        ascents = int(work / ascent_work(n, d) + self.rng.random()) or int(self.reached == 0)
+        # Rounding at random spends the right work on average. A cycle makes at least one ascent.
+        affordable = work / ascent_work(self.search.n, self.search.d)
+        ascents = int(affordable + self.rng.random()) or int(self.reached == 0)
         if ascents == 0:
             return
-        found = best_construction(n, d, squared, ascents, self.rng, self.search.breaks_ties)
+        found = self.search.construction(ascents, self.rng)
         if found.separation > self.reached:
-            self.reached, self.ranks = found.separation, found.ranks
+            self.reached = found.separation
+            self.ranks = found.ranks
         cost = self.search.cost(-found.separation, found.closest_pairs)
         if cost < self.cost:
-            self.cost, self.best = cost, found.ranks
+            self.cost = cost
+            self.best = found.ranks
 
     def cool(self, phase: float, heat: float, work: float) -> None:
         """Anneal for a step, at this share of the way through the cooling."""
-        search, moves = self.search, self.search.moves_each()
+        search = self.search
         if self.chain is None:
             self.chain = search.chain(self.ranks, self.reached)
             self.chain.temperature = self.temperature
-        # A short search must take long steps, and cannot afford to go uphill.
-        reach = max(2.0, search.n * min(max(3 / moves**0.7, 0.04), 0.5) ** (1 + 0.3 * phase))
-        share = 0.15 * heat**2 * min(moves / 300, 1.0) * 0.05**phase
-        margin, seed = 0.25 * heat * 0.12**phase, int(self.rng.integers(2**63))
-        self.chain.advance(max(round(work / search.move), 1), share, reach, margin, seed)
+        # A short search must swap levels that are far apart, and cannot afford to go uphill.
+        length = search.moves_per_coordinate()
+        first_reach = min(max(3 / length**0.7, 0.04), 0.5)
+        first_share = 0.15 * heat**2 * min(length / 300, 1.0)
+        # These fall geometrically: how many ranks apart swapped levels may be, the share of uphill
+        # moves that are taken, and how far above its separation a maximin chain aims.
+        reach = max(2.0, search.n * first_reach ** (1 + 0.3 * phase))
+        share = first_share * 0.05**phase
+        margin = 0.25 * heat * 0.12**phase
+        self.chain.advance(search.moves_in(work), share, reach, margin, draw_seed(self.rng))
 
     def part_closest_pairs(self, work: float) -> None:
         """Look near the best design for one that is as separated, by fewer pairs."""
-        self._harvest()
-        self.chain = None
+        self._close_chain()
         search = self.search
-        moves = max(round(work / search.move), 1)
+        moves = search.moves_in(work)
         if moves >= _WARM_MOVES * search.n * search.d:
             self._part(moves, _WARM_HEADROOM, _WARM_SHARE, reach=0.5 * search.n)
         self._part(moves, _COLD_HEADROOM, 0.0, reach=0.1 * search.n)
@@ -237,12 +333,12 @@ class AnnealingLane:
         chain = self.search.chain(self.best, 0.0)
         assert isinstance(chain, PairChain)
         chain.headroom = headroom
-        chain.advance(moves, share, max(reach, 2.0), 0.0, int(self.rng.integers(2**63)))
+        chain.advance(moves, share, max(reach, 2.0), 0.0, draw_seed(self.rng))
         chain.settle()
         self._keep_best_of(chain)
 
     def state(self) -> LaneState:
         """Return what the next stage needs."""
-        self._harvest()
+        self._close_chain()
         progress = np.array([self.cycle, self.reached, self.temperature])
         return LaneState(self.cost, self.best, {"ranks": self.ranks, "progress": progress})
