@@ -1,27 +1,75 @@
-"""Latin hypercubes under a kriging criterion, and in regions that are not boxes."""
+"""Latin hypercubes in regions that are not a box or a grid (Minasny and McBratney 2006)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._typing import Array, Indices
+from emulant._typing import Array, Indices, Mask
 from emulant.criteria.base import Criterion
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.candidates import make_pool
+from emulant.design._shared.existing import region_identity
 from emulant.design._shared.separation import maximin_cost
 from emulant.design._shared.spreading import random_start
 from emulant.regions import Region
 
+# The sample of the region whose quantiles are the edges of the cells.
+_QUANTILE_POINTS = 16384
+# An attempt draws this many candidates. A move tries a few of those in the emptiest cells,
+_CANDIDATES = 4096
+_TRIED_CANDIDATES = 24
+# and in a continuous region, so many points made to order. Each of their inputs keeps the run's
+# value at times, since a point that changes in all of them is often outside a thin region.
+_TRIED_POINTS = 64
+_CHANGED_SHARE = 0.7
+
+
+class _Cells:
+    """Each input's cells, which hold equal shares of the region, and the runs in each."""
+
+    def __init__(self, region: Region, X: Array) -> None:
+        shares = np.linspace(0, 1, len(X) + 1)
+        self.edges = np.quantile(region._spread(_QUANTILE_POINTS), shares, axis=0)
+        self.inputs = np.arange(region.d)
+        self.counts = np.zeros(X.shape, dtype=np.intp)
+        self.count(X, 1)
+
+    def of(self, X: Array) -> Indices:
+        """Return the cell of each coordinate."""
+        inner = self.edges[1:-1]
+        return np.column_stack([np.searchsorted(inner[:, k], X[:, k]) for k in self.inputs])
+
+    def count(self, X: Array, change: int) -> None:
+        """Count some runs in, with a change of 1, or out, with -1."""
+        np.add.at(self.counts, (self.of(X), self.inputs), change)
+
+    def least_crowded(self, cells: Indices) -> Mask:
+        """Return which points, given by their cells, would share them with the fewest runs."""
+        clashes = self.counts[cells, self.inputs].sum(axis=1)
+        return clashes == clashes.min()
+
+    def moves_into_emptiest(self, x: Array, rng: np.random.Generator) -> Array:
+        """Return copies of x, with most of the inputs moved at random into their emptiest cells."""
+        emptiest = [np.flatnonzero(counts == counts.min()) for counts in self.counts.T]
+        cells = np.column_stack([rng.choice(choices, _TRIED_POINTS) for choices in emptiest])
+        low = self.edges[cells, self.inputs]
+        high = self.edges[cells + 1, self.inputs]
+        is_changed = rng.random(low.shape) < _CHANGED_SHARE
+        return np.where(is_changed, low + rng.random(low.shape) * (high - low), x)
+
+
+def _not_taken(points: Array, X: Array, i: int) -> Array:
+    """Return the points that equal no run but run i."""
+    # The first input rules out most runs cheaply.
+    suspects = X[np.isin(X[:, 0], points[:, 0]) & (np.arange(len(X)) != i)]
+    return points[(points[:, None] != suspects).any(axis=2).all(axis=1)]
+
 
 @dataclass(frozen=True)
 class ConditionedHypercube(Multistart):
-    """A conditioned Latin hypercube (Minasny and McBratney 2006).
-
-    Each input's cells hold equal shares of the region. Exchanges first reduce the number of runs
-    that share a cell, and then improve the criterion.
-    """
+    """Exchanges that first leave as few cells empty as they can, and then improve the criterion."""
 
     checkpoint_name = "Conditioned"
 
@@ -33,78 +81,80 @@ class ConditionedHypercube(Multistart):
     maximin_metric: str | None  # if the criterion is phi_p, standing in for the separation
 
     def _identity(self) -> list[object]:
-        points = self.region._spread(1 << 10)
         if isinstance(self.criterion, Criterion):
             return [DesignProblem(self.n, self.fixed, self.region, self.criterion)]
-        return [self.n, self.fixed, points, self.criterion and f"{self.criterion(points[:20]):.4g}"]
+        points = region_identity(self.region)
+        # A function is known by one of its values.
+        value = self.criterion and f"{self.criterion(points[:20]):.4g}"
+        return [self.n, self.fixed, points, value]
 
     def plan(self) -> Plan:
-        """Make more attempts at small designs."""
+        """Return up to four attempts at effort 1, and fewer at large designs."""
         return self.plan_for(self.effort * min(120 / self.n, 4), threaded=False)
 
-    def _trials(self, x: Array, counts: Indices, edges: Array, rng: np.random.Generator) -> Array:
-        """Return points of a continuous region in cells that no other run is in."""
-        least_used = (np.flatnonzero(own == own.min()) for own in counts.T)
-        cells, inputs = (
-            np.column_stack([rng.choice(own, 64) for own in least_used]),
-            np.arange(len(x)),
-        )
-        low, high = edges[cells, inputs], edges[cells + 1, inputs]
-        points = np.where(
-            rng.random(low.shape) < 0.7, low + rng.random(low.shape) * (high - low), x
-        )
-        return points[self.region._contains(points)]
+    def _order_of_moves(self, rng: np.random.Generator) -> Indices:
+        """Return the rows to move: about 1,000 at effort 1, in 2 to 12 passes over the new runs."""
+        passes = round(np.clip(1000 * self.effort / self.n, 2, 12))
+        return len(self.fixed) + np.concatenate([rng.permutation(self.n) for _ in range(passes)])
+
+    def _geometric_value(self, X: Array) -> float:
+        if self.criterion is None or isinstance(self.criterion, Criterion):
+            return 0.0
+        return self.criterion(self.region.box._to_unit(X))
+
+    def _best_for_geometry(self, X: Array, i: int, points: Array) -> Array:
+        """Return the best point for run i. Each costs O(n^2), so a large design tries only two."""
+        tried = points[: 2 + 300 // len(X)]
+        return min(tried, key=lambda x: self._geometric_value(np.vstack([X[:i], x, X[i + 1 :]])))
 
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
-        region, first, total = self.region, len(self.fixed), len(self.fixed) + self.n
-        pool, inputs = make_pool(region, total), np.arange(region.d)
-        edges = np.quantile(region._spread(1 << 14), np.linspace(0, 1, total + 1), axis=0)
-
-        def cells(X: Array) -> Indices:
-            return np.column_stack([np.searchsorted(edges[1:-1, k], X[:, k]) for k in inputs])
-
+        region = self.region
+        n_fixed = len(self.fixed)
+        pool = make_pool(region, n_fixed + self.n)
         X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region.box, rng)])
-        points, counts = pool.draw(1 << 12, rng), np.zeros((total, region.d), dtype=np.intp)
-        of_points, workspace, design = cells(points), None, None
-        np.add.at(counts, (cells(X), inputs), 1)
+        cells = _Cells(region, X)
+        candidates = pool.draw(_CANDIDATES, rng)
+        candidate_cells = cells.of(candidates)
+        workspace = None
+        design = None
         if isinstance(self.criterion, Criterion):
             workspace = Workspace(DesignProblem(self.n, self.fixed, region, self.criterion))
-            design = workspace.incremental(X[first:])
-        passes = round(np.clip(1000 * self.effort / self.n, 2, 12))
-        for i in first + np.concatenate([rng.permutation(self.n) for _ in range(passes)]):
+            design = workspace.incremental(X[n_fixed:])
+
+        for i in self._order_of_moves(rng):
             if stage.expired():
                 break
-            counts[cells(X[[i]]), inputs] -= 1
-            clashes = counts[of_points, inputs].sum(axis=1)
-            trials = [X[[i]], rng.permutation(points[clashes == clashes.min()])[:24]]
+            cells.count(X[[i]], -1)
+            roomy = rng.permutation(candidates[cells.least_crowded(candidate_cells)])
+            points = np.vstack([X[[i]], roomy[:_TRIED_CANDIDATES]])
             if not region.is_discrete:
-                trials.append(self._trials(X[i], counts, edges, rng))
-            trial = np.vstack(trials)
-            near = X[np.isin(X[:, 0], trial[:, 0]) & (np.arange(total) != i)]
-            is_free = (trial[:, None] != near).any(axis=2).all(axis=1)
-            trial = trial[is_free]
-            clashes = counts[cells(trial), inputs].sum(axis=1)
-            trial = rng.permutation(trial[clashes == clashes.min()])
-            if design is not None:
-                design.place(i, None)
-                X[i] = trial[design.scores(trial, i)[0].argmin()]
-                design.place(i, X[i])
+                moved = cells.moves_into_emptiest(X[i], rng)
+                points = np.vstack([points, moved[region._contains(moved)]])
+            points = _not_taken(points, X, i)
+            points = rng.permutation(points[cells.least_crowded(cells.of(points))])
+            if design is None:
+                X[i] = self._best_for_geometry(X, i, points)
             else:
-                X[i] = min(trial[: 2 + 300 // total], key=lambda x: self._judge(X, i, x))
-            counts[cells(X[[i]]), inputs] += 1
-        value = workspace.objective.exact(X).value if workspace else self._judge(X, 0, X[0])
-        return self.restore(LaneState((float(np.sum(counts == 0)), value), X[first:]))
+                design.place(i, None)
+                costs, _ = design.scores(points, i)
+                X[i] = points[costs.argmin()]
+                design.place(i, X[i])
+            cells.count(X[[i]], 1)
+
+        empty_cells = float(np.sum(cells.counts == 0))
+        if self.maximin_metric is not None:
+            return self._maximin_state(empty_cells, X[n_fixed:], self.maximin_metric)
+        value = workspace.objective.exact(X).value if workspace else self._geometric_value(X)
+        return LaneState((empty_cells, value), X[n_fixed:])
+
+    def _maximin_state(self, empty_cells: float, X: Array, metric: str) -> LaneState:
+        box = self.region.box
+        cost = maximin_cost(box._to_unit(X), box._to_unit(self.fixed), metric)
+        return LaneState((empty_cells, *cost), X)
 
     def restore(self, state: LaneState) -> LaneState:
-        """Judge a maximin design by its separation and closest pairs, in place of phi_p."""
+        """Judge a maximin design afresh, since the first release saved its phi_p."""
         if self.maximin_metric is None:
             return state
-        to_unit = self.region.box._to_unit
-        cost = maximin_cost(to_unit(state.best), to_unit(self.fixed), self.maximin_metric)
-        return replace(state, cost=(state.cost[0], *cost))
-
-    def _judge(self, X: Array, i: int, x: Array) -> float:
-        if self.criterion is None or isinstance(self.criterion, Criterion):
-            return 0.0
-        return self.criterion(self.region.box._to_unit(np.vstack([X[:i], x, X[i + 1 :]])))
+        return self._maximin_state(state.cost[0], state.best, self.maximin_metric)

@@ -9,18 +9,28 @@ from emulant.design._shared.existing import repeats
 from emulant.design._shared.spreading import snap_distinct
 from emulant.regions import Region
 
+# Each trial sorts all the runs. This bounds the rows sorted, and a call counts as 100 of them.
+_MOST_ROWS = 300_000
+
 
 def make_distinct(X: Array, fixed: Array, region: Region, options: SearchOptions) -> Array:
-    """On a coarse grid, part runs that repeat: by swaps, which keep the balance, or by moves."""
+    """Part repeated runs by swaps, which keep the levels balanced, or failing that by moves."""
     if not region.is_discrete:
         return X
-    rng, X, count = options.generator(2), X.copy(), repeats(X, fixed).sum()
-    for _ in range(300_000 // (len(X) + len(fixed) + 100)):
-        if count == 0:
+    rng = options.generator(2)
+    X = X.copy()
+    n_repeats = repeats(X, fixed).sum()
+    for _ in range(_MOST_ROWS // (len(X) + len(fixed) + 100)):
+        if n_repeats == 0:
             return X
-        trial, k = X.copy(), rng.integers(region.d)
-        rows = np.array([rng.choice(np.flatnonzero(repeats(X, fixed))), rng.integers(len(X))])
-        trial[rows, k] = X[rows[::-1], k]
-        if (found := repeats(trial, fixed).sum()) <= count:
-            X, count = rng.permutation(trial), found
+        k = rng.integers(region.d)
+        repeated = rng.choice(np.flatnonzero(repeats(X, fixed)))
+        other = rng.integers(len(X))
+        trial = X.copy()
+        trial[[repeated, other], k] = X[[other, repeated], k]
+        found = repeats(trial, fixed).sum()
+        if found <= n_repeats:
+            # Shuffling changes which of two equal runs counts as the repeat.
+            X = rng.permutation(trial)
+            n_repeats = found
     return snap_distinct(X, fixed, make_pool(region, len(X)), region, rng)
