@@ -1,4 +1,4 @@
-"""The search for a minimax design, which covers the region with the smallest balls."""
+"""The search for a minimax design, which covers the region with the smallest spheres."""
 
 import functools
 from dataclasses import dataclass
@@ -10,17 +10,31 @@ from emulant.criteria.geometric import distance_slopes, holes
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import CandidatePool, make_pool
 from emulant.design._shared.descent import minimize_design
-from emulant.design._shared.existing import repeats
+from emulant.design._shared.existing import region_identity, repeats
 from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Region
 from emulant.regions.extremes import with_boundary
 
+# The largest distance is the limit of these norms of the distances. Low orders are smooth, and
+# place the runs roughly for the high ones.
 _ORDERS = (4.0, 16.0, 50.0, 100.0, 200.0, 400.0, 800.0)
+# Above this order only the farthest points matter, so the deepest holes must be among the probes.
+_ORDER_WITH_HOLES = 20
+# The descent at each order is rough, since the next one moves the optimum.
+_STEPS = 50
+_TOLERANCE = 1e-4
+# In a discrete region: the passes of exchanges, the random points that each tries besides the
+# run's neighbours, and the order of the norm that judges them.
+_PASSES = 4
+_RANDOM_TRIALS = 32
+_EXCHANGE_ORDER = 64
+# Stands in for a distance of zero, in a divisor.
+_TINY = 1e-150
 
 
 @dataclass(frozen=True)
 class SphereCovering(Multistart):
-    """Descent on a norm of the distances from probes to their nearest runs.
+    """Descent on a norm of the distances from probe points to their nearest runs.
 
     The norm's order rises, and each round adds the deepest holes to the probes.
     """
@@ -30,65 +44,75 @@ class SphereCovering(Multistart):
     n: int
     fixed: Array
     region: Region
-    p: int
+    p: int  # of the metric: 2 for Euclidean, and 1 for city-block
     effort: float
 
     def _identity(self) -> list[object]:
-        return [self.n, self.fixed, self.region._spread(1 << 10), self.p]
+        return [self.n, self.fixed, region_identity(self.region), self.p]
 
     def plan(self) -> Plan:
-        """Make more attempts at small designs."""
-        return self.plan_for(self.effort * min(max(150 / (self.n * self.region.d), 1), 4), False)
+        """Return 1 to 4 attempts at effort 1: more at designs with few coordinates."""
+        usual = min(max(150 / (self.n * self.region.d), 1), 4)
+        return self.plan_for(self.effort * usual, threaded=False)
 
-    def _unit(self, X: Array) -> Array:
+    def _all_in_unit_cube(self, X: Array) -> Array:
         return self.region.box._to_unit(np.vstack([self.fixed, X]))
 
-    def _norm(self, free: Array, probes: Array, order: float) -> tuple[float, Array]:
-        from scipy.spatial import KDTree
+    def _log_norm(self, new: Array, probes: Array, order: float) -> tuple[float, Array]:
+        """Return log (sum distance^order) / order, and its gradient. All is in the unit cube."""
+        from scipy import spatial
 
-        U = np.vstack([self.region.box._to_unit(self.fixed), free])
-        distances, index = map(np.asarray, KDTree(U).query(probes, p=self.p))
-        largest = max(float(distances.max()), 1e-150)
-        shares = np.maximum(distances / largest, 1e-200 ** (1 / order)) ** order
-        slopes = distance_slopes(U[index] - probes, distances, self.p)
-        slopes *= (shares / (shares.sum() * np.maximum(distances, 1e-150)))[:, None]
-        gradient = np.column_stack([np.bincount(index, own, len(U)) for own in slopes.T])
-        value = np.log(largest) + np.log(shares.sum()) / order
+        U = np.vstack([self.region.box._to_unit(self.fixed), new])
+        distances, nearest = map(np.asarray, spatial.KDTree(U).query(probes, p=self.p))
+        # Taking out the largest distance prevents overflow, and the floor prevents underflow.
+        largest = max(float(distances.max()), _TINY)
+        powers = np.maximum(distances / largest, 1e-200 ** (1 / order)) ** order
+        value = np.log(largest) + np.log(powers.sum()) / order
+        pulls = distance_slopes(U[nearest] - probes, distances, self.p)
+        pulls *= (powers / (powers.sum() * np.maximum(distances, _TINY)))[:, None]
+        gradient = np.column_stack([np.bincount(nearest, pull, len(U)) for pull in pulls.T])
         return value, gradient[len(self.fixed) :].astype(float)
 
     def _exchange(
         self, X: Array, probes: Array, pool: CandidatePool, stage: Stage, rng: np.random.Generator
     ) -> Array:
-        from scipy.spatial import KDTree
-        from scipy.spatial.distance import cdist
+        """Move each run in turn to the best of some points. The probes are in the unit cube."""
+        from scipy import spatial
 
-        for i in np.concatenate([rng.permutation(self.n) for _ in range(4)]):
+        for i in np.concatenate([rng.permutation(self.n) for _ in range(_PASSES)]):
             if stage.expired():
                 break
             others = np.delete(X, i, axis=0)
-            trial = np.vstack([X[[i]], pool.near(X[[i]])[0], pool.draw(32, rng)])
-            trial = trial[~repeats(trial, np.vstack([self.fixed, others]))]
-            distances = cdist(self.region.box._to_unit(trial), probes, "minkowski", p=self.p)
-            distances = np.minimum(distances, KDTree(self._unit(others)).query(probes, p=self.p)[0])
-            ratios = distances / max(distances[0].max(), 1e-150)
-            X[i] = trial[(ratios.clip(1e-3, 10) ** 64).sum(axis=1).argmin()]
+            points = np.vstack([X[[i]], pool.near(X[[i]])[0], pool.draw(_RANDOM_TRIALS, rng)])
+            points = points[~repeats(points, np.vstack([self.fixed, others]))]
+            unit_points = self.region.box._to_unit(points)
+            to_points = spatial.distance.cdist(unit_points, probes, "minkowski", p=self.p)
+            to_others, _ = spatial.KDTree(self._all_in_unit_cube(others)).query(probes, p=self.p)
+            distances = np.minimum(to_points, to_others)
+            # Relative to the present design, and clipped, the powers stay in range.
+            ratios = (distances / max(distances[0].max(), _TINY)).clip(1e-3, 10)
+            X[i] = points[(ratios**_EXCHANGE_ORDER).sum(axis=1).argmin()]
         return X
 
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
-        region, domain, total = self.region, self.region.domain, self.n + len(self.fixed)
-        pool, points = make_pool(region, total), with_boundary(domain, max(1024, 32 * total))
-        X, probes = random_start(pool, self.fixed, self.n, region.box, rng, 2), points
+        region = self.region
+        box = region.box
+        n_total = self.n + len(self.fixed)
+        pool = make_pool(region, n_total)
+        sample = with_boundary(region.domain, max(1024, 32 * n_total))
+        is_whole_region = region.domain.size <= len(sample)
+        probes = sample
+        X = random_start(pool, self.fixed, self.n, box, rng, choice=2)
         for order in _ORDERS:
-            if order > 20 and domain.size > len(points) and not stage.expired():
-                probes = np.vstack([probes, holes(self._unit(X), domain, self.p, points)[0]])
-            unit = region.box._to_unit(probes)
-            norm = functools.partial(self._norm, probes=unit, order=order)
-            X = region.box._from_unit(
-                minimize_design(norm, region.box._to_unit(X), region, 50, stage, 1e-4)
-            )
+            if order > _ORDER_WITH_HOLES and not is_whole_region and not stage.expired():
+                deepest, _ = holes(self._all_in_unit_cube(X), region.domain, self.p, sample)
+                probes = np.vstack([probes, deepest])
+            cost = functools.partial(self._log_norm, probes=box._to_unit(probes), order=order)
+            U = minimize_design(cost, box._to_unit(X), region, _STEPS, stage, _TOLERANCE)
+            X = box._from_unit(U)
         if region.is_discrete:
-            X = self._exchange(
-                snap_distinct(X, self.fixed, pool, region, rng), unit, pool, stage, rng
-            )
-        return LaneState((float(holes(self._unit(X), domain, self.p, probes)[1].max()),), X)
+            X = snap_distinct(X, self.fixed, pool, region, rng)
+            X = self._exchange(X, box._to_unit(probes), pool, stage, rng)
+        _, depths = holes(self._all_in_unit_cube(X), region.domain, self.p, probes)
+        return LaneState((float(depths.max()),), X)
