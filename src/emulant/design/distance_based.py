@@ -20,33 +20,33 @@ from emulant.design._shared.spreading import spread_out
 from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.box import as_box
 
+# Noise that orders the runs of a maximin design that tie, and is too small to reorder the others.
+_TIE_BREAKING = 1e-3
 
-def _prepare(n: int, region: Region, existing: ArrayLike | None) -> tuple[Array, Array | None]:
-    """Return the fixed runs, and the answer if the region leaves no choice."""
-    fixed = as_fixed("existing", existing, region)
+
+def _forced_design(n: int, region: Region, fixed: Array) -> Array | None:
+    """Return the design if the region leaves no choice. Refuse an n that is out of reach."""
+    bytes_per_run = 1000.0 + 200 * region.d  # mostly the lists of near pairs, or the probes
     _memory.require(
-        as_count("n", n) * (1000.0 + 200 * region.d),
-        f"A search for {n} runs",
-        "Use latin_hypercube.",
+        as_count("n", n) * bytes_per_run, f"A search for {n} runs", "Use latin_hypercube."
     )
     if require_points(n, region, fixed):
-        return fixed, None
-    return fixed, spread_out(region._spread(int(region.size)), fixed, n, region.box)[0]
+        return None
+    return spread_out(region._spread(int(region.size)), fixed, n, region.box)[0]
 
 
-def _pack(
+def _maximin(
     n: int, region: Region, metric: str, existing: ArrayLike | None, options: SearchOptions
 ) -> Array:
     as_norm(metric)
-    fixed, forced = _prepare(n, region, existing)
+    fixed = as_fixed("existing", existing, region)
+    forced = _forced_design(n, region, fixed)
     if n + len(fixed) == 1:
         centre = region._snap(region.box._from_unit(np.full((1, region.d), 0.5)))
         return centre if region._contains(centre)[0] else region._spread(1)
-    return (
-        run(SpherePacking(n, fixed, region, metric, options.effort), options)
-        if forced is None
-        else forced
-    )
+    if forced is not None:
+        return forced
+    return run(SpherePacking(n, fixed, region, metric, options.effort), options)
 
 
 def maximin(
@@ -69,22 +69,43 @@ def maximin(
 
     Parameters
     ----------
-    metric : {"euclidean", "cityblock"}
+    n : int
+        The number of runs.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs.
+    metric : {"euclidean", "cityblock"}, default "euclidean"
+        The distance, which is taken after scaling the region's box to the unit cube.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
     existing : array_like of shape (m, d), optional
         Runs already made, from which the new ones also keep away.
-    n, region, rng, effort, time_limit, progress, executor, checkpoint
-        As in `optimal`.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The new runs, in the region's units.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 3.
+
+    Examples
+    --------
+    >>> sorted(maximin(5, 2).round(3).tolist())
+    [[0.0, 0.0], [0.0, 1.0], [0.5, 0.5], [1.0, 0.0], [1.0, 1.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    return _pack(n, as_region(region), metric, existing, options)
+    return _maximin(n, as_region(region), metric, existing, options)
 
 
 def minimax(
@@ -104,25 +125,49 @@ def minimax(
 
     Parameters
     ----------
-    n, region, metric, rng, existing, effort, time_limit, progress, executor, checkpoint
-        As in `maximin`.
+    n : int
+        The number of runs.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs.
+    metric : {"euclidean", "cityblock"}, default "euclidean"
+        The distance, which is taken after scaling the region's box to the unit cube.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    existing : array_like of shape (m, d), optional
+        Runs already made, which also cover the region.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The new runs, in the region's units.
 
     References
     ----------
     Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
+
+    Examples
+    --------
+    >>> sorted(minimax(2, [(0, 4)]).round(1).tolist())
+    [[1.0], [3.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    where = as_region(region)
-    p, (fixed, forced) = as_norm(metric), _prepare(n, where, existing)
-    return (
-        run(SphereCovering(n, fixed, where, p, options.effort), options)
-        if forced is None
-        else forced
-    )
+    region = as_region(region)
+    p = as_norm(metric)
+    fixed = as_fixed("existing", existing, region)
+    forced = _forced_design(n, region, fixed)
+    if forced is not None:
+        return forced
+    return run(SphereCovering(n, fixed, region, p, options.effort), options)
 
 
 def modified_maximin(
@@ -143,23 +188,43 @@ def modified_maximin(
 
     Parameters
     ----------
+    n : int
+        The number of runs.
     region : int, array_like of shape (d, 2) or Box
-    n, metric, rng, effort, time_limit, progress, executor, checkpoint
-        As in `maximin`.
+        The range of each input. An int is the unit cube in that many inputs.
+    metric : {"euclidean", "cityblock"}, default "euclidean"
+        The distance, which is taken after scaling the region's box to the unit cube.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
+
+    Examples
+    --------
+    >>> sorted(modified_maximin(5, 2)[:, 0].tolist())
+    [0.0, 0.25, 0.5, 0.75, 1.0]
     """
-    options, box = (
-        SearchOptions(rng, effort, time_limit, progress, executor, checkpoint),
-        as_box(region),
-    )
-    U = box._to_unit(_pack(n, box, metric, None, options))
+    options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
+    box = as_box(region)
+    U = box._to_unit(_maximin(n, box, metric, None, options))
     if n == 1:
         return box._from_unit(U)
-    return box._from_unit(ranks_of(U + 1e-3 * options.generator(0).random(U.shape)) / (n - 1))
+    ranks = ranks_of(U + _TIE_BREAKING * options.generator(0).random(U.shape))
+    return box._from_unit(ranks / (n - 1))

@@ -1,6 +1,5 @@
 """Latin hypercube designs."""
 
-import copy
 import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -26,15 +25,20 @@ from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.regions import Box, Grid, RegionLike, as_region
 
+# What the core sums over the pairs of runs, for each criterion and metric. Correlation has none.
 _PAIRINGS = {"uniform": Pairing.UNIFORM, "maxpro": Pairing.MAXPRO, "correlation": None}
 _METRICS = {"euclidean": Pairing.EUCLIDEAN, "cityblock": Pairing.CITYBLOCK}
+# The effort for the maximin design from which a kriging criterion's search starts.
+_START_EFFORT = 0.03
 
 
 def _clipped_discrepancy(U: Array) -> float:
+    """Return the discrepancy, with any existing runs beyond the region moved onto its faces."""
     return geometric.discrepancy(U.clip(0, 1))
 
 
-def _function(name: str, metric: str) -> Callable[[Array], float]:
+def _geometric_function(name: str, metric: str) -> Callable[[Array], float]:
+    """Return what a named criterion minimises, as a function of runs in the unit cube."""
     functions: dict[str, Callable[[Array], float]] = {
         "maximin": functools.partial(geometric.phi_p, metric=metric),
         "uniform": _clipped_discrepancy,
@@ -44,38 +48,35 @@ def _function(name: str, metric: str) -> Callable[[Array], float]:
     return functions[name]
 
 
-def _arrange(
+def _order_by_geometry(
     levels: Levels, name: str | None, metric: str, options: SearchOptions, breaks_ties: bool = True
 ) -> Array:
+    """Return the best order of the levels by a named criterion, or a random one."""
     n, d = levels.values.shape
     if name is None or n == 1 or d == 1:
         return levels.design(levels.shuffled(options.generator(1)))
     pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
-    return run(
-        HypercubeAnnealing(levels, pairing, options.effort, options.seconds, breaks_ties), options
-    )
+    search = HypercubeAnnealing(levels, pairing, options.effort, options.seconds, breaks_ties)
+    return run(search, options)
 
 
-def _for_model(levels: Levels, workspace: Workspace, options: SearchOptions) -> Array:
-    quick = copy.copy(options)
-    quick.effort, quick.progress = 0.03, False
-    quick.seconds = quick.executor = quick.checkpoint = None
+def _order_for_model(levels: Levels, workspace: Workspace, options: SearchOptions) -> Array:
+    """Return the best order of the levels by a kriging criterion."""
 
-    def maximin(breaks_ties: bool) -> Array:
-        X = _arrange(levels, "maximin", "euclidean", quick, breaks_ties)
+    def quick_maximin(breaks_ties: bool) -> Array:
+        quick = options.preliminary(_START_EFFORT)
+        X = _order_by_geometry(levels, "maximin", "euclidean", quick, breaks_ties)
         return make_distinct(X, workspace.fixed, workspace.region, options)
 
     # Ties do not matter in a start, and released checkpoints hold a digest of this very one.
-    start = maximin(breaks_ties=False)
+    start = quick_maximin(breaks_ties=False)
     if workspace.n == 1 or workspace.region.d == 1:
         return start
     if not workspace.is_sound(start):
         warn_of_rounding(workspace, "the design is a maximin Latin hypercube instead")
-        return maximin(breaks_ties=True)
-    return run(
-        CriterionAnnealing(workspace.problem, start, options.effort, workspace.candidate_flops()),
-        options,
-    )
+        return quick_maximin(breaks_ties=True)
+    flops = workspace.candidate_flops()
+    return run(CriterionAnnealing(workspace.problem, start, options.effort, flops), options)
 
 
 def latin_hypercube(
@@ -107,18 +108,30 @@ def latin_hypercube(
         An int is the unit cube in that many inputs. On a grid each level is used equally often.
         In `Constrained` and `Candidates` the cells hold equal shares of the region, `levels` has
         no effect, and as few runs share a cell as the search can manage.
-    criterion : {"maximin", "uniform", "maxpro", "correlation"}, a criterion object, or None
-        The largest `min_distance`, at the fewest pairs; the least `discrepancy`, `maxpro` or sum
-        of squared correlations; such as ``IMSE(...)``; or a random order. See `emulant.criteria`.
-    levels : {"centers", "ends", "random"}
+    criterion : str, Criterion or None, default "maximin"
+        "maximin" has the largest `min_distance`, at the fewest pairs. "uniform" has the least
+        `discrepancy`, "maxpro" the least `maxpro`, and "correlation" the least sum of squared
+        correlations. An object is such as ``IMSE(...)``, from `emulant.criteria`. None gives a
+        random order.
+    levels : {"centers", "ends", "random"}, default "centers"
         The centres of the cells, a grid that includes both bounds, or a random point in each cell.
-    metric : {"euclidean", "cityblock"}
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    metric : {"euclidean", "cityblock"}, default "euclidean"
         The distance, for "maximin".
     existing : array_like of shape (m, d), optional
         Runs already made. The n new ones take cells, out of m + n, that these leave empty, and
         the criterion is that of all the runs.
-    rng, effort, time_limit, progress, executor, checkpoint
-        As in `optimal`.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it.
 
     Returns
     -------
@@ -129,30 +142,40 @@ def latin_hypercube(
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4; Husslage, Rennen, van Dam
     and den Hertog (2011), Optimization and Engineering 12.
+
+    Examples
+    --------
+    >>> X = latin_hypercube(4, [(0, 8), (100, 200)])
+    >>> sorted(X[:, 0].tolist())
+    [1.0, 3.0, 5.0, 7.0]
+    >>> latin_hypercube(6, [(0, 8), (100, 200)], existing=X).shape
+    (6, 2)
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    where = as_region(region)
-    n, fixed, workspace = as_count("n", n), as_fixed("existing", existing, where), None
+    region = as_region(region)
+    n = as_count("n", n)
+    fixed = as_fixed("existing", existing, region)
     as_choice("levels", levels, ("centers", "ends", "random"))
     if as_choice("metric", metric, _METRICS) != "euclidean" and criterion != "maximin":
         raise InputError('metric is for criterion="maximin" alone')
     _memory.require(
-        16.0 * n * where.d, f"A design of {n} runs in {where.d} inputs", "Ask for fewer."
+        16.0 * n * region.d, f"A design of {n} runs in {region.d} inputs", "Ask for fewer."
     )
-    require_points(n, where, fixed)
+    require_points(n, region, fixed)
+    workspace = None
     if isinstance(criterion, Criterion):
-        workspace = Workspace(DesignProblem(n, fixed, where, criterion))
+        workspace = Workspace(DesignProblem(n, fixed, region, criterion))
         workspace.check()
     elif criterion is not None:
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
-    if not isinstance(where, Box | Grid):
-        judge = _function(criterion, metric) if isinstance(criterion, str) else criterion
+
+    if not isinstance(region, Box | Grid):
+        judge = _geometric_function(criterion, metric) if isinstance(criterion, str) else criterion
         maximin_metric = metric if criterion == "maximin" else None
-        return run(
-            ConditionedHypercube(n, fixed, where, judge, options.effort, maximin_metric), options
-        )
-    cells = make_levels(n, where, levels, fixed, options.generator(0))
+        search = ConditionedHypercube(n, fixed, region, judge, options.effort, maximin_metric)
+        return run(search, options)
+    values = make_levels(n, region, levels, fixed, options.generator(0))
     if workspace is not None:
-        return _for_model(cells, workspace, options)
+        return _order_for_model(values, workspace, options)
     name = criterion if isinstance(criterion, str) else None
-    return make_distinct(_arrange(cells, name, metric, options), fixed, where, options)
+    return make_distinct(_order_by_geometry(values, name, metric, options), fixed, region, options)

@@ -21,11 +21,15 @@ from emulant.design._shared.existing import as_fixed
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
 
-# Past this many flops for one evaluation, adding runs one by one is the better use of time.
-_JOINT_FLOPS = 2e9
+# Past this many flops for one evaluation at effort 1, adding runs one by one is the better use of
+# time. A whole design has more to gain from a joint search than some added runs have.
+_MOST_JOINT_FLOPS_TO_AUGMENT = 2e9
+_MOST_JOINT_FLOPS = 1e10
+# The boxes are numbered, and the numbers must fit in an integer.
+_MOST_BOXES = 2**40
 
 
-def _task(n: int, fixed: Array, region: Region, criterion: Criterion) -> Workspace:
+def _checked_workspace(n: int, fixed: Array, region: Region, criterion: Criterion) -> Workspace:
     workspace = Workspace(DesignProblem(n, fixed, region, as_criterion(criterion)))
     workspace.check()
     return workspace
@@ -52,28 +56,33 @@ def optimal(
     Parameters
     ----------
     n : int
+        The number of runs.
     region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
-    method : {"auto", "gradient", "exchange", "detmax", "anneal", "greedy"}
+        What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
+    method : {"auto", "gradient", "exchange", "detmax", "anneal", "greedy"}, default "auto"
         Quasi-Newton descent over all coordinates; exchanging one run at a time; the excursions of
         DETMAX, with hikers to find each new run; annealing; or adding runs one by one. Every
         method takes every region: on a continuous one the discrete methods end with a descent,
         and on a finite one the descent is rounded to its points.
-    rng : int, numpy.random.Generator or None
-    effort : float
-        A multiple of the default amount of work. The result is reproducible.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
     time_limit : float, optional
-        Search for this many seconds instead.
-    progress : bool
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
         Show a progress bar on standard error.
     executor : concurrent.futures.Executor, optional
-        Workers for the starts. They do not change the result.
+        Workers to share the search. They do not change the result.
     checkpoint : str or path, optional
         A file that records progress. The same call resumes from it.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     Raises
     ------
@@ -84,28 +93,36 @@ def optimal(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Currin, Mitchell,
     Morris and Ylvisaker (1991), JASA 86, Section 3.2.
+
+    Examples
+    --------
+    >>> from emulant import Gaussian
+    >>> from emulant.criteria import IMSE
+    >>> X = optimal(4, 2, IMSE(Gaussian(8.0)), effort=0.1)
+    >>> sorted(X.round(1).tolist())
+    [[0.2, 0.2], [0.2, 0.8], [0.8, 0.2], [0.8, 0.8]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    where = as_region(region)
+    region = as_region(region)
     as_choice("method", method, ("auto", *METHODS, "greedy"))
-    workspace = _task(as_count("n", n), np.empty((0, where.d)), where, criterion)
+    workspace = _checked_workspace(as_count("n", n), np.empty((0, region.d)), region, criterion)
     if method == "auto":
-        is_large = workspace.objective.flops(workspace.n_total) > 5 * _JOINT_FLOPS * options.effort
+        is_large = workspace.evaluation_flops() > _MOST_JOINT_FLOPS * options.effort
         method = "greedy" if is_large else choose_method(workspace)
     if method == "greedy":
         return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
     return optimize_jointly(workspace, method, options)
 
 
-def _divisions(boxes: int | Sequence[int] | None, workspace: Workspace) -> tuple[int, ...]:
+def _as_divisions(boxes: int | Sequence[int] | None, workspace: Workspace) -> tuple[int, ...]:
+    """Return the number of parts of each input."""
     if boxes is None:
         return default_divisions(workspace)
-    counts = (
-        list(boxes) if isinstance(boxes, Sequence | np.ndarray) else [boxes] * workspace.region.d
-    )
+    d = workspace.region.d
+    counts = list(boxes) if isinstance(boxes, Sequence | np.ndarray) else [boxes] * d
     divisions = tuple(as_count("each entry of boxes", count) for count in counts)
-    if len(divisions) != workspace.region.d or np.prod(divisions, dtype=float) > 2**40:
-        raise InputError(f"boxes must be one small count for each of {task.region.d} inputs")
+    if len(divisions) != d or np.prod(divisions, dtype=float) > _MOST_BOXES:
+        raise InputError(f"boxes must be one small count for each of {d} inputs")
     return divisions
 
 
@@ -131,14 +148,29 @@ def augment(
     X : array_like of shape (n, d)
         The runs so far. There may be none, and they may lie outside the region.
     n_new : int
-    region, criterion, rng, effort, time_limit, progress, executor, checkpoint
-        As in `optimal`. `IMSE.from_model` gives the criterion of a fitted model.
-    method : {"auto", "greedy", "boxes", "joint"}
+        The number of runs to add.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs.
+    criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
+        What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
+    method : {"auto", "greedy", "boxes", "joint"}, default "auto"
         The best next run, one at a time; the best run for the box that adds most to the IMSE, one
         at a time; or all the new runs together, which "auto" picks unless the design is large.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
     boxes : int or sequence of int, optional
         The number of parts of each input, for "boxes". By default the inputs that matter most are
         halved until there are as many boxes as runs.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it.
 
     Returns
     -------
@@ -148,20 +180,25 @@ def augment(
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Sections 5.3 and 7.3.
+
+    Examples
+    --------
+    >>> from emulant import Gaussian
+    >>> from emulant.criteria import IMSE
+    >>> augment([[0.1], [0.9]], 1, 1, IMSE(Gaussian(8.0)), effort=0.1).round(2).tolist()
+    [[0.5]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    where = as_region(region)
+    region = as_region(region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
-    workspace = _task(as_count("n_new", n_new), as_fixed("X", X, where), where, criterion)
+    n_new = as_count("n_new", n_new)
+    workspace = _checked_workspace(n_new, as_fixed("X", X, region), region, criterion)
     if method == "boxes" or boxes is not None:
-        return add_stepwise(
-            workspace,
-            BoxSearch(workspace.problem, options.effort, _divisions(boxes, workspace)),
-            options,
-        )
-    is_large = workspace.objective.flops(workspace.n_total) > _JOINT_FLOPS * options.effort
+        search = BoxSearch(workspace.problem, options.effort, _as_divisions(boxes, workspace))
+        return add_stepwise(workspace, search, options)
+    is_large = workspace.evaluation_flops() > _MOST_JOINT_FLOPS_TO_AUGMENT * options.effort
     if method == "greedy" or (method == "auto" and is_large):
         return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
     return optimize_jointly(workspace, choose_method(workspace), options)
@@ -188,22 +225,49 @@ def robust(
 
     Parameters
     ----------
+    n : int
+        The number of runs.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs.
     criteria : sequence of criteria
         Such as ``[IMSE(Gaussian(theta)) for theta in (1, 5, 25)]``.
-    combine : {"worst", "mean"}
-    n, region, method, rng, effort, time_limit, progress, executor, checkpoint
-        As in `optimal`. The searches share the time limit, and each criterion's has a checkpoint
+    combine : {"worst", "mean"}, default "worst"
+        Which efficiency to maximise.
+    method : str, default "auto"
+        The method of each search, as in `optimal`.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    effort : float, default 1.0
+        A multiple of the usual amount of work. The result is reproducible.
+    time_limit : float, optional
+        Search for this many seconds instead, shared among the searches. The result then varies.
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to share the search. They do not change the result.
+    checkpoint : str or path, optional
+        A file that records progress. The same call resumes from it. Each criterion's search has a
         file of its own, with its number added to the name.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 7.4.
+
+    Examples
+    --------
+    >>> from emulant import Gaussian
+    >>> from emulant.criteria import IMSE
+    >>> guesses = [IMSE(Gaussian(theta)) for theta in (2.0, 20.0)]
+    >>> robust(6, 2, guesses, effort=0.05).shape
+    (6, 2)
     """
-    parts, where = Robust(criteria, combine).criteria, as_region(region)
+    parts = Robust(criteria, combine).criteria
+    region = as_region(region)
     if time_limit is not None:
         time_limit = as_number("time_limit", time_limit, positive=True) / (len(parts) + 1)
 
@@ -211,7 +275,7 @@ def robust(
         file = None if checkpoint is None else f"{as_path(checkpoint)}{suffix}"
         return optimal(
             n,
-            where,
+            region,
             criterion,
             method,
             rng,
@@ -222,5 +286,5 @@ def robust(
             checkpoint=file,
         )
 
-    best = [part(search(part, f".{i}"), where) for i, part in enumerate(parts)]
+    best = [part(search(part, f".{i}"), region) for i, part in enumerate(parts)]
     return search(Robust(parts, combine, best), "")
