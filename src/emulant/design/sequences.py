@@ -9,29 +9,50 @@ import numpy as np
 from emulant import _memory
 from emulant._typing import Array, Indices, Seed
 from emulant._validation import as_count, as_flag, as_generator
+from emulant.design._engine.options import draw_seed
 from emulant.design._shared.existing import require_points
 from emulant.errors import InputError
 from emulant.regions import Box, Candidates, Grid, Region, RegionLike, as_region
 from emulant.regions.discrete import distinct_rows
 
+# A sequence is given up after this many coordinates, if too few of its points are in the region.
 _MOST_VALUES = 1 << 26
+# The most points that are drawn at once, which bounds the memory.
+_LARGEST_DRAW = 1 << 20
+# Faure's digits are scrambled down to this size.
+_PRECISION = 1e-12
 
 
-def _take(n: int, region: Region, more: Callable[[int], Array]) -> Array:
-    """Return the first n points of a sequence that are in the region, or round to new ones."""
-    n, X, drawn = as_count("n", n), np.empty((0, region.d)), 0
+def _next_power_of_2(n: int) -> int:
+    return 1 << math.ceil(math.log2(n))
+
+
+def _nearest_candidates(U: Array, region: Candidates) -> Array:
+    """Return, for each point of the unit cube in turn, the nearest candidate that is left."""
+    points = region.box._to_unit(region.points)
+    is_taken = np.zeros(len(points), dtype=bool)
+    rows = []
+    for u in U:
+        row = region._tree.query(u)[1]
+        if is_taken[row]:
+            row = np.where(is_taken, np.inf, ((points - u) ** 2).sum(axis=1)).argmin()
+        is_taken[row] = True
+        rows.append(row)
+    return region.points[rows]
+
+
+def _first_points(n: int, region: Region, draw: Callable[[int], Array]) -> Array:
+    """Return the first n points of a sequence that are in the region, or round to new ones.
+
+    `draw(m)` gives its next m points, in the unit cube.
+    """
+    n = as_count("n", n)
+    X = np.empty((0, region.d))
     _memory.require(8.0 * n * region.d, f"A design of {n} runs", "Ask for fewer.")
     require_points(n, region, X)
     if isinstance(region, Candidates):
-        points, taken = region.box._to_unit(region.points), np.zeros(len(region.points), dtype=bool)
-        rows = []
-        for u in more(1 << math.ceil(math.log2(n)))[:n]:
-            row = region._tree.query(u)[1]
-            if taken[row]:
-                row = np.where(taken, np.inf, ((points - u) ** 2).sum(axis=1)).argmin()
-            taken[row] = True
-            rows.append(row)
-        return region.points[rows]
+        return _nearest_candidates(draw(_next_power_of_2(n))[:n], region)
+    drawn = 0
     while len(X) < n:
         if drawn * region.d > max(_MOST_VALUES, 4 * n * region.d):
             raise InputError(
@@ -39,15 +60,15 @@ def _take(n: int, region: Region, more: Callable[[int], Array]) -> Array:
                 "region; use latin_hypercube or maximin"
             )
         # Doubling keeps the count a power of 2, as Sobol points prefer.
-        U = more(min(drawn, 1 << 20) or 1 << math.ceil(math.log2(n)))
+        U = draw(min(drawn, _LARGEST_DRAW) if drawn else _next_power_of_2(n))
+        drawn += len(U)
         points = region._at(U) if isinstance(region, Grid) else region.box._from_unit(U)
         if region.is_discrete:
             X = distinct_rows(np.vstack([X, points]))
+        elif isinstance(region, Box):
+            X = np.vstack([X, points])
         else:
-            X = np.vstack(
-                [X, points if isinstance(region, Box) else points[region._contains(points)]]
-            )
-        drawn += len(U)
+            X = np.vstack([X, points[region._contains(points)]])
     return X[:n].copy()
 
 
@@ -57,26 +78,35 @@ def sobol(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -
     Parameters
     ----------
     n : int
+        The number of runs.
     region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
-        Points outside a constrained region are skipped. On a finite one they are rounded.
-    rng : int, numpy.random.Generator or None
-    scramble : bool
-        Without it the sequence starts at a corner, and `rng` has no effect.
+        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
+        constrained region are skipped. On a finite one they are rounded.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    scramble : bool, default True
+        Randomise the digits. Without that the sequence starts at a corner, and `rng` has no effect.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     References
     ----------
     Sobol (1967), USSR Computational Mathematics and Mathematical Physics 7, through SciPy.
+
+    Examples
+    --------
+    >>> sobol(4, 2, scramble=False).tolist()
+    [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
     """
     from scipy.stats import qmc
 
-    where, seed = as_region(region), int(as_generator("rng", rng).integers(2**63))
-    return _take(
-        n, where, qmc.Sobol(where.d, scramble=as_flag("scramble", scramble), rng=seed).random
-    )
+    region = as_region(region)
+    seed = draw_seed(as_generator("rng", rng))
+    engine = qmc.Sobol(region.d, scramble=as_flag("scramble", scramble), rng=seed)
+    return _first_points(n, region, engine.random)
 
 
 def halton(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -> Array:
@@ -84,32 +114,51 @@ def halton(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) 
 
     Parameters
     ----------
-    n, region, rng, scramble
-        As in `sobol`.
+    n : int
+        The number of runs.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
+        constrained region are skipped. On a finite one they are rounded.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    scramble : bool, default True
+        Randomise the digits. Without that the sequence starts at a corner, and `rng` has no effect.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     References
     ----------
     Halton (1960), Numerische Mathematik 2, through SciPy.
+
+    Examples
+    --------
+    >>> halton(4, 2, scramble=False).round(3).tolist()
+    [[0.0, 0.0], [0.5, 0.333], [0.25, 0.667], [0.75, 0.111]]
     """
     from scipy.stats import qmc
 
-    where, seed = as_region(region), int(as_generator("rng", rng).integers(2**63))
-    return _take(
-        n, where, qmc.Halton(where.d, scramble=as_flag("scramble", scramble), rng=seed).random
-    )
+    region = as_region(region)
+    seed = draw_seed(as_generator("rng", rng))
+    engine = qmc.Halton(region.d, scramble=as_flag("scramble", scramble), rng=seed)
+    return _first_points(n, region, engine.random)
+
+
+def _least_prime(at_least: int) -> int:
+    return next(r for r in itertools.count(max(at_least, 2)) if all(r % f for f in range(2, r)))
 
 
 def _faure_points(index: Indices, d: int, base: int, permutation: Indices) -> Array:
-    count = math.ceil(math.log(index[-1] + 2, base)) + 1
+    """Return the points of the sequence that have these increasing numbers."""
+    count = math.ceil(math.log(index[-1] + 2, base)) + 1  # of digits
     digits = index // base ** np.arange(count)[:, None] % base
     pascal = np.array([[math.comb(j, i) % base for j in range(count)] for i in range(count)])
-    scales, columns = float(base) ** -np.arange(1, count + 1), []
-    # The zeros that follow the last digit are permuted too, up to the precision that is kept.
-    tail = permutation[0] * (scales[-1] - min(scales[-1], 1e-12)) / (base - 1)
+    scales = float(base) ** -np.arange(1, count + 1)
+    # The zeros that follow the last digit are permuted too.
+    tail = permutation[0] * (scales[-1] - min(scales[-1], _PRECISION)) / (base - 1)
+    columns = []
     for _ in range(d):
         columns.append((permutation[digits] * scales[:, None]).sum(axis=0) + tail)
         digits = pascal @ digits % base
@@ -133,33 +182,47 @@ def faure(
 
     Parameters
     ----------
-    scramble : bool
+    n : int
+        The number of runs.
+    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
+        constrained region are skipped. On a finite one they are rounded.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. An int gives the same design each time, and None a new one.
+    scramble : bool, default True
         Apply one random permutation to every digit.
     permutation : sequence of int, optional
         A permutation of 0, ..., r - 1 to apply instead.
-    n, region, rng
-        As in `sobol`.
 
     Returns
     -------
     ndarray of shape (n, d)
+        The runs, in the region's units.
 
     References
     ----------
     Owen, Koehler and Sharifzadeh's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical
     Science 4.
+
+    Examples
+    --------
+    >>> faure(4, 2, scramble=False).tolist()
+    [[0.0, 0.0], [0.5, 0.5], [0.25, 0.75], [0.75, 0.25]]
     """
-    where, generator, drawn = as_region(region), as_generator("rng", rng), 0
-    base = next(r for r in itertools.count(max(where.d, 2)) if all(r % f for f in range(2, r)))
+    region = as_region(region)
+    generator = as_generator("rng", rng)
+    d = region.d
+    base = _least_prime(d)
     order = generator.permutation(base) if as_flag("scramble", scramble) else np.arange(base)
     if permutation is not None:
         order = np.asarray(permutation)
         if not np.array_equal(np.sort(order, axis=None), np.arange(base)) or order.ndim != 1:
             raise InputError(f"permutation must hold each of 0, ..., {base - 1} once")
+    drawn = 0
 
-    def more(m: int) -> Array:
+    def draw(m: int) -> Array:
         nonlocal drawn
         drawn += m
-        return _faure_points(np.arange(drawn - m, drawn), where.d, base, order)
+        return _faure_points(np.arange(drawn - m, drawn), d, base, order)
 
-    return _take(n, where, more)
+    return _first_points(n, region, draw)
