@@ -1,1 +1,5 @@
-"""The searches behind `maximin` and `minimax`. Distances are taken in the unit cube."""
+"""The searches behind `maximin` and `minimax`. Distances are taken in the unit cube.
+
+packing.py   SpherePacking: runs as far from each other as possible
+covering.py  SphereCovering: no point of the region far from a run
+"""

@@ -1,1 +1,10 @@
-"""What every search has in common: its options, and how it is run, saved and interrupted."""
+"""What every search has in common: its options, and how it is run, saved and interrupted.
+
+A search is a few independent *lanes*. A lane is a sequence of *steps*, grouped into *stages*. A
+stage is the unit that is sent to a worker, and after which a checkpoint can be written.
+
+    options.py     SearchOptions: the seed, effort, time limit, executor and checkpoint
+    search.py      Search and Multistart, which a new search subclasses; Plan, Stage, LaneState
+    runner.py      run: hands out the stages and returns the best design
+    checkpoint.py  the checkpoint file, and the digest that ties it to one search
+"""

@@ -1,1 +1,12 @@
-"""The searches behind `latin_hypercube`."""
+"""The searches behind `latin_hypercube`.
+
+In a box or on a grid, `Levels` fixes each input's values and a search chooses only their order.
+A design is then an (n, d) array of *ranks*, each column a permutation of 0, ..., n - 1.
+
+    levels.py               Levels: the values that each input shares out
+    annealing.py            HypercubeAnnealing, for the geometric criteria
+    constructions.py        periodic, lattice and Sobol designs, from which it starts
+    criterion_annealing.py  CriterionAnnealing, for a kriging criterion such as IMSE
+    distinct.py             parting the runs that coincide on a coarse grid
+    conditioned.py          ConditionedHypercube, for regions that are not a box or a grid
+"""
