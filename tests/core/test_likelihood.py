@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 import emulant as em
 from emulant._core.numerics.newton import minimize
 from emulant.correlations import as_correlation
-from emulant.models.problem import Problem
-from emulant.models.runs import check_runs
-from emulant.models.settings import check_settings
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import check_runs
+from emulant.models._data.settings import check_settings
 from tests.families import NAMES
 from tests.helpers import differences, runs, wave_gradient
 from tests.reference import correlations

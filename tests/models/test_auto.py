@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emulant as em
 from emulant._core.numerics.objectives import Penalized
 from emulant.models import auto
-from emulant.models.calibration import variance_scale
-from emulant.models.search import Level
+from emulant.models._estimation.error_scale import variance_scale
+from emulant.models._estimation.multistart import Level
 from tests.helpers import differences, rms, runs, simulator, wave, wave_gradient
 
 POINTS = runs(600, seed=1)[0]

@@ -14,7 +14,7 @@ from emulant.analysis.weights import sample_of
 from emulant.criteria.integrated import sample_double_mean, sample_means
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models.posterior import Posterior
+from emulant.models._posterior.exact import Posterior
 from emulant.regions import RegionLike
 from emulant.regions.measures import Measure, Sample, WeightLike
 

@@ -11,7 +11,7 @@ from emulant._core.kriging.sobol import Group, split_variance
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, Factor
-from emulant.models.posterior import Posterior
+from emulant.models._posterior.exact import Posterior
 from emulant.regions.measures import Axis
 from emulant.trends import Polynomial
 

@@ -13,7 +13,7 @@ from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_
 from emulant.criteria.averages import is_separable
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models.posterior import Posterior
+from emulant.models._posterior.exact import Posterior
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
 from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order

@@ -10,11 +10,11 @@ from emulant._rounding import has_noisy_sum
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation
 from emulant.models import Kriging
-from emulant.models.fitting import assemble, settle
-from emulant.models.problem import Problem
-from emulant.models.runs import check_runs
-from emulant.models.search import Level, Search
-from emulant.models.settings import check_settings
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import check_runs
+from emulant.models._data.settings import check_settings
+from emulant.models._estimation.driver import assemble, settle
+from emulant.models._estimation.multistart import Level, Search
 
 # SMT's measure of a standard deviation that is only rounding.
 _ROUNDING = 100 * float(np.finfo(float).eps)

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
 from emulant._typing import Array
+from emulant.models._persistence.files import read_model
 from emulant.models.auto import AutoKriging
+from emulant.models.base import Model
 from emulant.models.kriging import Kriging
-from emulant.models.model import Model
-from emulant.models.storage import read_model
 from emulant.models.vecchia import VecchiaKriging
 
 __all__ = ["AutoKriging", "Kriging", "Model", "VecchiaKriging", "load"]

@@ -11,16 +11,16 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_choice
 from emulant.correlations import as_correlation
 from emulant.correlations.space import SearchSpace
-from emulant.models.calibration import left_out_errors, refitted_errors, variance_scale
-from emulant.models.estimates import Calibration
-from emulant.models.fitting import Fit, assemble, checked_space, settle
-from emulant.models.model import Fitter, Model
-from emulant.models.notes import Note
-from emulant.models.posterior import Posterior
-from emulant.models.problem import Problem
-from emulant.models.runs import Runs
-from emulant.models.search import Prior, Search
-from emulant.models.settings import Settings, check_settings
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings, check_settings
+from emulant.models._estimation.driver import Fit, assemble, checked_space, settle
+from emulant.models._estimation.error_scale import left_out_errors, refitted_errors, variance_scale
+from emulant.models._estimation.multistart import Prior, Search
+from emulant.models._estimation.notes import Note
+from emulant.models._posterior.exact import Posterior
+from emulant.models._posterior.gaussian import Calibration
+from emulant.models.base import Fitter, Model
 from emulant.models.surrogate import fitted
 from emulant.models.vecchia import ESTIMATED_FROM, NEIGHBORS, fit_local
 from emulant.trends import TrendLike

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Seed
 from emulant.correlations import Correlation
-from emulant.models.fitting import Fit, fit_exact
-from emulant.models.model import Fitter, Model
-from emulant.models.problem import Problem
-from emulant.models.runs import Runs
-from emulant.models.settings import Settings, check_settings
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings, check_settings
+from emulant.models._estimation.driver import Fit, fit_exact
+from emulant.models.base import Fitter, Model
 from emulant.trends import TrendLike
 
 

@@ -20,12 +20,12 @@ from emulant._validation import (
     warn,
 )
 from emulant.errors import InputError
-from emulant.models.estimates import Estimates
+from emulant.models._data.runs import as_responses
+from emulant.models._estimation.driver import Fit
+from emulant.models._persistence.state import VERSION, dump_fits, restore_fits
+from emulant.models._posterior.gaussian import Estimates
+from emulant.models._posterior.summary import describe
 from emulant.models.estimator import Estimator
-from emulant.models.fitting import Fit
-from emulant.models.runs import as_responses
-from emulant.models.state import VERSION, dump_fits, restore_fits
-from emulant.models.summary import describe
 
 
 def fitted(read: Callable[[Estimates], Any], doc: str) -> Any:

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from emulant._typing import Seed
 from emulant._validation import as_count
 from emulant.correlations import Correlation
-from emulant.models.estimates import Calibration
-from emulant.models.fitting import Fit, assemble, checked_space
-from emulant.models.local import LocalPosterior
-from emulant.models.model import Fitter, Model
-from emulant.models.neighborhoods import Neighborhoods, Scoring
-from emulant.models.problem import NOISES, Problem, search_jitter
-from emulant.models.runs import Runs
-from emulant.models.search import Search
-from emulant.models.settings import Settings, check_settings
+from emulant.models._data.prepared import NOISES, Problem, search_jitter
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings, check_settings
+from emulant.models._estimation.driver import Fit, assemble, checked_space
+from emulant.models._estimation.multistart import Search
+from emulant.models._likelihood.neighborhoods import Neighborhoods, Scoring
+from emulant.models._posterior.gaussian import Calibration
+from emulant.models._posterior.vecchia import LocalPosterior
+from emulant.models.base import Fitter, Model
 from emulant.trends import TrendLike
 
 # The exact likelihood of this many rows finds the start.

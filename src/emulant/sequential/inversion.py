@@ -17,7 +17,7 @@ from emulant.analysis.propagation import by_input
 from emulant.analysis.subject import Subject, as_model
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models.estimates import Estimates
+from emulant.models._posterior.gaussian import Estimates
 from emulant.regions import Region, RegionLike
 from emulant.regions.extremes import peaks
 from emulant.regions.frames import is_series, series_in_order

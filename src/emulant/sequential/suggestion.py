@@ -13,8 +13,8 @@ from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models.estimates import Estimates
-from emulant.models.problem import Problem
+from emulant.models._data.prepared import Problem
+from emulant.models._posterior.gaussian import Estimates
 from emulant.regions import RegionLike
 from emulant.regions.extremes import with_boundary
 from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked

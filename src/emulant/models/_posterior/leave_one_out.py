@@ -6,9 +6,9 @@ from emulant._core.kriging.leave_one_out import LeaveOneOut
 from emulant._core.kriging.system import System
 from emulant._typing import Array
 from emulant.errors import InputError
-from emulant.models.estimates import Estimates
-from emulant.models.observations import first_at_site
-from emulant.models.problem import Problem
+from emulant.models._data.observations import first_at_site
+from emulant.models._data.prepared import Problem
+from emulant.models._posterior.gaussian import Estimates
 
 
 def site_errors(problem: Problem, system: System) -> tuple[Array, Array]:

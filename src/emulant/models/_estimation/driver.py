@@ -14,12 +14,12 @@ from emulant._validation import as_level, listing
 from emulant.correlations import Correlation
 from emulant.correlations.space import SearchSpace
 from emulant.errors import InputError
-from emulant.models.crossvalidation import site_errors
-from emulant.models.estimates import Calibration, Estimates
-from emulant.models.notes import Note, notes_on_data, notes_on_estimates
-from emulant.models.posterior import Posterior
-from emulant.models.problem import NOISES, Problem
-from emulant.models.search import Search
+from emulant.models._data.prepared import NOISES, Problem
+from emulant.models._estimation.multistart import Search
+from emulant.models._estimation.notes import Note, notes_on_data, notes_on_estimates
+from emulant.models._posterior.exact import Posterior
+from emulant.models._posterior.gaussian import Calibration, Estimates
+from emulant.models._posterior.leave_one_out import site_errors
 
 
 @dataclass(frozen=True)

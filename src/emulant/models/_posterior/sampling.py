@@ -6,7 +6,7 @@ from emulant import _memory
 from emulant._core.numerics.cholesky import product
 from emulant._core.numerics.cholesky_updates import semidefinite_root
 from emulant._typing import Array
-from emulant.models.estimates import Estimates
+from emulant.models._posterior.gaussian import Estimates
 
 _EPS = float(np.finfo(float).eps)
 

@@ -8,8 +8,8 @@ import numpy as np
 from emulant import _archive, correlations
 from emulant._files import PathLike
 from emulant.errors import InputError
-from emulant.models.fitting import Fit
-from emulant.models.state import VERSION, dump_fits, restore_fits
+from emulant.models._estimation.driver import Fit
+from emulant.models._persistence.state import VERSION, dump_fits, restore_fits
 from emulant.trends import Custom
 
 _KIND = "emulant model"

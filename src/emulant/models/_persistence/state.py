@@ -13,14 +13,14 @@ import numpy as np
 from emulant._validation import as_count, as_flag, as_number, as_numbers
 from emulant.errors import InputError
 from emulant.linalg import Cholesky
-from emulant.models.estimates import Calibration, Estimates
-from emulant.models.fitting import Fit
-from emulant.models.local import LocalPosterior
-from emulant.models.notes import Note
-from emulant.models.posterior import Posterior
-from emulant.models.problem import Problem
-from emulant.models.runs import Runs, check_runs
-from emulant.models.settings import check_settings
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import Runs, check_runs
+from emulant.models._data.settings import check_settings
+from emulant.models._estimation.driver import Fit
+from emulant.models._estimation.notes import Note
+from emulant.models._posterior.exact import Posterior
+from emulant.models._posterior.gaussian import Calibration, Estimates
+from emulant.models._posterior.vecchia import LocalPosterior
 
 VERSION = 2
 

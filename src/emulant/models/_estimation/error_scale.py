@@ -8,10 +8,10 @@ from emulant._core.kriging.predictor import Predictor
 from emulant._typing import Array
 from emulant.correlations.space import SearchSpace
 from emulant.errors import InputError, SingularError
-from emulant.models.estimates import Estimates
-from emulant.models.local import LocalPosterior
-from emulant.models.mean import back_substitute
-from emulant.models.search import Level, Prior
+from emulant.models._data.mean import back_substitute
+from emulant.models._estimation.multistart import Level, Prior
+from emulant.models._posterior.gaussian import Estimates
+from emulant.models._posterior.vecchia import LocalPosterior
 
 _FOLDS = 5
 _MOST_ERRORS = 4000

@@ -13,10 +13,10 @@ from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.errors import SingularError
-from emulant.models.estimates import Calibration, Estimates
-from emulant.models.fitting import parameters_under, user_gradient
-from emulant.models.neighborhoods import LocalLikelihood, Neighborhoods, Scoring
-from emulant.models.problem import NOISES, Problem, search_jitter
+from emulant.models._data.prepared import NOISES, Problem, search_jitter
+from emulant.models._estimation.driver import parameters_under, user_gradient
+from emulant.models._likelihood.neighborhoods import LocalLikelihood, Neighborhoods, Scoring
+from emulant.models._posterior.gaussian import Calibration, Estimates
 
 
 def solved(

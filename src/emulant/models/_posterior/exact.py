@@ -13,9 +13,9 @@ from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
 from emulant.errors import SingularError
 from emulant.linalg import Cholesky
-from emulant.models.crossvalidation import site_errors
-from emulant.models.estimates import Calibration, Estimates, too_far
-from emulant.models.problem import Problem
+from emulant.models._data.prepared import Problem
+from emulant.models._posterior.gaussian import Calibration, Estimates, too_far
+from emulant.models._posterior.leave_one_out import site_errors
 
 # One downdate costs about as much as factoring this many rows' worth of the matrix afresh.
 _ROWS_PER_DOWNDATE = 100

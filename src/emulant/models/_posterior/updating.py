@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from emulant.errors import InputError
-from emulant.models.fitting import Fit
-from emulant.models.notes import Note, notes_on_data
-from emulant.models.problem import Problem
-from emulant.models.runs import Runs
+from emulant.models._data.prepared import Problem
+from emulant.models._data.runs import Runs
+from emulant.models._estimation.driver import Fit
+from emulant.models._estimation.notes import Note, notes_on_data
 
 
 def extend(fit: Fit, runs: Runs) -> Fit:

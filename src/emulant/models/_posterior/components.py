@@ -6,8 +6,8 @@ from emulant._core.correlation.kernel import Sites
 from emulant._typing import Array
 from emulant.correlations import Additive
 from emulant.errors import InputError
-from emulant.models.estimates import Estimates
-from emulant.models.posterior import Posterior
+from emulant.models._posterior.exact import Posterior
+from emulant.models._posterior.gaussian import Estimates
 
 
 def components(posterior: Estimates, X: Array, std: bool, center: bool) -> list[Array]:

@@ -9,8 +9,8 @@ from emulant._typing import Array
 from emulant._validation import column_label, listing
 from emulant.correlations import Additive
 from emulant.correlations.space import SearchSpace
-from emulant.models.estimates import Estimates
-from emulant.models.observations import first_at_site
+from emulant.models._data.observations import first_at_site
+from emulant.models._posterior.gaussian import Estimates
 
 # Missing the runs by more than this share of their spread is no longer interpolation.
 _INTERPOLATES = 1e-2

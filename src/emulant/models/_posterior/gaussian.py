@@ -10,8 +10,8 @@ import numpy as np
 from emulant._typing import Array
 from emulant._validation import column_label, listing, warn
 from emulant.errors import InputError
-from emulant.models.observations import Observations
-from emulant.models.problem import NOISES, Problem
+from emulant.models._data.observations import Observations
+from emulant.models._data.prepared import NOISES, Problem
 from emulant.regions.box import SLIVER
 
 # Points are predicted this many values of basis or input at a time.

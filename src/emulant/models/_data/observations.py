@@ -13,8 +13,8 @@ import numpy as np
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import column_label, listing
 from emulant.errors import ConflictError, InputError
-from emulant.models.runs import Runs
-from emulant.models.settings import Settings
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from emulant._validation import column_label
 from emulant.correlations import Correlation
 from emulant.correlations.space import SearchSpace, Variable
 from emulant.errors import InputError, SingularError
-from emulant.models.mean import make_mean
-from emulant.models.observations import reduce_runs
-from emulant.models.runs import Runs
-from emulant.models.settings import Settings
+from emulant.models._data.mean import make_mean
+from emulant.models._data.observations import reduce_runs
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings
 from emulant.trends import count_terms, make_trend
 
 NOISES = ("noise", "gradient_noise")

@@ -14,16 +14,16 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_generator
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
-from emulant.models.components import components
-from emulant.models.crossvalidation import leave_one_out
-from emulant.models.fitting import Fit, log_likelihood
-from emulant.models.local import local_log_likelihood
-from emulant.models.runs import Runs, check_runs
-from emulant.models.sampling import draw
-from emulant.models.state import VERSION, dump_fits, restore_fits
-from emulant.models.storage import write_model
+from emulant.models._data.runs import Runs, check_runs
+from emulant.models._estimation.driver import Fit, log_likelihood
+from emulant.models._persistence.files import write_model
+from emulant.models._persistence.state import VERSION, dump_fits, restore_fits
+from emulant.models._posterior.components import components
+from emulant.models._posterior.leave_one_out import leave_one_out
+from emulant.models._posterior.sampling import draw
+from emulant.models._posterior.updating import extend
+from emulant.models._posterior.vecchia import local_log_likelihood
 from emulant.models.surrogate import Surrogate
-from emulant.models.updating import extend
 
 # Takes one output's runs, a seed, the number of outputs, and an executor for the starts.
 Fitter = Callable[[Runs, int, int, Executor | None], Fit]

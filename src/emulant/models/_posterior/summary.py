@@ -6,7 +6,7 @@ import numpy as np
 
 from emulant._text import table
 from emulant.correlations import Additive, Correlation
-from emulant.models.fitting import Fit
+from emulant.models._estimation.driver import Fit
 
 _METHODS = {
     "ml": "maximum likelihood",

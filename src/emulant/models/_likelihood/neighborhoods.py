@@ -15,8 +15,8 @@ from emulant._core.numerics.objectives import Callback
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation
 from emulant.correlations.space import SearchSpace
-from emulant.models.mean import back_substitute
-from emulant.models.problem import NOISES, Problem
+from emulant.models._data.mean import back_substitute
+from emulant.models._data.prepared import NOISES, Problem
 
 _OTHERS = len(NOISES) + 1
 

@@ -8,8 +8,8 @@ from emulant._core.numerics.cholesky import product, triangularize
 from emulant._typing import Array
 from emulant._validation import as_symmetric
 from emulant.errors import InputError
-from emulant.models.observations import Observations
-from emulant.models.settings import Settings
+from emulant.models._data.observations import Observations
+from emulant.models._data.settings import Settings
 from emulant.trends import Trend
 
 # A term this close to a combination of earlier ones cannot be told from them.

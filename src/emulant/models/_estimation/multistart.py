@@ -19,7 +19,7 @@ from emulant._core.runtime import threads
 from emulant._parallel import map_tasks
 from emulant._typing import Array, Mask
 from emulant.correlations.space import SearchSpace
-from emulant.models.problem import Problem, search_jitter
+from emulant.models._data.prepared import Problem, search_jitter
 
 _STEPS = 200
 # Up to this many rows, a thread for each start beats sharing each evaluation.

@@ -1,0 +1,1 @@
+"""One output's runs and settings, checked and made ready once."""

@@ -1,0 +1,1 @@
+"""A fitted model in a pickle or a file."""
