@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_numbers
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import sample_of
 from emulant.criteria.integrated import sample_double_mean, sample_means
 from emulant.errors import InputError
@@ -22,10 +22,10 @@ from emulant.regions.measures import Measure, Sample, WeightLike
 _POINTS, _INTEGRAL_POINTS = 256, 1 << 13
 
 
-def _combination(subject: Subject, sample: Sample, std: bool) -> tuple[float, float]:
+def _combination(surface: ResponseSurface, sample: Sample, std: bool) -> tuple[float, float]:
     """Return the mean and, if asked, the variance of a weighted sum of responses."""
-    posterior = subject.posterior
-    mean = float(np.sum(subject.predict(sample.points) * sample.weights))
+    posterior = surface.posterior
+    mean = float(np.sum(surface.predict(sample.points) * sample.weights))
     if not std:
         return mean, 0.0
     if not isinstance(posterior, Posterior):
@@ -33,7 +33,7 @@ def _combination(subject: Subject, sample: Sample, std: bool) -> tuple[float, fl
         return mean, max(
             float(np.einsum("i,ij,j", sample.weights, covariance, sample.weights)), 0.0
         )
-    kernel, trend = posterior.correlation._kernel(subject.d), posterior.problem.mean
+    kernel, trend = posterior.correlation._kernel(surface.d), posterior.problem.mean
     cross = sample_means(kernel, posterior.problem.sites, sample)[None]
     basis = (trend.trend.basis(sample.points) * sample.weights[:, None]).sum(axis=0, keepdims=True)
     prior = np.array([sample_double_mean(kernel, sample)])
@@ -41,16 +41,16 @@ def _combination(subject: Subject, sample: Sample, std: bool) -> tuple[float, fl
     return mean, float(np.asarray(variance)[0])
 
 
-def average(subject: Subject, measure: Measure) -> tuple[float, float]:
+def average(surface: ResponseSurface, measure: Measure) -> tuple[float, float]:
     """Return the average response and its standard deviation."""
-    if (expansion := subject.expansion(measure)) is not None:
+    if (expansion := surface.expansion(measure)) is not None:
         mean, variance = expansion.effect({}, 1, True)
         return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
     given = 0 if measure.points is None else len(measure.points)
     sample = sample_of(measure, max(_INTEGRAL_POINTS, given))
     # A local model's covariances are costly, so fewer points give its error bar.
-    few = sample_of(measure, _INTEGRAL_POINTS if isinstance(subject.posterior, Posterior) else 128)
-    return _combination(subject, sample, False)[0], _combination(subject, few, True)[1] ** 0.5
+    few = sample_of(measure, _INTEGRAL_POINTS if isinstance(surface.posterior, Posterior) else 128)
+    return _combination(surface, sample, False)[0], _combination(surface, few, True)[1] ** 0.5
 
 
 class Effects:
@@ -67,21 +67,21 @@ class Effects:
     region : Box or Grid
     """
 
-    def __init__(self, subject: Subject, weight: WeightLike) -> None:
-        self._subject, self._measure = subject, subject.independent(weight, "effects")
-        self._expansion = subject.expansion(self._measure)
-        self.mean, self.mean_std = average(subject, self._measure)
-        self.names, self.output, self.region = subject.names, subject.runs.output, subject.region
+    def __init__(self, surface: ResponseSurface, weight: WeightLike) -> None:
+        self._surface, self._measure = surface, surface.independent(weight, "effects")
+        self._expansion = surface.expansion(self._measure)
+        self.mean, self.mean_std = average(surface, self._measure)
+        self.names, self.output, self.region = surface.names, surface.runs.output, surface.region
 
     def _sampled(self, inputs: dict[int, Array], i: int, std: bool) -> tuple[float, float]:
         """Set each subset of the inputs in a sample, and add those averages with signs."""
-        is_local = std and not isinstance(self._subject.posterior, Posterior)
+        is_local = std and not isinstance(self._surface.posterior, Posterior)
         sample = sample_of(self._measure, 64 if is_local else _POINTS * (1 if std else 4))
         points, weights = sample.points, sample.weights
         for k, x in inputs.items():
             moved = np.where(np.arange(points.shape[1]) == k, x[i], points)
             points, weights = np.vstack([moved, points]), np.append(weights, -weights)
-        return _combination(self._subject, Sample(points, weights), std)
+        return _combination(self._surface, Sample(points, weights), std)
 
     def _effect(self, inputs: dict[int, Any], return_std: bool) -> Any:
         values = [as_numbers("x", x) for x in inputs.values()]
@@ -91,7 +91,7 @@ class Effects:
             raise InputError(f"the shapes {[x.shape for x in values]} do not broadcast") from None
         flat, shape = {k: x.ravel() for k, x in zip(inputs, arrays, strict=True)}, arrays[0].shape
         out = np.zeros((2, arrays[0].size))
-        step = max((1 << 20) // self._subject.posterior.problem.n, 1)
+        step = max((1 << 20) // self._surface.posterior.problem.n, 1)
         for start in range(0, out.shape[1], 1 if self._expansion is None else step):
             if self._expansion is None:
                 out[0, start] = self._sampled(flat, start, False)[0]
@@ -110,7 +110,7 @@ class Effects:
 
         The results have the shape of x.
         """
-        return self._effect({self._subject.index(k): x}, return_std)
+        return self._effect({self._surface.index(k): x}, return_std)
 
     def interaction(
         self, j: int | str, k: int | str, xj: ArrayLike, xk: ArrayLike, return_std: bool = False
@@ -119,14 +119,14 @@ class Effects:
 
         xj and xk broadcast, so ``xj[:, None]`` and ``xk`` give a table.
         """
-        inputs = {self._subject.index(j): xj, self._subject.index(k): xk}
+        inputs = {self._surface.index(j): xj, self._surface.index(k): xk}
         if len(inputs) < 2:
             raise InputError("an interaction needs two different inputs")
         return self._effect(inputs, return_std)
 
     def strongest_pair(self, inputs: Sequence[int | str] | None = None) -> tuple[int, int]:
         """Return the two inputs, of these or of all, whose interaction is largest."""
-        among = [self._subject.index(key) for key in (self.names if inputs is None else inputs)]
+        among = [self._surface.index(key) for key in (self.names if inputs is None else inputs)]
         if len(set(among)) < 2:
             raise InputError("an interaction needs two different inputs")
 
@@ -140,7 +140,7 @@ class Effects:
 
     def levels(self, k: int | str, count: int = 41) -> Array:
         """Return evenly spaced values of an input, over the range that has weight."""
-        axis = (self._measure.axes or ())[self._subject.index(k)]
+        axis = (self._measure.axes or ())[self._surface.index(k)]
         low, high = axis.lower, axis.upper
         if axis.density is not None or (axis.discrete and not self.region.is_discrete):
             low, high = axis.quantiles(np.array([1e-3, 1 - 1e-3]))
@@ -182,7 +182,7 @@ def effects(
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 6.
     """
-    return Effects(Subject(model, region, output), weight)
+    return Effects(ResponseSurface(model, region, output), weight)
 
 
 def integral(
@@ -211,5 +211,5 @@ def integral(
     ----------
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
     """
-    subject = Subject(model, region, output)
-    return average(subject, subject.measure(weight))
+    surface = ResponseSurface(model, region, output)
+    return average(surface, surface.measure(weight))

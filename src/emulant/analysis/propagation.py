@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.analysis.anova import average
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import box_around, has_long_tail, input_quantiles, sample_of
 from emulant.errors import InputError
 from emulant.models import Model
@@ -61,12 +61,12 @@ class Propagation:
         )
 
 
-def by_input(subject: Subject, name: str, given: Any) -> dict[int, Any]:
+def by_input(surface: ResponseSurface, name: str, given: Any) -> dict[int, Any]:
     """Return what a list or a mapping says of each input that it mentions."""
     if hasattr(given, "items"):
-        return {k: own for k, own in subject.by_input(given).items() if own is not None}
-    if not isinstance(given, list | tuple) or len(given) != subject.d:
-        raise InputError(f"{name} must be a mapping by input, or a list of {subject.d} entries")
+        return {k: own for k, own in surface.by_input(given).items() if own is not None}
+    if not isinstance(given, list | tuple) or len(given) != surface.d:
+        raise InputError(f"{name} must be a mapping by input, or a list of {surface.d} entries")
     return {k: own for k, own in enumerate(given) if own is not None}
 
 
@@ -99,24 +99,24 @@ def propagate(
     ----------
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
     """
-    subject = Subject(model, region, output)
-    box, given = as_box(subject.region), by_input(subject, "distributions", distributions)
-    U = sobol_points(_POINTS, subject.d)
+    surface = ResponseSurface(model, region, output)
+    box, given = as_box(surface.region), by_input(surface, "distributions", distributions)
+    U = sobol_points(_POINTS, surface.d)
     X = box._from_unit(U)
     for k, own in given.items():
-        X[:, k] = input_quantiles(own, U[:, k], subject.names[k])
-    values = np.sort(subject.predict(X))
+        X[:, k] = input_quantiles(own, U[:, k], surface.names[k])
+    values = np.sort(surface.predict(X))
 
-    subject.region = box_around(box, given, subject.names)
-    measure = subject.whole(given)
+    surface.region = box_around(box, given, surface.names)
+    measure = surface.whole(given)
     axes = dict(enumerate(measure.axes or ()))
-    subject.warn_if_beyond(X, subject.divergent(axes, 2))
-    if (variances := subject.variances(measure)) is not None:
+    surface.warn_if_beyond(X, surface.divergent(axes, 2))
+    if (variances := surface.variances(measure)) is not None:
         std = variances[0] ** 0.5
     elif any(has_long_tail(axis) for axis in axes.values()):
         sample = sample_of(measure, _POINTS)
-        std = float(np.cov(subject.predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
+        std = float(np.cov(surface.predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
     else:
         std = float(values.std())
-    mean, mean_std = average(subject, measure)
-    return Propagation(mean, std, mean_std, values, subject.runs.output)
+    mean, mean_std = average(surface, measure)
+    return Propagation(mean, std, mean_std, values, surface.runs.output)

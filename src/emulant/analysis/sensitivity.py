@@ -9,7 +9,7 @@ import numpy as np
 from emulant._text import table
 from emulant._typing import Array
 from emulant._validation import as_number
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
@@ -65,9 +65,11 @@ class SobolIndices:
         )
 
 
-def _sampled_variances(subject: Subject, measure: Measure) -> tuple[float, Array, Array, Array]:
+def _sampled_variances(
+    surface: ResponseSurface, measure: Measure
+) -> tuple[float, Array, Array, Array]:
     """Estimate by mixing two samples (Saltelli et al. 2010; Fruth, Roustant and Kuhnt 2014)."""
-    d = subject.d
+    d = surface.d
     sample = tail_sample((measure.axes or ()) * 2, _POINTS)
     both = sample.points
     weights = sample.weights
@@ -76,10 +78,10 @@ def _sampled_variances(subject: Subject, measure: Measure) -> tuple[float, Array
         return (values * weights).sum(axis=-1)
 
     A, B = both[:, :d], both[:, d:]
-    a, b = subject.predict(A), subject.predict(B)
+    a, b = surface.predict(A), surface.predict(B)
     centre = mean(a + b) / 2
     mixed, mirrored = (
-        np.array([subject.predict(np.where(np.arange(d) == k, U, V)) for k in range(d)]) - centre
+        np.array([surface.predict(np.where(np.arange(d) == k, U, V)) for k in range(d)]) - centre
         for U, V in ((B, A), (A, B))
     )
     a, b = a - centre, b - centre
@@ -116,16 +118,16 @@ def sobol_indices(
     Sobol (1993), Mathematical Modelling and Computational Experiments 1; Chen, Jin and Sudjianto
     (2005), Journal of Mechanical Design 127, for the closed form.
     """
-    subject = Subject(model, region, output)
-    measure = subject.independent(weight, "Sobol indices", power=2)
-    whole, *parts = subject.variances(measure) or _sampled_variances(subject, measure)
-    if not whole > 1e-24 * np.mean(subject.runs.y**2):
+    surface = ResponseSurface(model, region, output)
+    measure = surface.independent(weight, "Sobol indices", power=2)
+    whole, *parts = surface.variances(measure) or _sampled_variances(surface, measure)
+    if not whole > 1e-24 * np.mean(surface.runs.y**2):
         raise InputError(
-            f"the prediction of {subject.runs.output} is constant over this region, so no input "
+            f"the prediction of {surface.runs.output} is constant over this region, so no input "
             "has a share"
         )
     first, second, total = (np.clip(part / whole, 0.0, 1.0) for part in parts)
-    return SobolIndices(first, second, total, whole, subject.names, subject.runs.output)
+    return SobolIndices(first, second, total, whole, surface.names, surface.runs.output)
 
 
 @dataclass(frozen=True)
@@ -180,23 +182,23 @@ def elementary_effects(
     ----------
     Mitchell and Morris (1992), Section 4.1.
     """
-    subject = Subject(model, region, output)
+    surface = ResponseSurface(model, region, output)
     if not 0 < as_number("delta", delta) < 1:
         raise InputError(f"delta must be between 0 and 1, not {delta!r}")
-    box, U = as_box(subject.region), sobol_points(_POINTS // 2, subject.d)
+    box, U = as_box(surface.region), sobol_points(_POINTS // 2, surface.d)
     changes = np.array(
         [
-            subject.predict(box._from_unit(U * (1 - delta * e) + delta * e))
-            - subject.predict(box._from_unit(U * (1 - delta * e)))
-            for e in np.eye(subject.d)
+            surface.predict(box._from_unit(U * (1 - delta * e) + delta * e))
+            - surface.predict(box._from_unit(U * (1 - delta * e)))
+            for e in np.eye(surface.d)
         ]
     )
     mean, squares = changes.mean(axis=1), (changes**2).mean(axis=1)
-    if (expansion := subject.expansion(Measure(box), squared=True)) is not None:
+    if (expansion := surface.expansion(Measure(box), squared=True)) is not None:
         nodes, weights = np.polynomial.legendre.leggauss(6)
         u = np.outer((np.arange(64)[:, None] + (nodes + 1) / 2) * (1 - delta) / 64, np.ones(box.d))
         starts, ends = box._from_unit(u).T, box._from_unit(u + delta).T
         steps = [(a, b, np.tile(weights, 64) / 128) for a, b in zip(starts, ends, strict=True)]
         mean, squares = expansion.differences(steps)
     std, size = np.sqrt(np.maximum(squares - mean**2, 0.0)), np.abs(changes).mean(axis=1)
-    return ElementaryEffects(mean, std, size, subject.names, subject.runs.output)
+    return ElementaryEffects(mean, std, size, surface.names, surface.runs.output)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emulant._text import table
 from emulant._typing import Array
-from emulant.analysis.subject import as_model
+from emulant.analysis.surface import as_model
 from emulant.errors import InputError
 from emulant.models import Model
 

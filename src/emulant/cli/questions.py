@@ -9,7 +9,7 @@ from emulant import analysis, sequential
 from emulant import plot as plots
 from emulant._files import is_stream, replacing
 from emulant._validation import listing, warn
-from emulant.analysis.subject import Subject
+from emulant.analysis.surface import ResponseSurface
 from emulant.cli import options
 from emulant.cli.modelling import inputs_of, validation_of
 from emulant.cli.output import check_target, emit_json, emit_table, say
@@ -23,8 +23,8 @@ _KINDS = ("effects", "interaction", "sobol", "slices", "contour", "validation", 
 
 
 def _around(model: Model) -> Box:
-    subject = Subject(model, None, 0)
-    return Box(subject.region.box.bounds, subject.names)
+    surface = ResponseSurface(model, None, 0)
+    return Box(surface.region.box.bounds, surface.names)
 
 
 def _one_output(model: Model, output: str | None) -> str:
@@ -46,7 +46,7 @@ def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_jso
     model, reports = load(model_file), dict[str, Any]()
     region = parse_region(ranges, around=_around(model))
     names = model._outputs if output is None else [_one_output(model, output)]
-    Subject(model, region, 0).warn_if_beyond(region._spread(1024))
+    ResponseSurface(model, region, 0).warn_if_beyond(region._spread(1024))
     for name in names:
         try:
             found = analysis.sobol_indices(model, region, output=name)

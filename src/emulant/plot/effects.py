@@ -7,7 +7,7 @@ import numpy as np
 
 from emulant import analysis
 from emulant._validation import as_input, as_level
-from emulant.analysis.subject import Output
+from emulant.analysis.surface import Output
 from emulant.models import Model
 from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
 from emulant.plot.surfaces import band
@@ -55,7 +55,7 @@ def main_effects(
 
     found, width = _effects(model, region, output), ndtri((1 + as_level(level)) / 2)
     shown = (
-        found._subject.varying() if inputs is None else [as_input(k, found.names) for k in inputs]
+        found._surface.varying() if inputs is None else [as_input(k, found.names) for k in inputs]
     )
     is_shared = hasattr(ax, "plot") and len(shown) > 1
     figure, axes = panels(ax, 1 if is_shared else len(shown))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_numbers
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.plot.canvas import COLOR, GREY, label, literal, panels
@@ -17,24 +17,24 @@ from emulant.regions import RegionLike
 At = ArrayLike | Mapping[Any, float] | None
 
 
-def _anchor(subject: Subject, at: At) -> Array:
-    point = subject.region.box._from_unit(np.full((1, subject.d), 0.5))[0]
+def _anchor(surface: ResponseSurface, at: At) -> Array:
+    point = surface.region.box._from_unit(np.full((1, surface.d), 0.5))[0]
     if at is not None and hasattr(at, "items"):
-        given = subject.by_input(at)
+        given = surface.by_input(at)
         point[list(given)] = as_numbers("at", list(given.values()))
-    elif at is not None and (point := as_numbers("at", at)).shape != (subject.d,):
-        raise InputError(f"at must be one value for each of {subject.d} inputs, or a mapping")
+    elif at is not None and (point := as_numbers("at", at)).shape != (surface.d,):
+        raise InputError(f"at must be one value for each of {surface.d} inputs, or a mapping")
     return point
 
 
-def _blanked(subject: Subject, X: Array, values: Sequence[Array]) -> Array:
+def _blanked(surface: ResponseSurface, X: Array, values: Sequence[Array]) -> Array:
     """Return rows of values, with NaN at the points that a constraint rules out."""
-    inside = subject.region._contains(X)
-    return np.where(inside | subject.region.is_discrete | ~inside.any(), values, np.nan)
+    inside = surface.region._contains(X)
+    return np.where(inside | surface.region.is_discrete | ~inside.any(), values, np.nan)
 
 
-def _levels(subject: Subject, k: int, count: int) -> Array:
-    return subject.region.box._from_unit(np.linspace(np.zeros(subject.d), 1.0, count))[:, k]
+def _levels(surface: ResponseSurface, k: int, count: int) -> Array:
+    return surface.region.box._from_unit(np.linspace(np.zeros(surface.d), 1.0, count))[:, k]
 
 
 def contour(
@@ -66,10 +66,10 @@ def contour(
     -------
     matplotlib.figure.Figure
     """
-    subject = Subject(model, region, output)
+    surface = ResponseSurface(model, region, output)
     if (
-        subject.d < 2
-        or len(chosen := [subject.index(key) for key in inputs]) != 2
+        surface.d < 2
+        or len(chosen := [surface.index(key) for key in inputs]) != 2
         or len({*chosen}) < 2
     ):
         raise InputError("contours need two different inputs; for one, use slices")
@@ -77,10 +77,10 @@ def contour(
         as_choice("show", show, ("both", "mean", "std"))
     ]
     (j, k), rows = chosen, rows[:1] if hasattr(ax, "plot") else rows
-    A, B = np.meshgrid(_levels(subject, j, 81), _levels(subject, k, 81))
-    X = np.tile(_anchor(subject, at), (A.size, 1))
+    A, B = np.meshgrid(_levels(surface, j, 81), _levels(surface, k, 81))
+    X = np.tile(_anchor(surface, at), (A.size, 1))
     X[:, j], X[:, k] = A.ravel(), B.ravel()
-    values = _blanked(subject, X, subject.model.predict(X, return_std=True))
+    values = _blanked(surface, X, surface.model.predict(X, return_std=True))
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
         filled = own.contourf(
@@ -88,10 +88,10 @@ def contour(
         )
         limits = {"xlim": A[0, [0, -1]], "ylim": B[[0, -1], 0]}
         own.scatter(
-            *subject.runs.X[:2000, [j, k]].T, 14, "white", edgecolors="black", linewidths=0.6
+            *surface.runs.X[:2000, [j, k]].T, 14, "white", edgecolors="black", linewidths=0.6
         )
-        label(own, subject.names[j], subject.names[k], subject.region.box.log[[j, k]])
-        own.set(title=literal(("Predicted ", "Std of ")[row] + subject.runs.output), **limits)
+        label(own, surface.names[j], surface.names[k], surface.region.box.log[[j, k]])
+        own.set(title=literal(("Predicted ", "Std of ")[row] + surface.runs.output), **limits)
         figure.colorbar(filled, ax=own)
     return figure
 
@@ -127,21 +127,21 @@ def slices(
     -------
     matplotlib.figure.Figure
     """
-    subject = Subject(model, region, output)
-    shown = subject.varying() if inputs is None else [subject.index(key) for key in inputs]
-    anchor, curves = _anchor(subject, at), []
+    surface = ResponseSurface(model, region, output)
+    shown = surface.varying() if inputs is None else [surface.index(key) for key in inputs]
+    anchor, curves = _anchor(surface, at), []
     for k in shown:
-        X = np.where(np.arange(subject.d) == k, _levels(subject, k, 201)[:, None], anchor)
-        values = subject.predict(X), *subject.model.predict_interval(X, level)
-        curves.append((X[:, k], *_blanked(subject, X, values)))
+        X = np.where(np.arange(surface.d) == k, _levels(surface, k, 201)[:, None], anchor)
+        values = surface.predict(X), *surface.model.predict_interval(X, level)
+        curves.append((X[:, k], *_blanked(surface, X, values)))
     figure, axes = panels(ax, len(shown))
     for own, k, curve in zip(axes, shown, curves, strict=True):
         if ax is None and own is not axes[0]:
             own.sharey(axes[0])
         band(own, *curve)
-        if subject.d == 1:
-            own.scatter(subject.runs.X[:, 0], subject.runs.y, 16, "black", zorder=3)
+        if surface.d == 1:
+            own.scatter(surface.runs.X[:, 0], surface.runs.y, 16, "black", zorder=3)
         else:
             own.axvline(anchor[k], color=GREY, linewidth=0.6, linestyle=":")
-        label(own, subject.names[k], subject.runs.output, [subject.region.box.log[k], False])
+        label(own, surface.names[k], surface.runs.output, [surface.region.box.log[k], False])
     return figure

@@ -14,7 +14,7 @@ from emulant._text import table
 from emulant._typing import Array, Seed
 from emulant._validation import as_generator, as_level, as_numbers, warn
 from emulant.analysis.propagation import by_input
-from emulant.analysis.subject import Subject, as_model
+from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.models._posterior.gaussian import Estimates
@@ -168,7 +168,7 @@ def calibrate(
     (2001), JRSS B 63, without its bias term.
     """
     posteriors = [fit.posterior for fit in as_model(model)._fitted]
-    subject, q, tail = Subject(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
+    surface, q, tail = ResponseSurface(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
     check_row_labels("conditions", conditions, observed)
     if q == 1 or hasattr(noise, "columns"):
         check_row_labels("noise", noise, observed)
@@ -180,9 +180,9 @@ def calibrate(
     if variances.shape not in ((), (q,), z.shape) or (variances < 0).any():
         raise InputError("noise must be a variance: one in all, one an output, or one a value")
     variances, z = np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q), z.reshape(-1, q)
-    template = np.full((len(z), subject.d), np.nan)
-    for k, own in by_input(subject, "conditions", {} if conditions is None else conditions).items():
-        what = f"conditions[{subject.names[k]!r}]"
+    template = np.full((len(z), surface.d), np.nan)
+    for k, own in by_input(surface, "conditions", {} if conditions is None else conditions).items():
+        what = f"conditions[{surface.names[k]!r}]"
         if (values := as_numbers(what, own)).shape not in ((), (len(z),)):
             raise InputError(f"{what} must be one number, or one for each of {len(z)} measurements")
         template[:, k] = values
@@ -190,9 +190,9 @@ def calibrate(
     if not tuned:
         raise InputError("conditions must leave at least one input to be tuned")
     space = (
-        part_of(subject.region, tuned, "calibrate with conditions")
-        if len(tuned) < subject.d
-        else subject.region
+        part_of(surface.region, tuned, "calibrate with conditions")
+        if len(tuned) < surface.d
+        else surface.region
     )
 
     def misfits(T: Array) -> Array:
@@ -216,5 +216,5 @@ def calibrate(
         )
     lower, upper = np.quantile(samples, [tail, 1 - tail], axis=0)
     return Calibrated(
-        best[0], lower, upper, samples, misfit, tuple(subject.names[k] for k in tuned), level
+        best[0], lower, upper, samples, misfit, tuple(surface.names[k] for k in tuned), level
     )

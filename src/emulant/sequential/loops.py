@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from emulant._labels import check_row_labels
 from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_flag, as_generator, as_number, as_numbers, warn
-from emulant.analysis.subject import as_model
+from emulant.analysis.surface import as_model
 from emulant.design import latin_hypercube
 from emulant.design._shared.existing import as_fixed
 from emulant.design._shared.spreading import spread_out

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_numbers
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
@@ -106,7 +106,7 @@ def robust_setting(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Mitchell and Morris
     (1992), Section 4.2.
     """
-    subject = Subject(model, region, output)
+    surface = ResponseSurface(model, region, output)
     is_worst = as_choice("over", over, ("mean", "worst")) == "worst"
     if loss is not None and (target is not None or not callable(loss)):
         raise InputError("give either loss, a function of the response, or target")
@@ -117,12 +117,12 @@ def robust_setting(
     is_mapping = isinstance(listed, Mapping) or (
         hasattr(listed, "items") and any(is_distribution(own) for own in listed)
     )
-    given = subject.by_input(listed if is_mapping else dict.fromkeys(listed))
-    noisy, controlled = sorted(given), [k for k in range(subject.d) if k not in given]
+    given = surface.by_input(listed if is_mapping else dict.fromkeys(listed))
+    noisy, controlled = sorted(given), [k for k in range(surface.d) if k not in given]
     if not noisy or not controlled:
         raise InputError("noise_inputs must list some of the inputs, but not all")
     settings, noises = (
-        part_of(subject.region, own, "robust_setting") for own in (controlled, noisy)
+        part_of(surface.region, own, "robust_setting") for own in (controlled, noisy)
     )
     goal = None if target is None else as_numbers("target", target)
     if goal is not None and goal.ndim:
@@ -132,18 +132,18 @@ def robust_setting(
             'over="worst" ranges over the region, so list noise_inputs without distributions'
         )
 
-    whole = {k: subject.whole_axis(k, own) for k, own in given.items() if own is not None}
+    whole = {k: surface.whole_axis(k, own) for k, own in given.items() if own is not None}
     axes = [whole.get(k, even) for k, even in zip(noisy, Measure(noises).axes or (), strict=True)]
     count = 128 * min(len(noisy), 2)
     sample = tail_sample(axes, count) if whole else _evenly(noises._spread(count))
 
     def joined(C: Array, E: Array) -> Array:
-        X = np.empty((len(C), len(E), subject.d))
+        X = np.empty((len(C), len(E), surface.d))
         X[:, :, controlled], X[:, :, noisy] = C[:, None], E
-        return X.reshape(-1, subject.d)
+        return X.reshape(-1, surface.d)
 
     def losses(C: Array, E: Array) -> Array:
-        y = subject.predict(joined(C, E))
+        y = surface.predict(joined(C, E))
         values = as_numbers("the loss", loss(y)) if loss else y if goal is None else (y - goal) ** 2
         if values.shape != y.shape:
             raise InputError(f"loss must return one value a response, not shape {values.shape}")
@@ -173,12 +173,12 @@ def robust_setting(
         cases = sample.points
         best = ranked(merit, settings, best, 1)[:1]
     X = joined(best, sample.points)
-    subject.warn_if_beyond(X, subject.divergent(whole, 2), sample.weights)
-    mean, std = subject.posterior.moments(X, subject.posterior.roughness)
+    surface.warn_if_beyond(X, surface.divergent(whole, 2), sample.weights)
+    mean, std = surface.posterior.moments(X, surface.posterior.roughness)
     center = float(np.average(mean, weights=sample.weights))
     return RobustSetting(
         x=best[0],
-        names=tuple(subject.names[k] for k in controlled),
+        names=tuple(surface.names[k] for k in controlled),
         loss=-float(merit(best)[0]),
         mean=center,
         std=float(np.average((mean - center) ** 2, weights=sample.weights) ** 0.5),

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from emulant._labels import in_order
 from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count, as_generator, as_numbers
-from emulant.analysis.subject import Output, Subject
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.criteria import IMSE
 from emulant.design import augment
 from emulant.design._optimal.problem import DesignProblem, Workspace
@@ -27,15 +27,15 @@ _EXACT = 1500
 class Clearance:
     """Keeps new runs off the old ones, and out of the neighbourhood of those that failed."""
 
-    def __init__(self, subject: Subject, failed: Array) -> None:
+    def __init__(self, surface: ResponseSurface, failed: Array) -> None:
         from scipy.spatial import KDTree
 
-        self.subject, self.chosen = subject, np.empty((0, subject.d))
-        self.done = KDTree(self._unit(subject.region.box._positive(subject.runs.X)))
+        self.surface, self.chosen = surface, np.empty((0, surface.d))
+        self.done = KDTree(self._unit(surface.region.box._positive(surface.runs.X)))
         self.failed = KDTree(self._unit(failed)) if len(failed) else None
 
     def _unit(self, X: Array) -> Array:
-        return self.subject.region.box._to_unit(self.subject.held(X))
+        return self.surface.region.box._to_unit(self.surface.held(X))
 
     def log_odds(self, X: Array) -> Array:
         """Return a rough log probability that a run succeeds: low nearer to a failure."""
@@ -58,11 +58,11 @@ class Clearance:
         return self.chosen[-1]
 
 
-def _failed_runs(subject: Subject) -> Array:
+def _failed_runs(surface: ResponseSurface) -> Array:
     """Return the failed runs that the model knows of, if the region can scale them."""
-    failed = subject.runs.without_result
-    is_placed = (failed[:, subject.region.box.log] > 0).all(axis=1)
-    return as_fixed("the failed runs", failed[is_placed], subject.region)
+    failed = surface.runs.without_result
+    is_placed = (failed[:, surface.region.box.log] > 0).all(axis=1)
+    return as_fixed("the failed runs", failed[is_placed], surface.region)
 
 
 def _believing(posterior: Estimates, X: Array) -> Estimates:
@@ -73,12 +73,12 @@ def _believing(posterior: Estimates, X: Array) -> Estimates:
 
 
 def _by_covariance(
-    subject: Subject, n: int, clearance: Clearance, rng: np.random.Generator
+    surface: ResponseSurface, n: int, clearance: Clearance, rng: np.random.Generator
 ) -> Array:
     """Lower the average variance over a sample greedily, by the model's own covariances."""
-    region, posterior = subject.region, subject.posterior
+    region, posterior = surface.region, surface.posterior
     size = max(512 if posterior.neighbors is None else 96, 2 * n)
-    pool = with_boundary(region, 8 * size + len(subject.runs.y) * region.is_discrete)
+    pool = with_boundary(region, 8 * size + len(surface.runs.y) * region.is_discrete)
     pool = pool[np.argsort(-posterior.moments(pool, 0.0)[1] * np.exp(clearance.log_odds(pool)))]
     pool = pool[: len(pool) // 2 + n]
     points = pool[np.sort(rng.permutation(len(pool))[:size])]
@@ -97,18 +97,18 @@ def _by_covariance(
 
 
 def _for_prediction(
-    subject: Subject, n: int, failed: Array, clearance: Clearance, rng: np.random.Generator
+    surface: ResponseSurface, n: int, failed: Array, clearance: Clearance, rng: np.random.Generator
 ) -> Array:
-    problem, region = subject.posterior.problem, subject.region
+    problem, region = surface.posterior.problem, surface.region
     is_plain = len(failed) == 0 and problem.spans.all()
     if problem.n <= _EXACT and not callable(problem.settings.trend) and is_plain:
-        imse = IMSE.from_model(subject.model)
-        workspace = Workspace(DesignProblem(n, subject.runs.X, region, imse))
+        imse = IMSE.from_model(surface.model)
+        workspace = Workspace(DesignProblem(n, surface.runs.X, region, imse))
         found = workspace.objective.smooth(workspace.with_fixed(workspace.space_filling))
         # The search needs room to lower the IMSE before the trace runs out of digits.
         if workspace.objective.is_sound(found._replace(error=30 * found.error)):
-            return augment(subject.runs.X, n, region, imse, rng=rng, effort=0.15)
-    return _by_covariance(subject, n, clearance, rng)
+            return augment(surface.runs.X, n, region, imse, rng=rng, effort=0.15)
+    return _by_covariance(surface, n, clearance, rng)
 
 
 def suggest(
@@ -151,27 +151,27 @@ def suggest(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3; Jones, Schonlau and
     Welch (1998), Journal of Global Optimization 13; Mitchell and Morris (1992), Section 4.3.
     """
-    subject, generator = Subject(model, region, output), as_generator("rng", rng)
-    where, posterior, done = subject.region, subject.posterior, subject.runs.X
+    surface, generator = ResponseSurface(model, region, output), as_generator("rng", rng)
+    where, posterior, done = surface.region, surface.posterior, surface.runs.X
     if (as_choice("goal", goal, GOALS) == "contour") != (threshold is not None):
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
         raise InputError(f"threshold must be one number, not {threshold!r}")
     if hasattr(avoid, "columns"):
-        avoid = np.asarray(in_order("avoid", avoid, subject.labels))
-    failed = np.vstack([as_fixed("avoid", avoid, where), _failed_runs(subject)])
+        avoid = np.asarray(in_order("avoid", avoid, surface.labels))
+    failed = np.vstack([as_fixed("avoid", avoid, where), _failed_runs(surface)])
     require_points(as_count("n", n), where, np.vstack([done, failed]))
-    clearance = Clearance(subject, failed)
+    clearance = Clearance(surface, failed)
     if goal == "predict":
-        return subject.held(_for_prediction(subject, n, failed, clearance, generator))
+        return surface.held(_for_prediction(surface, n, failed, clearance, generator))
 
     sign = -1.0 if goal == "maximize" else 1.0
     pool = with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16)
-    fitted = sign * (subject.predict(done) if len(done) < 5000 else subject.runs.y)
+    fitted = sign * (surface.predict(done) if len(done) < 5000 else surface.runs.y)
     inside = where._admits(done)
     leaders = done[np.argsort(np.where(inside, fitted, np.inf))[:5]]
     best = float(
-        fitted[inside].min() if inside.any() else (sign * subject.predict(pool[:4096])).min()
+        fitted[inside].min() if inside.any() else (sign * surface.predict(pool[:4096])).min()
     )
 
     def score(X: Array) -> Array:
@@ -192,6 +192,6 @@ def suggest(
         )
         x = clearance.take(ranked(score, where, np.vstack([pool, near[where._contains(near)]])))
         if i + 1 < n:
-            best = min(best, sign * float(subject.predict(x[None])[0]))
+            best = min(best, sign * float(surface.predict(x[None])[0]))
             posterior = _believing(posterior, x[None])
-    return subject.held(clearance.chosen)
+    return surface.held(clearance.chosen)

@@ -41,7 +41,7 @@ def as_model(model: Any) -> Model:
     return model
 
 
-class Subject:
+class ResponseSurface:
     """A model's output and its region, which by default is the box around the runs."""
 
     def __init__(self, model: Model, region: RegionLike | None, output: Output) -> None:
