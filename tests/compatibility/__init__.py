@@ -5,4 +5,6 @@ record.py      the script that wrote them; recorded.py reads them
 objects.py     the models and other objects that are stored, and what each is asked
 searches.py    the searches that have a checkpoint
 interface.py   a description of the public names, as plain data
+
+seeded_designs.py has calls of every designer, whose present results are pinned beside it.
 """
