@@ -12,7 +12,7 @@ from emulant._core.correlation.kernel cimport Sites
 from emulant._core.correlation.trend_basis cimport TrendBasis
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
-    DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch,
+    DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch
 )
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
@@ -89,7 +89,7 @@ cdef class Integrals:
         for s in range(self.kernel.n_terms):
             for t in range(self.kernel.n_terms):
                 job.left, job.right = self.sides + s * self.d, self.sides + t * self.d
-                job.scale = self.kernel.terms[s].weight[0] * self.kernel.terms[t].weight[0]
+                job.coefficient = self.kernel.terms[s].weight[0] * self.kernel.terms[t].weight[0]
                 simd.integrate(&job, scratch)
 
     cdef void with_trend(self, Integral job, Py_ssize_t term, double* scratch) noexcept nogil:
@@ -99,7 +99,7 @@ cdef class Integrals:
         job.axes, job.b = self.axes, NULL
         job.right = self.sides + (self.kernel.n_terms + term) * self.d
         for s in range(self.kernel.n_terms):
-            job.left, job.scale = self.sides + s * self.d, self.kernel.terms[s].weight[0]
+            job.left, job.coefficient = self.sides + s * self.d, self.kernel.terms[s].weight[0]
             simd.integrate(&job, scratch)
 
     def means(self, Sites sites not None):

@@ -31,7 +31,7 @@ cdef class Kernel:
         double* scratch,
     ) noexcept nogil
     cdef double precise_sum(
-        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double more
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double addend
     ) noexcept nogil
     cdef double pair_flops(self) noexcept nogil
     cdef int check(self, Sites sites) except -1

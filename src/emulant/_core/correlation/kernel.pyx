@@ -183,10 +183,10 @@ cdef class Kernel:
             simd.slope(&pairs, weights, out, scratch)
 
     cdef double precise_sum(
-        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double more
+        self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double addend
     ) noexcept nogil:
-        """more + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
-        return simd.precise_sum(self.terms, self.n_terms, a, weights, b, j, more)
+        """addend + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+        return simd.precise_sum(self.terms, self.n_terms, a, weights, b, j, addend)
 
     def precise_sums(self, Sites runs not None, weights, Sites points not None):
         """Return R(points, runs) weights, free of the rounding noise of weights that cancel."""

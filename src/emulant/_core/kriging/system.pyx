@@ -8,7 +8,7 @@ from libc.math cimport isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from emulant._core.numerics.cholesky cimport (
-    cholesky, orthonormalize, solve_many_rows, solve_vectors,
+    cholesky, orthonormalize, solve_many_rows, solve_vectors
 )
 from emulant._core.runtime.blas cimport axpy, trsm
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled

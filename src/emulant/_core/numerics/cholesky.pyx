@@ -9,7 +9,7 @@ from emulant._core.runtime.blas cimport dot, gemm, gemv, trsv
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport LEAF, blocks, padded
 from emulant._core.runtime.threads cimport (
-    await_progress, cancelled, parallel_for, publish_progress, width_for,
+    await_progress, cancelled, parallel_for, publish_progress, width_for
 )
 
 cdef enum:

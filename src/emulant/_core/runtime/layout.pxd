@@ -1,24 +1,37 @@
-# The structures that the vector kernels share with their callers. Matrices are column-major.
+# The structures that the vector kernels share with their callers.
+#
+# Matrices are column-major. `ld` is the distance between the starts of two columns, as in BLAS.
+# A "site" is a point in the inputs. A "row" is one observation at a site: the response or one of
+# its derivatives. "Partials" are the partial derivatives of a correlation, whether in its
+# parameters or in a site's coordinates.
 
 from libc.stdint cimport uint64_t
 
 cdef enum:
     # Vector kernels read and write whole vectors: columns are padded to a multiple of this.
     PAD = 8
+    # The bytes in a cache line, which holds PAD doubles. Buffers start on one.
+    CACHE_LINE = 64
+    # The `kind` of a row that observes the response itself.
+    RESPONSE = -1
     # The vectors of rows that the loops over pairs take at a time.
     STRIP = 8
     # The most columns that the triangular kernels take.
     LEAF = 96
     # A tabulated Matern function: polynomials in log u on equal intervals.
-    TABLE_TERMS = 12
-    TABLE_PER_UNIT = 4
-    TABLE_START = -100
+    TABLE_TERMS = 12  # coefficients per interval
+    TABLE_PER_UNIT = 4  # intervals per unit of log u
+    TABLE_START = -100  # the range of log u
     TABLE_STOP = 10
+    # The equal intervals of a tabulated density, each with TABLE_TERMS coefficients.
     DENSITY_INTERVALS = 240
+    # The family of a `Side` that belongs to the trend. No FamilyCode is negative.
     MONOMIAL = -1
+    # The lengths of a `Cube`'s tables. Powers of two, so that random bits can index them.
     STEPS = 256
     THRESHOLDS = 1024
 
+# The correlation families. simd/families.pxi has their formulas.
 cpdef enum FamilyCode:
     GAUSSIAN
     POWER_EXPONENTIAL
@@ -31,6 +44,7 @@ cpdef enum FamilyCode:
     CUBIC
     CUBIC_SPLINE
 
+# The vector functions that `cpu.elementwise` opens to tests.
 cdef enum FunctionCode:
     EXP
     LOG
@@ -40,7 +54,7 @@ cdef enum FunctionCode:
 # Observations: a site each, and which quantity is observed there.
 cdef struct Rows:
     const double* x  # input k of row i is x[k * ld + i]
-    const double* kind  # -1 for the response, k for its derivative in input k
+    const double* kind  # RESPONSE, k for its derivative in input k
     bint has_derivatives
     Py_ssize_t n
     Py_ssize_t d
@@ -52,12 +66,12 @@ cdef struct Term:
     bint radial
     Py_ssize_t d
     const Py_ssize_t* inputs
-    const double* first  # theta, an input
-    const double* second  # p or theta2, an input
-    const double* weight
+    const double* first  # theta, one per input
+    const double* second  # p or theta2, one per input
+    const double* weight  # in a sum of terms; 1 for a lone term
     Py_ssize_t n_slopes  # first, second if the family has it, and the weight if it is in a sum
-    double nu
-    const double* table
+    double nu  # the smoothness of a tabulated Matern function
+    const double* table  # that function, or a spline's coefficients
 
 # A rectangle of pairs: rows [i0, i1) of a against rows [j0, j1) of b. i0 is a multiple of PAD.
 cdef struct Pairs:
@@ -68,10 +82,10 @@ cdef struct Pairs:
 
 # The sums that a likelihood gradient needs, over a lower triangle; D_s = dR / dlog parameter s.
 cdef struct Sweep:
-    const double* W
+    const double* W  # a symmetric matrix of weights
     Py_ssize_t ldw
     const double* alpha
-    double diagonal_scale
+    double diagonal_scale  # 1 + jitter
     double* traces  # += trace(W D_s)
     double* products  # column s, of length a.ld, += D_s alpha
 
@@ -103,10 +117,10 @@ cdef struct Integral:
     const Rows* a
     const Rows* b
     Py_ssize_t i0, i1, j
-    double scale
-    double* out  # from row i0
+    double coefficient  # multiplies the average
+    double* out  # += the result, from row i0
     const double* weights  # for each row of a
-    double* gradient  # laid out as a.x; += weight times slope. May be NULL.
+    double* gradient  # laid out as a.x; += weight times the partials in a_i. May be NULL.
     double* mirrored  # += the same in b_j, summed over rows past j's PAD rows. May be NULL.
 
 # The covariances of n weighted products with one more, split among the inputs. Each counts twice
@@ -114,18 +128,18 @@ cdef struct Integral:
 cdef struct Shares:
     Py_ssize_t d, n, itself, ld, ld_right
     const double* weights
-    const double* M  # the averages of two factors multiplied, a column an input
+    const double* M  # the averages of two factors multiplied, one column per input
     const double* left  # the averages of the n products' factors, laid out as M
-    const double* right
-    double scale
+    const double* right  # the same for the one more product, `ld_right` apart
+    double right_weight
     double* sums  # += the whole, the totals, then a matrix with first-order parts on its diagonal
 
 # What a pair of runs in a Latin hypercube contributes: a sum or a product over the inputs.
 cpdef enum Pairing:
     EUCLIDEAN
     CITYBLOCK
-    UNIFORM
-    MAXPRO
+    UNIFORM  # the centred L2 discrepancy
+    MAXPRO  # the maximum projection criterion
 
 # A Latin hypercube under annealing. Runs before `first` are fixed.
 cdef struct Cube:
@@ -139,15 +153,16 @@ cdef struct Cube:
     double temperature, energy
     const Py_ssize_t* steps  # STEPS differences in rank to choose from
     const double* thresholds  # THRESHOLDS quantiles of the exponential distribution
-    uint64_t state
+    uint64_t state  # of the random numbers
     Py_ssize_t uphill, accepted  # counts of uphill moves
 
-# more + sum_i weights[i] R(a_i, b_j) over the terms, free of rounding noise.
+# addend + sum_i weights[i] R(a_i, b_j) over the terms, free of rounding noise.
 ctypedef double (*PreciseSum)(
     const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
-    Py_ssize_t j, double more,
+    Py_ssize_t j, double addend,
 ) noexcept nogil
 
+# The entry points of one CPU path. `cpu.simd` is the table in use.
 cdef struct Kernels:
     PreciseSum precise_sum
     void (*integrate)(const Integral*, double* scratch) noexcept nogil
@@ -173,18 +188,20 @@ cdef struct Kernels:
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
+    """Return n rounded up to a multiple of PAD."""
     return (n + PAD - 1) // PAD * PAD
 
 
 cdef inline Py_ssize_t leading(Py_ssize_t n) noexcept nogil:
-    """A column length of an odd number of cache lines, which spreads rows over the cache."""
+    """Return the `ld` for n rows: an odd number of cache lines, so that columns do not collide."""
     return padded(n) | PAD
 
 
 cdef inline Py_ssize_t blocks(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+    """Return how many blocks of this size cover n items."""
     return (n + size - 1) // size
 
 
 cdef inline Py_ssize_t pair_scratch(Py_ssize_t d) noexcept nogil:
-    """The doubles that `sweep` and `slope` need for a term on d inputs."""
+    """Return the doubles of scratch that a loop over pairs needs, for a term on d inputs."""
     return PAD * (STRIP * (3 * d + 1) + 4 * d + 2)

@@ -60,9 +60,10 @@ def buffer(Py_ssize_t rows, Py_ssize_t columns, bint zeroed=True):
     cdef double[::1] view
     cdef size_t address
     if zeroed or size < SMALL:
-        view = memory = np.zeros(size + PAD)
+        memory = np.zeros(size + PAD)
+        view = memory
         address = <size_t>&view[0]
     else:
         memory = Lease(size + PAD)
         address = <size_t>(<Lease>memory).start
-    return np.ndarray((ld, size // ld), np.float64, memory, -address % 64, None, "F")
+    return np.ndarray((ld, size // ld), np.float64, memory, -address % CACHE_LINE, None, "F")

@@ -6,7 +6,7 @@ cdef extern from "double_double.h" nogil:
         LANES "EM_LANES"
     vec splat "dd_splat"(double)
     vec load "dd_load"(const double*)
-    double total "dd_total"(vec, double more)
+    double total "dd_total"(vec, double addend)
     vec if_less "dd_if_less"(vec a, vec b, vec then, vec otherwise)
     vec if_equal "dd_if_equal"(vec a, vec b, vec then, vec otherwise)
     vec vmin "dd_min"(vec, vec)

@@ -246,7 +246,7 @@ cdef void integrate(const Integral* p, double* scratch) noexcept nogil:
     for k in range(d):
         sums[k] = splat(0.0)
     while i < p.i1:
-        running, kind, exponent = splat(p.scale), load(p.a.kind + i), splat(0.0)
+        running, kind, exponent = splat(p.coefficient), load(p.a.kind + i), splat(0.0)
         for k in range(d):
             a = load(p.a.x + k * p.a.ld + i) - p.axes[k].origin
             b = a if p.b == NULL else splat(p.b.x[k * p.b.ld + p.j] - p.axes[k].origin)

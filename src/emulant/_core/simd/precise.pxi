@@ -29,9 +29,9 @@ cdef inline vec term_sum(
 
 cdef double weighted_sum(
     const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
-    Py_ssize_t j, double more,
+    Py_ssize_t j, double addend,
 ) noexcept nogil:
-    """Return more + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+    """Return addend + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
     cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
     cdef vec sums = splat(0.0)
     cdef Py_ssize_t t
@@ -50,7 +50,7 @@ cdef double weighted_sum(
             sums += term_sum(GAUSSIAN, False, False, &pairs, weights)
         else:
             sums += term_sum(family, False, False, &pairs, weights)
-    return total(sums, more)
+    return total(sums, addend)
 
 
 precise_sum = PyCapsule_New(<void*>weighted_sum, "emulant.precise_sum", NULL)

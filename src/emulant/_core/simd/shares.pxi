@@ -34,4 +34,4 @@ cdef void add_shares(const Shares* job, double* scratch) noexcept nogil:
             of_M *= M[j]
     # The terms cancel heavily, and a column's sum keeps more digits than a running total.
     for k in range(size):
-        job.sums[k] += job.scale * total(sums[k])
+        job.sums[k] += job.right_weight * total(sums[k])

@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
-    CITYBLOCK, EUCLIDEAN, STEPS, THRESHOLDS, UNIFORM, Cube, Pairing,
+    CITYBLOCK, EUCLIDEAN, STEPS, THRESHOLDS, UNIFORM, Cube, Pairing
 )
 from emulant._core.runtime.random cimport below, uniform
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
