@@ -7,8 +7,8 @@ cdef class Integrals:
     cdef Py_ssize_t d, p
     cdef Axis* axes
     cdef Side* sides
-    cdef tuple keep
-    cdef double[:, ::1] of_trend
+    cdef tuple axis_owners  # keeps alive the arrays that `axes` points into
+    cdef double[:, ::1] of_trend  # the average of f f'
     cdef readonly double pair_flops
 
     cdef void with_row(self, Integral job, double* scratch) noexcept nogil

@@ -1,4 +1,8 @@
-"""Averages of r(x) r(x)', r(x) f(x)' and f(x) f(x)' when the inputs are independent."""
+"""Averages of r(x) r(x)', r(x) f(x)' and f(x) f(x)' when the inputs are independent.
+
+These are the blocks of the integral in Sacks et al. (1989) (13). Each is a product of averages
+over single inputs, which simd/overlap.pxi computes.
+"""
 
 import numpy as np
 
@@ -18,26 +22,28 @@ from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
 
 cdef const double* address(const double[::1] values, Py_ssize_t size) except NULL:
+    """Return the start of an array, after checking its size."""
     if values.shape[0] != size or size == 0:
         raise ValueError("an axis has arrays of the wrong size")
     return &values[0]
 
 
 cdef class Integrals:
-    """For a kernel with no radial term, and a polynomial basis.
+    """The averages over a region, for a kernel with no radial term and a polynomial trend.
 
     Each axis has lower, upper, log, discrete, density, nodes and weights, as `Axis` in
-    layout.pxd. Trend term p, one past the last, is the constant 1.
+    layout.pxd. `sides` holds d factors for each of the kernel's terms, and then for each of the
+    trend's. Trend term p, one past the last, is the constant 1.
     """
 
     def __init__(self, Kernel kernel not None, TrendBasis basis not None, axes, double pair_flops):
-        cdef Py_ssize_t d = kernel.d, p = basis.size, count = kernel.n_terms, t, k
+        cdef Py_ssize_t d = kernel.d, p = basis.size, n_terms = kernel.n_terms, t, k
         if len(axes) != d or basis.d != d:
             raise ValueError("the axes or the basis do not match the kernel")
-        self.kernel, self.d, self.p, self.keep = kernel, d, p, tuple(axes)
+        self.kernel, self.d, self.p, self.axis_owners = kernel, d, p, tuple(axes)
         self.pair_flops = pair_flops
         self.axes = <Axis*>PyMem_Malloc(d * sizeof(Axis))
-        self.sides = <Side*>PyMem_Malloc((count + p + 1) * d * sizeof(Side))
+        self.sides = <Side*>PyMem_Malloc((n_terms + p + 1) * d * sizeof(Side))
         if self.axes == NULL or self.sides == NULL:
             raise MemoryError()
         for k, axis in enumerate(axes):
@@ -51,9 +57,10 @@ cdef class Integrals:
             )
             if axis.density is not None:
                 self.axes[k].density = address(axis.density, DENSITY_INTERVALS * TABLE_TERMS)
-        for k in range((count + p + 1) * d):
+        # A factor is 1 until a term claims its input.
+        for k in range((n_terms + p + 1) * d):
             self.sides[k] = Side(MONOMIAL, 0, 0.0, 0.0, NULL)
-        for t in range(count):
+        for t in range(n_terms):
             for k in range(kernel.terms[t].d):
                 self.sides[t * d + kernel.terms[t].inputs[k]] = Side(
                     kernel.terms[t].family, 0, kernel.terms[t].first[k], kernel.terms[t].second[k],
@@ -61,8 +68,11 @@ cdef class Integrals:
                 )
         for t in range(p):
             for k in range(d):
-                self.sides[(count + t) * d + k].power = (basis.left[t] == k) + (basis.right[t] == k)
+                self.sides[(n_terms + t) * d + k].power = (
+                    (basis.left[t] == k) + (basis.right[t] == k)
+                )
 
+        # The average of f f' involves no site, so any will do.
         cdef Sites anywhere = Sites(np.zeros((1, d)))
         cdef double[::1, :] work = buffer(pair_scratch(d), 2)
         cdef Integral job = Integral(
@@ -72,17 +82,18 @@ cdef class Integrals:
         self.of_trend = np.empty((p + 1, p + 1))
         for t in range(p + 1):
             for k in range(t + 1):
-                job.left, job.right = self.sides + (count + t) * d, self.sides + (count + k) * d
+                job.left, job.right = self.sides + (n_terms + t) * d, self.sides + (n_terms + k) * d
                 job.out[0] = 0.0
                 simd.integrate(&job, &work[0, 0])
-                self.of_trend[t, k] = self.of_trend[k, t] = job.out[0]
+                self.of_trend[t, k] = job.out[0]
+                self.of_trend[k, t] = job.out[0]
 
     def __dealloc__(self):
         PyMem_Free(self.axes)
         PyMem_Free(self.sides)
 
     cdef void with_row(self, Integral job, double* scratch) noexcept nogil:
-        """out = the average of r_i r_j. The caller sets all but the axes, sides and scale."""
+        """Set job.out to the averages of r_i r_j. This fills in the axes, sides and coefficient."""
         cdef Py_ssize_t s, t
         memset(job.out, 0, padded(job.i1 - job.i0) * sizeof(double))
         job.axes = self.axes
@@ -93,7 +104,7 @@ cdef class Integrals:
                 simd.integrate(&job, scratch)
 
     cdef void with_trend(self, Integral job, Py_ssize_t term, double* scratch) noexcept nogil:
-        """out = the average of r_i f_term."""
+        """Set job.out to the averages of r_i f_term."""
         cdef Py_ssize_t s
         memset(job.out, 0, padded(job.i1 - job.i0) * sizeof(double))
         job.axes, job.b = self.axes, NULL

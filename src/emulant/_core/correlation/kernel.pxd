@@ -1,7 +1,8 @@
 from emulant._core.runtime.layout cimport Rows, Sweep, Term
 
 cdef enum:
-    PRECISE_COST = 6  # of a correlation in `precise_sum`, in plain ones
+    # A correlation in `precise_sum` takes about as long as this many plain ones.
+    PRECISE_COST = 6
 
 
 cdef class Sites:

@@ -8,23 +8,30 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
 
 from emulant._core.runtime.cpu cimport simd
-from emulant._core.runtime.layout cimport Pairs, blocks
+from emulant._core.runtime.layout cimport RESPONSE, Pairs, blocks
 from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
+    # The side of a square of correlations that is computed at once: 32 kB, which fits the stack.
     TILE = 64
+    # The columns of a lower triangle in one task. Narrow strips waste little above the diagonal.
+    NARROW_STRIP = 16
 
+# A lone term has no weight among the parameters, and points here.
 cdef double UNIT_WEIGHT = 1.0
 
 
 cdef class Sites:
-    """Rows of a correlation matrix: X, and for each row -1 or the input it is a derivative in."""
+    """The rows of a correlation matrix, laid out for the vector kernels.
+
+    Row i is at X[i]. `kind[i]` is -1 for the response, or k for its derivative in input k.
+    """
 
     def __init__(self, X, kind=None):
         cdef Py_ssize_t n = X.shape[0], d = X.shape[1]
         storage = buffer(n, d + 1)
         storage[:n, :d] = X
-        storage[:, d] = -1.0
+        storage[:, d] = RESPONSE
         if kind is not None:
             storage[:n, d] = kind
         self.storage = storage
@@ -38,7 +45,7 @@ cdef class Sites:
         return self.rows.n
 
 
-cdef struct Matrix:
+cdef struct MatrixJob:
     void* kernel
     const Rows* a
     const Rows* b
@@ -47,36 +54,39 @@ cdef struct Matrix:
 
 
 cdef inline Py_ssize_t strip_width(const Rows* a) noexcept nogil:
-    """The columns of a lower triangle in one task. Those of one site are quicker together."""
-    return TILE if a.has_derivatives else 16
+    """Return the columns of a lower triangle per task. Those of one site are quicker together."""
+    return TILE if a.has_derivatives else NARROW_STRIP
 
 
-cdef void lower_strip(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Matrix* m = <Matrix*>context
-    cdef Py_ssize_t width = strip_width(m.a), j = index * width, n = m.a.n
-    (<Kernel>m.kernel).fill(m.a, j, n, m.a, j, min(j + width, n), m.out + j * m.ld + j, m.ld)
+cdef void lower_strip_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    """Fill one strip of columns, from the diagonal down."""
+    cdef MatrixJob* job = <MatrixJob*>context
+    cdef Py_ssize_t width = strip_width(job.a), j = index * width, n = job.a.n
+    (<Kernel>job.kernel).fill(
+        job.a, j, n, job.a, j, min(j + width, n), job.out + j * job.ld + j, job.ld
+    )
 
 
-cdef void dense_strip(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    """TILE columns of an unpadded matrix; a symmetric one takes its upper part by mirroring."""
-    cdef Matrix* m = <Matrix*>context
+cdef void dense_strip_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    """Fill TILE columns of an unpadded matrix. A symmetric one mirrors its lower part."""
+    cdef MatrixJob* job = <MatrixJob*>context
     cdef double tile[TILE * TILE]
-    cdef bint symmetric = m.a == m.b
-    cdef Py_ssize_t j0 = index * TILE, columns = min(<Py_ssize_t>TILE, m.b.n - j0)
+    cdef bint symmetric = job.a == job.b
+    cdef Py_ssize_t j0 = index * TILE, columns = min(<Py_ssize_t>TILE, job.b.n - j0)
     cdef Py_ssize_t i0 = j0 if symmetric else 0, rows, i, j
-    while i0 < m.a.n:
-        rows = min(<Py_ssize_t>TILE, m.a.n - i0)
-        (<Kernel>m.kernel).fill(m.a, i0, i0 + rows, m.b, j0, j0 + columns, tile, TILE)
+    while i0 < job.a.n:
+        rows = min(<Py_ssize_t>TILE, job.a.n - i0)
+        (<Kernel>job.kernel).fill(job.a, i0, i0 + rows, job.b, j0, j0 + columns, tile, TILE)
         for j in range(columns):
-            memcpy(m.out + (j0 + j) * m.ld + i0, tile + j * TILE, rows * sizeof(double))
+            memcpy(job.out + (j0 + j) * job.ld + i0, tile + j * TILE, rows * sizeof(double))
         if symmetric:
             for i in range(rows):
                 for j in range(i if i0 == j0 else columns):
-                    m.out[(i0 + i) * m.ld + j0 + j] = tile[j * TILE + i]
+                    job.out[(i0 + i) * job.ld + j0 + j] = tile[j * TILE + i]
         i0 += TILE
 
 
-cdef struct Sums:
+cdef struct PreciseSumsJob:
     void* kernel
     const Rows* runs
     const Rows* points
@@ -84,18 +94,22 @@ cdef struct Sums:
     double* out
 
 
-cdef void precise_tile(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Sums* s = <Sums*>context
+cdef void precise_sums_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
+    """Find the precise sums at TILE points."""
+    cdef PreciseSumsJob* job = <PreciseSumsJob*>context
     cdef Py_ssize_t j
-    for j in range(index * TILE, min((index + 1) * TILE, s.points.n)):
-        s.out[j] = (<Kernel>s.kernel).precise_sum(s.runs, s.weights, s.points, j, 0.0)
+    for j in range(index * TILE, min((index + 1) * TILE, job.points.n)):
+        job.out[j] = (<Kernel>job.kernel).precise_sum(job.runs, job.weights, job.points, j, 0.0)
 
 
 cdef class Kernel:
-    """A sum of terms on d inputs.
+    """A correlation function on d inputs, with its parameters: a weighted sum of terms.
 
-    Each spec has family, radial, inputs, size, nu and table. The parameters are, term by term,
-    `size` values an input (all the first, then all the second) and, in a sum, a weight.
+    A term is a product over some inputs, Currin et al. (1991) (2.12), or a function of their
+    distance. Each spec describes one, by family, radial, inputs, size, nu and table.
+
+    The parameters come term by term. A term has `size` values per input (all the first, then all
+    the second) and, in a sum of several, a weight.
     """
 
     def __init__(self, specs, parameters, Py_ssize_t d):
@@ -134,18 +148,20 @@ cdef class Kernel:
         PyMem_Free(self.terms)
 
     cdef int check(self, Sites sites) except -1:
+        """Raise unless the sites have as many inputs as the kernel."""
         if sites.rows.d != self.d:
             raise ValueError(f"the sites have {sites.rows.d} inputs and the kernel {self.d}")
         return 0
 
     cdef double pair_flops(self) noexcept nogil:
+        """Return the approximate cost of one correlation, for choosing a number of threads."""
         return 60.0 * self.n_terms + 10.0 * self.n_parameters
 
     cdef void fill(
         self, const Rows* a, Py_ssize_t i0, Py_ssize_t i1, const Rows* b, Py_ssize_t j0,
         Py_ssize_t j1, double* out, Py_ssize_t ld,
     ) noexcept nogil:
-        """out = R(a[i0:i1], b[j0:j1]), on this thread."""
+        """Set out = R(a[i0:i1], b[j0:j1]), on this thread."""
         cdef Pairs pairs = Pairs(NULL, a, b, i0, i1, j0, j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
@@ -153,16 +169,17 @@ cdef class Kernel:
             simd.fill(&pairs, out, ld, t > 0)
 
     cdef void fill_lower(self, const Rows* a, double* out, Py_ssize_t ld) noexcept nogil:
-        """The lower triangle of R(a, a), in parallel."""
-        cdef Matrix m = Matrix(<void*>self, a, a, out, ld)
+        """Set the lower triangle of out = R(a, a), in parallel."""
+        cdef MatrixJob job = MatrixJob(<void*>self, a, a, out, ld)
         parallel_for(
-            lower_strip, &m, blocks(a.n, strip_width(a)),
+            lower_strip_task, &job, blocks(a.n, strip_width(a)),
             width_for(0.5 * a.n * a.n * self.pair_flops())
         )
 
     cdef void sweep(
         self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, Sweep sums, double* scratch
     ) noexcept nogil:
+        """Add columns [j0, j1) of the lower triangle to the sums, for every parameter."""
         cdef Pairs pairs = Pairs(NULL, a, a, 0, a.n, j0, j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
@@ -175,7 +192,7 @@ cdef class Kernel:
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,
         double* scratch,
     ) noexcept nogil:
-        """out += the gradient of sum_i weights[i] R(a_i, x) at x = b[j]."""
+        """Add to out the gradient of sum_i weights[i] R(a_i, x) at x = b[j]."""
         cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
@@ -185,7 +202,7 @@ cdef class Kernel:
     cdef double precise_sum(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double addend
     ) noexcept nogil:
-        """addend + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+        """Return addend + sum_i weights[i] R(a_i, b_j), rounded once. Pad the weights with 0."""
         return simd.precise_sum(self.terms, self.n_terms, a, weights, b, j, addend)
 
     def precise_sums(self, Sites runs not None, weights, Sites points not None):
@@ -195,10 +212,12 @@ cdef class Kernel:
         cdef double[::1, :] column = buffer(runs.rows.n, 1)
         column.base[:runs.rows.n, 0] = weights
         cdef double[::1] out = np.empty(points.rows.n + 1)
-        cdef Sums sums = Sums(<void*>self, &runs.rows, &points.rows, &column[0, 0], &out[0])
+        cdef PreciseSumsJob job = PreciseSumsJob(
+            <void*>self, &runs.rows, &points.rows, &column[0, 0], &out[0]
+        )
         cdef double flops = PRECISE_COST * self.pair_flops() * runs.rows.n * points.rows.n
         with nogil:
-            parallel_for(precise_tile, &sums, blocks(points.rows.n, TILE), width_for(flops))
+            parallel_for(precise_sums_task, &job, blocks(points.rows.n, TILE), width_for(flops))
         raise_if_cancelled()
         return np.asarray(out)[:points.rows.n]
 
@@ -210,10 +229,11 @@ cdef class Kernel:
         if out.size == 0:
             return out
         cdef double[:, ::1] view = out
-        cdef Matrix m = Matrix(<void*>self, &b.rows, &a.rows, &view[0, 0], b.rows.n)
+        # R(b, a) in column-major order is R(a, b) in C order.
+        cdef MatrixJob job = MatrixJob(<void*>self, &b.rows, &a.rows, &view[0, 0], b.rows.n)
         with nogil:
             parallel_for(
-                dense_strip, &m, blocks(a.rows.n, TILE),
+                dense_strip_task, &job, blocks(a.rows.n, TILE),
                 width_for(self.pair_flops() * a.rows.n * b.rows.n),
             )
         raise_if_cancelled()

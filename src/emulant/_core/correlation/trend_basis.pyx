@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from emulant._core.runtime.layout cimport RESPONSE
+
 
 cdef class TrendBasis:
-    """Term j is z[left[j]] z[right[j]], with z = (x - center) / scale and z[d] = 1."""
+    """The regression functions f(x) of Sacks et al. (1989) (1), up to degree two.
+
+    Term j is z[left[j]] z[right[j]], with z = (x - center) / scale and z[d] = 1.
+    """
 
     def __init__(self, left, right, center, scale):
         self.left, self.right = np.ascontiguousarray(left), np.ascontiguousarray(right)
@@ -12,23 +17,25 @@ cdef class TrendBasis:
         self.size, self.d = len(left), len(center)
 
     cdef double factor(self, const double* x, Py_ssize_t k, Py_ssize_t along) noexcept nogil:
-        """z[k], or for along >= 0 its derivative in that input."""
+        """Return z[k], or for along >= 0 its derivative in that input."""
         if along >= 0:
             return 1.0 / self.scale[k] if k == along else 0.0
         return 1.0 if k == self.d else (x[k] - self.center[k]) / self.scale[k]
 
     cdef void at(self, const double* x, Py_ssize_t kind, double* out) noexcept nogil:
-        """f(x), or for kind >= 0 its derivative in that input."""
+        """Set out = f(x), or for kind >= 0 its derivative in that input."""
         cdef Py_ssize_t j
         for j in range(self.size):
-            out[j] = self.factor(x, self.left[j], kind) * self.factor(x, self.right[j], -1)
+            out[j] = self.factor(x, self.left[j], kind) * self.factor(x, self.right[j], RESPONSE)
             if kind >= 0:
-                out[j] += self.factor(x, self.left[j], -1) * self.factor(x, self.right[j], kind)
+                out[j] += (
+                    self.factor(x, self.left[j], RESPONSE) * self.factor(x, self.right[j], kind)
+                )
 
     cdef void add_slope(
         self, const double* x, Py_ssize_t kind, const double* weights, double* out
     ) noexcept nogil:
-        """out += the gradient of weights' times what `at` gives."""
+        """Add to out the gradient in x of the weighted sum of what `at` gives."""
         cdef Py_ssize_t j, a, b
         for j in range(self.size):
             a, b = self.left[j], self.right[j]
@@ -38,14 +45,14 @@ cdef class TrendBasis:
                 out[b] += weights[j] * self.factor(x, a, kind) / self.scale[b]
 
     def values(self, const double[:, ::1] X, const Py_ssize_t[::1] kind):
-        """Return `at` for each row. `kind` may be None."""
+        """Return the matrix F, with one row per point. With no `kind`, all are responses."""
         if X.shape[1] != self.d or (kind is not None and kind.shape[0] != X.shape[0]):
             raise ValueError("the points do not match the basis")
         out = np.empty((X.shape[0], self.size))
         cdef double[:, ::1] view = out
         cdef Py_ssize_t i
         for i in range(X.shape[0] if self.size else 0):
-            self.at(&X[i, 0], -1 if kind is None else kind[i], &view[i, 0])
+            self.at(&X[i, 0], RESPONSE if kind is None else kind[i], &view[i, 0])
         return out
 
     def gradients(self, const double[:, ::1] X, const double[:, ::1] weights):
@@ -56,5 +63,5 @@ cdef class TrendBasis:
         out = np.zeros((m, self.d))
         cdef double[:, ::1] view = out
         for i in range(m if self.size else 0):
-            self.add_slope(&X[i, 0], -1, &weights[i % rows, 0], &view[i, 0])
+            self.add_slope(&X[i, 0], RESPONSE, &weights[i % rows, 0], &view[i, 0])
         return out
