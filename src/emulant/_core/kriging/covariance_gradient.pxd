@@ -4,7 +4,11 @@ from emulant._core.kriging.system cimport System
 cdef class CovarianceGradient:
     cdef System system
     cdef Py_ssize_t n_chunks
-    cdef double[::1, :] W, S, U, products, traces, scratch
+    cdef double[::1, :] W  # the inverse of C, or its estimate, in the lower triangle
+    cdef double[::1, :] S  # see `System.trend_directions`
+    cdef double[::1, :] U  # the probes, after solving
+    cdef double[::1, :] products, traces, scratch
+    # The arguments of `sweep`, for its tasks.
     cdef const double* matrix
     cdef const double* vector
 

@@ -1,4 +1,4 @@
-"""How a system's covariance moves with its parameters, with no (n, n, d) array."""
+"""The derivatives of a system's covariance in its parameters, with no (n, n, d) array."""
 
 from emulant._core.runtime.layout import buffer
 
@@ -13,8 +13,12 @@ from emulant._core.runtime.random cimport below
 from emulant._core.runtime.threads cimport parallel_for, width_for
 
 cdef enum:
+    # The random vectors in an estimate of the inverse. Its error falls as their root.
     PROBES = 32
-    TOGETHER = 16  # probes in one task
+    PROBES_PER_TASK = 16
+    # The triangle is cut into chunks for the threads, by its size alone so that sums repeat.
+    MAX_CHUNKS = 32
+    MIN_CHUNK_COLUMNS = 64
 
 
 def shared_buffer(Py_ssize_t n):
@@ -22,8 +26,15 @@ def shared_buffer(Py_ssize_t n):
     return buffer(n, inverse_columns(n), False)
 
 
+cdef Py_ssize_t count_chunks(Py_ssize_t n, Py_ssize_t n_parameters) noexcept:
+    """Return how many chunks the triangle is cut into."""
+    # Beyond two chunks, their partial sums stay under an eighth of the size of the matrix.
+    cdef Py_ssize_t affordable = max(2, n // (8 * n_parameters))
+    return max(1, min(<Py_ssize_t>MAX_CHUNKS, n // MIN_CHUNK_COLUMNS, affordable))
+
+
 cdef void probe_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    (<CovarianceGradient>context).solve_probes(index * TOGETHER)
+    (<CovarianceGradient>context).solve_probes(index * PROBES_PER_TASK)
 
 
 cdef void sweep_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
@@ -31,28 +42,28 @@ cdef void sweep_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil
 
 
 cdef class CovarianceGradient:
-    """With D_s = dC / dlog parameter s, finds traces[s] = trace(W D_s) and D_s alpha.
+    """The two sums over dC that the gradient of a fitting criterion needs.
 
+    With D_s = dC / dlog parameter s, they are traces[s] = trace(W D_s) and D_s alpha.
     The results are in the first column of `traces` and the first columns of `products`; the
     rest holds the partial sums of chunks, which are added in a fixed order.
     """
 
     def __init__(self, System system not None, bint in_place=False):
-        """`in_place`, the inverse overwrites the factor, whose buffer is from `shared_buffer`."""
-        n, count = system.n, system.n_parameters
+        """Allocate the sums. `in_place`, the inverse overwrites a factor from `shared_buffer`."""
+        n, n_parameters = system.n, system.n_parameters
         self.system = system
-        # The partial sums stay under an eighth of the size of the matrix.
-        self.n_chunks = max(1, min(32, n // 64, max(2, n // (8 * system.kernel.n_parameters))))
+        self.n_chunks = count_chunks(n, system.kernel.n_parameters)
         self.W = system.L if in_place else shared_buffer(n)
         if self.W.shape[0] != leading(n) or self.W.shape[1] < inverse_columns(n):
             raise ValueError("the factor's buffer cannot hold the inverse")
         self.S, self.U = buffer(n, system.p), buffer(n, PROBES, False)
-        self.products = buffer(n, count * self.n_chunks, False)
-        self.traces = buffer(count, self.n_chunks)
+        self.products = buffer(n, n_parameters * self.n_chunks, False)
+        self.traces = buffer(n_parameters, self.n_chunks)
         self.scratch = buffer(pair_scratch(system.kernel.d), self.n_chunks, False)
 
     cdef void find_inverse(self, bint restricted) noexcept nogil:
-        """W = C^-1, or with `restricted` its part orthogonal to the trend."""
+        """Set W = C^-1, or with `restricted` its part orthogonal to the trend."""
         cdef Py_ssize_t ld = self.W.shape[0]
         if restricted:
             self.system.trend_directions(&self.S[0, 0], ld)
@@ -62,10 +73,11 @@ cdef class CovarianceGradient:
         )
 
     cdef void estimate_inverse(self, bint restricted) noexcept nogil:
-        """`find_inverse` on average, in O(n^2): U U' for U = L'^-1 Z (Hutchinson 1989).
+        """Set W to an unbiased estimate of what `find_inverse` gives, in O(n^2).
 
-        Z holds random signs, the same at every call. The slopes then err with a covariance of at
-        most Fisher's information over the number of probes, however ill conditioned C is.
+        It is U U' for U = L'^-1 Z (Hutchinson 1989). Z holds random signs, the same at every call.
+        The gradient then errs with a covariance of at most Fisher's information over the number
+        of probes, however ill conditioned C is.
         """
         cdef Py_ssize_t n = self.system.n, ld = self.W.shape[0], i, j
         cdef double* W = &self.W[0, 0]
@@ -73,26 +85,30 @@ cdef class CovarianceGradient:
         for j in range(PROBES):
             for i in range(n):
                 self.U[i, j] = (2 * below(&state, 2) - 1) / sqrt(PROBES)
-        parallel_for(probe_task, <void*>self, PROBES // TOGETHER, width_for(3.0 * PROBES * n * n))
+        parallel_for(
+            probe_task, <void*>self, PROBES // PROBES_PER_TASK, width_for(3.0 * PROBES * n * n)
+        )
         add_products(W, ld, n, 0.0, 1.0, &self.U[0, 0], &self.U[0, 0], ld, PROBES)
         if restricted and self.system.p:
             self.system.trend_directions(&self.S[0, 0], ld)
             add_products(W, ld, n, 1.0, -1.0, &self.S[0, 0], &self.S[0, 0], ld, self.system.p)
 
     cdef void solve_probes(self, Py_ssize_t first) noexcept nogil:
+        """Multiply one task's probes by L'^-1."""
         trsm(
-            False, True, self.system.n, TOGETHER, &self.system.L[0, 0], self.system.L.shape[0],
-            &self.U[0, first], self.U.shape[0],
+            False, True, self.system.n, PROBES_PER_TASK, &self.system.L[0, 0],
+            self.system.L.shape[0], &self.U[0, first], self.U.shape[0],
         )
 
     cdef void sweep_chunk(self, Py_ssize_t chunk) noexcept nogil:
-        cdef Py_ssize_t n = self.system.n, count = self.system.n_parameters, ld = self.W.shape[0]
+        """Find one chunk's partial sums, for the kernel's parameters."""
+        cdef Py_ssize_t n = self.system.n, n_parameters = self.system.n_parameters, ld = self.W.shape[0]
         cdef Sweep sums = Sweep(
             self.matrix, ld, self.vector, 1.0 + self.system.jitter, &self.traces[0, chunk],
-            &self.products[0, chunk * count],
+            &self.products[0, chunk * n_parameters],
         )
-        memset(sums.traces, 0, count * sizeof(double))
-        memset(sums.products, 0, count * ld * sizeof(double))
+        memset(sums.traces, 0, n_parameters * sizeof(double))
+        memset(sums.products, 0, n_parameters * ld * sizeof(double))
         # Columns are cut so that the chunks hold equal areas of the triangle.
         self.system.kernel.sweep(
             &self.system.sites.rows,
@@ -102,9 +118,12 @@ cdef class CovarianceGradient:
         )
 
     cdef void sweep(self, const double* W, const double* alpha) noexcept nogil:
-        """W is a lower triangle laid out as self.W, and the padding of alpha is zero."""
-        cdef Py_ssize_t n = self.system.n, count = self.system.n_parameters, ld = self.W.shape[0]
-        cdef Py_ssize_t first = self.system.kernel.n_parameters, chunk, i, s
+        """Find the traces and the products, for every parameter.
+
+        W is a lower triangle laid out as self.W, and the padding of alpha is zero.
+        """
+        cdef Py_ssize_t n = self.system.n, n_parameters = self.system.n_parameters, ld = self.W.shape[0]
+        cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters, chunk, i, s
         cdef double entry
         self.matrix, self.vector = W, alpha
         parallel_for(
@@ -112,12 +131,13 @@ cdef class CovarianceGradient:
             width_for(self.system.kernel.pair_flops() * n * n),
         )
         for chunk in range(1, self.n_chunks):
-            axpy(first, 1.0, &self.traces[0, chunk], &self.traces[0, 0])
-            axpy(first * ld, 1.0, &self.products[0, chunk * count], &self.products[0, 0])
-        for s in range(first, count):
+            axpy(n_kernel, 1.0, &self.traces[0, chunk], &self.traces[0, 0])
+            axpy(n_kernel * ld, 1.0, &self.products[0, chunk * n_parameters], &self.products[0, 0])
+        # For the nugget ratios, and then sigma2, D_s is diagonal.
+        for s in range(n_kernel, n_parameters):
             for i in range(n):
-                if s < count - 1:
-                    entry = self.system.parameters[s] * self.system.nuggets[s - first, i]
+                if s < n_parameters - 1:
+                    entry = self.system.parameters[s] * self.system.nuggets[s - n_kernel, i]
                 else:
                     entry = -self.system.known[i] / self.system.sigma2()
                 self.traces[s, 0] += W[i * ld + i] * entry

@@ -9,7 +9,9 @@ With D_s = d(sigma2 C) / dlog parameter s / sigma2 and V_s = D_s alpha,
     df / dlog s = (trace(W D_s) - alpha' V_s / sigma2) / 2,    information = V' P V / (2 sigma2),
 
 where W is P if the trend is integrated out and C^-1 if it is maximised over. The information
-(Gilmour, Thompson and Cullis 1995) stands in for the Hessian at O(n^2) a parameter.
+(Gilmour, Thompson and Cullis 1995) stands in for the Hessian at O(n^2) per parameter.
+
+Without the bracket, f is Morris et al. (1993) (1.22) times -1/2, up to a constant.
 """
 
 import numpy as np
@@ -20,7 +22,7 @@ from libc.math cimport INFINITY, M_PI, log
 from libc.string cimport memset
 
 from emulant._core.kriging.covariance_gradient cimport CovarianceGradient
-from emulant._core.kriging.system cimport System
+from emulant._core.kriging.system cimport REPLICATE_DF, REPLICATE_SQUARES, System
 from emulant._core.numerics.cholesky cimport solve_rows
 from emulant._core.numerics.links cimport Links
 from emulant._core.numerics.newton cimport Objective
@@ -28,11 +30,14 @@ from emulant._core.runtime.blas cimport dot, gemm, gemv
 from emulant._core.runtime.threads cimport raise_if_cancelled
 
 cdef enum:
-    ESTIMATE_FROM = 250  # rows; with fewer, the inverse costs little more than its estimate
+    # With fewer rows than this, the inverse costs little more than its estimate.
+    ESTIMATE_FROM = 250
 
 
 cdef class Likelihood(Objective):
-    """f over the variables of `links`; with none, at the system's own parameters.
+    """Minus the log-likelihood, f, as an objective over the variables of `links`.
+
+    With no links, it can be evaluated only at the system's own parameters.
 
     With a positive `sigma2_floor`, sigma2 is profiled out and kept above it. Replicates that
     were averaged into the system count through `replicates`: for each nugget, their degrees of
@@ -43,11 +48,15 @@ cdef class Likelihood(Objective):
     cdef Links links
     cdef CovarianceGradient sensitivity
     cdef bint restricted
-    cdef double sigma2_floor, freedom, squares
+    cdef double sigma2_floor, degrees_of_freedom, squares
     cdef readonly double sigma2
     cdef const double[:, ::1] replicates
-    cdef double[::1] parameters, slopes
-    cdef double[::1, :] J, V, shadow, information
+    cdef double[::1] parameters
+    cdef double[::1] log_gradient  # df / dlog parameter
+    cdef double[::1, :] J  # dlog parameter / d variable
+    cdef double[::1, :] V  # L^-1 V_s, one row per variable
+    cdef double[::1, :] projections  # of those rows on the whitened trend
+    cdef double[::1, :] information
 
     def __init__(
         self, System system not None, Links links, bint restricted, double sigma2_floor,
@@ -57,7 +66,7 @@ cdef class Likelihood(Objective):
             raise ValueError("the replicates do not match the system")
         self.system, self.links, self.replicates = system, links, replicates
         self.restricted = restricted or system.proper_prior
-        self.sigma2_floor, self.slopes = sigma2_floor, np.empty(system.n_parameters)
+        self.sigma2_floor, self.log_gradient = sigma2_floor, np.empty(system.n_parameters)
         if links is not None:
             if links.n_parameters != system.n_parameters:
                 raise ValueError("the links do not match the system")
@@ -70,68 +79,79 @@ cdef class Likelihood(Objective):
             self.sensitivity = CovarianceGradient(self.system)
         if self.n_variables:
             self.V = buffer(self.n_variables + 1, self.system.n)
-            self.shadow = buffer(self.n_variables + 1, self.system.p + 1)
+            self.projections = buffer(self.n_variables + 1, self.system.p + 1)
             self.information = buffer(self.n_variables + 1, self.n_variables + 1)
 
     cdef double value(self, const double* z) noexcept nogil:
+        """Solve the system at the variables z, and return f."""
         self.links.apply(z, &self.parameters[0], &self.J[0, 0], self.J.shape[0])
         self.system.set_parameters(&self.parameters[0])
         if self.system.factor() and self.system.regress():
-            return self.solved_value()
+            return self.value_as_solved()
         return INFINITY
 
-    cdef double ratio(self, Py_ssize_t g) noexcept nogil:
+    cdef double nugget_ratio(self, Py_ssize_t g) noexcept nogil:
+        """Return the variance of nugget g over sigma2."""
         return self.system.parameters[self.system.kernel.n_parameters + g]
 
-    cdef double solved_value(self) noexcept nogil:
+    cdef double value_as_solved(self) noexcept nogil:
+        """Return f for the system as it stands, and set sigma2."""
         cdef double f = self.system.log_det
         cdef Py_ssize_t g
-        self.freedom, self.squares = self.system.n, self.system.squares
+        self.degrees_of_freedom, self.squares = self.system.n, self.system.squares
         if self.restricted:
             f += self.system.trend_log_det
-            self.freedom -= self.system.p
+            self.degrees_of_freedom -= self.system.p
         if self.system.proper_prior:
             f += self.system.p * log(2.0 * M_PI)
         for g in range(self.system.n_nuggets):
-            if self.replicates[g, 0]:
-                self.freedom += self.replicates[g, 0]
-                self.squares += self.replicates[g, 1] / self.ratio(g)
-                f += self.replicates[g, 0] * log(self.ratio(g))
+            if self.replicates[g, REPLICATE_DF]:
+                self.degrees_of_freedom += self.replicates[g, REPLICATE_DF]
+                self.squares += self.replicates[g, REPLICATE_SQUARES] / self.nugget_ratio(g)
+                f += self.replicates[g, REPLICATE_DF] * log(self.nugget_ratio(g))
         self.sigma2 = self.system.sigma2()
         if self.sigma2_floor:
-            self.sigma2 = max(self.squares / max(self.freedom, 1.0), self.sigma2_floor)
-        return 0.5 * (f + self.freedom * log(2.0 * M_PI * self.sigma2) + self.squares / self.sigma2)
+            # Morris et al. (1993) (1.24).
+            self.sigma2 = max(self.squares / max(self.degrees_of_freedom, 1.0), self.sigma2_floor)
+        f += self.degrees_of_freedom * log(2.0 * M_PI * self.sigma2)
+        return 0.5 * (f + self.squares / self.sigma2)
 
-    cdef void find_slopes(self) noexcept nogil:
-        """df / dlog parameter, given W. Leaves V_s in the products, but for C alpha in sigma2's."""
-        cdef Py_ssize_t n = self.system.n, last = self.system.n_parameters - 1, s, g
+    cdef void find_log_gradient(self) noexcept nogil:
+        """Set df / dlog parameter, given W.
+
+        This leaves V_s in the products, except that the one of sigma2 lacks C alpha.
+        """
+        cdef Py_ssize_t n = self.system.n, i_sigma2 = self.system.n_parameters - 1, s, g
         cdef double* alpha = &self.system.alpha[0, 0]
         cdef double extra
         self.sensitivity.sweep(&self.sensitivity.W[0, 0], alpha)
-        for s in range(last + 1):
-            self.slopes[s] = 0.5 * (
+        for s in range(i_sigma2 + 1):
+            self.log_gradient[s] = 0.5 * (
                 self.sensitivity.traces[s, 0]
                 - dot(n, alpha, &self.sensitivity.products[0, s]) / self.sigma2
             )
-        self.slopes[last] += 0.5 * (self.freedom - self.squares / self.sigma2)
+        self.log_gradient[i_sigma2] += 0.5 * (self.degrees_of_freedom - self.squares / self.sigma2)
         if self.system.proper_prior:
             # The prior's rows of the least-squares problem grow with sigma.
             for g in range(self.system.p + 1):
                 extra = dot(self.system.p, &self.system.Q[n, g], &self.system.Q[n, g])
                 if g == self.system.p:
                     extra *= self.system.squares / self.sigma2
-                self.slopes[last] += 0.5 * extra
+                self.log_gradient[i_sigma2] += 0.5 * extra
         for g in range(self.system.n_nuggets):
-            if self.replicates[g, 0]:
-                self.slopes[last - self.system.n_nuggets + g] += 0.5 * (
-                    self.replicates[g, 0] - self.replicates[g, 1] / (self.ratio(g) * self.sigma2)
+            if self.replicates[g, REPLICATE_DF]:
+                self.log_gradient[i_sigma2 - self.system.n_nuggets + g] += 0.5 * (
+                    self.replicates[g, REPLICATE_DF]
+                    - self.replicates[g, REPLICATE_SQUARES] / (self.nugget_ratio(g) * self.sigma2)
                 )
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
+        """Set the exact gradient and the average information."""
         self.sensitivity.find_inverse(self.restricted)
         self.find_derivatives(gradient, hessian)
 
     cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
+        """Do as `derive` with an estimated inverse, where that saves time."""
         if self.system.n < ESTIMATE_FROM:
             return False
         self.sensitivity.estimate_inverse(self.restricted)
@@ -139,57 +159,66 @@ cdef class Likelihood(Objective):
         return True
 
     cdef void find_derivatives(self, double* gradient, double* hessian) noexcept nogil:
+        """Set the gradient and the average information in the variables, given W."""
         cdef Py_ssize_t n = self.system.n, p = self.system.p, m = self.n_variables
-        cdef Py_ssize_t count = self.system.n_parameters, last = count - 1
+        cdef Py_ssize_t n_parameters = self.system.n_parameters, i_sigma2 = n_parameters - 1
         cdef Py_ssize_t ld = self.V.shape[0], ldj = self.J.shape[0], g, i, u, v, s
         cdef double* V = &self.V[0, 0]
-        cdef double* shadow = &self.shadow[0, 0]
+        cdef double* projections = &self.projections[0, 0]
         cdef double* information = &self.information[0, 0]
-        cdef double residual, squares
-        self.find_slopes()
-        gemv(True, count, m, 1.0, &self.J[0, 0], ldj, &self.slopes[0], 0.0, gradient)
+        cdef double whitened_residual, squares, entry
+        self.find_log_gradient()
+        # The chain rule: gradient = J' df / dlog parameter.
+        gemv(True, n_parameters, m, 1.0, &self.J[0, 0], ldj, &self.log_gradient[0], 0.0, gradient)
 
         # Variable m is log sigma2 itself, for profiling it out below.
         memset(&self.J[0, m], 0, ldj * sizeof(double))
-        self.J[last, m] = 1.0
+        self.J[i_sigma2, m] = 1.0
+        # V_s for each variable, then whitened. Whitening C alpha gives the whitened residual.
         gemm(
-            True, True, m + 1, n, count, 1.0, &self.J[0, 0], ldj, &self.sensitivity.products[0, 0],
-            self.sensitivity.products.shape[0], 0.0, V, ld,
+            True, True, m + 1, n, n_parameters, 1.0, &self.J[0, 0], ldj,
+            &self.sensitivity.products[0, 0], self.sensitivity.products.shape[0], 0.0, V, ld,
         )
         solve_rows(&self.system.L[0, 0], self.system.L.shape[0], n, V, ld, m + 1)
         for i in range(n):
-            residual = self.system.T[p, p] * self.system.Q[i, p]
+            whitened_residual = self.system.T[p, p] * self.system.Q[i, p]
             for v in range(m + 1):
-                V[i * ld + v] += self.J[last, v] * residual
+                V[i * ld + v] += self.J[i_sigma2, v] * whitened_residual
+        # V' P V is the whitened rows' products, less those of their projections on the trend.
         gemm(False, True, m + 1, m + 1, n, 1.0, V, ld, V, ld, 0.0, information, ld)
         if p:
             gemm(
                 False, False, m + 1, p, n, 1.0, V, ld, &self.system.Q[0, 0],
-                self.system.Q.shape[0], 0.0, shadow, ld,
+                self.system.Q.shape[0], 0.0, projections, ld,
             )
-            gemm(False, True, m + 1, m + 1, p, -1.0, shadow, ld, shadow, ld, 1.0, information, ld)
+            gemm(
+                False, True, m + 1, m + 1, p, -1.0, projections, ld, projections, ld, 1.0,
+                information, ld,
+            )
+        # Replicates inform on their noise variance, which is the ratio times sigma2.
         for g in range(self.system.n_nuggets):
-            if self.replicates[g, 0]:
-                s = last - self.system.n_nuggets + g
-                squares = self.replicates[g, 1] / self.ratio(g)
+            if self.replicates[g, REPLICATE_DF]:
+                s = i_sigma2 - self.system.n_nuggets + g
+                squares = self.replicates[g, REPLICATE_SQUARES] / self.nugget_ratio(g)
                 for u in range(m + 1):
                     for v in range(m + 1):
                         information[u * ld + v] += (
-                            squares * (self.J[s, u] + self.J[last, u])
-                            * (self.J[s, v] + self.J[last, v])
+                            squares * (self.J[s, u] + self.J[i_sigma2, u])
+                            * (self.J[s, v] + self.J[i_sigma2, v])
                         )
+        # Profiling out sigma2 leaves the Schur complement of its entry.
         for u in range(m):
             for v in range(m):
-                squares = information[u * ld + v]
+                entry = information[u * ld + v]
                 if self.sigma2_floor and information[m * ld + m] > 0:
-                    squares -= (
+                    entry -= (
                         information[m * ld + u] / information[m * ld + m] * information[m * ld + v]
                     )
-                hessian[u * m + v] = 0.5 * squares / self.sigma2
+                hessian[u * m + v] = 0.5 * entry / self.sigma2
 
     def current(self):
         """Return f for the system as it was last solved, and set sigma2."""
-        return self.solved_value()
+        return self.value_as_solved()
 
     def current_slopes(self):
         """Return df / dlog parameter for the system as it was last solved, destroying its factor.
@@ -198,8 +227,8 @@ cdef class Likelihood(Objective):
         """
         self.sensitivity = CovarianceGradient(self.system, True)
         with nogil:
-            self.solved_value()
+            self.value_as_solved()
             self.sensitivity.find_inverse(self.restricted)
-            self.find_slopes()
+            self.find_log_gradient()
         raise_if_cancelled()
-        return np.array(self.slopes)
+        return np.array(self.log_gradient)

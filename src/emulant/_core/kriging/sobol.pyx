@@ -1,5 +1,6 @@
-"""The variance of a sum of products, split among the inputs (Chen, Jin and Sudjianto 2005).
+"""The variances behind Sobol' indices, in closed form (Chen, Jin and Sudjianto 2005).
 
+The predictor is a sum of products over the inputs, so its variance is a sum of covariances.
 For two products, let M_k be the average of their factors in input k multiplied, P_k the product
 of those factors' averages, and C_k = M_k - P_k. Their covariance is prod M - prod P. The part of
 a set of inputs is the product of C over that set and P over the rest. Input k's total part is C_k
@@ -19,12 +20,14 @@ from emulant._core.runtime.layout cimport PAD, Integral, Rows, Shares, leading, 
 from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
+    # The partial sums. Their number is fixed, so that the total does not depend on the threads.
     CHUNKS = 8
 
 
 cdef class Group:
-    """Weighted products of one of the `Integrals`' factors, a product at each site.
+    """The part of a predictor that comes from one term of the kernel or of the trend.
 
+    It is a weighted sum of products, one per site. `factor` numbers the term, as in `Integrals`.
     `columns` holds the sites in each input alone, and `means[i, k]` averages factor k of product i.
     """
 
@@ -47,7 +50,7 @@ cdef class Group:
             self.rows[k] = <size_t>&sites.rows
 
 
-cdef struct Splitting:
+cdef struct SplitJob:
     void* integrals
     void* left
     void* right
@@ -59,12 +62,14 @@ cdef struct Splitting:
 cdef void add_columns(
     Integrals integrals, Group a, Group b, Py_ssize_t chunk, double* sums, double* scratch
 ) noexcept nogil:
+    """Add the covariances of all of a's products with one chunk of b's to `sums`."""
     cdef Py_ssize_t d = integrals.d, ld = leading(a.n), j = chunk, k, stop
     cdef double* M = scratch + pair_scratch(1)
     cdef bint same = a.factor == b.factor
     cdef Integral job
     cdef Shares shares
     while j < b.n and not cancelled():
+        # Within one group, a triangle of the pairs is enough.
         stop = j + 1 if same else a.n
         for k in range(d):
             memset(M + k * ld, 0, padded(stop) * sizeof(double))
@@ -83,10 +88,10 @@ cdef void add_columns(
 
 
 cdef void chunk_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Splitting* s = <Splitting*>context
+    cdef SplitJob* job = <SplitJob*>context
     add_columns(
-        <Integrals>s.integrals, <Group>s.left, <Group>s.right, chunk, s.sums + chunk * s.sums_size,
-        s.scratch + worker * s.scratch_size,
+        <Integrals>job.integrals, <Group>job.left, <Group>job.right, chunk,
+        job.sums + chunk * job.sums_size, job.scratch + worker * job.scratch_size,
     )
 
 
@@ -106,18 +111,19 @@ def split_variance(Integrals integrals not None, groups):
     cdef double[::1, :] scratch = buffer(
         pair_scratch(1) + d * leading(n) + PAD * (4 * d + size), CHUNKS
     )
-    cdef Splitting s = Splitting(
+    cdef SplitJob job = SplitJob(
         <void*>integrals, NULL, NULL, &sums[0, 0], &scratch[0, 0], sums.shape[0], scratch.shape[0]
     )
     for g, a in enumerate(groups):
         for b in groups[g:]:
-            s.left, s.right = <void*>a, <void*>b
+            job.left, job.right = <void*>a, <void*>b
             with nogil:
                 parallel_for(
-                    chunk_task, &s, CHUNKS,
+                    chunk_task, &job, CHUNKS,
                     min(width_for(0.5 * a.n * b.n * (integrals.pair_flops + 10 * size)), CHUNKS),
                 )
             raise_if_cancelled()
+    # The layout is that of `Shares.sums`.
     found = totals[:size].sum(axis=1)
     parts = found[1 + d:].reshape(d, d)
     pairs = np.triu(parts, 1)

@@ -11,14 +11,18 @@ from emulant._core.numerics.cholesky cimport (
     cholesky, orthonormalize, solve_many_rows, solve_vectors
 )
 from emulant._core.runtime.blas cimport axpy, trsm
+from emulant._core.runtime.layout cimport padded
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
 cdef enum:
-    FEW = 3  # up to this many vectors are solved for without dgemm
+    # Up to this many vectors are solved for one by one: too few to repay a matrix product.
+    FEW_VECTORS = 3
 
 
 cdef class System:
-    """y = F beta + z, where z has covariance sigma2 C and
+    """The kriging equations of some runs, and their solution at one set of parameters.
+
+    The model is y = F beta + z, Sacks et al. (1989) (1), where z has covariance sigma2 C and
 
         C = R + jitter diag(R) + diag(sum_g ratio_g nuggets[g] + known / sigma2).
 
@@ -37,7 +41,7 @@ cdef class System:
         self.L = buffer(n, n, False) if factor is None else factor
         if not (
             data.shape[0] == nuggets.shape[1] == known.shape[0] == n > 0 and p >= 0
-            and self.L.shape[0] >= -(-n // 8) * 8 and self.L.shape[1] >= n
+            and self.L.shape[0] >= padded(n) and self.L.shape[1] >= n
         ):
             raise ValueError("the arrays do not match the sites")
         self.kernel, self.sites, self.n, self.p = kernel, sites, n, p
@@ -46,20 +50,23 @@ cdef class System:
         self.n_nuggets = nuggets.shape[0]
         self.n_parameters = kernel.n_parameters + self.n_nuggets + 1
         self.parameters = np.ones(self.n_parameters)
-        self.rows = buffer(p + 1, 0 if p < FEW else n)
+        self.rows = buffer(p + 1, 0 if p < FEW_VECTORS else n)
         self.Q = buffer(n + p, p + 1)
         self.T = buffer(p + 1, p + 2)
         self.alpha = buffer(n, 1)
-        self.floors = buffer(n, 2)  # the least squared pivots, and the diagonal of R
+        self.floors = buffer(n, 2)
 
     cdef void set_parameters(self, const double* parameters) noexcept nogil:
+        """Copy the parameters into the system and its kernel."""
         memcpy(&self.parameters[0], parameters, self.n_parameters * sizeof(double))
         memcpy(&self.kernel.parameters[0], parameters, self.kernel.n_parameters * sizeof(double))
 
     cdef double sigma2(self) noexcept nogil:
+        """Return the process variance."""
         return self.parameters[self.n_parameters - 1]
 
     cdef double noise_at(self, Py_ssize_t i) noexcept nogil:
+        """Return the noise variance of row i, over sigma2."""
         cdef double noise = self.known[i] / self.sigma2()
         cdef Py_ssize_t g
         for g in range(self.n_nuggets):
@@ -67,7 +74,7 @@ cdef class System:
         return noise
 
     cdef bint factor(self) noexcept nogil:
-        """C = L L'. False if C is not positive definite."""
+        """Form C and factor it as L L'. Return False if it is not positive definite."""
         cdef Py_ssize_t i
         self.kernel.fill_lower(&self.sites.rows, &self.L[0, 0], self.L.shape[0])
         for i in range(self.n):
@@ -79,9 +86,14 @@ cdef class System:
         )
 
     cdef bint regress(self) noexcept nogil:
-        """L^-1 [F y] = Q T and alpha = C^-1 (y - F beta). False if F has lost rank."""
+        """Solve the generalized least-squares problem. Return False if F has lost rank.
+
+        This sets Q, T, alpha, the sum of squares and both determinants. The estimate of beta in
+        Sacks et al. (1989) (7) solves T[:p, :p] beta = T[:p, p].
+        """
         cdef Py_ssize_t n = self.n, p = self.p, ld = self.L.shape[0], i, j
-        cdef bint few = p < FEW
+        cdef bint few = p < FEW_VECTORS
+        # Whiten: Q = L^-1 [F y], above p rows for the prior on beta.
         if not few:
             for i in range(n):
                 memcpy(&self.rows[0, i], &self.data[i, 0], (p + 1) * sizeof(double))
@@ -96,6 +108,7 @@ cdef class System:
         orthonormalize(
             &self.Q[0, 0], self.Q.shape[0], n + p, p + 1, &self.T[0, 0], self.T.shape[0], 0.0
         )
+        # The whitened residual is the last column of Q times the last entry of T.
         memset(&self.alpha[0, 0], 0, n * sizeof(double))
         axpy(n, self.T[p, p], &self.Q[0, p], &self.alpha[0, 0])
         solve_vectors(True, &self.L[0, 0], ld, n, &self.alpha[0, 0], n, 1)
@@ -108,11 +121,11 @@ cdef class System:
         return isfinite(self.squares + self.log_det + self.trend_log_det) and not cancelled()
 
     cdef void trend_directions(self, double* S, Py_ssize_t ld) noexcept nogil:
-        """S = L'^-1 Q: estimating beta takes S S' off the inverse of C."""
+        """Set S = L'^-1 Q. Estimating beta takes S S' off the inverse of C."""
         cdef Py_ssize_t j
         for j in range(self.p):
             memcpy(S + j * ld, &self.Q[0, j], self.n * sizeof(double))
-        if self.p <= FEW:
+        if self.p <= FEW_VECTORS:
             solve_vectors(True, &self.L[0, 0], self.L.shape[0], self.n, S, ld, self.p)
         else:
             trsm(False, True, self.n, self.p, &self.L[0, 0], self.L.shape[0], S, ld)
@@ -139,10 +152,10 @@ cdef class System:
 
     @property
     def weights(self):
-        """alpha."""
+        """The weights alpha = C^-1 (y - F beta) of r(x) in the predictor."""
         return np.array(self.alpha[:self.n, 0])
 
     @property
     def triangle(self):
-        """T, from which beta follows by back-substitution."""
+        """The triangle T, from which beta follows by back-substitution."""
         return np.array(self.T[:self.p + 1, :self.p + 1])

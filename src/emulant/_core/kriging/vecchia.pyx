@@ -4,7 +4,7 @@ A block is some neighbours and then their target, with covariance L L'. Let b = 
 picks the last row; z = L^-1 r for the residuals r; and u_s = L^-1 D_s b for the derivative D_s of
 the covariance. Following Guinness (2021), the block adds
 
-    e'u_s to the slope of log det,    (e'z)^2 e'u_s - 2 e'z z'u_s to that of the squares,
+    e'u_s to the derivative of log det,    (e'z)^2 e'u_s - 2 e'z z'u_s to that of the squares,
 
 and u_s'u_t - e'u_s e'u_t / 2 to Fisher's information.
 """
@@ -19,46 +19,53 @@ from libc.string cimport memset
 from emulant._core.correlation.kernel cimport Kernel, Sites
 from emulant._core.numerics.cholesky cimport cholesky, solve_rows
 from emulant._core.runtime.blas cimport gemm, trsv
-from emulant._core.runtime.layout cimport Rows, Sweep, blocks, leading, padded, pair_scratch
+from emulant._core.runtime.layout cimport PAD, Rows, Sweep, blocks, leading, padded, pair_scratch
 from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
     CHUNK = 128  # targets in one task
 
+# What a pass computes. The targets of the first two are runs, and of the others new points.
 cdef enum Wanted:
     WHITEN
-    SLOPES
+    LIKELIHOOD_GRADIENT
     WEIGHTS
-    GRADIENT
+    POINT_GRADIENT
 
+# One target, last among its neighbours.
 cdef struct Block:
     Rows rows
     Py_ssize_t k  # neighbours
-    int* members
+    int* members  # the neighbours' rows, then the target's
     double* L
     double* b
     double* work
 
-# Arrays are C-ordered, a target a row.
+# Arrays are C-ordered, one row per target.
 cdef struct Request:
     void* owner
     int wanted
     const Rows* targets
     const int* neighbors
-    const double* given
+    const double* given  # `columns` values per target, which each method describes
     double* out
     double* scratch
     Py_ssize_t m, columns, out_size, scratch_size
-    double own
+    double weights_multiple  # see `add_point_gradient`
 
 
 cdef void chunk_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Request* r = <Request*>context
-    (<Blocks>r.owner).run_chunk(r, index, r.scratch + worker * r.scratch_size)
+    cdef Request* request = <Request*>context
+    (<Blocks>request.owner).run_chunk(
+        request, index, request.scratch + worker * request.scratch_size
+    )
 
 
 cdef class Blocks:
-    """Rows with covariance R + jitter diag(R) + diag(noise). Neighbours of -1 are absent."""
+    """The small systems of Vecchia's approximation, one per target.
+
+    The rows have covariance R + jitter diag(R) + diag(noise). A neighbour of -1 is absent.
+    """
 
     cdef Kernel kernel
     cdef Sites sites
@@ -71,29 +78,34 @@ cdef class Blocks:
             raise ValueError("the noise does not match the sites")
         self.kernel, self.sites, self.noise, self.jitter = kernel, sites, noise, jitter
 
-    cdef bint factor(self, Request* r, Py_ssize_t i, Block* block) noexcept nogil:
+    cdef bint factor(self, Request* request, Py_ssize_t i, Block* block) noexcept nogil:
         """Gather and factor a block. A new point's variance is raised by 1, so it cannot fail."""
-        cdef Py_ssize_t ld = block.rows.ld, d = block.rows.d, k = 0, row, j, c
+        cdef Py_ssize_t ld = block.rows.ld, d = block.rows.d, k = 0, row, strip, j, c
         cdef double* x = <double*>block.rows.x
         cdef const Rows* source
-        for j in range(r.m):
-            block.members[k] = r.neighbors[i * r.m + j]
+        cdef bint target_is_run = request.wanted <= LIKELIHOOD_GRADIENT
+        for j in range(request.m):
+            block.members[k] = request.neighbors[i * request.m + j]
             k += block.members[k] >= 0
         block.members[k], block.k, block.rows.n = i, k, k + 1
         for j in range(padded(k + 1)):
-            source, row = r.targets, block.members[min(j, k)]
+            source, row = request.targets, block.members[min(j, k)]
             if j < k:
                 source = &self.sites.rows
             for c in range(d):
                 x[c * ld + j] = source.x[c * source.ld + row]
             x[d * ld + j] = source.kind[row]
-        for j in range(0, k + 1, 8):
+        # The lower triangle, in strips.
+        for strip in range(blocks(k + 1, PAD)):
+            j = strip * PAD
             self.kernel.fill(
-                &block.rows, j, k + 1, &block.rows, j, min(j + 8, k + 1), block.L + j * ld + j, ld
+                &block.rows, j, k + 1, &block.rows, j, min(j + PAD, k + 1), block.L + j * ld + j, ld
             )
-        for j in range(k + (r.wanted <= SLOPES)):
+        for j in range(k + 1 if target_is_run else k):
             block.L[j * ld + j] += self.jitter * block.L[j * ld + j] + self.noise[block.members[j]]
-        block.L[k * ld + k] += r.wanted > SLOPES
+        if not target_is_run:
+            block.L[k * ld + k] += 1.0
+        # b is zero at first, and so can serve as the floors of the pivots.
         memset(block.b, 0, ld * sizeof(double))
         if cholesky(block.L, ld, k + 1, block.b) <= k:
             return False
@@ -101,100 +113,123 @@ cdef class Blocks:
         trsv(True, k + 1, block.L, ld, block.b)
         return True
 
-    cdef void add_slopes(self, Request* r, Block* block, double* sums) noexcept nogil:
-        """`given` is each row's residual and the slopes of its noise; the last is for sigma2."""
-        cdef Py_ssize_t first = self.kernel.n_parameters, count = first + r.columns - 1
-        cdef Py_ssize_t n = block.k + 1, ld = block.rows.ld, ldu = leading(count + 1), j, s, t
+    cdef void add_likelihood_gradient(
+        self, Request* request, Block* block, double* sums
+    ) noexcept nogil:
+        """Add a block's share of the two gradients and of the information to `sums`.
+
+        `given` is each row's residual and the derivatives of its noise; the last is for sigma2.
+        """
+        cdef Py_ssize_t n_kernel = self.kernel.n_parameters, n_parameters = n_kernel + request.columns - 1
+        cdef Py_ssize_t n = block.k + 1, ld = block.rows.ld, ldu = leading(n_parameters + 1), j, s, t
         cdef double* products = block.work
-        cdef double* U = products + (first + 1) * ld
-        cdef double* last = U + block.k * ldu
+        cdef double* U = products + (n_kernel + 1) * ld
+        cdef double* target_row = U + block.k * ldu
         cdef double* G = U + ld * ldu
         cdef const double* given
-        memset(products, 0, (first + 1) * ld * sizeof(double))
+        memset(products, 0, (n_kernel + 1) * ld * sizeof(double))
         # No traces are wanted, so a column of zeros stands for the whole of W.
-        cdef Sweep sweep = Sweep(products + first * ld, 0, block.b, 1.0 + self.jitter, G, products)
-        self.kernel.sweep(&block.rows, 0, n, sweep, G + ldu * ldu)
+        cdef Sweep gradient_sums = Sweep(
+            products + n_kernel * ld, 0, block.b, 1.0 + self.jitter, G, products
+        )
+        self.kernel.sweep(&block.rows, 0, n, gradient_sums, G + ldu * ldu)
         for j in range(n):
-            given = r.given + block.members[j] * r.columns
-            for s in range(count):
-                if s < first:
+            given = request.given + block.members[j] * request.columns
+            for s in range(n_parameters):
+                if s < n_kernel:
                     U[j * ldu + s] = products[s * ld + j]
                 else:
-                    U[j * ldu + s] = given[1 + s - first] * block.b[j]
-            U[j * ldu + count] = given[0]
-        solve_rows(block.L, ld, n, U, ldu, count + 1)
-        last[count - 1] += 1.0
-        gemm(False, True, count + 1, count, n, 1.0, U, ldu, U, ldu, 0.0, G, ldu)
-        for s in range(count):
-            sums[s] += last[s]
-            sums[count + s] += last[count] * (last[count] * last[s] - 2.0 * G[s * ldu + count])
-            for t in range(count):
-                sums[(2 + s) * count + t] += G[s * ldu + t] - 0.5 * last[s] * last[t]
+                    U[j * ldu + s] = given[1 + s - n_kernel] * block.b[j]
+            U[j * ldu + n_parameters] = given[0]
+        # U becomes the u_s and then z, and G their inner products.
+        solve_rows(block.L, ld, n, U, ldu, n_parameters + 1)
+        target_row[n_parameters - 1] += 1.0
+        gemm(False, True, n_parameters + 1, n_parameters, n, 1.0, U, ldu, U, ldu, 0.0, G, ldu)
+        cdef double residual = target_row[n_parameters]  # e'z
+        for s in range(n_parameters):
+            sums[s] += target_row[s]
+            sums[n_parameters + s] += residual * (
+                residual * target_row[s] - 2.0 * G[s * ldu + n_parameters]
+            )
+            for t in range(n_parameters):
+                sums[(2 + s) * n_parameters + t] += (
+                    G[s * ldu + t] - 0.5 * target_row[s] * target_row[t]
+                )
 
-    cdef double* solve_given(self, Request* r, Py_ssize_t i, Block* block) noexcept nogil:
+    cdef double* solve_given(self, Request* request, Py_ssize_t i, Block* block) noexcept nogil:
         """Return C^-1 `given`, for the covariance C of the neighbours, padded with zeros."""
         cdef Py_ssize_t ld = block.rows.ld, j
         cdef double* c = block.work
         memset(c, 0, ld * sizeof(double))
         for j in range(block.k):
-            c[j] = r.given[i * r.m + j]
+            c[j] = request.given[i * request.m + j]
         trsv(False, block.k, block.L, ld, c)
         trsv(True, block.k, block.L, ld, c)
         return c
 
-    cdef void add_gradient(
-        self, Request* r, Py_ssize_t i, Block* block, double* out
+    cdef void add_point_gradient(
+        self, Request* request, Py_ssize_t i, Block* block, double* out
     ) noexcept nogil:
-        """The slope in the point of c' r, with c = C^-1 `given` + `own` times the weights."""
-        cdef Py_ssize_t ld = block.rows.ld, k = block.k, j
-        cdef double* c = self.solve_given(r, i, block)
-        for j in range(k):
-            c[j] -= r.own * block.b[j] / block.b[k]
-        self.kernel.slope(&block.rows, c, r.targets, i, out, c + ld)
+        """Add to out the gradient of c' r in the point, with c held fixed.
 
-    cdef void run_chunk(self, Request* r, Py_ssize_t chunk, double* scratch) noexcept nogil:
-        cdef Py_ssize_t d = self.kernel.d, ld = leading(r.m + 1), i, j, c
+        c is C^-1 `given`, plus `weights_multiple` times the kriging weights.
+        """
+        cdef Py_ssize_t ld = block.rows.ld, k = block.k, j
+        cdef double* c = self.solve_given(request, i, block)
+        for j in range(k):
+            c[j] -= request.weights_multiple * block.b[j] / block.b[k]
+        self.kernel.slope(&block.rows, c, request.targets, i, out, c + ld)
+
+    cdef void run_chunk(self, Request* request, Py_ssize_t chunk, double* scratch) noexcept nogil:
+        """Compute what the request wants for one chunk of targets."""
+        cdef Py_ssize_t d = self.kernel.d, ld = leading(request.m + 1), i, j, c
         cdef double* out
+        cdef bint summed = request.wanted == LIKELIHOOD_GRADIENT  # one output per chunk
         cdef Block block
         block.rows = Rows(scratch, scratch + d * ld, self.sites.rows.has_derivatives, 0, d, ld)
         block.members, block.b = <int*>(scratch + (d + 1) * ld), scratch + (d + 2) * ld
         block.L, block.work = block.b + ld, block.b + (ld + 1) * ld
-        for i in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, r.targets.n)):
-            out = r.out + (chunk if r.wanted == SLOPES else i) * r.out_size
-            if not self.factor(r, i, &block):
+        for i in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, request.targets.n)):
+            out = request.out + (chunk if summed else i) * request.out_size
+            if not self.factor(request, i, &block):
                 out[0] = NAN
                 return
-            if r.wanted == WHITEN:
+            if request.wanted == WHITEN:
                 out[0] = -2.0 * log(block.b[block.k])
                 for j in range(block.k + 1):
-                    for c in range(r.columns):
-                        out[1 + c] += block.b[j] * r.given[block.members[j] * r.columns + c]
-            elif r.wanted == SLOPES:
-                self.add_slopes(r, &block, out)
-            elif r.wanted == GRADIENT:
-                self.add_gradient(r, i, &block, out)
+                    for c in range(request.columns):
+                        out[1 + c] += (
+                            block.b[j] * request.given[block.members[j] * request.columns + c]
+                        )
+            elif request.wanted == LIKELIHOOD_GRADIENT:
+                self.add_likelihood_gradient(request, &block, out)
+            elif request.wanted == POINT_GRADIENT:
+                self.add_point_gradient(request, i, &block, out)
             else:
+                # The last squared pivot is the variance, plus the 1 that `factor` added.
                 out[0] = max(block.L[block.k * (ld + 1)] ** 2 - 1.0, 0.0)
                 # Beside the factorisation, a precise sum costs next to nothing.
                 out[1] = self.kernel.precise_sum(
-                    &block.rows, self.solve_given(r, i, &block), r.targets, i, 0.0
+                    &block.rows, self.solve_given(request, i, &block), request.targets, i, 0.0
                 )
                 for j in range(block.k):
                     out[2 + j] = -block.b[j] / block.b[block.k]
 
     cdef run(
         self, int wanted, Sites targets, const int[:, ::1] neighbors, const double[:, ::1] given,
-        Py_ssize_t out_size, double own,
+        Py_ssize_t out_size, double weights_multiple,
     ):
+        """Check the inputs, run the chunks in parallel, and return their output."""
         cdef Py_ssize_t n = targets.rows.n, m = neighbors.shape[1], ld = leading(m + 1)
         cdef Py_ssize_t ldu = leading(self.kernel.n_parameters + given.shape[1])
         self.kernel.check(targets)
         if not (
             0 < n == neighbors.shape[0] == given.shape[0] and m and given.shape[1]
-            and (wanted <= SLOPES or given.shape[1] == m) and np.max(neighbors) < len(self.sites)
+            and (wanted <= LIKELIHOOD_GRADIENT or given.shape[1] == m)
+            and np.max(neighbors) < len(self.sites)
         ):
             raise ValueError("the neighbours do not match the sites")
-        out = np.zeros((blocks(n, CHUNK) if wanted == SLOPES else n, out_size))
+        out = np.zeros((blocks(n, CHUNK) if wanted == LIKELIHOOD_GRADIENT else n, out_size))
         cdef double[:, ::1] view = out
         cdef int width = min(
             <Py_ssize_t>width_for(<double>n * m * m * (m + self.kernel.pair_flops())),
@@ -204,12 +239,12 @@ cdef class Blocks:
             ld * (self.kernel.d + 4 + ld) + (2 * ld + ldu) * ldu + pair_scratch(self.kernel.d),
             width,
         )
-        cdef Request r = Request(
+        cdef Request request = Request(
             <void*>self, wanted, &targets.rows, &neighbors[0, 0], &given[0, 0], &view[0, 0],
-            &scratch[0, 0], m, given.shape[1], out_size, scratch.shape[0], own,
+            &scratch[0, 0], m, given.shape[1], out_size, scratch.shape[0], weights_multiple,
         )
         with nogil:
-            parallel_for(chunk_task, &r, blocks(n, CHUNK), width)
+            parallel_for(chunk_task, &request, blocks(n, CHUNK), width)
         raise_if_cancelled()
         return out
 
@@ -221,13 +256,16 @@ cdef class Blocks:
         return self.run(WHITEN, self.sites, neighbors, data, 1 + data.shape[1], 0.0)
 
     def slopes(self, neighbors, given):
-        """Return the slopes of log det, those of the squares, and the information.
+        """Return the gradient of log det, that of the squares, and the information.
 
         They are in the logarithms of the kernel's parameters and then the noise's, of which the
-        last is sigma2. `given` holds each row's residual, and its noise's slopes in those.
+        last is sigma2. `given` holds each row's residual, and its noise's derivatives in those.
         """
         count = self.kernel.n_parameters + given.shape[1] - 1
-        sums = self.run(SLOPES, self.sites, neighbors, given, count * (count + 2), 0.0).sum(axis=0)
+        by_chunk = self.run(
+            LIKELIHOOD_GRADIENT, self.sites, neighbors, given, count * (count + 2), 0.0
+        )
+        sums = by_chunk.sum(axis=0)
         return sums[:count], sums[count:2 * count], sums[2 * count:].reshape(count, count)
 
     def weights(self, Sites points not None, neighbors, values):
@@ -239,4 +277,4 @@ cdef class Blocks:
 
     def gradients(self, Sites points not None, neighbors, values, double own):
         """Return for each point the gradient of r' (C^-1 values + own weights), weights held."""
-        return self.run(GRADIENT, points, neighbors, values, self.kernel.d, own)
+        return self.run(POINT_GRADIENT, points, neighbors, values, self.kernel.d, own)
