@@ -1,4 +1,7 @@
-"""Cholesky factors and inverses, as tasks of single-threaded dgemm calls."""
+"""Cholesky factors, solves and inverses, as tasks of single-threaded dgemm calls.
+
+Work is cut up by the size of the matrix alone, so no result depends on the number of threads.
+"""
 
 import numpy as np
 
@@ -13,68 +16,83 @@ from emulant._core.runtime.threads cimport (
 )
 
 cdef enum:
+    # The rows, or columns, in one task of a solve or a product: enough to keep dgemm efficient.
     BAND = 144
+    # The rows in one task of `solve_vectors`. A block of L this size stays in the cache.
     VECTOR_BLOCK = 256
+    # The columns of a triangle that are multiplied as if they were full.
     SLAB = 48
-    MAX_TILES = 1024  # a side: enough for any matrix that 32-bit BLAS can index
+    # Up to this size, a symmetric product is computed in full rather than halved again.
+    FULL_SQUARE = 64
+    # The tiles along one side: enough for any matrix that 32-bit BLAS can index.
+    MAX_TILES = 1024
+    # A solve with more rows and columns than these can take a second, so it polls for Ctrl-C.
+    SLOW_ROWS = 512
+    SLOW_COLUMNS = 1024
+    # From this size there are tiles enough for every thread, so tasks take them in stacks.
+    STACK_FROM = 1500
+    STACK_HEIGHT = 4
 
 
 cdef void solve_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil:
-    """B = B L'^-1, with B of m x n: each row b becomes L^-1 b. On this thread."""
+    """Set B = B L'^-1 on this thread. B is m x n, and each row b becomes L^-1 b."""
     if n <= LEAF:
         simd.solve_leaf(L, ldl, n, B, ldb, m)
         return
-    cdef Py_ssize_t h = padded(n // 2)
-    solve_rows(L, ldl, h, B, ldb, m)
-    # Only the bands of a large inverse are so tall, and one of them can take a second.
-    if m > 512 and n > 1024 and cancelled():
+    cdef Py_ssize_t half = padded(n // 2)
+    solve_rows(L, ldl, half, B, ldb, m)
+    if m > SLOW_ROWS and n > SLOW_COLUMNS and cancelled():
         return
-    gemm(False, True, m, n - h, h, -1.0, B, ldb, L + h, ldl, 1.0, B + h * ldb, ldb)
-    solve_rows(L + h * ldl + h, ldl, n - h, B + h * ldb, ldb, m)
+    gemm(False, True, m, n - half, half, -1.0, B, ldb, L + half, ldl, 1.0, B + half * ldb, ldb)
+    solve_rows(L + half * ldl + half, ldl, n - half, B + half * ldb, ldb, m)
 
 
-cdef struct Substituting:
+cdef struct SubstitutionJob:
     const double* L
     double* X
     Py_ssize_t ldl, ldx, n, k
     bint trans
-    int finished
+    int finished  # how many blocks are solved
 
 
 cdef void substitute_block(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Substituting* s = <Substituting*>context
-    cdef Py_ssize_t last = blocks(s.n, VECTOR_BLOCK) - 1, ld = s.ldl, earlier, j, size, v
-    cdef Py_ssize_t i = (last - index if s.trans else index) * VECTOR_BLOCK
-    cdef Py_ssize_t rows = min(<Py_ssize_t>VECTOR_BLOCK, s.n - i)
+    """Solve for one block of rows, taking off each earlier block as it is finished."""
+    cdef SubstitutionJob* job = <SubstitutionJob*>context
+    cdef Py_ssize_t last = blocks(job.n, VECTOR_BLOCK) - 1, ld = job.ldl, earlier, j, size, v
+    cdef Py_ssize_t i = (last - index if job.trans else index) * VECTOR_BLOCK
+    cdef Py_ssize_t rows = min(<Py_ssize_t>VECTOR_BLOCK, job.n - i)
     cdef double* x
     for earlier in range(index):
-        if not await_progress(&s.finished, earlier + 1):
+        if not await_progress(&job.finished, earlier + 1):
             return
-        j = (last - earlier if s.trans else earlier) * VECTOR_BLOCK
-        size = min(<Py_ssize_t>VECTOR_BLOCK, s.n - j)
-        for v in range(s.k):
-            x = s.X + v * s.ldx
-            if s.trans:
-                gemv(True, size, rows, -1.0, s.L + i * ld + j, ld, x + j, 1.0, x + i)
+        j = (last - earlier if job.trans else earlier) * VECTOR_BLOCK
+        size = min(<Py_ssize_t>VECTOR_BLOCK, job.n - j)
+        for v in range(job.k):
+            x = job.X + v * job.ldx
+            if job.trans:
+                gemv(True, size, rows, -1.0, job.L + i * ld + j, ld, x + j, 1.0, x + i)
             else:
-                gemv(False, rows, size, -1.0, s.L + j * ld + i, ld, x + j, 1.0, x + i)
-    for v in range(s.k):
-        trsv(s.trans, rows, s.L + i * ld + i, ld, s.X + v * s.ldx + i)
-    publish_progress(&s.finished, index + 1)
+                gemv(False, rows, size, -1.0, job.L + j * ld + i, ld, x + j, 1.0, x + i)
+    for v in range(job.k):
+        trsv(job.trans, rows, job.L + i * ld + i, ld, job.X + v * job.ldx + i)
+    publish_progress(&job.finished, index + 1)
 
 
 cdef void solve_vectors(
     bint trans, const double* L, Py_ssize_t ldl, Py_ssize_t n, double* X, Py_ssize_t ldx,
     Py_ssize_t k,
 ) noexcept nogil:
-    """X = op(L)^-1 X for a few columns. Memory sets the pace, so L is read once, in parallel."""
-    cdef Substituting s = Substituting(L, X, ldl, ldx, n, k, trans, 0)
-    parallel_for(substitute_block, &s, blocks(n, VECTOR_BLOCK), width_for(4.0 * n * n))
+    """Set X = L^-1 X, or with `trans` L'^-1 X, for a few columns.
+
+    Memory sets the pace, so L is read once, in parallel.
+    """
+    cdef SubstitutionJob job = SubstitutionJob(L, X, ldl, ldx, n, k, trans, 0)
+    parallel_for(substitute_block, &job, blocks(n, VECTOR_BLOCK), width_for(4.0 * n * n))
 
 
-cdef struct Banded:
+cdef struct BandJob:
     double* C
     const double* A
     const double* B
@@ -83,24 +101,27 @@ cdef struct Banded:
 
 
 cdef void solve_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Banded* b = <Banded*>context
-    solve_rows(b.A, b.ld, b.k, b.C + index * BAND, b.ldc, min(<Py_ssize_t>BAND, b.n - index * BAND))
+    cdef BandJob* job = <BandJob*>context
+    solve_rows(
+        job.A, job.ld, job.k, job.C + index * BAND, job.ldc,
+        min(<Py_ssize_t>BAND, job.n - index * BAND),
+    )
 
 
 cdef void solve_many_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil:
-    """`solve_rows` in parallel."""
-    cdef Banded b = Banded(B, L, NULL, ldb, ldl, m, n, 0.0, 0.0)
-    parallel_for(solve_band, &b, blocks(m, BAND), width_for(<double>m * n * n))
+    """Do as `solve_rows`, in parallel."""
+    cdef BandJob job = BandJob(B, L, NULL, ldb, ldl, m, n, 0.0, 0.0)
+    parallel_for(solve_band, &job, blocks(m, BAND), width_for(<double>m * n * n))
 
 
 cdef void product_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Banded* b = <Banded*>context
+    cdef BandJob* job = <BandJob*>context
     cdef Py_ssize_t j = index * BAND
     gemm(
-        False, True, b.n - j, min(<Py_ssize_t>BAND, b.n - j), b.k, b.sign, b.A + j, b.ld,
-        b.B + j, b.ld, b.kept, b.C + j * b.ldc + j, b.ldc,
+        False, True, job.n - j, min(<Py_ssize_t>BAND, job.n - j), job.k, job.sign, job.A + j,
+        job.ld, job.B + j, job.ld, job.kept, job.C + j * job.ldc + j, job.ldc,
     )
 
 
@@ -108,80 +129,97 @@ cdef void add_products(
     double* C, Py_ssize_t ldc, Py_ssize_t n, double kept, double sign, const double* A,
     const double* B, Py_ssize_t ld, Py_ssize_t k,
 ) noexcept nogil:
-    """The lower triangle of C = kept C + sign A B', with A and B of n x k, in parallel."""
-    cdef Banded b = Banded(C, A, B, ldc, ld, n, k, kept, sign)
-    parallel_for(product_band, &b, blocks(n, BAND), width_for(<double>n * n * k))
+    """Set the lower triangle of C = kept C + sign A B', with A and B of n x k, in parallel."""
+    cdef BandJob job = BandJob(C, A, B, ldc, ld, n, k, kept, sign)
+    parallel_for(product_band, &job, blocks(n, BAND), width_for(<double>n * n * k))
 
 
 cdef void add_square(
     double* C, Py_ssize_t ld, Py_ssize_t n, double sign, const double* A, Py_ssize_t k
 ) noexcept nogil:
-    """The lower triangle of C += sign A A', with A of n x k."""
-    if n <= 64:
+    """Add sign A A' to the lower triangle of C, with A of n x k, on this thread."""
+    if n <= FULL_SQUARE:
         gemm(False, True, n, n, k, sign, A, ld, A, ld, 1.0, C, ld)
         return
-    cdef Py_ssize_t h = padded(n // 2)
-    add_square(C, ld, h, sign, A, k)
-    gemm(False, True, n - h, h, k, sign, A + h, ld, A, ld, 1.0, C + h, ld)
-    add_square(C + h * ld + h, ld, n - h, sign, A + h, k)
+    cdef Py_ssize_t half = padded(n // 2)
+    add_square(C, ld, half, sign, A, k)
+    gemm(False, True, n - half, half, k, sign, A + half, ld, A, ld, 1.0, C + half, ld)
+    add_square(C + half * ld + half, ld, n - half, sign, A + half, k)
 
 
 cdef Py_ssize_t factor_block(
     double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors
 ) noexcept nogil:
+    """Do as `cholesky` on this thread, by halves."""
     if n <= LEAF:
         return simd.factor_leaf(A, ld, n, floors)
-    cdef Py_ssize_t h = padded(n // 2), done = factor_block(A, ld, h, floors)
-    if done < h:
+    cdef Py_ssize_t half = padded(n // 2), done = factor_block(A, ld, half, floors)
+    if done < half:
         return done
-    solve_rows(A, ld, h, A + h, ld, n - h)
-    add_square(A + h * ld + h, ld, n - h, -1.0, A + h, h)
-    return h + factor_block(A + h * ld + h, ld, n - h, floors + h)
+    solve_rows(A, ld, half, A + half, ld, n - half)
+    add_square(A + half * ld + half, ld, n - half, -1.0, A + half, half)
+    return half + factor_block(A + half * ld + half, ld, n - half, floors + half)
 
 
-cdef struct Factoring:
+cdef struct FactorJob:
     double* A
     const double* floors
-    Py_ssize_t ld, n, size, tiles, stack
-    Py_ssize_t rank
+    Py_ssize_t ld, n
+    Py_ssize_t size  # the side of a tile
+    Py_ssize_t tiles  # along one side of A
+    Py_ssize_t stack  # tiles per task
+    Py_ssize_t rank  # n, or the row that failed
     int failed
     int* finished  # for each row of tiles, how many of them are final
 
 
 cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    """Left-looking: a tile takes all its updates in one product, so no order of sums varies.
+    """Finish one tile of the factor, or a stack of them.
+
+    Left-looking: a tile takes all its updates in one product, so no order of sums varies.
 
     Below the tile that the next column waits for, a task takes a stack: dgemm favours tall shapes.
     """
-    cdef Factoring* f = <Factoring*>context
-    cdef int col = index // f.tiles, row = index % f.tiles, stop = row + 1, other
-    if row < col or (row > col + 1 and (row - col - 2) % f.stack):
+    cdef FactorJob* job = <FactorJob*>context
+    cdef int col = index // job.tiles, row = index % job.tiles, stop = row + 1, other
+    if row < col or (row > col + 1 and (row - col - 2) % job.stack):
         return
     if row > col + 1:
-        stop = min(row + f.stack, f.tiles)
+        stop = min(row + job.stack, job.tiles)
     for other in range(row, stop):
-        if not (await_progress(f.finished + other, col) and await_progress(f.finished + col, col)):
+        if not await_progress(job.finished + other, col):
             return
-    cdef Py_ssize_t i = row * f.size, j = col * f.size, ld = f.ld, done
-    cdef Py_ssize_t rows = min(stop * f.size, f.n) - i, columns = min(f.size, f.n - j)
-    cdef double* diagonal = f.A + j * ld + j
-    cdef double* tile = f.A + j * ld + i
-    if f.failed:
+        if not await_progress(job.finished + col, col):
+            return
+    cdef Py_ssize_t i = row * job.size, j = col * job.size, ld = job.ld, done
+    cdef Py_ssize_t rows = min(stop * job.size, job.n) - i, columns = min(job.size, job.n - j)
+    cdef double* diagonal = job.A + j * ld + j
+    cdef double* tile = job.A + j * ld + i
+    if job.failed:
         pass
     elif row == col:
         if j:
-            add_square(tile, ld, rows, -1.0, f.A + i, j)
-        done = factor_block(tile, ld, rows, f.floors + j)
+            add_square(tile, ld, rows, -1.0, job.A + i, j)
+        done = factor_block(tile, ld, rows, job.floors + j)
         if done < rows:
-            f.rank = j + done
-            publish_progress(&f.failed, True)
+            job.rank = j + done
+            publish_progress(&job.failed, True)
     else:
         if j:
-            gemm(False, True, rows, columns, j, -1.0, f.A + i, ld, f.A + j, ld, 1.0, tile, ld)
-        if await_progress(f.finished + col, col + 1) and not f.failed:
+            gemm(False, True, rows, columns, j, -1.0, job.A + i, ld, job.A + j, ld, 1.0, tile, ld)
+        if await_progress(job.finished + col, col + 1) and not job.failed:
             solve_rows(diagonal, ld, columns, tile, ld, rows)
     for other in range(row, stop):
-        publish_progress(f.finished + other, col + 1)
+        publish_progress(job.finished + other, col + 1)
+
+
+cdef inline Py_ssize_t tile_size(Py_ssize_t n) noexcept nogil:
+    """Return the side of a tile. Large ones suit dgemm, and small ones keep threads busy."""
+    if n <= LEAF:
+        return LEAF
+    if n < 700:
+        return 48
+    return 96 if n < 1500 else 192
 
 
 cdef Py_ssize_t cholesky(
@@ -192,20 +230,18 @@ cdef Py_ssize_t cholesky(
     Return n, or the first row whose squared pivot is not above its floor.
     """
     cdef int finished[MAX_TILES]
-    cdef Py_ssize_t size = 48 if n < 700 else 96 if n < 1500 else 192
-    if n <= LEAF:
-        size = LEAF
-    size = max(size, padded(blocks(n, MAX_TILES)))
-    cdef Factoring f = Factoring(
-        A, floors, ld, n, size, blocks(n, size), 1 if n < 1500 else 4, n, False, NULL
+    cdef Py_ssize_t size = max(tile_size(n), padded(blocks(n, MAX_TILES)))
+    cdef FactorJob job = FactorJob(
+        A, floors, ld, n, size, blocks(n, size), 1 if n < STACK_FROM else STACK_HEIGHT, n, False,
+        NULL,
     )
-    f.finished = finished
-    memset(finished, 0, f.tiles * sizeof(int))
-    parallel_for(factor_tile, &f, f.tiles * f.tiles, width_for(<double>n * n * n / 6))
-    return f.rank
+    job.finished = finished
+    memset(finished, 0, job.tiles * sizeof(int))
+    parallel_for(factor_tile, &job, job.tiles * job.tiles, width_for(<double>n * n * n / 6))
+    return job.rank
 
 
-cdef struct Inverting:
+cdef struct InverseJob:
     const double* L
     const double* S
     double* W
@@ -214,16 +250,17 @@ cdef struct Inverting:
 
 
 cdef Py_ssize_t panel_width(Py_ssize_t n) noexcept nogil:
+    """Return the columns in one task of U U'. They grow with n as tiles do."""
     return 24 if n < 400 else 48 if n < 700 else 96 if n < 1500 else 192
 
 
 cdef Py_ssize_t band_height(Py_ssize_t n) noexcept nogil:
-    """A whole number of panels, so that each panel's triangle of U has its zeros."""
+    """Return the rows in one task of U: whole panels, so that each triangle has its zeros."""
     return panel_width(n) * (1 if n < 400 else 2 if n < 3000 else 3)
 
 
 cdef Py_ssize_t inverse_columns(Py_ssize_t n) noexcept nogil:
-    """The columns that `invert` needs in W."""
+    """Return the columns that `invert` needs in W."""
     return n + band_height(n)
 
 
@@ -231,7 +268,7 @@ cdef void add_upper_product(
     double* C, Py_ssize_t rows, Py_ssize_t columns, double sign, const double* U, Py_ssize_t ld,
     const double* B, Py_ssize_t ldb,
 ) noexcept nogil:
-    """C += sign U B' for an upper triangular U, in slabs that skip most of its zeros."""
+    """Add sign U B' to C, for an upper triangular U, in slabs that skip most of its zeros."""
     cdef Py_ssize_t k = 0, width
     while k < rows:
         width = min(<Py_ssize_t>SLAB, rows - k)
@@ -243,49 +280,53 @@ cdef void add_upper_product(
 
 
 cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Inverting* v = <Inverting*>context
-    cdef Py_ssize_t i = index * v.band, rows = min(v.band, v.n - i), ld = v.ldw, j
-    cdef Py_ssize_t rest = v.n - i - rows
-    cdef double* U = v.U + i * ld + i
-    cdef const double* L = v.L + i * v.ldl + i
-    for j in range(v.n - i):
+    """Find one band of rows of U = L'^-1."""
+    cdef InverseJob* job = <InverseJob*>context
+    cdef Py_ssize_t i = index * job.band, rows = min(job.band, job.n - i), ld = job.ldw, j
+    cdef Py_ssize_t rest = job.n - i - rows
+    cdef double* U = job.U + i * ld + i
+    cdef const double* L = job.L + i * job.ldl + i
+    for j in range(job.n - i):
         memset(U + j * ld, 0, padded(rows) * sizeof(double))
     for j in range(rows):
         U[j * ld + j] = 1.0
-    solve_rows(L, v.ldl, rows, U, ld, rows)
+    solve_rows(L, job.ldl, rows, U, ld, rows)
     if rest:
-        add_upper_product(U + rows * ld, rows, rest, -1.0, U, ld, L + rows, v.ldl)
-        solve_rows(L + rows * v.ldl + rows, v.ldl, rest, U + rows * ld, ld, rows)
+        add_upper_product(U + rows * ld, rows, rest, -1.0, U, ld, L + rows, job.ldl)
+        solve_rows(L + rows * job.ldl + rows, job.ldl, rest, U + rows * ld, ld, rows)
 
 
 cdef void multiply_panel(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    """Some columns of U U' - S S', from the diagonal down."""
-    cdef Inverting* v = <Inverting*>context
-    cdef Py_ssize_t j = index * v.panel, columns = min(v.panel, v.n - j), ld = v.ldw, k = j, width
-    cdef double* W = v.W + j * ld + j
+    """Find one panel of columns of U U' - S S', from the diagonal down."""
+    cdef InverseJob* job = <InverseJob*>context
+    cdef Py_ssize_t j = index * job.panel, columns = min(job.panel, job.n - j), ld = job.ldw, k = j, width
+    cdef double* W = job.W + j * ld + j
     cdef double* U
     cdef Py_ssize_t c
     for c in range(columns):
-        memset(W + c * ld, 0, (v.n - j) * sizeof(double))
-    while k < v.n:
-        U, width = v.U + k * ld, min(v.panel, v.n - k)
+        memset(W + c * ld, 0, (job.n - j) * sizeof(double))
+    while k < job.n:
+        U, width = job.U + k * ld, min(job.panel, job.n - k)
         gemm(False, True, k - j, columns, width, 1.0, U + j, ld, U + j, ld, 1.0, W, ld)
         add_upper_product(W + k - j, width, columns, 1.0, U + k, ld, U + j, ld)
         k += width
-    if v.p:
-        gemm(False, True, v.n - j, columns, v.p, -1.0, v.S + j, v.lds, v.S + j, v.lds, 1.0, W, ld)
+    if job.p:
+        gemm(
+            False, True, job.n - j, columns, job.p, -1.0, job.S + j, job.lds, job.S + j, job.lds,
+            1.0, W, ld,
+        )
 
 
 cdef void invert(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* W, Py_ssize_t ldw,
     const double* S, Py_ssize_t lds, Py_ssize_t p,
 ) noexcept nogil:
-    """The lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
+    """Set the lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
     cdef Py_ssize_t band = band_height(n), panel = panel_width(n)
-    cdef Inverting v = Inverting(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
+    cdef InverseJob job = InverseJob(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
     cdef int width = width_for(<double>n * n * n / 3)
-    parallel_for(invert_band, &v, blocks(n, band), width)
-    parallel_for(multiply_panel, &v, blocks(n, panel), width)
+    parallel_for(invert_band, &job, blocks(n, band), width)
+    parallel_for(multiply_panel, &job, blocks(n, panel), width)
 
 
 cdef void orthonormalize(
@@ -299,7 +340,7 @@ cdef void orthonormalize(
     """
     cdef double* overlap = T + p * ldt
     cdef double* column
-    cdef double length, left
+    cdef double length, remaining, reciprocal
     cdef Py_ssize_t i, j
     for j in range(p):
         column = Q + j * ldq
@@ -310,15 +351,15 @@ cdef void orthonormalize(
             gemv(False, n, j, -1.0, Q, ldq, overlap, 1.0, column)
             for i in range(j):
                 T[j * ldt + i] += overlap[i]
-        left = sqrt(dot(n, column, column))
-        T[j * ldt + j] = left if left > tolerance * length else 0.0
-        left = 1.0 / left if left > tolerance * length else 0.0
+        remaining = sqrt(dot(n, column, column))
+        T[j * ldt + j] = remaining if remaining > tolerance * length else 0.0
+        reciprocal = 1.0 / remaining if remaining > tolerance * length else 0.0
         for i in range(n):
-            column[i] *= left
+            column[i] *= reciprocal
 
 
 def triangularize(A, double tolerance):
-    """Return T of `orthonormalize` for the columns of A."""
+    """Return the triangle T of A = Q T. See `orthonormalize` for the tolerance."""
     cdef double[::1, :] Q = np.array(A, dtype=np.float64, order="F")
     cdef Py_ssize_t n = Q.shape[0], p = Q.shape[1]
     T = np.zeros((p, p + 1), order="F")

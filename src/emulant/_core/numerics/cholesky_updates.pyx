@@ -1,7 +1,7 @@
 """Changes to a Cholesky factor in O(n^2) (Golub and Van Loan 2013, 6.5.4; LINPACK's dchdd).
 
-L is the leading n x n lower triangle of a `layout.buffer`. A step that can fail finds that out
-before it writes anything. A squared pivot at rounding level is a failure.
+A = L L', and L is the leading n x n lower triangle of a `layout.buffer`. A step that can fail
+finds that out before it writes anything. A squared pivot at rounding level is a failure.
 """
 
 import numpy as np
@@ -18,20 +18,21 @@ from emulant._core.runtime.threads cimport raise_if_cancelled
 
 
 cdef int check(double[::1, :] L, Py_ssize_t n, Py_ssize_t length, Py_ssize_t i) except -1:
+    """Raise unless L holds n rows, a vector of this length fits them, and i is one of them."""
     if not (length == n and 0 <= i < n <= min(L.shape[0], L.shape[1])):
         raise ValueError("the arguments do not match the factor")
     return 0
 
 
 cdef inline void rotate_into(Py_ssize_t n, double* column, double* v) noexcept nogil:
-    """Rotate the pair so that v starts with 0."""
+    """Apply the Givens rotation to `column` and v that makes v start with 0."""
     cdef double r = hypot(column[0], v[0])
     if v[0] != 0:
         rot(n, column, v, column[0] / r, v[0] / r)
 
 
 cdef void add_square(double* L, Py_ssize_t ld, Py_ssize_t n, double* v) noexcept nogil:
-    """L L' += v v'."""
+    """Add v v' to L L'. This destroys v."""
     cdef Py_ssize_t j
     for j in range(n):
         rotate_into(n - j, L + j * ld + j, v + j)
@@ -40,7 +41,7 @@ cdef void add_square(double* L, Py_ssize_t ld, Py_ssize_t n, double* v) noexcept
 cdef void subtract_square(
     double* L, Py_ssize_t ld, Py_ssize_t n, const double* p, double rest, double* w
 ) noexcept nogil:
-    """L L' -= v v', given p = L^-1 v and rest = 1 - p'p > 0."""
+    """Take v v' off L L', given p = L^-1 v and rest = 1 - p'p > 0. w is workspace."""
     cdef Py_ssize_t j
     cdef double length = sqrt(rest), r
     memset(w, 0, n * sizeof(double))
@@ -54,7 +55,7 @@ cdef void subtract_square(
 cdef void solve_as_if_added(
     const double* L, Py_ssize_t ld, Py_ssize_t n, double* v, double* p, double* column
 ) noexcept nogil:
-    """p = M^-1 p, where M is what `add_square` would make of L. Only reads L."""
+    """Set p = M^-1 p, where M is what `add_square` would make of L. This only reads L."""
     cdef Py_ssize_t j
     for j in range(n):
         memcpy(column + j, L + j * ld + j, (n - j) * sizeof(double))
@@ -75,6 +76,7 @@ def append(double[::1, :] L, Py_ssize_t n, cross, corner):
     cdef double[::1, :] B = rows, C = block
     cdef double[::1] single = np.append(cross[:, 0], 0.0)
     with nogil:
+        # B = cross' L'^-1, and C = corner - B B' is what is left to factor.
         if n and k == 1:
             solve_vectors(False, &L[0, 0], ld, n, &single[0], n, 1)
             C[0, 0] -= dot(n, &single[0], &single[0])
@@ -93,7 +95,7 @@ def append(double[::1, :] L, Py_ssize_t n, cross, corner):
 
 
 def update(double[::1, :] L, Py_ssize_t n, v):
-    """A += v v'."""
+    """Add v v' to A."""
     cdef double[::1] work = np.array(v)
     check(L, n, work.shape[0], 0)
     with nogil:
@@ -101,9 +103,10 @@ def update(double[::1, :] L, Py_ssize_t n, v):
 
 
 def downdate(double[::1, :] L, Py_ssize_t n, v):
-    """A -= v v', if that leaves it positive definite. Return whether it does."""
+    """Take v v' off A, if that leaves it positive definite. Return whether it does."""
     cdef double[::1] p = np.array(v), work = np.empty(n)
     check(L, n, p.shape[0], 0)
+    # Rows before the first nonzero entry of v do not change.
     cdef Py_ssize_t first = np.argmax(v != 0), ld = L.shape[0]
     cdef double rest
     with nogil:
@@ -140,8 +143,8 @@ def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):
     check(L, n, a.shape[0], i)
     cdef double[:, ::1] work = np.empty((3, n))
     cdef Py_ssize_t ld = L.shape[0], below = n - i - 1, j
-    cdef double* old = &L[i, i] + 1
-    cdef double* new = &a[i] + 1
+    cdef double* old_column = &L[i, i] + 1
+    cdef double* new_column = &a[i] + 1
     cdef double* p = &work[0, 0]
     cdef double* w = &work[1, 0]
     cdef double pivot, rest = 0.0, floor = n * DBL_EPSILON * abs(a[i])
@@ -149,17 +152,17 @@ def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):
         trsv(False, i, &L[0, 0], ld, &a[0])
         pivot = a[i] - dot(i, &a[0], &a[0])
         if pivot > floor:
-            gemv(False, below, i, -1.0, &L[i, 0] + 1, ld, &a[0], 1.0, new)
+            gemv(False, below, i, -1.0, &L[i, 0] + 1, ld, &a[0], 1.0, new_column)
             for j in range(below):
-                new[j] /= sqrt(pivot)
-                p[j], w[j] = new[j], old[j]
+                new_column[j] /= sqrt(pivot)
+                p[j], w[j] = new_column[j], old_column[j]
             # The trailing block gains the old column and loses the new one.
-            solve_as_if_added(old + ld, ld, below, w, p, &work[2, 0])
+            solve_as_if_added(old_column + ld, ld, below, w, p, &work[2, 0])
             rest = 1.0 - dot(below, p, p)
         if pivot > floor and pivot * rest > floor:
-            add_square(old + ld, ld, below, old)
-            subtract_square(old + ld, ld, below, p, rest, w)
-            memcpy(old, new, below * sizeof(double))
+            add_square(old_column + ld, ld, below, old_column)
+            subtract_square(old_column + ld, ld, below, p, rest, w)
+            memcpy(old_column, new_column, below * sizeof(double))
             for j in range(i):
                 L[i, j] = a[j]
             L[i, i] = sqrt(pivot)
@@ -167,7 +170,7 @@ def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):
 
 
 def solve(double[::1, :] L, Py_ssize_t n, double[::1, :] B):
-    """B = A^-1 B."""
+    """Set B = A^-1 B."""
     check(L, n, B.shape[0], 0)
     with nogil:
         if B.shape[1] == 1:

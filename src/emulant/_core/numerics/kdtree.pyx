@@ -4,12 +4,13 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-from emulant._core.runtime.layout cimport blocks
+from emulant._core.runtime.layout cimport PAD, blocks
 from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
 
 cdef enum:
-    LEAF_SIZE = 32
+    LEAF_SIZE = 32  # the most points in a leaf: scanning so few beats descending further
     QUERIES = 64  # in one task
+    POLL_EVERY = 16  # farthest points between two looks for Ctrl-C
 
 
 cdef struct Query:
@@ -17,12 +18,13 @@ cdef struct Query:
     const double* X
     const Py_ssize_t* limits
     int* found
-    double* squares  # a heap for each worker
+    double* squares  # a heap of squared distances per worker, a cache line apart
     Py_ssize_t m, k
 
 
 cdef void query_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    (<KDTree>(<Query*>context).tree).query_some(<Query*>context, index * QUERIES, worker)
+    cdef Query* query = <Query*>context
+    (<KDTree>query.tree).query_some(query, index * QUERIES, worker)
 
 
 cdef inline void replace_top(
@@ -35,17 +37,28 @@ cdef inline void replace_top(
         if squares[child] <= square:
             break
         squares[at], rows[at] = squares[child], rows[child]
-        at, child = child, 2 * child + 1
+        at = child
+        child = 2 * at + 1
     squares[at], rows[at] = square, row
 
 
 cdef class KDTree:
-    """Node j holds a range of the sorted points, and its children are 2j + 1 and 2j + 2."""
+    """A balanced k-d tree over the rows of X.
 
-    cdef Py_ssize_t n, d, branches
-    cdef double[:, ::1] points, low, high
-    cdef Py_ssize_t[::1] rows, starts, stops, earliest, widest
-    cdef double[::1] gaps
+    Node j holds a range of the sorted points, and its children are 2j + 1 and 2j + 2.
+    """
+
+    cdef Py_ssize_t n, d
+    cdef Py_ssize_t branches  # the nodes that are not leaves, which come first
+    # For each point, in sorted order:
+    cdef double[:, ::1] points
+    cdef Py_ssize_t[::1] rows  # its row in X
+    cdef double[::1] gaps  # its squared distance from the chosen points, or -1 once chosen
+    # For each node:
+    cdef double[:, ::1] low, high  # its bounding box
+    cdef Py_ssize_t[::1] starts, stops  # its range of points
+    cdef Py_ssize_t[::1] earliest  # the least of their rows
+    cdef Py_ssize_t[::1] widest  # the one with the largest gap
 
     def __init__(self, const double[:, ::1] X):
         self.n, self.d = X.shape[0], X.shape[1]
@@ -61,6 +74,7 @@ cdef class KDTree:
             self.build(0, 0, self.n)
 
     cdef void build(self, Py_ssize_t node, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Bound a node's points, and split them at the median of their longest side."""
         cdef Py_ssize_t middle = (start + stop) // 2, axis = 0, i, k
         cdef double* low = &self.low[node, 0]
         cdef double* high = &self.high[node, 0]
@@ -97,9 +111,13 @@ cdef class KDTree:
                         self.points[i, k], self.points[j, k] = self.points[j, k], self.points[i, k]
                     self.rows[i], self.rows[j] = self.rows[j], self.rows[i]
                     i, j = i + 1, j - 1
-            left, right = i if j < middle else left, j if middle < i else right
+            if j < middle:
+                left = i
+            if middle < i:
+                right = j
 
     cdef inline double to_point(self, const double* x, Py_ssize_t i) noexcept nogil:
+        """Return the squared distance from x to point i."""
         cdef const double* point = &self.points[i, 0]
         cdef double total = 0.0
         cdef Py_ssize_t k
@@ -108,6 +126,7 @@ cdef class KDTree:
         return total
 
     cdef inline double to_node(self, const double* x, Py_ssize_t node) noexcept nogil:
+        """Return the squared distance from x to a node's box."""
         cdef const double* low = &self.low[node, 0]
         cdef const double* high = &self.high[node, 0]
         cdef double total = 0.0, gap
@@ -118,6 +137,7 @@ cdef class KDTree:
         return total
 
     cdef inline bint is_wider(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Return whether point i has a larger gap than j. The earlier row wins a tie."""
         if self.gaps[i] == self.gaps[j]:
             return self.rows[i] < self.rows[j]
         return self.gaps[i] > self.gaps[j]
@@ -153,7 +173,7 @@ cdef class KDTree:
         self.gaps, self.widest = np.full(self.n, INFINITY), np.array(self.starts)
         with nogil:
             for i in range(first + count):
-                if i % 16 == 0 and cancelled():
+                if i % POLL_EVERY == 0 and cancelled():
                     break
                 if i < first:
                     self.approach(&fixed[i, 0], 0)
@@ -169,8 +189,9 @@ cdef class KDTree:
         self, const double* x, Py_ssize_t node, Py_ssize_t limit, double* squares, int* rows,
         Py_ssize_t k,
     ) noexcept nogil:
+        """Put a node's points with rows under `limit` into the heap of the k nearest to x."""
         cdef Py_ssize_t near = 2 * node + 1, far = near + 1, i
-        cdef double square, other
+        cdef double square, to_near, to_far
         if self.earliest[node] >= limit:
             return
         if node >= self.branches:
@@ -180,21 +201,26 @@ cdef class KDTree:
                     if square < squares[0]:
                         replace_top(squares, rows, k, square, self.rows[i])
             return
-        square, other = self.to_node(x, near), self.to_node(x, far)
-        if other < square:
-            near, far, square, other = far, near, other, square
-        if square < squares[0]:
+        to_near, to_far = self.to_node(x, near), self.to_node(x, far)
+        if to_far < to_near:
+            near, far = far, near
+            to_near, to_far = to_far, to_near
+        if to_near < squares[0]:
             self.search(x, near, limit, squares, rows, k)
-        if other < squares[0]:
+        if to_far < squares[0]:
             self.search(x, far, limit, squares, rows, k)
 
-    cdef void query_some(self, Query* q, Py_ssize_t start, int worker) noexcept nogil:
-        cdef double* squares = q.squares + worker * (q.k + 8)
+    cdef void query_some(self, Query* query, Py_ssize_t start, int worker) noexcept nogil:
+        """Answer one task's queries."""
+        cdef double* squares = query.squares + worker * (query.k + PAD)
         cdef Py_ssize_t i, j
-        for i in range(start, min(start + QUERIES, q.m)):
-            for j in range(q.k):
+        for i in range(start, min(start + QUERIES, query.m)):
+            for j in range(query.k):
                 squares[j] = INFINITY
-            self.search(q.X + i * self.d, 0, q.limits[i], squares, q.found + i * q.k, q.k)
+            self.search(
+                query.X + i * self.d, 0, query.limits[i], squares, query.found + i * query.k,
+                query.k,
+            )
 
     def nearest(self, const double[:, ::1] X, Py_ssize_t k, const Py_ssize_t[::1] limits):
         """Return for each point the k nearest among the rows under its limit, or else -1."""
@@ -204,9 +230,9 @@ cdef class KDTree:
         out = np.full((m, k), -1, dtype=np.intc)
         cdef int[:, ::1] found = out
         cdef int width = width_for(100.0 * m * k * self.d)
-        cdef double[::1] squares = np.empty(width * (k + 8))
-        cdef Query q = Query(<void*>self, &X[0, 0], &limits[0], &found[0, 0], &squares[0], m, k)
+        cdef double[::1] squares = np.empty(width * (k + PAD))
+        cdef Query query = Query(<void*>self, &X[0, 0], &limits[0], &found[0, 0], &squares[0], m, k)
         with nogil:
-            parallel_for(query_task, &q, blocks(m, QUERIES), width)
+            parallel_for(query_task, &query, blocks(m, QUERIES), width)
         raise_if_cancelled()
         return out

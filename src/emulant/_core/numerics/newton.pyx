@@ -11,11 +11,36 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from emulant._core.runtime.blas cimport axpy, dot, gemv
+from emulant._core.runtime.layout cimport PAD
 from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled
 
+# The trust region is a box of this half-width. Most variables are logarithms, and a quadratic
+# model seldom holds over more than a few units of them.
 cdef double FIRST_RADIUS = 2.0
 cdef double LARGEST_RADIUS = 4.0
-cdef int MAX_SWEEPS = 300
+
+# A step is judged by its gain over the gain that the model foresaw (Nocedal and Wright 2006, 4.1).
+cdef double POOR_RATIO = 0.25  # under this, the region shrinks
+cdef double GOOD_RATIO = 0.7  # over this, it grows
+cdef double STRETCH_RATIO = 1.25  # over this, a longer step is tried
+cdef double MIN_STRETCH = 1.5  # a step that is lengthened less does not repay a value
+cdef double MAX_STRETCH = 3.0  # the parabola is not trusted further
+
+# Coordinate descent on the model ends after this many cycles, or when one adds this share.
+cdef int MAX_CYCLES = 300
+cdef double CYCLE_TOLERANCE = 1e-5
+
+# Powell's damping: an update keeps at least this share of the curvature along the step.
+cdef double KEPT_CURVATURE = 0.2
+# Curvatures under these count as none, so that nothing divides by zero.
+cdef double FLAT_COORDINATE = 1e-300
+cdef double FLAT_STEP = 1e-100
+
+# An estimated gradient can cost m / 50 of a step's gain. It serves while the foreseen gain is
+# above m over this number, which is about four times as much.
+cdef double VARIABLES_PER_GAIN = 12.0
+# A gain is clear of a threshold when it is this many times as large.
+cdef double MARGIN = 3.0
 
 
 cdef class Objective:
@@ -25,21 +50,27 @@ cdef class Objective:
         """Allocate what `derive` needs."""
 
     cdef double value(self, const double* z) noexcept nogil:
-        """The value at z; infinity where it is undefined."""
+        """Return the value at z, or infinity where it is undefined."""
         return INFINITY
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
-        """The derivatives at the last z. `hessian` may be left as it is, for plain BFGS."""
+        """Set the derivatives at the last z. `hessian` may be left as it is, for plain BFGS."""
 
     cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
-        """`derive` at less cost, if there is a way. The error may cost m / 50 of a step's gain."""
+        """Do as `derive` at less cost, if there is a way. Return whether there is.
+
+        With m variables, the error may cost m / 50 of a step's gain.
+        """
         return False
 
     def derivatives(self, const double[::1] z, bint rough=False):
-        """Return the value, the gradient and the stand-in for the Hessian at z."""
+        """Return the value, the gradient and the stand-in for the Hessian at z.
+
+        With `rough`, the gradient is the objective's estimate, if it has one.
+        """
         cdef Py_ssize_t m = self.n_variables
         if z.shape[0] != m or m == 0:
-            raise ValueError("one value a variable is needed")
+            raise ValueError("one value per variable is needed")
         cdef double[::1] gradient = np.full(m, np.nan)
         cdef double[:, ::1] hessian = np.eye(m)
         cdef double f
@@ -54,7 +85,7 @@ cdef class Objective:
 
 cdef double best_step(
     Py_ssize_t m, const double* g, const double* B, const double* lower, const double* upper,
-    double* s, double* slope,
+    double* s, double* model_gradient,
 ) noexcept nogil:
     """Minimise g's + s'Bs / 2 over a box by coordinate descent. Return the decrease.
 
@@ -62,44 +93,46 @@ cdef double best_step(
     """
     cdef double total = 0.0, gained, target, move, curvature
     cdef Py_ssize_t k, j
-    memcpy(slope, g, m * sizeof(double))
+    memcpy(model_gradient, g, m * sizeof(double))
     for k in range(m):
         s[k] = 0.0
-    for _ in range(MAX_SWEEPS):
+    for _ in range(MAX_CYCLES):
         gained = 0.0
         for k in range(m):
-            curvature = max(B[k * m + k], 1e-300)
-            target = min(max(s[k] - slope[k] / curvature, lower[k]), upper[k])
+            curvature = max(B[k * m + k], FLAT_COORDINATE)
+            target = min(max(s[k] - model_gradient[k] / curvature, lower[k]), upper[k])
             move = target - s[k]
             if move != 0:
-                gained -= move * (slope[k] + 0.5 * curvature * move)
+                gained -= move * (model_gradient[k] + 0.5 * curvature * move)
                 s[k] = target
                 for j in range(m):
-                    slope[j] += move * B[k * m + j]
+                    model_gradient[j] += move * B[k * m + j]
         total += gained
-        if not gained > 1e-5 * total:
+        if not gained > CYCLE_TOLERANCE * total:
             break
     return total
 
 
-cdef void correct(Py_ssize_t m, double* B, const double* s, double* y, double* Bs) noexcept nogil:
-    """Make B s = y, as far as leaves a fifth of the curvature along s."""
+cdef void bfgs_update(
+    Py_ssize_t m, double* B, const double* s, double* y, double* Bs
+) noexcept nogil:
+    """Update B so that B s = y, as far as damping allows (Nocedal and Wright 2006, 18.3)."""
     gemv(False, m, m, 1.0, B, m, s, 0.0, Bs)
     cdef double sBs = dot(m, s, Bs), sy = dot(m, s, y), share
     cdef Py_ssize_t k
-    if not sBs > 1e-100:
+    if not sBs > FLAT_STEP:
         return
-    if sy < 0.2 * sBs:
-        share = 0.8 * sBs / (sBs - sy)
+    if sy < KEPT_CURVATURE * sBs:
+        share = (1.0 - KEPT_CURVATURE) * sBs / (sBs - sy)
         for k in range(m):
             y[k] = share * y[k] + (1.0 - share) * Bs[k]
-        sy = 0.2 * sBs
+        sy = KEPT_CURVATURE * sBs
     for k in range(m):
         axpy(m, y[k] / sy, y, B + k * m)
         axpy(m, -Bs[k] / sBs, Bs, B + k * m)
 
 
-cdef struct Search:
+cdef struct SearchJob:
     void** objectives
     double* starts
     double* values
@@ -111,102 +144,110 @@ cdef struct Search:
 
 
 cdef inline Py_ssize_t work_size(Py_ssize_t m) noexcept nogil:
-    return m * (m + 7) + 8
+    """Return one thread's workspace: a matrix, seven vectors, and a cache line to spare."""
+    return m * (m + 7) + PAD
 
 
 cdef double stretch(
-    Search* search, Objective objective, const double* z, const double* g, double f, double found,
+    SearchJob* job, Objective objective, const double* z, const double* g, double f, double gain,
     double length, double* s, double* trial, double* longer,
 ) noexcept nogil:
-    """After a step that gained more than foreseen, go to the minimum of the parabola along it.
+    """Lengthen a step that gained more than foreseen, to the minimum of the parabola along it.
 
     A value costs a third of a step. Return the gain, with the objective last evaluated at trial.
     """
-    cdef Py_ssize_t m = search.m, k
-    cdef double fall = -dot(m, g, s), factor = min(3.0, LARGEST_RADIUS / length), further
-    if fall > found:
-        factor = min(factor, 0.5 * fall / (fall - found))
-    if factor < 1.5:
-        return found
+    cdef Py_ssize_t m = job.m, k
+    cdef double linear_gain = -dot(m, g, s), factor = min(MAX_STRETCH, LARGEST_RADIUS / length), longer_gain
+    if linear_gain > gain:
+        factor = min(factor, 0.5 * linear_gain / (linear_gain - gain))
+    if factor < MIN_STRETCH:
+        return gain
     for k in range(m):
-        longer[k] = min(max(z[k] + factor * s[k], search.lower[k]), search.upper[k])
-    further = f - objective.value(longer)
-    if not further > found:
+        longer[k] = min(max(z[k] + factor * s[k], job.lower[k]), job.upper[k])
+    longer_gain = f - objective.value(longer)
+    if not longer_gain > gain:
         objective.value(trial)
-        return found
+        return gain
     for k in range(m):
         trial[k], s[k] = longer[k], longer[k] - z[k]
-    return further
+    return longer_gain
 
 
-cdef bint differentiate(Objective objective, bint rough, double* g, double* B) noexcept nogil:
-    """Find the derivatives, and return whether they are rough."""
-    if rough and objective.estimate(g, B):
+cdef bint differentiate(
+    Objective objective, bint may_estimate, double* g, double* B
+) noexcept nogil:
+    """Set the derivatives, and return whether they are an estimate."""
+    if may_estimate and objective.estimate(g, B):
         return True
     objective.derive(g, B)
     return False
 
 
 cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Search* search = <Search*>context
-    cdef void* objective = search.objectives[worker]
-    cdef Py_ssize_t m = search.m, step, k
-    cdef double* z = search.starts + index * m
-    cdef double* B = search.work + worker * work_size(m)
+    """Minimise from one start, which is replaced by the end. g is the gradient, and s the step."""
+    cdef SearchJob* job = <SearchJob*>context
+    cdef void* objective = job.objectives[worker]
+    cdef Py_ssize_t m = job.m, step, k
+    cdef double* z = job.starts + index * m
+    cdef double* B = job.work + worker * work_size(m)
     cdef double* g = B + m * m
-    cdef double* change = g + m
-    cdef double* s = change + m
+    cdef double* gradient_change = g + m
+    cdef double* s = gradient_change + m
     cdef double* trial = s + m
     cdef double* lower = trial + m
     cdef double* upper = lower + m
-    cdef double* spare = upper + m
-    cdef double radius = FIRST_RADIUS, near = m / 12.0, expected, length, found = INFINITY
-    cdef bint rough, was_rough
+    cdef double* scratch = upper + m
+    cdef double radius = FIRST_RADIUS, exact_below = m / VARIABLES_PER_GAIN, expected, length, gain = INFINITY
+    cdef bint estimated, was_estimated
     cdef double f = (<Objective>objective).value(z)
-    search.values[index] = f
-    if not (search.steps and isfinite(f)):
+    job.values[index] = f
+    if not (job.steps and isfinite(f)):
         return
+    # B starts as the identity, for an objective that leaves it alone.
     for k in range(m * m):
         B[k] = k % (m + 1) == 0
-    rough = differentiate(<Objective>objective, True, g, B)
+    estimated = differentiate(<Objective>objective, True, g, B)
 
-    for step in range(search.steps):
+    for step in range(job.steps):
         for k in range(m):
-            lower[k] = max(search.lower[k] - z[k], -radius)
-            upper[k] = min(search.upper[k] - z[k], radius)
-        expected = best_step(m, g, B, lower, upper, s, spare)
-        if rough and not expected > near:
-            if not found > 0:
+            lower[k] = max(job.lower[k] - z[k], -radius)
+            upper[k] = min(job.upper[k] - z[k], radius)
+        expected = best_step(m, g, B, lower, upper, s, scratch)
+        # Near the end, switch to exact derivatives. A rejected trial has moved the objective off z.
+        if estimated and not expected > exact_below:
+            if not gain > 0:
                 (<Objective>objective).value(z)
-            rough = differentiate(<Objective>objective, False, g, B)
-            expected = best_step(m, g, B, lower, upper, s, spare)
-        if not expected > search.tolerance or cancelled():
+            estimated = differentiate(<Objective>objective, False, g, B)
+            expected = best_step(m, g, B, lower, upper, s, scratch)
+        if not expected > job.tolerance or cancelled():
             break
         length = 0.0
         for k in range(m):
-            trial[k] = min(max(z[k] + s[k], search.lower[k]), search.upper[k])
+            trial[k] = min(max(z[k] + s[k], job.lower[k]), job.upper[k])
             length = max(length, fabs(s[k]))
-        found = f - (<Objective>objective).value(trial)
-        if not found > 0.25 * expected:
-            radius = length / (2.0 if found > 0 else 3.0)
-        elif found > 0.7 * expected:
+        gain = f - (<Objective>objective).value(trial)
+        if not gain > POOR_RATIO * expected:
+            # Shrink more after a loss than after a poor gain.
+            radius = length / (2.0 if gain > 0 else 3.0)
+        elif gain > GOOD_RATIO * expected:
             radius = min(max(radius, 2.0 * length), LARGEST_RADIUS)
-        if not found > 0:
+        if not gain > 0:
             continue
-        if found > 1.25 * expected and found > 3.0 * search.tolerance:
-            found = stretch(search, <Objective>objective, z, g, f, found, length, s, trial, spare)
-        f -= found
-        search.values[index] = f
+        if gain > STRETCH_RATIO * expected and gain > MARGIN * job.tolerance:
+            gain = stretch(job, <Objective>objective, z, g, f, gain, length, s, trial, scratch)
+        f -= gain
+        job.values[index] = f
         memcpy(z, trial, m * sizeof(double))
         # So small a gain, and as foreseen, does not repay another gradient.
-        if step == search.steps - 1 or max(found, expected) < 3.0 * search.tolerance:
+        if step == job.steps - 1 or max(gain, expected) < MARGIN * job.tolerance:
             break
-        memcpy(change, g, m * sizeof(double))
-        was_rough, rough = rough, differentiate(<Objective>objective, found > 3.0 * near, g, B)
-        if rough == was_rough:
+        memcpy(gradient_change, g, m * sizeof(double))
+        was_estimated, estimated = estimated, differentiate(<Objective>objective, gain > MARGIN * exact_below, g, B)
+        # The difference of an estimate and an exact gradient says nothing about curvature.
+        if estimated == was_estimated:
             for k in range(m):
-                change[k] = g[k] - change[k]
-            correct(m, B, s, change, spare)
+                gradient_change[k] = g[k] - gradient_change[k]
+            bfgs_update(m, B, s, gradient_change, scratch)
 
 
 def minimize(
@@ -231,11 +272,11 @@ def minimize(
         if steps:
             objective.prepare()
     cdef double[::1] values = np.empty(z.shape[0]), work = np.empty(width * work_size(m))
-    cdef Search search = Search(
+    cdef SearchJob job = SearchJob(
         <void**>&addresses[0], &z[0, 0], &values[0], &work[0], &lower[0], &upper[0], m, steps,
         tolerance,
     )
     with nogil:
-        parallel_for(descend, &search, z.shape[0], width)
+        parallel_for(descend, &job, z.shape[0], width)
     raise_if_cancelled()
     return ends, np.asarray(values)

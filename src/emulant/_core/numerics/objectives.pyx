@@ -1,4 +1,4 @@
-"""Objectives that wrap others."""
+"""Objectives that wrap something else: another objective with a prior, or a Python object."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from emulant._core.numerics.newton cimport Objective
 
 
 cdef class Penalized(Objective):
-    """An objective less the log of a split normal prior, with two precisions for each variable."""
+    """An objective less the log of a split-normal prior.
+
+    Each variable has a center, one precision `below` it and another `above` it.
+    """
 
     cdef Objective inner
     cdef const double[::1] centers, below, above
@@ -25,6 +28,7 @@ cdef class Penalized(Objective):
         self.inner.prepare()
 
     cdef double precision(self, Py_ssize_t k) noexcept nogil:
+        """Return the precision on the side of its center where variable k last was."""
         return self.below[k] if self.offsets[k] < 0 else self.above[k]
 
     cdef double value(self, const double* z) noexcept nogil:
@@ -46,6 +50,7 @@ cdef class Penalized(Objective):
         return True
 
     cdef void add_prior(self, double* gradient, double* hessian) noexcept nogil:
+        """Add the prior's share to the derivatives."""
         cdef Py_ssize_t k
         for k in range(self.n_variables):
             gradient[k] += self.precision(k) * self.offsets[k]
@@ -53,7 +58,10 @@ cdef class Penalized(Objective):
 
 
 cdef class Callback(Objective):
-    """A Python object's `value(z)` and `derive()`. What they raise ends up in `error`."""
+    """An objective that calls a Python object's `value(z)` and `derive()`.
+
+    The search cannot raise, so what they raise is kept in `error`.
+    """
 
     cdef object source
     cdef readonly object error
