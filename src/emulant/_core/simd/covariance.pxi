@@ -1,10 +1,12 @@
-# The correlations of a strip of rows with one row, and their slopes. Morris (1993) (1.15): each
-# input contributes its factor, differentiated once for each of the two rows that is a
-# derivative in that input.
+# The correlations of a strip of rows with one row, and their partials.
+#
+# By Morris et al. (1993) (1.15), each input contributes its factor, differentiated once for each
+# of the two rows that is a derivative in that input.
 #
 # Each step runs along the whole strip before the next begins. The vectors of a strip do not
 # depend on each other, so the processor overlaps their long chains of arithmetic.
 
+# Which partial derivatives are wanted beside the correlations.
 cdef enum Slopes:
     NO_SLOPES
     IN_PARAMETERS  # in the logarithms of first, then second
@@ -16,7 +18,7 @@ cdef struct Form:
     bint radial
     bint derivatives
 
-# `count` vectors of rows of a, from row i, against row j of b. Slope s of vector v is
+# `count` vectors of rows of a, from row i, against row j of b. Partial s of vector v is
 # slopes[s * STRIP + v].
 cdef struct Strip:
     const Pairs* pairs
@@ -29,6 +31,13 @@ cdef struct Strip:
 cdef enum:
     FOLD = 32
 
+# Each constant is declared by its literal, so that the C compiler can fold it.
+cdef extern from *:
+    # A cap on u^2, far past where the correlation is zero, so that nothing overflows.
+    const double HUGE_SQUARE "1e12"
+    # Two sites closer than this coincide: 1 / u^4 must stay finite.
+    const double SAME_SITE "1e-40"
+
 
 cdef inline bint advance(Strip* s) noexcept nogil:
     """Move on to the next strip, if there are rows left. A column starts with count = 0."""
@@ -38,36 +47,45 @@ cdef inline bint advance(Strip* s) noexcept nogil:
 
 
 cdef inline vec differentiated(
-    const vec* jet, bint derivatives, vec h, vec row_kind, double input, bint column_is_derivative
+    const vec* orders, bint derivatives, vec h, vec row_kind, double input,
+    bint column_is_derivative,
 ) noexcept nogil:
-    cdef vec odd = vsign(h) * jet[1]
+    """Return a factor, differentiated for each row that is a derivative in this input.
+
+    `orders` holds the factor and its derivatives in |h|.
+    """
+    cdef vec odd = vsign(h) * orders[1]
     if not derivatives:
-        return -odd if column_is_derivative else jet[0]
+        return -odd if column_is_derivative else orders[0]
     if column_is_derivative:
-        return -if_equal(row_kind, splat(input), jet[2], odd)
-    return if_equal(row_kind, splat(input), odd, jet[0])
+        return -if_equal(row_kind, splat(input), orders[2], odd)
+    return if_equal(row_kind, splat(input), odd, orders[0])
 
 
 cdef inline vec site_slope(
-    const vec* jet, bint derivatives, vec h, vec row_kind, double input, bint column_is_derivative
+    const vec* orders, bint derivatives, vec h, vec row_kind, double input,
+    bint column_is_derivative,
 ) noexcept nogil:
+    """Return the derivative of `differentiated` in the single row's coordinate."""
     if derivatives and column_is_derivative:
-        return if_equal(row_kind, splat(input), vsign(h) * jet[3], jet[2])
-    return differentiated(jet, derivatives, h, row_kind, input, True)
+        return if_equal(row_kind, splat(input), vsign(h) * orders[3], orders[2])
+    return differentiated(orders, derivatives, h, row_kind, input, True)
 
 
 cdef inline vec offset(const Strip* s, Py_ssize_t input, Py_ssize_t v) noexcept nogil:
+    """Return h: one vector of the strip's coordinates, less the single row's."""
     cdef const Rows* a = s.pairs.a
     cdef const Rows* b = s.pairs.b
     return load(a.x + input * a.ld + s.i + v * LANES) - b.x[input * b.ld + s.j]
 
 
 cdef inline vec row_kinds(Form form, const Strip* s, Py_ssize_t v) noexcept nogil:
-    return load(s.pairs.a.kind + s.i + v * LANES) if form.derivatives else splat(-1.0)
+    """Return the kinds of one vector of the strip's rows."""
+    return load(s.pairs.a.kind + s.i + v * LANES) if form.derivatives else splat(RESPONSE)
 
 
 cdef inline vec within_term(const Strip* s, vec kind) noexcept nogil:
-    """0 where a row is a derivative in an input that the term does not depend on, else 1."""
+    """Return 0 where a row is a derivative in an input that the term ignores, else 1."""
     cdef const Term* term = s.pairs.term
     cdef vec one = splat(1.0), inside = if_less(kind, splat(0.0), one, splat(0.0))
     cdef bint column_inside = s.kind < 0
@@ -81,11 +99,14 @@ cdef inline vec within_term(const Strip* s, vec kind) noexcept nogil:
 
 
 cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept nogil:
-    """Slope k is its own factor's slope times the factors before and after it: no division."""
+    """Correlate a strip by a product over the inputs, Currin et al. (1991) (2.12).
+
+    Partial k is its own factor's, times the factors before and after it: no division.
+    """
     cdef const Term* term = s.pairs.term
     cdef Py_ssize_t d = term.d, k, v, input
-    cdef bint plain = is_exponential(form.family) and not form.derivatives
-    cdef bint two = wanted == IN_PARAMETERS and has_second(form.family), along
+    cdef bint exponential_only = is_exponential(form.family) and not form.derivatives
+    cdef bint wants_second = wanted == IN_PARAMETERS and has_second(form.family), column_is_derivative
     cdef vec exponent[STRIP]
     cdef vec before[STRIP]
     cdef vec after[STRIP]
@@ -93,15 +114,15 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
     cdef vec* first
     cdef vec* second
     cdef vec* factors
-    cdef vec h, kind, value, scale
-    cdef double theta, other
+    cdef vec h, kind, value, multiplier
+    cdef double theta, second_parameter
     cdef Factor f
     for v in range(STRIP):
         exponent[v] = splat(0.0)
         before[v] = splat(1.0)
     for k in range(d):
-        input, theta, other = term.inputs[k], term.first[k], term.second[k]
-        along = form.derivatives and s.kind == input
+        input, theta, second_parameter = term.inputs[k], term.first[k], term.second[k]
+        column_is_derivative = form.derivatives and s.kind == input
         first = s.slopes + k * STRIP
         second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
         if form.family == POWER_EXPONENTIAL:
@@ -109,56 +130,64 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
                 logs[v] = vlog(vabs(offset(s, input, v)))
         for v in range(s.count):
             h, kind = offset(s, input, v), row_kinds(form, s, v)
-            one_input(form.family, term, theta, other, vabs(h), logs[v], &f)
+            one_input(form.family, term, theta, second_parameter, vabs(h), logs[v], &f)
             exponent[v] += f.exponent
-            scale = splat(1.0) if plain else before[v]
+            multiplier = splat(1.0) if exponential_only else before[v]
             if wanted == IN_PARAMETERS:
-                first[v] = scale * differentiated(f.first, form.derivatives, h, kind, input, along)
-            elif wanted == IN_SITE:
-                first[v] = scale * site_slope(f.value, form.derivatives, h, kind, input, along)
-            if two:
-                second[v] = scale * differentiated(
-                    f.second, form.derivatives, h, kind, input, along
+                first[v] = multiplier * differentiated(
+                    f.first, form.derivatives, h, kind, input, column_is_derivative
                 )
-            if not plain:
-                value = differentiated(f.value, form.derivatives, h, kind, input, along)
-                before[v] = scale * value
+            elif wanted == IN_SITE:
+                first[v] = multiplier * site_slope(
+                    f.value, form.derivatives, h, kind, input, column_is_derivative
+                )
+            if wants_second:
+                second[v] = multiplier * differentiated(
+                    f.second, form.derivatives, h, kind, input, column_is_derivative
+                )
+            if not exponential_only:
+                value = differentiated(
+                    f.value, form.derivatives, h, kind, input, column_is_derivative
+                )
+                before[v] = multiplier * value
                 if wanted != NO_SLOPES:
                     factors[v] = value
-        if not plain and k % FOLD == FOLD - 1:
+        if not exponential_only and k % FOLD == FOLD - 1:
             for v in range(s.count):
-                scale, exponent[v] = vexp(-exponent[v]), splat(0.0)
-                before[v] *= scale
+                multiplier, exponent[v] = vexp(-exponent[v]), splat(0.0)
+                before[v] *= multiplier
                 if wanted != NO_SLOPES:
-                    first[v] *= scale
-                    factors[v] *= scale
-                if two:
-                    second[v] *= scale
+                    first[v] *= multiplier
+                    factors[v] *= multiplier
+                if wants_second:
+                    second[v] *= multiplier
 
     for v in range(s.count):
-        scale = splat(term.weight[0])
+        multiplier = splat(term.weight[0])
         if is_exponential(form.family) or is_matern(form.family):
-            scale *= vexp(-exponent[v])
+            multiplier *= vexp(-exponent[v])
         if form.derivatives:
-            scale *= within_term(s, row_kinds(form, s, v))
-        after[v] = scale
-        s.values[v] = scale if plain else scale * before[v]
+            multiplier *= within_term(s, row_kinds(form, s, v))
+        after[v] = multiplier
+        s.values[v] = multiplier if exponential_only else multiplier * before[v]
     if wanted == NO_SLOPES:
         return
+    # Backwards, to multiply in the factors after each input.
     for k in range(d - 1, -1, -1):
         first = s.slopes + k * STRIP
         second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
         for v in range(s.count):
             first[v] *= after[v]
-            if two:
+            if wants_second:
                 second[v] *= after[v]
-            if not plain:
+            if not exponential_only:
                 after[v] *= factors[v]
 
 
 cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nogil:
-    """phi(u), u^2 = sum (theta_k h_k)^2, through phi_m = (d / u du)^m phi.
+    """Correlate a strip by phi(u), where u^2 = sum (theta_k h_k)^2.
 
+    Derivatives go through phi_m = (d / u du)^m phi.
     A derivative row brings a factor c = +-theta_k^2 h_k and moves on to the next phi_m. Two in
     the same input add -theta_k^2 phi_1, which is kept in `same`.
     """
@@ -173,8 +202,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec per_column_c[STRIP]
     cdef vec rate[STRIP]  # of the value with u^2 / 2
     cdef vec* slopes
-    cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, scale, phi0, phi2, phi3, matches
-    cdef double theta2, column_kind = s.kind if form.derivatives else -1.0
+    cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, multiplier, phi0, phi2, phi3, matches
+    cdef double theta2, column_kind = s.kind if form.derivatives else RESPONSE
     cdef Factor f
     for v in range(STRIP):
         squares[v], row_c[v], column_c[v], same[v] = zero, zero, zero, zero
@@ -185,7 +214,9 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
             c = theta2 * h
             squares[v] += c * h
             if wanted != NO_SLOPES:
-                s.slopes[k * STRIP + v] = -c if wanted == IN_SITE else vmin(c * h, splat(1e12))
+                s.slopes[k * STRIP + v] = (
+                    -c if wanted == IN_SITE else vmin(c * h, splat(HUGE_SQUARE))
+                )
             if form.derivatives:
                 kind = row_kinds(form, s, v)
                 row_c[v] = if_equal(kind, splat(input), c, row_c[v])
@@ -193,19 +224,19 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
                     column_c[v], same[v] = -c, if_equal(kind, splat(input), splat(theta2), zero)
 
     for v in range(s.count):
-        u = vsqrt(vmin(squares[v], splat(1e12)))
+        u = vsqrt(vmin(squares[v], splat(HUGE_SQUARE)))
         one_input(form.family, term, 1.0, 0.0, u, zero, &f)
-        scale = term.weight[0] * vexp(-f.exponent)
+        multiplier = term.weight[0] * vexp(-f.exponent)
         # Whatever multiplies these powers of 1/u vanishes as fast as they grow.
-        u = if_less(u, splat(1e-40), zero, one / u)
-        phi0, c = scale * f.value[0], scale * f.value[1] * u
+        u = if_less(u, splat(SAME_SITE), zero, one / u)
+        phi0, c = multiplier * f.value[0], multiplier * f.value[1] * u
         if not form.derivatives:
             s.values[v], rate[v] = phi0, c
             continue
         kind = row_kinds(form, s, v)
-        phi1[v] = if_equal(u, zero, scale * f.value[2], c)
-        phi2 = (scale * f.value[2] - phi1[v]) * u * u
-        phi3 = (scale * (f.first[2] - 5.0 * f.value[2]) + 3.0 * phi1[v]) * (u * u) * (u * u)
+        phi1[v] = if_equal(u, zero, multiplier * f.value[2], c)
+        phi2 = (multiplier * f.value[2] - phi1[v]) * u * u
+        phi3 = (multiplier * (f.first[2] - 5.0 * f.value[2]) + 3.0 * phi1[v]) * (u * u) * (u * u)
         if column_kind < 0:
             s.values[v] = if_less(kind, zero, phi0, phi1[v] * row_c[v])
             rate[v] = if_less(kind, zero, phi1[v], phi2 * row_c[v])
@@ -234,6 +265,7 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
 
 
 cdef inline void correlate(Form form, int wanted, const Strip* s) noexcept nogil:
+    """Set the strip's values, and the partials that are wanted."""
     if form.radial:
         radial_form(form, wanted, s)
     else:

@@ -7,15 +7,22 @@
 # - MAXPRO: the sum of prod (target / h)^2.
 # A run's value with itself, and with the padding, is one that has no energy.
 
+# The distance that stands for no pair: it is over any target.
 cdef double APART = 1e30
+
+# Each constant is declared by its literal, so that the C compiler can fold it.
+cdef extern from *:
+    # Keeps MAXPRO finite when two runs share a level.
+    const double TIED_LEVELS "1e-12"
 
 
 cdef inline bint is_distance(int pairing) noexcept nogil:
+    """Return whether a pair's value is a sum over the inputs, rather than a product."""
     return pairing == EUCLIDEAN or pairing == CITYBLOCK
 
 
 cdef inline vec pair_factor(int pairing, vec x, double at, double target) noexcept nogil:
-    """What one input adds to a distance, multiplies into UNIFORM, or divides out of MAXPRO."""
+    """Return what one input adds to a distance, multiplies into UNIFORM or takes from MAXPRO."""
     cdef vec h = x - at
     if pairing == EUCLIDEAN:
         return h * h
@@ -24,24 +31,27 @@ cdef inline vec pair_factor(int pairing, vec x, double at, double target) noexce
     if pairing == UNIFORM:
         return (1.0 + 0.5 * fabs(at)) + 0.5 * (vabs(x) - vabs(h))
     h *= 1.0 / target
-    return h * h + 1e-12
+    return h * h + TIED_LEVELS
 
 
 cdef inline vec pair_energy(int pairing, vec value, double target) noexcept nogil:
+    """Return the energy of pairs with these values."""
     cdef vec shortfall = vmax(target - value, splat(0.0))
     return shortfall * shortfall if is_distance(pairing) else value
 
 
 cdef inline void values_by(
-    int pairing, const Cube* c, Py_ssize_t i, Py_ssize_t n, double* out
+    int pairing, const Cube* cube, Py_ssize_t i, Py_ssize_t n, double* out
 ) noexcept nogil:
+    """Do as `pair_values`, in a copy compiled for one pairing."""
     cdef Py_ssize_t v, k
     cdef vec value, factor
     for v in range(blocks(n, LANES)):
         value = splat(0.0 if is_distance(pairing) else 1.0)
-        for k in range(c.d):
+        for k in range(cube.d):
             factor = pair_factor(
-                pairing, load(c.x + k * c.ld + v * LANES), c.x[k * c.ld + i], c.target
+                pairing, load(cube.x + k * cube.ld + v * LANES), cube.x[k * cube.ld + i],
+                cube.target,
             )
             value = value + factor if is_distance(pairing) else value * factor
         store(out + v * LANES, splat(1.0) / value if pairing == MAXPRO else value)
@@ -50,27 +60,27 @@ cdef inline void values_by(
     out[i] = APART if is_distance(pairing) else 0.0
 
 
-cdef void pair_values(const Cube* c, Py_ssize_t i, Py_ssize_t n, double* out) noexcept nogil:
-    """The values of run i with each of the first n runs."""
-    if c.pairing == EUCLIDEAN:
-        values_by(EUCLIDEAN, c, i, n, out)
-    elif c.pairing == CITYBLOCK:
-        values_by(CITYBLOCK, c, i, n, out)
-    elif c.pairing == UNIFORM:
-        values_by(UNIFORM, c, i, n, out)
+cdef void pair_values(const Cube* cube, Py_ssize_t i, Py_ssize_t n, double* out) noexcept nogil:
+    """Set out to the values of run i with each of the first n runs."""
+    if cube.pairing == EUCLIDEAN:
+        values_by(EUCLIDEAN, cube, i, n, out)
+    elif cube.pairing == CITYBLOCK:
+        values_by(CITYBLOCK, cube, i, n, out)
+    elif cube.pairing == UNIFORM:
+        values_by(UNIFORM, cube, i, n, out)
     else:
-        values_by(MAXPRO, c, i, n, out)
+        values_by(MAXPRO, cube, i, n, out)
 
 
 cdef double row_energy(
-    const Cube* c, const double* row, Py_ssize_t n, double* least
+    const Cube* cube, const double* row, Py_ssize_t n, double* least
 ) noexcept nogil:
-    """The energy of n of one run's pairs. Lowers least[0] to the smallest of their values."""
+    """Return the energy of n of one run's pairs, and lower least[0] to their smallest value."""
     cdef vec energy = splat(0.0), smallest = splat(least[0])
     cdef double lanes[LANES]
     cdef Py_ssize_t v
     for v in range(blocks(n, LANES)):
-        energy += pair_energy(c.pairing, load(row + v * LANES), c.target)
+        energy += pair_energy(cube.pairing, load(row + v * LANES), cube.target)
         smallest = vmin(smallest, load(row + v * LANES))
     store(lanes, smallest)
     for v in range(LANES):
@@ -79,15 +89,18 @@ cdef double row_energy(
 
 
 cdef inline double swap_pass(
-    int pairing, bint write, const Cube* c, const double* x, double a, double b, double* of_i,
-    double* of_j,
+    int pairing, bint write, const Cube* cube, const double* x, double a, double b,
+    double* values_i, double* values_j,
 ) noexcept nogil:
-    """The change in the pairs' energy if run i goes from a to b, and run j from b to a."""
+    """Return the change in energy if run i goes from a to b, and run j from b to a.
+
+    With `write`, the two runs' pair values are updated too.
+    """
     cdef vec change = splat(0.0), at_a, at_b, old_i, old_j, new_i, new_j, shift
-    cdef double target = c.target
+    cdef double target = cube.target
     cdef Py_ssize_t v
-    for v in range(blocks(c.n, LANES)):
-        old_i, old_j, shift = load(of_i + v * LANES), load(of_j + v * LANES), load(x + v * LANES)
+    for v in range(blocks(cube.n, LANES)):
+        old_i, old_j, shift = load(values_i + v * LANES), load(values_j + v * LANES), load(x + v * LANES)
         at_a, at_b = pair_factor(pairing, shift, a, target), pair_factor(pairing, shift, b, target)
         if is_distance(pairing):
             shift = (b - a) * (b + a) - (2.0 * (b - a)) * shift
@@ -104,75 +117,81 @@ cdef inline double swap_pass(
             change += new_i - new_j
             new_i, new_j = old_i + new_i, old_j - new_j
         if write:
-            store(of_i + v * LANES, new_i)
-            store(of_j + v * LANES, new_j)
+            store(values_i + v * LANES, new_i)
+            store(values_j + v * LANES, new_j)
     return total(change)
 
 
-cdef inline double own_change(const Cube* c, Py_ssize_t i, Py_ssize_t k, double to) noexcept nogil:
-    """The change in the terms of the discrepancy that involve run i alone."""
-    cdef double pair = 0.5, single = c.n, z
+cdef inline double single_run_change(
+    const Cube* cube, Py_ssize_t i, Py_ssize_t k, double to
+) noexcept nogil:
+    """Return the change in the terms of the discrepancy that involve run i alone."""
+    cdef double pair = 0.5, single = cube.n, z
     cdef Py_ssize_t other
-    for other in range(c.d):
-        z = fabs(c.x[other * c.ld + i]) * (other != k)
+    for other in range(cube.d):
+        z = fabs(cube.x[other * cube.ld + i]) * (other != k)
         pair *= 1.0 + z
         single *= 1.0 + 0.5 * z * (1.0 - z)
-    z, to = fabs(c.x[k * c.ld + i]), fabs(to)
+    z, to = fabs(cube.x[k * cube.ld + i]), fabs(to)
     return (to - z) * (pair - 0.5 * single * (1.0 - to - z))
 
 
-cdef inline void swaps_by(int pairing, Cube* c, Py_ssize_t moves) noexcept nogil:
-    cdef Py_ssize_t free = c.n - c.first, k, step, rank, i, j, v
+cdef inline void swaps_by(int pairing, Cube* cube, Py_ssize_t moves) noexcept nogil:
+    """Do as `swap_levels`, in a copy compiled for one pairing."""
+    cdef Py_ssize_t free = cube.n - cube.first, k, step, rank, i, j, v
     cdef Py_ssize_t* holder
     cdef double* x
-    cdef double* of_i
-    cdef double* of_j
+    cdef double* values_i
+    cdef double* values_j
     cdef double a, b, between, change
     cdef double idle = APART if is_distance(pairing) else 0.0
     cdef uint64_t bits
     cdef bint taken
     for _ in range(moves):
-        bits = next_bits(&c.state)
-        k, step = ((bits & 0xfffff) * c.d) >> 20, c.steps[(bits >> 20) % STEPS]
+        # One draw serves the move: 20 bits for the input, 8 for the step in rank, 10 for the
+        # threshold and 26 for the rank.
+        bits = next_bits(&cube.state)
+        k, step = ((bits & 0xfffff) * cube.d) >> 20, cube.steps[(bits >> 20) % STEPS]
         rank = ((bits >> 38) * (free - step)) >> 26
-        x, holder = c.x + k * c.ld, c.holder + k * free + rank
+        x, holder = cube.x + k * cube.ld, cube.holder + k * free + rank
         i, j = holder[0], holder[step]
-        a, b, of_i, of_j = x[i], x[j], c.pairs + i * c.ld, c.pairs + j * c.ld
-        if c.matrix_free:
-            of_i, of_j = c.pairs, c.pairs + c.ld
-            pair_values(c, i, c.n, of_i)
-            pair_values(c, j, c.n, of_j)
+        a, b, values_i, values_j = x[i], x[j], cube.pairs + i * cube.ld, cube.pairs + j * cube.ld
+        if cube.matrix_free:
+            values_i, values_j = cube.pairs, cube.pairs + cube.ld
+            pair_values(cube, i, cube.n, values_i)
+            pair_values(cube, j, cube.n, values_j)
         # The swap leaves the value of i with j as it is, but the pass would change it.
-        between = of_i[j]
+        between = values_i[j]
         if pairing == EUCLIDEAN:
-            change = max(c.target - between, 0.0) ** 2
-            change -= max(c.target - between + (b - a) * (b - a), 0.0) ** 2
-            change = 2.0 * change + swap_pass(pairing, False, c, x, a, b, of_i, of_j)
+            change = max(cube.target - between, 0.0) ** 2
+            change -= max(cube.target - between + (b - a) * (b - a), 0.0) ** 2
+            change = 2.0 * change + swap_pass(pairing, False, cube, x, a, b, values_i, values_j)
         else:
-            of_i[j], of_j[i] = idle, idle
-            change = swap_pass(pairing, False, c, x, a, b, of_i, of_j)
+            values_i[j], values_j[i] = idle, idle
+            change = swap_pass(pairing, False, cube, x, a, b, values_i, values_j)
         if pairing == UNIFORM:
-            change += own_change(c, i, k, b) + own_change(c, j, k, a)
-        taken = change <= c.temperature * c.thresholds[(bits >> 28) % THRESHOLDS]
-        c.uphill += change > 0
+            change += single_run_change(cube, i, k, b) + single_run_change(cube, j, k, a)
+        # Metropolis's rule: an exponential threshold accepts with probability exp(-change / T).
+        taken = change <= cube.temperature * cube.thresholds[(bits >> 28) % THRESHOLDS]
+        cube.uphill += change > 0
         if taken:
-            swap_pass(pairing, True, c, x, a, b, of_i, of_j)
+            swap_pass(pairing, True, cube, x, a, b, values_i, values_j)
             x[i], x[j], holder[0], holder[step] = b, a, j, i
-            c.accepted += change > 0
-            c.energy += change
+            cube.accepted += change > 0
+            cube.energy += change
         if taken or pairing != EUCLIDEAN:
-            of_i[j], of_j[i] = between, between
-        for v in range(c.n if taken and not c.matrix_free else 0):
-            c.pairs[v * c.ld + i], c.pairs[v * c.ld + j] = of_i[v], of_j[v]
+            values_i[j], values_j[i] = between, between
+        for v in range(cube.n if taken and not cube.matrix_free else 0):
+            cube.pairs[v * cube.ld + i], cube.pairs[v * cube.ld + j] = values_i[v], values_j[v]
 
 
-cdef void swap_levels(Cube* c, Py_ssize_t moves) noexcept nogil:
+cdef void swap_levels(Cube* cube, Py_ssize_t moves) noexcept nogil:
     """Try swaps at the cube's temperature."""
-    if c.pairing == EUCLIDEAN:
-        swaps_by(EUCLIDEAN, c, moves)
-    elif c.pairing == CITYBLOCK:
-        swaps_by(CITYBLOCK, c, moves)
-    elif c.pairing == UNIFORM:
-        swaps_by(UNIFORM, c, moves)
+    if cube.pairing == EUCLIDEAN:
+        swaps_by(EUCLIDEAN, cube, moves)
+    elif cube.pairing == CITYBLOCK:
+        swaps_by(CITYBLOCK, cube, moves)
+    elif cube.pairing == UNIFORM:
+        swaps_by(UNIFORM, cube, moves)
     else:
-        swaps_by(MAXPRO, c, moves)
+        swaps_by(MAXPRO, cube, moves)

@@ -19,6 +19,7 @@ include "hypercube.pxi"
 
 
 cdef void elementwise(int function, double* x, Py_ssize_t n, double power) noexcept nogil:
+    """Apply one of the vector functions to x in place, so that tests can check it."""
     cdef Py_ssize_t i
     cdef vec v
     for i in range(blocks(n, LANES)):

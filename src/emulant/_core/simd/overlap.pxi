@@ -21,12 +21,14 @@ cdef struct Overlap:
     vec in_b
     vec exponent
 
+# The first half of the 8-point Gauss-Legendre rule on [0, 1]. The rest is its mirror image.
 cdef double[4] LEGENDRE_NODES = [
     0.019855071751231912, 0.10166676129318664, 0.2372337950418355, 0.4082826787521751
 ]
 cdef double[4] LEGENDRE_WEIGHTS = [
     0.05061426814518813, 0.11119051722668724, 0.15685332293894363, 0.181341891689181
 ]
+# The 4-point Gauss-Laguerre rule, which is exact up to degree 7.
 cdef double[4] LAGUERRE_NODES = [
     0.3225476896193923, 1.7457611011583465, 4.536620296921128, 9.395070912301133
 ]
@@ -35,16 +37,32 @@ cdef double[4] LAGUERRE_WEIGHTS = [
     0.8327391238378892, 2.048102438454297, 3.6311463058215177, 6.48714508440766
 ]
 
+cdef enum:
+    HALF_RULE = 4  # the nodes that belong to each end of a piece
+    MAX_KNOTS = 12  # the two ends, and five for each of two splines
 
-cdef inline double width_rate(const Side* side) noexcept nogil:
+# Each constant is declared by its literal, so that the C compiler can fold it.
+cdef extern from *:
+    const double SQRT_PI "1.7724538509055159"
+    # Where mu x changes by less than this over a piece, Legendre's rule replaces Laguerre's.
+    const double SLOW_DECAY "2.0"
+    # Where gamma length^2 is under these, Legendre's rule replaces the moments of a Gaussian.
+    const double FLAT_WITH_TREND "0.05"
+    const double FLAT "1e-30"
+
+
+cdef inline double gaussian_theta(const Side* side) noexcept nogil:
+    """Return the theta of a Gaussian factor, or 0 for any other."""
     return side.first if side.family == GAUSSIAN else 0.0
 
 
 cdef inline bint is_gaussian(const Side* side) noexcept nogil:
+    """Return whether the factor is a polynomial times a Gaussian."""
     return side.family == GAUSSIAN or side.family == MONOMIAL
 
 
 cdef inline bint is_polynomial(const Side* side) noexcept nogil:
+    """Return whether the factor is a polynomial between its knots."""
     return (
         side.family == MONOMIAL or side.family == LINEAR or side.family == SIGNED_LINEAR
         or side.family == CUBIC or side.family == CUBIC_SPLINE
@@ -52,6 +70,7 @@ cdef inline bint is_polynomial(const Side* side) noexcept nogil:
 
 
 cdef inline bint decays_simply(const Side* side) noexcept nogil:
+    """Return whether the factor is a polynomial times exp(-theta h)."""
     return side.family == MONOMIAL or (is_matern(side.family) and side.family != MATERN)
 
 
@@ -59,16 +78,20 @@ cdef inline void gaussian_overlap(
     const Axis* axis, const Side* left, const Side* right, vec a, vec b, bint along, int orders,
     Overlap* out,
 ) noexcept nogil:
-    """The product is a polynomial times exp(-gamma t^2), t = x - m."""
-    cdef double ta = width_rate(left), tb = width_rate(right), gamma = ta + tb
+    """Do as `overlap` in closed form, for Gaussian factors and monomials.
+
+    The product is a polynomial times exp(-gamma t^2), t = x - m.
+    """
+    cdef double theta_a = gaussian_theta(left), theta_b = gaussian_theta(right), gamma = theta_a + theta_b
     cdef double half = 0.5 / gamma, root = sqrt(gamma)
-    cdef vec m = (2.0 * half * ta) * a + (2.0 * half * tb) * b, t1 = -m, t2 = axis.length - m
+    cdef vec m = (2.0 * half * theta_a) * a + (2.0 * half * theta_b) * b, t1 = -m, t2 = axis.length - m
     cdef vec e1 = vexp(-gamma * t1 * t1), e2 = vexp(-gamma * t2 * t2), shift
-    cdef double scale = 1.0 / axis.length
+    cdef double density = 1.0 / axis.length
     cdef vec moments[5]
     cdef int k, degree = right.power if right.family == MONOMIAL else along
-    cdef double slope = 1.0 / axis.scale if right.family == MONOMIAL else 2.0 * tb
-    moments[0] = (1.7724538509055159 * half * root) * (
+    cdef double linear_coefficient = 1.0 / axis.scale if right.family == MONOMIAL else 2.0 * theta_b
+    # moments[k] is the integral of t^k exp(-gamma t^2), by parts from k = 2.
+    moments[0] = (SQRT_PI * half * root) * (
         verf_given(root * t2, e2) - verf_given(root * t1, e1)
     )
     moments[1] = half * (e1 - e2)
@@ -77,29 +100,31 @@ cdef inline void gaussian_overlap(
         e1 *= t1
         e2 *= t2
         moments[k] = half * (<double>(k - 1) * moments[k - 2] + e1 - e2)
+    # Multiply in the right side's linear factors, one at a time.
     shift = m - (axis.center - axis.origin) if right.family == MONOMIAL else m - b
     while degree:
         degree -= 1
         for k in range(orders + degree):
-            moments[k] = slope * (moments[k + 1] + shift * moments[k])
-    out.exponent = (-2.0 * half * ta * tb) * (a - b) * (a - b)
-    out.in_b = (scale * 2.0 * tb) * (moments[1] + shift * moments[0])
+            moments[k] = linear_coefficient * (moments[k + 1] + shift * moments[k])
+    out.exponent = (-2.0 * half * theta_a * theta_b) * (a - b) * (a - b)
+    out.in_b = (density * 2.0 * theta_b) * (moments[1] + shift * moments[0])
     shift = m - a
-    out.of_order[0] = scale * moments[0]
-    out.of_order[1] = scale * (2.0 * ta) * (moments[1] + shift * moments[0])
-    out.of_order[2] = scale * (2.0 * ta) * (
-        (2.0 * ta) * (moments[2] + shift * (2.0 * moments[1] + shift * moments[0])) - moments[0]
+    out.of_order[0] = density * moments[0]
+    out.of_order[1] = density * (2.0 * theta_a) * (moments[1] + shift * moments[0])
+    out.of_order[2] = density * (2.0 * theta_a) * (
+        (2.0 * theta_a) * (moments[2] + shift * (2.0 * moments[1] + shift * moments[0]))
+        - moments[0]
     )
 
 
 cdef void side_at(
     const Axis* axis, const Side* side, vec x, vec site, vec sign, bint continued, Factor* f
 ) noexcept nogil:
-    """A factor at x, with derivatives in its site. `continued` extends one piece's formula."""
+    """Set a factor at x, with derivatives in its site. `continued` extends one piece's formula."""
     cdef vec h = sign * (x - site), z = (x - (axis.center - axis.origin)) * (1.0 / axis.scale)
     cdef vec log_h = splat(0.0)
     if side.family == MONOMIAL:
-        f.exponent, f.value[1], f.value[2] = log_h, log_h, log_h
+        f.exponent, f.value[1], f.value[2] = splat(0.0), splat(0.0), splat(0.0)
         f.value[0] = splat(1.0) if side.power == 0 else z if side.power == 1 else z * z
         return
     if not continued:
@@ -135,12 +160,14 @@ cdef void summed_overlap(
     int rule, const Axis* axis, const Side* left, const Side* right, vec a, vec b, bint along,
     Overlap* out,
 ) noexcept nogil:
-    cdef vec knots[12]
-    cdef vec zero = splat(0.0), one = splat(1.0), start, stop, length, x, w, sa, sb, mu, step, near
-    cdef Py_ssize_t count = 2, nodes = 8, piece, node, k
+    """Do as `overlap` by a quadrature rule, on each piece between the factors' knots."""
+    cdef vec knots[MAX_KNOTS]
+    cdef vec zero = splat(0.0), one = splat(1.0), start, stop, length, x, w, sign_a, sign_b, mu, step, decay
+    cdef vec from_end, laguerre_x, laguerre_w
+    cdef Py_ssize_t count = 2, nodes = 2 * HALF_RULE, piece, node, k
     cdef double rate_a = 0.0 if left.family == MONOMIAL else left.first
     cdef double rate_b = 0.0 if right.family == MONOMIAL else right.first
-    cdef Factor fa, fb
+    cdef Factor factor_a, factor_b
     knots[0], knots[1] = splat(axis.lower - axis.origin), splat(axis.upper - axis.origin)
     if rule != DISCRETE:
         count = add_knots(axis, right, b, knots, add_knots(axis, left, a, knots, count))
@@ -152,19 +179,19 @@ cdef void summed_overlap(
         start, stop = knots[piece], knots[piece + 1]
         if total(stop - start) == 0 and rule != DISCRETE:
             continue
-        sa = if_less(start + stop, 2.0 * a, -one, one)
-        sb = if_less(start + stop, 2.0 * b, -one, one)
+        sign_a = if_less(start + stop, 2.0 * a, -one, one)
+        sign_b = if_less(start + stop, 2.0 * b, -one, one)
         if axis.log:
             start, stop = vlog(start), vlog(stop)
         length = stop - start
-        mu = rate_a * sa + rate_b * sb
-        near = vabs(mu) * length
-        step = one / if_less(near, splat(2.0), one, mu)
+        mu = rate_a * sign_a + rate_b * sign_b
+        decay = vabs(mu) * length
+        step = one / if_less(decay, splat(SLOW_DECAY), one, mu)
         for node in range(nodes):
-            k = node % 4
+            k = node % HALF_RULE
             if rule == DISCRETE:
                 x, w = splat(axis.nodes[node] - axis.origin), splat(axis.weights[node])
-                sa, sb = vsign(x - a), vsign(x - b)
+                sign_a, sign_b = vsign(x - a), vsign(x - b)
             elif rule == TANH_SINH:
                 # Nodes are measured from the nearer end: negative ones from the far end.
                 x = (start if axis.nodes[node] > 0 else stop) + axis.nodes[node] * length
@@ -174,28 +201,31 @@ cdef void summed_overlap(
                 if axis.log:
                     x = vexp(x)
             else:
-                w = LEGENDRE_NODES[k] * length
-                x, w = start + w if node < 4 else stop - w, LEGENDRE_WEIGHTS[k] * length
+                from_end = LEGENDRE_NODES[k] * length
+                x = start + from_end if node < HALF_RULE else stop - from_end
+                w = LEGENDRE_WEIGHTS[k] * length
                 if rule == LAGUERRE:
-                    mu = (start if node < 4 else stop) + LAGUERRE_NODES[k] * step
-                    x = if_less(near, splat(2.0), x, mu)
-                    mu = LAGUERRE_WEIGHTS[k] * (step if node < 4 else -step)
-                    w = if_less(near, splat(2.0), w, mu)
+                    laguerre_x = (start if node < HALF_RULE else stop) + LAGUERRE_NODES[k] * step
+                    x = if_less(decay, splat(SLOW_DECAY), x, laguerre_x)
+                    laguerre_w = LAGUERRE_WEIGHTS[k] * (step if node < HALF_RULE else -step)
+                    w = if_less(decay, splat(SLOW_DECAY), w, laguerre_w)
                 w *= 1.0 / axis.length
-            side_at(axis, left, x, a, sa, rule == LAGUERRE, &fa)
-            side_at(axis, right, x, b, sb, rule == LAGUERRE, &fb)
-            w *= vexp(-fa.exponent - fb.exponent)
-            out.in_b += w * fa.value[0] * fb.value[1]
-            w *= fb.value[along]
+            side_at(axis, left, x, a, sign_a, rule == LAGUERRE, &factor_a)
+            side_at(axis, right, x, b, sign_b, rule == LAGUERRE, &factor_b)
+            w *= vexp(-factor_a.exponent - factor_b.exponent)
+            out.in_b += w * factor_a.value[0] * factor_b.value[1]
+            w *= factor_b.value[along]
             for k in range(3):
-                out.of_order[k] += w * fa.value[k]
+                out.of_order[k] += w * factor_a.value[k]
 
 
 cdef inline vec density_at(const Axis* axis, vec v) noexcept nogil:
+    """Return the tabulated density of an axis at v."""
     cdef double first = log(axis.lower) if axis.log else 0.0
     cdef vec position = (v - first) * (<double>DENSITY_INTERVALS / axis.length)
     return piecewise(
-        axis.density, TABLE_TERMS, vmin(vmax(position, splat(0.0)), splat(DENSITY_INTERVALS - 1e-9))
+        axis.density, TABLE_TERMS,
+        vmin(vmax(position, splat(0.0)), splat(DENSITY_INTERVALS - TABLE_MARGIN)),
     )
 
 
@@ -203,11 +233,12 @@ cdef inline void overlap(
     const Axis* axis, const Side* left, const Side* right, vec a, vec b, bint along, int orders,
     Overlap* out,
 ) noexcept nogil:
-    """`along` differentiates the right factor in b, and then leaves `in_b` undefined.
+    """Average left(x - a) right(x - b) over one axis, by the best rule for the two factors.
 
+    `along` differentiates the right factor in b, and then leaves `in_b` undefined.
     Derivatives in a under `orders` are valid.
     """
-    cdef double gamma = (width_rate(left) + width_rate(right)) * axis.length * axis.length
+    cdef double gamma = (gaussian_theta(left) + gaussian_theta(right)) * axis.length * axis.length
     cdef int rule = TANH_SINH
     cdef bint absent = left.family == MONOMIAL and left.power == 0
     out.exponent, out.in_b = splat(0.0), splat(0.0)
@@ -221,7 +252,7 @@ cdef inline void overlap(
         rule = TANH_SINH
     elif is_gaussian(left) and is_gaussian(right):
         # Higher moments cancel when the Gaussian is nearly flat, and there Legendre is exact.
-        if gamma > (0.05 if right.power else 1e-30):
+        if gamma > (FLAT_WITH_TREND if right.power else FLAT):
             gaussian_overlap(axis, left, right, a, b, along, orders, out)
             return
         rule = LEGENDRE
@@ -232,44 +263,44 @@ cdef inline void overlap(
     summed_overlap(rule, axis, left, right, a, b, along, out)
 
 
-cdef void integrate(const Integral* p, double* scratch) noexcept nogil:
-    """Add the product over the inputs to `out`, and its slopes in the rows' sites to `gradient`."""
-    cdef Py_ssize_t d = p.a.d, i = p.i0, k
+cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
+    """Add the product over the inputs to `out`, and its partials in the sites to `gradient`."""
+    cdef Py_ssize_t d = job.a.d, i = job.i0, k
     cdef vec* slopes = <vec*>scratch
     cdef vec* factors = slopes + d
-    cdef vec* across = factors + d
-    cdef vec* sums = across + d
-    cdef int orders = 1 + p.a.has_derivatives + (p.gradient != NULL)
+    cdef vec* partials_in_b = factors + d
+    cdef vec* sums = partials_in_b + d
+    cdef int orders = 1 + job.a.has_derivatives + (job.gradient != NULL)
     cdef vec a, b, kind, running, exponent
     cdef double* place
     cdef Overlap found
     for k in range(d):
         sums[k] = splat(0.0)
-    while i < p.i1:
-        running, kind, exponent = splat(p.coefficient), load(p.a.kind + i), splat(0.0)
+    while i < job.i1:
+        running, kind, exponent = splat(job.coefficient), load(job.a.kind + i), splat(0.0)
         for k in range(d):
-            a = load(p.a.x + k * p.a.ld + i) - p.axes[k].origin
-            b = a if p.b == NULL else splat(p.b.x[k * p.b.ld + p.j] - p.axes[k].origin)
+            a = load(job.a.x + k * job.a.ld + i) - job.axes[k].origin
+            b = a if job.b == NULL else splat(job.b.x[k * job.b.ld + job.j] - job.axes[k].origin)
             overlap(
-                p.axes + k, p.left + k, p.right + k, a, b, p.b != NULL and p.b.kind[p.j] == k,
-                orders, &found,
+                job.axes + k, job.left + k, job.right + k, a, b,
+                job.b != NULL and job.b.kind[job.j] == k, orders, &found,
             )
             factors[k] = if_equal(kind, splat(k), found.of_order[1], found.of_order[0])
             slopes[k] = running * if_equal(kind, splat(k), found.of_order[2], found.of_order[1])
-            across[k] = running * found.in_b
+            partials_in_b[k] = running * found.in_b
             running *= factors[k]
             exponent += found.exponent
         exponent = vexp(exponent)
-        store(p.out + i - p.i0, load(p.out + i - p.i0) + running * exponent)
-        if p.gradient != NULL:
-            running = load(p.weights + i) * exponent
-            running = if_less(lane_numbers(), splat(p.i1 - i), running, splat(0.0))
+        store(job.out + i - job.i0, load(job.out + i - job.i0) + running * exponent)
+        if job.gradient != NULL:
+            running = load(job.weights + i) * exponent
+            running = if_less(lane_numbers(), splat(job.i1 - i), running, splat(0.0))
             for k in range(d - 1, -1, -1):
-                place = p.gradient + k * p.a.ld + i
+                place = job.gradient + k * job.a.ld + i
                 store(place, load(place) + running * slopes[k])
-                if i // PAD > p.j // PAD:
-                    sums[k] += running * across[k]
+                if i // PAD > job.j // PAD:
+                    sums[k] += running * partials_in_b[k]
                 running *= factors[k]
         i += LANES
-    for k in range(d if p.mirrored != NULL else 0):
-        p.mirrored[k] += total(sums[k])
+    for k in range(d if job.mirrored != NULL else 0):
+        job.mirrored[k] += total(sums[k])

@@ -1,4 +1,4 @@
-# Loops over pairs of rows: matrices, the sums of a likelihood gradient, and slopes at a site.
+# Loops over pairs of rows: matrices, the sums of a likelihood gradient, and gradients at a site.
 
 cdef enum Loop:
     FILL
@@ -9,6 +9,7 @@ cdef enum Loop:
 cdef enum:
     SHARED_INPUTS = 40
 
+# The arguments of any of the three loops. Each reads only its own.
 cdef struct Job:
     const Pairs* pairs
     const Sweep* sums
@@ -20,7 +21,7 @@ cdef struct Job:
 
 
 cdef inline Py_ssize_t rows_at_site(const Pairs* p, Py_ssize_t j) noexcept nogil:
-    """How many rows of b, from j on, are at the site of row j."""
+    """Return how many rows of b, from j on, are at the site of row j."""
     cdef Py_ssize_t other, k
     for other in range(j + 1, p.j1):
         for k in range(p.b.d):
@@ -50,17 +51,20 @@ cdef void deliver(const Job* job, const Strip* s, Py_ssize_t columns) noexcept n
 
 
 cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
-    """The derivatives at a site are the slopes of its response, so one pass gives them all."""
+    """Write a rectangle of correlations.
+
+    The derivatives at a site are the partials of its response, so one pass gives them all.
+    """
     cdef Pairs p = job.pairs[0]
     cdef vec values[STRIP]
     cdef vec slopes[(3 * SHARED_INPUTS + 1) * STRIP]
-    cdef Strip s = Strip(&p, 0, p.j0, 0, -1.0, &values[0], &slopes[0]), done
+    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &slopes[0]), snapshot
     cdef Py_ssize_t columns = 1
     cdef bint direct = not (form.derivatives or job.add)
     while s.j < p.j1:
         if form.derivatives and p.term.d <= SHARED_INPUTS:
             columns = rows_at_site(&p, s.j)
-        s.i, s.count, s.kind = p.i0, 0, p.b.kind[s.j] if columns == 1 else -1.0
+        s.i, s.count, s.kind = p.i0, 0, p.b.kind[s.j] if columns == 1 else RESPONSE
         while advance(&s):
             if direct:
                 s.values = <vec*>(job.out + (s.j - p.j0) * job.ld + s.i - p.i0)
@@ -70,31 +74,32 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
                 correlate(form, IN_SITE, &s)
             if not direct:
                 # A copy, so that the compiler need not keep s in memory.
-                done = s
-                done.pairs = job.pairs
-                deliver(job, &done, columns)
+                snapshot = s
+                snapshot.pairs = job.pairs
+                deliver(job, &snapshot, columns)
         s.j += columns
 
 
 cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
+    """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
     cdef Pairs p = job.pairs[0]
     cdef Sweep sums = job.sums[0]
-    cdef Py_ssize_t count = p.term.n_slopes, ld = p.a.ld, i, j, k, v
+    cdef Py_ssize_t n_parameters = p.term.n_slopes, ld = p.a.ld, i, j, k, v
     cdef vec* traces = job.scratch
-    cdef vec* column = traces + count
-    cdef vec* slopes = column + count
+    cdef vec* column = traces + n_parameters
+    cdef vec* slopes = column + n_parameters
     cdef vec* products
     cdef vec w[STRIP]
     cdef vec alpha_i[STRIP]
     cdef vec alpha_j[STRIP]
-    cdef vec zero = splat(0.0), share, row, slope, trace, along
+    cdef vec zero = splat(0.0), share, row, slope, trace, column_sum
     # The value is the slope in the logarithm of the weight, which comes last.
     cdef vec* values = slopes + (1 + has_second(form.family)) * p.term.d * STRIP
-    cdef Strip s = Strip(&p, 0, 0, 0, -1.0, values, slopes)
-    for k in range(count):
+    cdef Strip s = Strip(&p, 0, 0, 0, RESPONSE, values, slopes)
+    for k in range(n_parameters):
         traces[k] = zero
     for j in range(p.j0, p.j1):
-        for k in range(count):
+        for k in range(n_parameters):
             column[k] = zero
         s.i, s.j, s.count, s.kind = j - j % LANES, j, 0, p.b.kind[j]
         while advance(&s):
@@ -107,22 +112,23 @@ cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
                 w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
                 alpha_i[v], alpha_j[v] = share * load(sums.alpha + i), share * sums.alpha[j]
             correlate(form, IN_PARAMETERS, &s)
-            for k in range(count):
+            for k in range(n_parameters):
                 products = <vec*>(sums.products + k * ld + s.i)
-                trace, along = traces[k], column[k]
+                trace, column_sum = traces[k], column[k]
                 for v in range(s.count):
                     slope = slopes[k * STRIP + v]
                     trace += w[v] * slope
-                    along += alpha_i[v] * slope
+                    column_sum += alpha_i[v] * slope
                     products[v] += alpha_j[v] * slope
-                traces[k], column[k] = trace, along
-        for k in range(count):
+                traces[k], column[k] = trace, column_sum
+        for k in range(n_parameters):
             sums.products[k * ld + j] += total(column[k])
-    for k in range(count):
+    for k in range(n_parameters):
         sums.traces[k] += 2.0 * total(traces[k])
 
 
 cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
+    """Add the gradient at one site of a weighted sum of its correlations."""
     cdef Pairs p = job.pairs[0]
     cdef Py_ssize_t d = p.term.d, k, v
     cdef vec* sums = job.scratch
@@ -142,6 +148,7 @@ cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
 cdef inline void run_form(
     int loop, int family, bint radial, bint derivatives, Job* job
 ) noexcept nogil:
+    """Run a loop. Every argument but the job is a constant where this is inlined."""
     cdef Form form
     form.family, form.radial, form.derivatives = family, radial, derivatives
     if loop == FILL:
@@ -153,6 +160,7 @@ cdef inline void run_form(
 
 
 cdef inline void run_family(int loop, int family, Job* job) noexcept nogil:
+    """Run a loop in the copy compiled for the term's form."""
     cdef bint derivatives = is_smooth(family) and (
         job.pairs.a.has_derivatives or job.pairs.b.has_derivatives
     )
@@ -209,7 +217,7 @@ cdef void sweep(const Pairs* pairs, const Sweep* sums, double* scratch) noexcept
 cdef void slope(
     const Pairs* pairs, const double* weights, double* out, double* scratch
 ) noexcept nogil:
-    """out[k] += sum_i weights[i] dR(a_i, x) / dx_k at x = b[j0]. The padding of weights is 0."""
+    """Add sum_i weights[i] dR(a_i, x) / dx_k at x = b[j0] to out[k]. Pad the weights with 0."""
     cdef Job job
     job.pairs, job.weights, job.out, job.scratch = pairs, weights, out, <vec*>scratch
     specialise(SLOPE, &job)

@@ -15,10 +15,11 @@ include "covariance.pxi"
 cdef inline vec term_sum(
     int family, bint radial, bint derivatives, const Pairs* pairs, const double* weights
 ) noexcept nogil:
+    """Return one term's weighted correlations with row j, summed lane by lane."""
     cdef Form form = Form(family, radial, derivatives)
     cdef vec values[STRIP]
     cdef vec sums = splat(0.0)
-    cdef Strip s = Strip(pairs, 0, pairs.j0, 0, -1.0, &values[0], NULL)
+    cdef Strip s = Strip(pairs, 0, pairs.j0, 0, RESPONSE, &values[0], NULL)
     cdef Py_ssize_t v
     while advance(&s):
         correlate(form, NO_SLOPES, &s)
@@ -31,7 +32,7 @@ cdef double weighted_sum(
     const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
     Py_ssize_t j, double addend,
 ) noexcept nogil:
-    """Return addend + sum_i weights[i] R(a_i, b_j), rounded once. The padding of weights is 0."""
+    """Return addend + sum_i weights[i] R(a_i, b_j), rounded once. Pad the weights with 0."""
     cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
     cdef vec sums = splat(0.0)
     cdef Py_ssize_t t

@@ -2,6 +2,7 @@
 # dgemm speed, and they are most of the work below a few hundred runs.
 
 cdef enum:
+    # The height of a tile. With TILE_COLUMNS columns, its sums all but fill the registers.
     TILE_VECTORS = 3
 
 
@@ -43,6 +44,7 @@ cdef inline void solve_strip(
     int height, const double* L, Py_ssize_t ldl, Py_ssize_t j, Py_ssize_t stop,
     const double* reciprocals, double* B, Py_ssize_t ldb,
 ) noexcept nogil:
+    """Solve for columns [j, stop) in `height` vectors of rows."""
     while j + TILE_COLUMNS <= stop:
         tile(height, TILE_COLUMNS, L, ldl, j, j, reciprocals, B, ldb)
         j += TILE_COLUMNS
@@ -55,6 +57,7 @@ cdef void solve_columns(
     const double* L, Py_ssize_t ldl, Py_ssize_t start, Py_ssize_t stop, const double* reciprocals,
     double* B, Py_ssize_t ldb, Py_ssize_t m,
 ) noexcept nogil:
+    """Solve for columns [start, stop) of X L' = B in place, in m rows."""
     while m > (TILE_VECTORS - 1) * LANES:
         solve_strip(TILE_VECTORS, L, ldl, start, stop, reciprocals, B, ldb)
         B += TILE_VECTORS * LANES
@@ -68,7 +71,7 @@ cdef void solve_columns(
 cdef void solve_leaf(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil:
-    """B = B L'^-1, with B of m x n and n <= LEAF."""
+    """Set B = B L'^-1, with B of m x n and n <= LEAF."""
     cdef double reciprocals[LEAF]
     cdef Py_ssize_t j
     for j in range(n):
@@ -79,12 +82,13 @@ cdef void solve_leaf(
 cdef Py_ssize_t factor_leaf(
     double* A, Py_ssize_t ld, Py_ssize_t n, const double* floors
 ) noexcept nogil:
-    """Cholesky in place, n <= LEAF. Return how many squared pivots were above their floors."""
+    """Factor A in place, for n <= LEAF. Return how many squared pivots were above their floors."""
     cdef double reciprocals[LEAF]
     cdef Py_ssize_t start = 0, stop, i, j, k
     cdef double pivot
     while start < n:
         stop = min(start + TILE_COLUMNS, n)
+        # Update the diagonal tile by the columns before it, factor it, and solve below it.
         if stop - start == TILE_COLUMNS:
             tile(TILE_COLUMNS // LANES, TILE_COLUMNS, A, ld, start, start, NULL, A + start, ld)
         else:
@@ -108,7 +112,7 @@ cdef Py_ssize_t factor_leaf(
 cdef void row_products(
     const double* B, Py_ssize_t ldb, Py_ssize_t m, Py_ssize_t n, const double* x, double* out
 ) noexcept nogil:
-    """out = B x, or each row's sum of squares for no x. A row's sum ignores its neighbours."""
+    """Set out = B x, or with no x each row's sum of squares. No row affects another's sum."""
     cdef Py_ssize_t i, j
     cdef vec b
     for i in range(blocks(m, LANES)):
