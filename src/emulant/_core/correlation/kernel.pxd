@@ -1,4 +1,4 @@
-from emulant._core.runtime.layout cimport Rows, Sweep, Term
+from emulant._core.runtime.layout cimport GradientSums, Rows, Term
 
 cdef enum:
     # A correlation in `precise_sum` takes about as long as this many plain ones.
@@ -24,10 +24,10 @@ cdef class Kernel:
         Py_ssize_t j1, double* out, Py_ssize_t ld,
     ) noexcept nogil
     cdef void fill_lower(self, const Rows* a, double* out, Py_ssize_t ld) noexcept nogil
-    cdef void sweep(
-        self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, Sweep sums, double* scratch
+    cdef void add_gradient_sums(
+        self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, GradientSums sums, double* scratch
     ) noexcept nogil
-    cdef void slope(
+    cdef void add_site_gradient(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,
         double* scratch,
     ) noexcept nogil

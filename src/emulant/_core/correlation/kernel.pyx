@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport RESPONSE, Pairs, blocks
-from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     # The side of a square of correlations that is computed at once: 32 kB, which fits the stack.
@@ -134,15 +134,15 @@ cdef class Kernel:
             term = self.terms + t
             term.family, term.radial, term.nu = spec.family, spec.radial, spec.nu
             term.d, term.inputs = inputs.shape[0], &inputs[0]
-            term.n_slopes = spec.size * term.d + weighted
+            term.n_parameters = spec.size * term.d + weighted
             term.first = &self.parameters[start]
             term.second = term.first + <Py_ssize_t>(spec.size - 1) * term.d
-            term.weight = term.first + term.n_slopes - 1 if weighted else &UNIT_WEIGHT
+            term.weight = term.first + term.n_parameters - 1 if weighted else &UNIT_WEIGHT
             term.table = NULL
             if spec.table is not None:
                 table = spec.table
                 term.table = &table[0]
-            start += term.n_slopes
+            start += term.n_parameters
 
     def __dealloc__(self):
         PyMem_Free(self.terms)
@@ -173,22 +173,22 @@ cdef class Kernel:
         cdef MatrixJob job = MatrixJob(<void*>self, a, a, out, ld)
         parallel_for(
             lower_strip_task, &job, blocks(a.n, strip_width(a)),
-            width_for(0.5 * a.n * a.n * self.pair_flops())
+            threads_for(0.5 * a.n * a.n * self.pair_flops())
         )
 
-    cdef void sweep(
-        self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, Sweep sums, double* scratch
+    cdef void add_gradient_sums(
+        self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, GradientSums sums, double* scratch
     ) noexcept nogil:
         """Add columns [j0, j1) of the lower triangle to the sums, for every parameter."""
         cdef Pairs pairs = Pairs(NULL, a, a, 0, a.n, j0, j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
-            simd.sweep(&pairs, &sums, scratch)
-            sums.traces += pairs.term.n_slopes
-            sums.products += pairs.term.n_slopes * a.ld
+            simd.add_gradient_sums(&pairs, &sums, scratch)
+            sums.traces += pairs.term.n_parameters
+            sums.products += pairs.term.n_parameters * a.ld
 
-    cdef void slope(
+    cdef void add_site_gradient(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,
         double* scratch,
     ) noexcept nogil:
@@ -197,7 +197,7 @@ cdef class Kernel:
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
-            simd.slope(&pairs, weights, out, scratch)
+            simd.add_site_gradient(&pairs, weights, out, scratch)
 
     cdef double precise_sum(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double addend
@@ -217,7 +217,7 @@ cdef class Kernel:
         )
         cdef double flops = PRECISE_COST * self.pair_flops() * runs.rows.n * points.rows.n
         with nogil:
-            parallel_for(precise_sums_task, &job, blocks(points.rows.n, TILE), width_for(flops))
+            parallel_for(precise_sums_task, &job, blocks(points.rows.n, TILE), threads_for(flops))
         raise_if_cancelled()
         return np.asarray(out)[:points.rows.n]
 
@@ -234,7 +234,7 @@ cdef class Kernel:
         with nogil:
             parallel_for(
                 dense_strip_task, &job, blocks(a.rows.n, TILE),
-                width_for(self.pair_flops() * a.rows.n * b.rows.n),
+                threads_for(self.pair_flops() * a.rows.n * b.rows.n),
             )
         raise_if_cancelled()
         return out

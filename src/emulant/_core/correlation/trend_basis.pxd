@@ -5,6 +5,6 @@ cdef class TrendBasis:
 
     cdef double factor(self, const double* x, Py_ssize_t k, Py_ssize_t along) noexcept nogil
     cdef void at(self, const double* x, Py_ssize_t kind, double* out) noexcept nogil
-    cdef void add_slope(
+    cdef void add_gradient(
         self, const double* x, Py_ssize_t kind, const double* weights, double* out
     ) noexcept nogil

@@ -32,7 +32,7 @@ cdef class TrendBasis:
                     self.factor(x, self.left[j], RESPONSE) * self.factor(x, self.right[j], kind)
                 )
 
-    cdef void add_slope(
+    cdef void add_gradient(
         self, const double* x, Py_ssize_t kind, const double* weights, double* out
     ) noexcept nogil:
         """Add to out the gradient in x of the weighted sum of what `at` gives."""
@@ -63,5 +63,5 @@ cdef class TrendBasis:
         out = np.zeros((m, self.d))
         cdef double[:, ::1] view = out
         for i in range(m if self.size else 0):
-            self.add_slope(&X[i, 0], RESPONSE, &weights[i % rows, 0], &view[i, 0])
+            self.add_gradient(&X[i, 0], RESPONSE, &weights[i % rows, 0], &view[i, 0])
         return out

@@ -8,12 +8,12 @@ cdef class CovarianceGradient:
     cdef double[::1, :] S  # see `System.trend_directions`
     cdef double[::1, :] U  # the probes, after solving
     cdef double[::1, :] products, traces, scratch
-    # The arguments of `sweep`, for its tasks.
+    # The arguments of `find_sums`, for its tasks.
     cdef const double* matrix
     cdef const double* vector
 
     cdef void find_inverse(self, bint restricted) noexcept nogil
     cdef void estimate_inverse(self, bint restricted) noexcept nogil
     cdef void solve_probes(self, Py_ssize_t first) noexcept nogil
-    cdef void sweep(self, const double* W, const double* alpha) noexcept nogil
-    cdef void sweep_chunk(self, Py_ssize_t chunk) noexcept nogil
+    cdef void find_sums(self, const double* W, const double* alpha) noexcept nogil
+    cdef void sum_chunk(self, Py_ssize_t chunk) noexcept nogil

@@ -8,9 +8,9 @@ from libc.string cimport memset
 
 from emulant._core.numerics.cholesky cimport add_products, inverse_columns, invert
 from emulant._core.runtime.blas cimport axpy, trsm
-from emulant._core.runtime.layout cimport Sweep, leading, pair_scratch
+from emulant._core.runtime.layout cimport GradientSums, leading, pair_scratch
 from emulant._core.runtime.random cimport below
-from emulant._core.runtime.threads cimport parallel_for, width_for
+from emulant._core.runtime.threads cimport parallel_for, threads_for
 
 cdef enum:
     # The random vectors in an estimate of the inverse. Its error falls as their root.
@@ -37,8 +37,8 @@ cdef void probe_task(void* context, Py_ssize_t index, int worker) noexcept nogil
     (<CovarianceGradient>context).solve_probes(index * PROBES_PER_TASK)
 
 
-cdef void sweep_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
-    (<CovarianceGradient>context).sweep_chunk(chunk)
+cdef void chunk_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    (<CovarianceGradient>context).sum_chunk(chunk)
 
 
 cdef class CovarianceGradient:
@@ -86,7 +86,7 @@ cdef class CovarianceGradient:
             for i in range(n):
                 self.U[i, j] = (2 * below(&state, 2) - 1) / sqrt(PROBES)
         parallel_for(
-            probe_task, <void*>self, PROBES // PROBES_PER_TASK, width_for(3.0 * PROBES * n * n)
+            probe_task, <void*>self, PROBES // PROBES_PER_TASK, threads_for(3.0 * PROBES * n * n)
         )
         add_products(W, ld, n, 0.0, 1.0, &self.U[0, 0], &self.U[0, 0], ld, PROBES)
         if restricted and self.system.p:
@@ -100,24 +100,24 @@ cdef class CovarianceGradient:
             self.system.L.shape[0], &self.U[0, first], self.U.shape[0],
         )
 
-    cdef void sweep_chunk(self, Py_ssize_t chunk) noexcept nogil:
+    cdef void sum_chunk(self, Py_ssize_t chunk) noexcept nogil:
         """Find one chunk's partial sums, for the kernel's parameters."""
         cdef Py_ssize_t n = self.system.n, n_parameters = self.system.n_parameters, ld = self.W.shape[0]
-        cdef Sweep sums = Sweep(
+        cdef GradientSums sums = GradientSums(
             self.matrix, ld, self.vector, 1.0 + self.system.jitter, &self.traces[0, chunk],
             &self.products[0, chunk * n_parameters],
         )
         memset(sums.traces, 0, n_parameters * sizeof(double))
         memset(sums.products, 0, n_parameters * ld * sizeof(double))
         # Columns are cut so that the chunks hold equal areas of the triangle.
-        self.system.kernel.sweep(
+        self.system.kernel.add_gradient_sums(
             &self.system.sites.rows,
             n - <Py_ssize_t>(n * sqrt(1.0 - <double>chunk / self.n_chunks)),
             n - <Py_ssize_t>(n * sqrt(1.0 - (chunk + 1.0) / self.n_chunks)),
             sums, &self.scratch[0, chunk],
         )
 
-    cdef void sweep(self, const double* W, const double* alpha) noexcept nogil:
+    cdef void find_sums(self, const double* W, const double* alpha) noexcept nogil:
         """Find the traces and the products, for every parameter.
 
         W is a lower triangle laid out as self.W, and the padding of alpha is zero.
@@ -127,8 +127,8 @@ cdef class CovarianceGradient:
         cdef double entry
         self.matrix, self.vector = W, alpha
         parallel_for(
-            sweep_task, <void*>self, self.n_chunks,
-            width_for(self.system.kernel.pair_flops() * n * n),
+            chunk_task, <void*>self, self.n_chunks,
+            threads_for(self.system.kernel.pair_flops() * n * n),
         )
         for chunk in range(1, self.n_chunks):
             axpy(n_kernel, 1.0, &self.traces[0, chunk], &self.traces[0, 0])

@@ -42,7 +42,7 @@ cdef class LeaveOneOut(Objective):
 
     cdef System system
     cdef Links links
-    cdef CovarianceGradient sensitivity
+    cdef CovarianceGradient covariance_gradient
     cdef const Py_ssize_t[::1] order, starts
     cdef Py_ssize_t n_sites
     cdef double squares
@@ -65,7 +65,7 @@ cdef class LeaveOneOut(Objective):
         if self.by_density:
             self.replicates = replicates
         self.n_sites, size = len(starts) - 1, np.diff(starts).max()
-        self.sensitivity, self.block = CovarianceGradient(system), buffer(size, size)
+        self.covariance_gradient, self.block = CovarianceGradient(system), buffer(size, size)
         self.e, self.c, self.variances, self.floors = np.empty((4, system.n))
         if links is not None:
             self.n_variables = links.n_variables
@@ -81,7 +81,7 @@ cdef class LeaveOneOut(Objective):
 
     cdef double P(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Return an entry of P, of which only the lower triangle is stored."""
-        return self.sensitivity.W[max(i, j), min(i, j)]
+        return self.covariance_gradient.W[max(i, j), min(i, j)]
 
     cdef Py_ssize_t find_errors(self) noexcept nogil:
         """Set e, c and the variances. Return the first site that cannot be left out, or n_sites."""
@@ -89,7 +89,7 @@ cdef class LeaveOneOut(Objective):
         cdef double* block = &self.block[0, 0]
         cdef double* e
         cdef double* c
-        self.sensitivity.find_inverse(True)
+        self.covariance_gradient.find_inverse(True)
         self.squares = 0.0
         for b in range(self.n_sites):
             first, size = self.starts[b], self.starts[b + 1] - self.starts[b]
@@ -98,7 +98,7 @@ cdef class LeaveOneOut(Objective):
                 row = self.order[first + j]
                 e[j], c[j], self.floors[j] = self.system.alpha[row, 0], j == 0, 0.0
                 for i in range(self.system.p):
-                    self.floors[j] += INDISPENSABLE * self.sensitivity.S[row, i] ** 2
+                    self.floors[j] += INDISPENSABLE * self.covariance_gradient.S[row, i] ** 2
                 for i in range(j, size):
                     block[j * ld + i] = self.P(self.order[first + i], row)
             if size == 1 and block[0] > self.floors[0]:
@@ -146,7 +146,7 @@ cdef class LeaveOneOut(Objective):
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
         """Set the gradient. There is no stand-in for the Hessian, so the search uses BFGS."""
         cdef Py_ssize_t n = self.system.n, ld = self.Pe.shape[0], b, i, k, s
-        cdef double* W = &self.sensitivity.W[0, 0]
+        cdef double* W = &self.covariance_gradient.W[0, 0]
         cdef double* total = &self.Pe[0, self.n_sites]
         cdef double entry, error, d_error, d_variance = 0.0
         memset(&self.Pe[0, 0], 0, ld * (self.n_sites + 1) * sizeof(double))
@@ -169,11 +169,11 @@ cdef class LeaveOneOut(Objective):
         memset(W, 0, ld * n * sizeof(double))
         add_products(W, ld, n, 1.0, -1.0, &self.Pe[0, 0], &self.Pc[0, 0], ld, self.n_sites)
         add_products(W, ld, n, 1.0, -1.0, &self.Pc[0, 0], &self.Pe[0, 0], ld, self.n_sites)
-        self.sensitivity.sweep(W, &self.system.alpha[0, 0])
+        self.covariance_gradient.find_sums(W, &self.system.alpha[0, 0])
         for s in range(self.system.n_parameters):
             self.log_gradient[s] = (self.log_gradient[s] if self.by_density else 0.0) - (
-                0.5 * self.sensitivity.traces[s, 0]
-                + dot(n, total, &self.sensitivity.products[0, s])
+                0.5 * self.covariance_gradient.traces[s, 0]
+                + dot(n, total, &self.covariance_gradient.products[0, s])
             )
         gemv(
             True, self.system.n_parameters, self.n_variables, 1.0, &self.J[0, 0], self.J.shape[0],

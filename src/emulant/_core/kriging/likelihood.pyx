@@ -46,7 +46,7 @@ cdef class Likelihood(Objective):
 
     cdef System system
     cdef Links links
-    cdef CovarianceGradient sensitivity
+    cdef CovarianceGradient covariance_gradient
     cdef bint restricted
     cdef double sigma2_floor, degrees_of_freedom, squares
     cdef readonly double sigma2
@@ -75,8 +75,8 @@ cdef class Likelihood(Objective):
 
     cpdef prepare(self):
         """Allocate what derivatives need, which doubles the memory."""
-        if self.sensitivity is None:
-            self.sensitivity = CovarianceGradient(self.system)
+        if self.covariance_gradient is None:
+            self.covariance_gradient = CovarianceGradient(self.system)
         if self.n_variables:
             self.V = buffer(self.n_variables + 1, self.system.n)
             self.projections = buffer(self.n_variables + 1, self.system.p + 1)
@@ -124,11 +124,11 @@ cdef class Likelihood(Objective):
         cdef Py_ssize_t n = self.system.n, i_sigma2 = self.system.n_parameters - 1, s, g
         cdef double* alpha = &self.system.alpha[0, 0]
         cdef double extra
-        self.sensitivity.sweep(&self.sensitivity.W[0, 0], alpha)
+        self.covariance_gradient.find_sums(&self.covariance_gradient.W[0, 0], alpha)
         for s in range(i_sigma2 + 1):
             self.log_gradient[s] = 0.5 * (
-                self.sensitivity.traces[s, 0]
-                - dot(n, alpha, &self.sensitivity.products[0, s]) / self.sigma2
+                self.covariance_gradient.traces[s, 0]
+                - dot(n, alpha, &self.covariance_gradient.products[0, s]) / self.sigma2
             )
         self.log_gradient[i_sigma2] += 0.5 * (self.degrees_of_freedom - self.squares / self.sigma2)
         if self.system.proper_prior:
@@ -147,14 +147,14 @@ cdef class Likelihood(Objective):
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
         """Set the exact gradient and the average information."""
-        self.sensitivity.find_inverse(self.restricted)
+        self.covariance_gradient.find_inverse(self.restricted)
         self.find_derivatives(gradient, hessian)
 
     cdef bint estimate(self, double* gradient, double* hessian) noexcept nogil:
         """Do as `derive` with an estimated inverse, where that saves time."""
         if self.system.n < ESTIMATE_FROM:
             return False
-        self.sensitivity.estimate_inverse(self.restricted)
+        self.covariance_gradient.estimate_inverse(self.restricted)
         self.find_derivatives(gradient, hessian)
         return True
 
@@ -177,7 +177,8 @@ cdef class Likelihood(Objective):
         # V_s for each variable, then whitened. Whitening C alpha gives the whitened residual.
         gemm(
             True, True, m + 1, n, n_parameters, 1.0, &self.J[0, 0], ldj,
-            &self.sensitivity.products[0, 0], self.sensitivity.products.shape[0], 0.0, V, ld,
+            &self.covariance_gradient.products[0, 0], self.covariance_gradient.products.shape[0],
+            0.0, V, ld,
         )
         solve_rows(&self.system.L[0, 0], self.system.L.shape[0], n, V, ld, m + 1)
         for i in range(n):
@@ -225,10 +226,10 @@ cdef class Likelihood(Objective):
 
         The system must have been given a `shared_buffer`.
         """
-        self.sensitivity = CovarianceGradient(self.system, True)
+        self.covariance_gradient = CovarianceGradient(self.system, True)
         with nogil:
             self.value_as_solved()
-            self.sensitivity.find_inverse(self.restricted)
+            self.covariance_gradient.find_inverse(self.restricted)
             self.find_log_gradient()
         raise_if_cancelled()
         return np.array(self.log_gradient)

@@ -20,7 +20,7 @@ from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
     CACHE_LINE, RESPONSE, Rows, blocks, leading, padded, pair_scratch
 )
-from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     BAND = 128  # rows of a covariance matrix in one task
@@ -141,7 +141,7 @@ cdef class Predictor:
 
         if request.mean_gradient != NULL:
             for i in range(m):
-                self.system.kernel.slope(
+                self.system.kernel.add_site_gradient(
                     runs, alpha, &points, i, request.mean_gradient + (start + i) * d, work
                 )
         # The mean, (7): f(x)' beta + r(x)' alpha. Z starts as r(x)', one row per point.
@@ -203,7 +203,7 @@ cdef class Predictor:
         for i in range(m):
             for k in range(n):
                 weights[k] = -2.0 * Z[k * ld + i]
-            self.system.kernel.slope(
+            self.system.kernel.add_site_gradient(
                 runs, weights, &points, i, request.variance_gradient + (start + i) * d, work
             )
             for k in range(p):
@@ -236,17 +236,17 @@ cdef class Predictor:
             + pair_scratch(self.d)
         )
         cdef Py_ssize_t n_blocks = blocks(request.m, request.block)
-        cdef int width = (
-            1 if n_blocks == 1 else min(<Py_ssize_t>width_for(flops * request.m), n_blocks)
+        cdef int n_threads = (
+            1 if n_blocks == 1 else min(<Py_ssize_t>threads_for(flops * request.m), n_blocks)
         )
         cdef char* memory = (
-            <char*>malloc(width * request.scratch_size * sizeof(double) + CACHE_LINE)
+            <char*>malloc(n_threads * request.scratch_size * sizeof(double) + CACHE_LINE)
         )
         if memory == NULL:
             raise MemoryError()
         request.scratch = <double*>(memory + (-<size_t>memory % CACHE_LINE))
         with nogil:
-            parallel_for(block_task, request, n_blocks, width)
+            parallel_for(block_task, request, n_blocks, n_threads)
         free(memory)
         return raise_if_cancelled()
 
@@ -317,7 +317,7 @@ cdef class Predictor:
         with nogil:
             parallel_for(
                 covariance_task, &request, blocks(request.m, BAND),
-                width_for(<double>request.m * request.m * self.n),
+                threads_for(<double>request.m * request.m * self.n),
             )
         raise_if_cancelled()
         return out[0]

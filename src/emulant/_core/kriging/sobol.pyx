@@ -17,7 +17,7 @@ from emulant._core.correlation.integrals cimport Integrals
 from emulant._core.correlation.kernel cimport Sites
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport PAD, Integral, Rows, Shares, leading, padded, pair_scratch
-from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     # The partial sums. Their number is fixed, so that the total does not depend on the threads.
@@ -120,7 +120,7 @@ def split_variance(Integrals integrals not None, groups):
             with nogil:
                 parallel_for(
                     chunk_task, &job, CHUNKS,
-                    min(width_for(0.5 * a.n * b.n * (integrals.pair_flops + 10 * size)), CHUNKS),
+                    min(threads_for(0.5 * a.n * b.n * (integrals.pair_flops + 10 * size)), CHUNKS),
                 )
             raise_if_cancelled()
     # The layout is that of `Shares.sums`.

@@ -19,8 +19,10 @@ from libc.string cimport memset
 from emulant._core.correlation.kernel cimport Kernel, Sites
 from emulant._core.numerics.cholesky cimport cholesky, solve_rows
 from emulant._core.runtime.blas cimport gemm, trsv
-from emulant._core.runtime.layout cimport PAD, Rows, Sweep, blocks, leading, padded, pair_scratch
-from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.layout cimport (
+    PAD, GradientSums, Rows, blocks, leading, padded, pair_scratch
+)
+from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     CHUNK = 128  # targets in one task
@@ -129,10 +131,10 @@ cdef class Blocks:
         cdef const double* given
         memset(products, 0, (n_kernel + 1) * ld * sizeof(double))
         # No traces are wanted, so a column of zeros stands for the whole of W.
-        cdef Sweep gradient_sums = Sweep(
+        cdef GradientSums gradient_sums = GradientSums(
             products + n_kernel * ld, 0, block.b, 1.0 + self.jitter, G, products
         )
-        self.kernel.sweep(&block.rows, 0, n, gradient_sums, G + ldu * ldu)
+        self.kernel.add_gradient_sums(&block.rows, 0, n, gradient_sums, G + ldu * ldu)
         for j in range(n):
             given = request.given + block.members[j] * request.columns
             for s in range(n_parameters):
@@ -178,7 +180,7 @@ cdef class Blocks:
         cdef double* c = self.solve_given(request, i, block)
         for j in range(k):
             c[j] -= request.weights_multiple * block.b[j] / block.b[k]
-        self.kernel.slope(&block.rows, c, request.targets, i, out, c + ld)
+        self.kernel.add_site_gradient(&block.rows, c, request.targets, i, out, c + ld)
 
     cdef void run_chunk(self, Request* request, Py_ssize_t chunk, double* scratch) noexcept nogil:
         """Compute what the request wants for one chunk of targets."""
@@ -231,20 +233,20 @@ cdef class Blocks:
             raise ValueError("the neighbours do not match the sites")
         out = np.zeros((blocks(n, CHUNK) if wanted == LIKELIHOOD_GRADIENT else n, out_size))
         cdef double[:, ::1] view = out
-        cdef int width = min(
-            <Py_ssize_t>width_for(<double>n * m * m * (m + self.kernel.pair_flops())),
+        cdef int n_threads = min(
+            <Py_ssize_t>threads_for(<double>n * m * m * (m + self.kernel.pair_flops())),
             blocks(n, CHUNK),
         )
         cdef double[::1, :] scratch = buffer(
             ld * (self.kernel.d + 4 + ld) + (2 * ld + ldu) * ldu + pair_scratch(self.kernel.d),
-            width,
+            n_threads,
         )
         cdef Request request = Request(
             <void*>self, wanted, &targets.rows, &neighbors[0, 0], &given[0, 0], &view[0, 0],
             &scratch[0, 0], m, given.shape[1], out_size, scratch.shape[0], weights_multiple,
         )
         with nogil:
-            parallel_for(chunk_task, &request, blocks(n, CHUNK), width)
+            parallel_for(chunk_task, &request, blocks(n, CHUNK), n_threads)
         raise_if_cancelled()
         return out
 

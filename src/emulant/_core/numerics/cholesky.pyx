@@ -12,7 +12,7 @@ from emulant._core.runtime.blas cimport dot, gemm, gemv, trsv
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport LEAF, blocks, padded
 from emulant._core.runtime.threads cimport (
-    await_progress, cancelled, parallel_for, publish_progress, width_for
+    await_progress, cancelled, parallel_for, publish_progress, threads_for
 )
 
 cdef enum:
@@ -89,7 +89,7 @@ cdef void solve_vectors(
     Memory sets the pace, so L is read once, in parallel.
     """
     cdef SubstitutionJob job = SubstitutionJob(L, X, ldl, ldx, n, k, trans, 0)
-    parallel_for(substitute_block, &job, blocks(n, VECTOR_BLOCK), width_for(4.0 * n * n))
+    parallel_for(substitute_block, &job, blocks(n, VECTOR_BLOCK), threads_for(4.0 * n * n))
 
 
 cdef struct BandJob:
@@ -113,7 +113,7 @@ cdef void solve_many_rows(
 ) noexcept nogil:
     """Do as `solve_rows`, in parallel."""
     cdef BandJob job = BandJob(B, L, NULL, ldb, ldl, m, n, 0.0, 0.0)
-    parallel_for(solve_band, &job, blocks(m, BAND), width_for(<double>m * n * n))
+    parallel_for(solve_band, &job, blocks(m, BAND), threads_for(<double>m * n * n))
 
 
 cdef void product_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -131,7 +131,7 @@ cdef void add_products(
 ) noexcept nogil:
     """Set the lower triangle of C = kept C + sign A B', with A and B of n x k, in parallel."""
     cdef BandJob job = BandJob(C, A, B, ldc, ld, n, k, kept, sign)
-    parallel_for(product_band, &job, blocks(n, BAND), width_for(<double>n * n * k))
+    parallel_for(product_band, &job, blocks(n, BAND), threads_for(<double>n * n * k))
 
 
 cdef void add_square(
@@ -237,7 +237,7 @@ cdef Py_ssize_t cholesky(
     )
     job.finished = finished
     memset(finished, 0, job.tiles * sizeof(int))
-    parallel_for(factor_tile, &job, job.tiles * job.tiles, width_for(<double>n * n * n / 6))
+    parallel_for(factor_tile, &job, job.tiles * job.tiles, threads_for(<double>n * n * n / 6))
     return job.rank
 
 
@@ -324,9 +324,9 @@ cdef void invert(
     """Set the lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
     cdef Py_ssize_t band = band_height(n), panel = panel_width(n)
     cdef InverseJob job = InverseJob(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
-    cdef int width = width_for(<double>n * n * n / 3)
-    parallel_for(invert_band, &job, blocks(n, band), width)
-    parallel_for(multiply_panel, &job, blocks(n, panel), width)
+    cdef int n_threads = threads_for(<double>n * n * n / 3)
+    parallel_for(invert_band, &job, blocks(n, band), n_threads)
+    parallel_for(multiply_panel, &job, blocks(n, panel), n_threads)
 
 
 cdef void orthonormalize(

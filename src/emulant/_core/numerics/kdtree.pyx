@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 
 from emulant._core.runtime.layout cimport PAD, blocks
-from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     LEAF_SIZE = 32  # the most points in a leaf: scanning so few beats descending further
@@ -229,10 +229,10 @@ cdef class KDTree:
             raise ValueError("the points do not match")
         out = np.full((m, k), -1, dtype=np.intc)
         cdef int[:, ::1] found = out
-        cdef int width = width_for(100.0 * m * k * self.d)
-        cdef double[::1] squares = np.empty(width * (k + PAD))
+        cdef int n_threads = threads_for(100.0 * m * k * self.d)
+        cdef double[::1] squares = np.empty(n_threads * (k + PAD))
         cdef Query query = Query(<void*>self, &X[0, 0], &limits[0], &found[0, 0], &squares[0], m, k)
         with nogil:
-            parallel_for(query_task, &query, blocks(m, QUERIES), width)
+            parallel_for(query_task, &query, blocks(m, QUERIES), n_threads)
         raise_if_cancelled()
         return out

@@ -260,23 +260,23 @@ def minimize(
     the ends and their values; with no steps, the starts and theirs.
     """
     cdef Objective objective
-    cdef int width = len(objectives)
+    cdef int n_threads = len(objectives)
     ends = np.ascontiguousarray(np.clip(starts, lower, upper), dtype=np.float64)
     cdef double[:, ::1] z = ends
     cdef Py_ssize_t m = z.shape[1], k
-    if not (ends.size and width and all([o.n_variables == m for o in objectives])):
+    if not (ends.size and n_threads and all([o.n_variables == m for o in objectives])):
         raise ValueError("the starts do not match the objectives")
-    cdef size_t[::1] addresses = np.empty(width, dtype=np.uintp)
+    cdef size_t[::1] addresses = np.empty(n_threads, dtype=np.uintp)
     for k, objective in enumerate(objectives):
         addresses[k] = <size_t><void*>objective
         if steps:
             objective.prepare()
-    cdef double[::1] values = np.empty(z.shape[0]), work = np.empty(width * work_size(m))
+    cdef double[::1] values = np.empty(z.shape[0]), work = np.empty(n_threads * work_size(m))
     cdef SearchJob job = SearchJob(
         <void**>&addresses[0], &z[0, 0], &values[0], &work[0], &lower[0], &upper[0], m, steps,
         tolerance,
     )
     with nogil:
-        parallel_for(descend, &job, z.shape[0], width)
+        parallel_for(descend, &job, z.shape[0], n_threads)
     raise_if_cancelled()
     return ends, np.asarray(values)

@@ -23,7 +23,7 @@ from emulant._core.kriging.system cimport System
 from emulant._core.numerics.cholesky cimport inverse_columns, invert
 from emulant._core.runtime.blas cimport dot, gemm, gemv, trsm
 from emulant._core.runtime.layout cimport PAD, Integral, Rows, blocks, padded, pair_scratch
-from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
     BAND = 24  # rows in one task; each task owns the gradient of its rows
@@ -166,7 +166,7 @@ cdef class DesignSystem:
         memset(&self.slopes[0, 0], 0, self.slopes.shape[0] * self.d * sizeof(double))
         parallel_for(
             moments_task, <void*>self, blocks(self.rows, BAND),
-            width_for(pairs * self.integrals.pair_flops),
+            threads_for(pairs * self.integrals.pair_flops),
         )
         for band in range(blocks(self.rows, BAND) if self.squared and self.with_gradient else 0):
             for i in range(min(band * BAND + BAND, self.rows)):
@@ -192,13 +192,13 @@ cdef class DesignSystem:
         for i in range(band * BAND, min(band * BAND + BAND, self.rows)):
             weights, out = self.weights + i * self.weights_ld, &self.gradient[i, 0]
             if is_design:
-                self.basis.add_slope(
+                self.basis.add_gradient(
                     &self.X[i // self.per_site, 0], self.kind(i), weights + self.rows, out
                 )
                 memset(own, 0, padded(self.rows) * sizeof(double))
                 memcpy(own, weights, self.rows * sizeof(double))
                 weights = own
-            self.kernel.slope(self.others, weights, &self.sites.rows, i, out, scratch)
+            self.kernel.add_site_gradient(self.others, weights, &self.sites.rows, i, out, scratch)
 
     cdef void add_slopes(
         self, const Rows* others, const double* weights, Py_ssize_t ld
@@ -206,7 +206,7 @@ cdef class DesignSystem:
         self.others, self.weights, self.weights_ld = others, weights, ld
         parallel_for(
             slopes_task, <void*>self, blocks(self.rows, BAND),
-            width_for(2.0 * self.rows * others.n * self.kernel.pair_flops()),
+            threads_for(2.0 * self.rows * others.n * self.kernel.pair_flops()),
         )
 
     cdef start_gradient(self, bint wanted):
@@ -278,7 +278,7 @@ cdef class DesignSystem:
             if gradient:
                 parallel_for(
                     sandwich_task, <void*>self, blocks(self.rows, PANEL),
-                    width_for(4.0 * self.size * self.size * self.rows),
+                    threads_for(4.0 * self.size * self.size * self.rows),
                 )
                 self.add_slopes(&self.sites.rows, &self.G[0, 0], ld)
         return trace, error, self.finish_gradient(True)

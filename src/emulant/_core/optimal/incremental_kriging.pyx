@@ -23,7 +23,7 @@ from emulant._core.optimal.incremental_criterion cimport BLOCK
 from emulant._core.runtime.blas cimport dot, gemm, gemv, symv, trsm, trsv
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport Integral, blocks, leading, padded, pair_scratch
-from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, width_for
+from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, threads_for
 
 # It biases a criterion by about 1 / (n VAGUE), and costs that many digits of the covariance.
 cdef double VAGUE = 1e4
@@ -372,16 +372,16 @@ cdef class IncrementalKriging(IncrementalCriterion):
             raise ValueError("the points or the slot do not match the tracker")
         out = np.zeros((2, m))
         cdef double[:, ::1] view = out
-        cdef int width = width_for(m * self.flops(self.top // self.per_site))
-        width = min(<Py_ssize_t>width, blocks(m, BLOCK))
-        cdef double[::1, :] scratch = buffer(self.score_space(), width, False)
+        cdef int n_threads = threads_for(m * self.flops(self.top // self.per_site))
+        n_threads = min(<Py_ssize_t>n_threads, blocks(m, BLOCK))
+        cdef double[::1, :] scratch = buffer(self.score_space(), n_threads, False)
         cdef Scoring scoring = Scoring(
             <void*>self, &X[0, 0], NULL, &view[1, 0], &scratch[0, 0], m, self.d, scratch.shape[0]
         )
         if slot >= 0 and self.per_site == 1:
             scoring.costs = &view[0, 0]
         with nogil:
-            parallel_for(score_task, &scoring, blocks(m, BLOCK), width)
+            parallel_for(score_task, &scoring, blocks(m, BLOCK), n_threads)
             if slot >= 0 and self.per_site > 1:
                 self.score_few(&X[0, 0], m, slot, &view[0, 0], &scratch[0, 0])
         raise_if_cancelled()

@@ -69,7 +69,7 @@ cdef struct Term:
     const double* first  # theta, one per input
     const double* second  # p or theta2, one per input
     const double* weight  # in a sum of terms; 1 for a lone term
-    Py_ssize_t n_slopes  # first, second if the family has it, and the weight if it is in a sum
+    Py_ssize_t n_parameters  # first, second if the family has it, and the weight if it is in a sum
     double nu  # the smoothness of a tabulated Matern function
     const double* table  # that function, or a spline's coefficients
 
@@ -81,11 +81,11 @@ cdef struct Pairs:
     Py_ssize_t i0, i1, j0, j1
 
 # The sums that a likelihood gradient needs, over a lower triangle; D_s = dR / dlog parameter s.
-cdef struct Sweep:
+cdef struct GradientSums:
     const double* W  # a symmetric matrix of weights
     Py_ssize_t ldw
     const double* alpha
-    double diagonal_scale  # 1 + jitter
+    double diagonal_multiplier  # 1 + jitter
     double* traces  # += trace(W D_s)
     double* products  # column s, of length a.ld, += D_s alpha
 
@@ -168,8 +168,10 @@ cdef struct Kernels:
     void (*integrate)(const Integral*, double* scratch) noexcept nogil
     void (*add_shares)(const Shares*, double* scratch) noexcept nogil
     void (*fill)(const Pairs*, double* out, Py_ssize_t ld, bint add) noexcept nogil
-    void (*sweep)(const Pairs*, const Sweep*, double* scratch) noexcept nogil
-    void (*slope)(const Pairs*, const double* weights, double* out, double* scratch) noexcept nogil
+    void (*add_gradient_sums)(const Pairs*, const GradientSums*, double* scratch) noexcept nogil
+    void (*add_site_gradient)(
+        const Pairs*, const double* weights, double* out, double* scratch
+    ) noexcept nogil
     void (*solve_leaf)(
         const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
     ) noexcept nogil

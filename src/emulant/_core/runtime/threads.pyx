@@ -32,7 +32,7 @@ cdef int thread_count() noexcept nogil:
     return requested if requested else min(em_cpu_count(), ceiling)
 
 
-cdef int width_for(double flops) noexcept nogil:
+cdef int threads_for(double flops) noexcept nogil:
     """The number of threads worth giving to this much work."""
     if flops < 2 * FLOPS_PER_THREAD:
         return 1

@@ -7,8 +7,8 @@
 # depend on each other, so the processor overlaps their long chains of arithmetic.
 
 # Which partial derivatives are wanted beside the correlations.
-cdef enum Slopes:
-    NO_SLOPES
+cdef enum Partials:
+    NO_PARTIALS
     IN_PARAMETERS  # in the logarithms of first, then second
     IN_SITE  # in the coordinates of the single row
 
@@ -19,13 +19,13 @@ cdef struct Form:
     bint derivatives
 
 # `count` vectors of rows of a, from row i, against row j of b. Partial s of vector v is
-# slopes[s * STRIP + v].
+# partials[s * STRIP + v].
 cdef struct Strip:
     const Pairs* pairs
     Py_ssize_t i, j, count
     double kind  # what row j is taken to be
     vec* values
-    vec* slopes
+    vec* partials
 
 # Polynomial factors can overflow while their exponential underflows: join them this often.
 cdef enum:
@@ -62,7 +62,7 @@ cdef inline vec differentiated(
     return if_equal(row_kind, splat(input), odd, orders[0])
 
 
-cdef inline vec site_slope(
+cdef inline vec site_partial(
     const vec* orders, bint derivatives, vec h, vec row_kind, double input,
     bint column_is_derivative,
 ) noexcept nogil:
@@ -123,7 +123,7 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
     for k in range(d):
         input, theta, second_parameter = term.inputs[k], term.first[k], term.second[k]
         column_is_derivative = form.derivatives and s.kind == input
-        first = s.slopes + k * STRIP
+        first = s.partials + k * STRIP
         second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
         if form.family == POWER_EXPONENTIAL:
             for v in range(s.count):
@@ -138,7 +138,7 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
                     f.first, form.derivatives, h, kind, input, column_is_derivative
                 )
             elif wanted == IN_SITE:
-                first[v] = multiplier * site_slope(
+                first[v] = multiplier * site_partial(
                     f.value, form.derivatives, h, kind, input, column_is_derivative
                 )
             if wants_second:
@@ -150,13 +150,13 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
                     f.value, form.derivatives, h, kind, input, column_is_derivative
                 )
                 before[v] = multiplier * value
-                if wanted != NO_SLOPES:
+                if wanted != NO_PARTIALS:
                     factors[v] = value
         if not exponential_only and k % FOLD == FOLD - 1:
             for v in range(s.count):
                 multiplier, exponent[v] = vexp(-exponent[v]), splat(0.0)
                 before[v] *= multiplier
-                if wanted != NO_SLOPES:
+                if wanted != NO_PARTIALS:
                     first[v] *= multiplier
                     factors[v] *= multiplier
                 if wants_second:
@@ -170,11 +170,11 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
             multiplier *= within_term(s, row_kinds(form, s, v))
         after[v] = multiplier
         s.values[v] = multiplier if exponential_only else multiplier * before[v]
-    if wanted == NO_SLOPES:
+    if wanted == NO_PARTIALS:
         return
     # Backwards, to multiply in the factors after each input.
     for k in range(d - 1, -1, -1):
-        first = s.slopes + k * STRIP
+        first = s.partials + k * STRIP
         second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
         for v in range(s.count):
             first[v] *= after[v]
@@ -201,7 +201,7 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec per_row_c[STRIP]
     cdef vec per_column_c[STRIP]
     cdef vec rate[STRIP]  # of the value with u^2 / 2
-    cdef vec* slopes
+    cdef vec* partials
     cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, multiplier, phi0, phi2, phi3, matches
     cdef double theta2, column_kind = s.kind if form.derivatives else RESPONSE
     cdef Factor f
@@ -213,8 +213,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
             h = offset(s, input, v)
             c = theta2 * h
             squares[v] += c * h
-            if wanted != NO_SLOPES:
-                s.slopes[k * STRIP + v] = (
+            if wanted != NO_PARTIALS:
+                s.partials[k * STRIP + v] = (
                     -c if wanted == IN_SITE else vmin(c * h, splat(HUGE_SQUARE))
                 )
             if form.derivatives:
@@ -247,21 +247,21 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
             s.values[v] = c * column_c[v] - phi1[v] * same[v]
             rate[v] = if_less(kind, zero, phi2, phi3 * row_c[v]) * column_c[v] - phi2 * same[v]
 
-    if wanted == NO_SLOPES:
+    if wanted == NO_PARTIALS:
         return
     for k in range(term.d):
-        input, slopes = term.inputs[k], s.slopes + k * STRIP
+        input, partials = term.inputs[k], s.partials + k * STRIP
         for v in range(s.count):
-            slopes[v] *= rate[v]
+            partials[v] *= rate[v]
             if form.derivatives:
                 matches = if_equal(row_kinds(form, s, v), splat(input), one, zero)
                 if wanted == IN_SITE:
                     c = per_column_c[v] if column_kind == input else zero
-                    slopes[v] += (c - matches * per_row_c[v]) * (term.first[k] * term.first[k])
+                    partials[v] += (c - matches * per_row_c[v]) * (term.first[k] * term.first[k])
                 elif column_kind == input:
-                    slopes[v] += 2.0 * ((1.0 + matches) * s.values[v] + phi1[v] * same[v])
+                    partials[v] += 2.0 * ((1.0 + matches) * s.values[v] + phi1[v] * same[v])
                 else:
-                    slopes[v] += 2.0 * matches * s.values[v]
+                    partials[v] += 2.0 * matches * s.values[v]
 
 
 cdef inline void correlate(Form form, int wanted, const Strip* s) noexcept nogil:

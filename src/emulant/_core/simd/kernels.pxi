@@ -37,8 +37,8 @@ cdef void elementwise(int function, double* x, Py_ssize_t n, double power) noexc
 
 cdef Kernels table
 table.fill = fill
-table.sweep = sweep
-table.slope = slope
+table.add_gradient_sums = add_gradient_sums
+table.add_site_gradient = add_site_gradient
 table.integrate = integrate
 table.add_shares = add_shares
 table.solve_leaf = solve_leaf

@@ -266,8 +266,8 @@ cdef inline void overlap(
 cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
     """Add the product over the inputs to `out`, and its partials in the sites to `gradient`."""
     cdef Py_ssize_t d = job.a.d, i = job.i0, k
-    cdef vec* slopes = <vec*>scratch
-    cdef vec* factors = slopes + d
+    cdef vec* partials = <vec*>scratch
+    cdef vec* factors = partials + d
     cdef vec* partials_in_b = factors + d
     cdef vec* sums = partials_in_b + d
     cdef int orders = 1 + job.a.has_derivatives + (job.gradient != NULL)
@@ -286,7 +286,7 @@ cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
                 job.b != NULL and job.b.kind[job.j] == k, orders, &found,
             )
             factors[k] = if_equal(kind, splat(k), found.of_order[1], found.of_order[0])
-            slopes[k] = running * if_equal(kind, splat(k), found.of_order[2], found.of_order[1])
+            partials[k] = running * if_equal(kind, splat(k), found.of_order[2], found.of_order[1])
             partials_in_b[k] = running * found.in_b
             running *= factors[k]
             exponent += found.exponent
@@ -297,7 +297,7 @@ cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
             running = if_less(lane_numbers(), splat(job.i1 - i), running, splat(0.0))
             for k in range(d - 1, -1, -1):
                 place = job.gradient + k * job.a.ld + i
-                store(place, load(place) + running * slopes[k])
+                store(place, load(place) + running * partials[k])
                 if i // PAD > job.j // PAD:
                     sums[k] += running * partials_in_b[k]
                 running *= factors[k]

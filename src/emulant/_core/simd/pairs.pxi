@@ -2,17 +2,17 @@
 
 cdef enum Loop:
     FILL
-    SWEEP
-    SLOPE
+    GRADIENT_SUMS
+    SITE_GRADIENT
 
-# The most inputs whose slopes `fill` keeps on the stack.
+# The most inputs whose partials `fill` keeps on the stack.
 cdef enum:
     SHARED_INPUTS = 40
 
 # The arguments of any of the three loops. Each reads only its own.
 cdef struct Job:
     const Pairs* pairs
-    const Sweep* sums
+    const GradientSums* sums
     const double* weights
     double* out
     Py_ssize_t ld
@@ -31,7 +31,7 @@ cdef inline Py_ssize_t rows_at_site(const Pairs* p, Py_ssize_t j) noexcept nogil
 
 
 cdef void deliver(const Job* job, const Strip* s, Py_ssize_t columns) noexcept nogil:
-    """Write a strip to its columns. Where there are several, derivatives are the slopes."""
+    """Write a strip to its columns. Where there are several, derivatives are the partials."""
     cdef const Pairs* p = s.pairs
     cdef const vec* source
     cdef vec* out
@@ -41,7 +41,7 @@ cdef void deliver(const Job* job, const Strip* s, Py_ssize_t columns) noexcept n
         if source == NULL:
             for k in range(p.term.d):
                 if p.term.inputs[k] == p.b.kind[j]:
-                    source = s.slopes + k * STRIP
+                    source = s.partials + k * STRIP
         out = <vec*>(job.out + (j - p.j0) * job.ld + s.i - p.i0)
         for v in range(s.count):
             if source != NULL:
@@ -57,8 +57,8 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
     """
     cdef Pairs p = job.pairs[0]
     cdef vec values[STRIP]
-    cdef vec slopes[(3 * SHARED_INPUTS + 1) * STRIP]
-    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &slopes[0]), snapshot
+    cdef vec partials[(3 * SHARED_INPUTS + 1) * STRIP]
+    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &partials[0]), snapshot
     cdef Py_ssize_t columns = 1
     cdef bint direct = not (form.derivatives or job.add)
     while s.j < p.j1:
@@ -69,7 +69,7 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
             if direct:
                 s.values = <vec*>(job.out + (s.j - p.j0) * job.ld + s.i - p.i0)
             if columns == 1:
-                correlate(form, NO_SLOPES, &s)
+                correlate(form, NO_PARTIALS, &s)
             else:
                 correlate(form, IN_SITE, &s)
             if not direct:
@@ -80,22 +80,22 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
         s.j += columns
 
 
-cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
+cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
     cdef Pairs p = job.pairs[0]
-    cdef Sweep sums = job.sums[0]
-    cdef Py_ssize_t n_parameters = p.term.n_slopes, ld = p.a.ld, i, j, k, v
+    cdef GradientSums sums = job.sums[0]
+    cdef Py_ssize_t n_parameters = p.term.n_parameters, ld = p.a.ld, i, j, k, v
     cdef vec* traces = job.scratch
     cdef vec* column = traces + n_parameters
-    cdef vec* slopes = column + n_parameters
+    cdef vec* partials = column + n_parameters
     cdef vec* products
     cdef vec w[STRIP]
     cdef vec alpha_i[STRIP]
     cdef vec alpha_j[STRIP]
-    cdef vec zero = splat(0.0), share, row, slope, trace, column_sum
-    # The value is the slope in the logarithm of the weight, which comes last.
-    cdef vec* values = slopes + (1 + has_second(form.family)) * p.term.d * STRIP
-    cdef Strip s = Strip(&p, 0, 0, 0, RESPONSE, values, slopes)
+    cdef vec zero = splat(0.0), share, row, partial, trace, column_sum
+    # The value is the partial in the logarithm of the weight, which comes last.
+    cdef vec* values = partials + (1 + has_second(form.family)) * p.term.d * STRIP
+    cdef Strip s = Strip(&p, 0, 0, 0, RESPONSE, values, partials)
     for k in range(n_parameters):
         traces[k] = zero
     for j in range(p.j0, p.j1):
@@ -107,7 +107,7 @@ cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
                 # Each pair counts for both triangles, so the diagonal gets half a share.
                 i = s.i + v * LANES
                 row = lane_numbers() + <double>i
-                share = if_equal(row, splat(j), splat(0.5 * sums.diagonal_scale), splat(1.0))
+                share = if_equal(row, splat(j), splat(0.5 * sums.diagonal_multiplier), splat(1.0))
                 share = if_less(row, splat(j), zero, if_less(row, splat(p.i1), share, zero))
                 w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
                 alpha_i[v], alpha_j[v] = share * load(sums.alpha + i), share * sums.alpha[j]
@@ -116,10 +116,10 @@ cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
                 products = <vec*>(sums.products + k * ld + s.i)
                 trace, column_sum = traces[k], column[k]
                 for v in range(s.count):
-                    slope = slopes[k * STRIP + v]
-                    trace += w[v] * slope
-                    column_sum += alpha_i[v] * slope
-                    products[v] += alpha_j[v] * slope
+                    partial = partials[k * STRIP + v]
+                    trace += w[v] * partial
+                    column_sum += alpha_i[v] * partial
+                    products[v] += alpha_j[v] * partial
                 traces[k], column[k] = trace, column_sum
         for k in range(n_parameters):
             sums.products[k * ld + j] += total(column[k])
@@ -127,7 +127,7 @@ cdef inline void sweep_loop(Form form, Job* job) noexcept nogil:
         sums.traces[k] += 2.0 * total(traces[k])
 
 
-cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
+cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
     """Add the gradient at one site of a weighted sum of its correlations."""
     cdef Pairs p = job.pairs[0]
     cdef Py_ssize_t d = p.term.d, k, v
@@ -140,7 +140,7 @@ cdef inline void slope_loop(Form form, Job* job) noexcept nogil:
         correlate(form, IN_SITE, &s)
         for k in range(d):
             for v in range(s.count):
-                sums[k] += load(job.weights + s.i + v * LANES) * s.slopes[k * STRIP + v]
+                sums[k] += load(job.weights + s.i + v * LANES) * s.partials[k * STRIP + v]
     for k in range(d):
         job.out[p.term.inputs[k]] += total(sums[k])
 
@@ -153,10 +153,10 @@ cdef inline void run_form(
     form.family, form.radial, form.derivatives = family, radial, derivatives
     if loop == FILL:
         fill_loop(form, job)
-    elif loop == SWEEP:
-        sweep_loop(form, job)
+    elif loop == GRADIENT_SUMS:
+        gradient_sums_loop(form, job)
     else:
-        slope_loop(form, job)
+        site_gradient_loop(form, job)
 
 
 cdef inline void run_family(int loop, int family, Job* job) noexcept nogil:
@@ -207,17 +207,19 @@ cdef void fill(const Pairs* pairs, double* out, Py_ssize_t ld, bint add) noexcep
     specialise(FILL, &job)
 
 
-cdef void sweep(const Pairs* pairs, const Sweep* sums, double* scratch) noexcept nogil:
+cdef void add_gradient_sums(
+    const Pairs* pairs, const GradientSums* sums, double* scratch
+) noexcept nogil:
     """Add columns [j0, j1) of the lower triangle to the sums."""
     cdef Job job
     job.pairs, job.sums, job.scratch = pairs, sums, <vec*>scratch
-    specialise(SWEEP, &job)
+    specialise(GRADIENT_SUMS, &job)
 
 
-cdef void slope(
+cdef void add_site_gradient(
     const Pairs* pairs, const double* weights, double* out, double* scratch
 ) noexcept nogil:
     """Add sum_i weights[i] dR(a_i, x) / dx_k at x = b[j0] to out[k]. Pad the weights with 0."""
     cdef Job job
     job.pairs, job.weights, job.out, job.scratch = pairs, weights, out, <vec*>scratch
-    specialise(SLOPE, &job)
+    specialise(SITE_GRADIENT, &job)

@@ -22,7 +22,7 @@ cdef inline vec term_sum(
     cdef Strip s = Strip(pairs, 0, pairs.j0, 0, RESPONSE, &values[0], NULL)
     cdef Py_ssize_t v
     while advance(&s):
-        correlate(form, NO_SLOPES, &s)
+        correlate(form, NO_PARTIALS, &s)
         for v in range(s.count):
             sums += load(weights + s.i + v * LANES) * values[v]
     return sums
