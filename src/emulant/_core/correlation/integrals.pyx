@@ -37,10 +37,16 @@ cdef class Integrals:
     """
 
     def __init__(self, Kernel kernel not None, TrendBasis basis not None, axes, double pair_flops):
-        cdef Py_ssize_t d = kernel.d, p = basis.size, n_terms = kernel.n_terms, t, k
+        cdef Py_ssize_t d = kernel.d
+        cdef Py_ssize_t p = basis.size
+        cdef Py_ssize_t n_terms = kernel.n_terms
+        cdef Py_ssize_t t, k
         if len(axes) != d or basis.d != d:
             raise ValueError("the axes or the basis do not match the kernel")
-        self.kernel, self.d, self.p, self.axis_owners = kernel, d, p, tuple(axes)
+        self.kernel = kernel
+        self.d = d
+        self.p = p
+        self.axis_owners = tuple(axes)
         self.pair_flops = pair_flops
         self.axes = <Axis*>PyMem_Malloc(d * sizeof(Axis))
         self.sides = <Side*>PyMem_Malloc((n_terms + p + 1) * d * sizeof(Side))
@@ -82,7 +88,8 @@ cdef class Integrals:
         self.of_trend = np.empty((p + 1, p + 1))
         for t in range(p + 1):
             for k in range(t + 1):
-                job.left, job.right = self.sides + (n_terms + t) * d, self.sides + (n_terms + k) * d
+                job.left = self.sides + (n_terms + t) * d
+                job.right = self.sides + (n_terms + k) * d
                 job.out[0] = 0.0
                 simd.integrate(&job, &work[0, 0])
                 self.of_trend[t, k] = job.out[0]
@@ -99,7 +106,8 @@ cdef class Integrals:
         job.axes = self.axes
         for s in range(self.kernel.n_terms):
             for t in range(self.kernel.n_terms):
-                job.left, job.right = self.sides + s * self.d, self.sides + t * self.d
+                job.left = self.sides + s * self.d
+                job.right = self.sides + t * self.d
                 job.coefficient = self.kernel.terms[s].weight[0] * self.kernel.terms[t].weight[0]
                 simd.integrate(&job, scratch)
 
@@ -107,16 +115,19 @@ cdef class Integrals:
         """Set job.out to the averages of r_i f_term."""
         cdef Py_ssize_t s
         memset(job.out, 0, padded(job.i1 - job.i0) * sizeof(double))
-        job.axes, job.b = self.axes, NULL
+        job.axes = self.axes
+        job.b = NULL
         job.right = self.sides + (self.kernel.n_terms + term) * self.d
         for s in range(self.kernel.n_terms):
-            job.left, job.coefficient = self.sides + s * self.d, self.kernel.terms[s].weight[0]
+            job.left = self.sides + s * self.d
+            job.coefficient = self.kernel.terms[s].weight[0]
             simd.integrate(&job, scratch)
 
     def means(self, Sites sites not None):
         """Return the average of each row's correlation with x."""
         self.kernel.check(sites)
-        cdef double[::1, :] out = buffer(sites.rows.n, 1), work = buffer(pair_scratch(self.d), 1)
+        cdef double[::1, :] out = buffer(sites.rows.n, 1)
+        cdef double[::1, :] work = buffer(pair_scratch(self.d), 1)
         cdef Integral job = Integral(
             NULL, NULL, NULL, &sites.rows, NULL, 0, sites.rows.n, 0, 0.0, &out[0, 0], NULL, NULL,
             NULL,
@@ -137,7 +148,8 @@ cdef class Integrals:
         if a.rows.d != 1 or b.rows.d != 1:
             raise ValueError("the sites must have one input")
         out = buffer(a.rows.n, b.rows.n)
-        cdef double[::1, :] view = out, work = buffer(pair_scratch(1), 1)
+        cdef double[::1, :] view = out
+        cdef double[::1, :] work = buffer(pair_scratch(1), 1)
         cdef Integral job = Integral(
             self.axes + k, self.sides + s * self.d + k, self.sides + t * self.d + k, &a.rows,
             &b.rows, 0, a.rows.n, 0, 1.0, NULL, NULL, NULL, NULL,
@@ -146,7 +158,8 @@ cdef class Integrals:
             for j in range(b.rows.n):
                 if cancelled():
                     break
-                job.j, job.out = j, &view[0, j]
+                job.j = j
+                job.out = &view[0, j]
                 simd.integrate(&job, &work[0, 0])
         raise_if_cancelled()
         return out[:a.rows.n]

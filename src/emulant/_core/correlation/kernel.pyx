@@ -28,7 +28,8 @@ cdef class Sites:
     """
 
     def __init__(self, X, kind=None):
-        cdef Py_ssize_t n = X.shape[0], d = X.shape[1]
+        cdef Py_ssize_t n = X.shape[0]
+        cdef Py_ssize_t d = X.shape[1]
         storage = buffer(n, d + 1)
         storage[:n, :d] = X
         storage[:, d] = RESPONSE
@@ -61,7 +62,9 @@ cdef inline Py_ssize_t strip_width(const Rows* a) noexcept nogil:
 cdef void lower_strip_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
     """Fill one strip of columns, from the diagonal down."""
     cdef MatrixJob* job = <MatrixJob*>context
-    cdef Py_ssize_t width = strip_width(job.a), j = index * width, n = job.a.n
+    cdef Py_ssize_t width = strip_width(job.a)
+    cdef Py_ssize_t j = index * width
+    cdef Py_ssize_t n = job.a.n
     (<Kernel>job.kernel).fill(
         job.a, j, n, job.a, j, min(j + width, n), job.out + j * job.ld + j, job.ld
     )
@@ -72,8 +75,10 @@ cdef void dense_strip_task(void* context, Py_ssize_t index, int worker) noexcept
     cdef MatrixJob* job = <MatrixJob*>context
     cdef double tile[TILE * TILE]
     cdef bint symmetric = job.a == job.b
-    cdef Py_ssize_t j0 = index * TILE, columns = min(<Py_ssize_t>TILE, job.b.n - j0)
-    cdef Py_ssize_t i0 = j0 if symmetric else 0, rows, i, j
+    cdef Py_ssize_t j0 = index * TILE
+    cdef Py_ssize_t columns = min(<Py_ssize_t>TILE, job.b.n - j0)
+    cdef Py_ssize_t i0 = j0 if symmetric else 0
+    cdef Py_ssize_t rows, i, j
     while i0 < job.a.n:
         rows = min(<Py_ssize_t>TILE, job.a.n - i0)
         (<Kernel>job.kernel).fill(job.a, i0, i0 + rows, job.b, j0, j0 + columns, tile, TILE)
@@ -116,10 +121,14 @@ cdef class Kernel:
         cdef const Py_ssize_t[::1] inputs
         cdef const double[::1] table
         cdef Term* term
-        cdef Py_ssize_t start = 0, t
-        self.specs, self.d, self.arrays = tuple(specs), d, []
+        cdef Py_ssize_t start = 0
+        cdef Py_ssize_t t
+        self.specs = tuple(specs)
+        self.d = d
+        self.arrays = []
         self.parameters = np.array(parameters, dtype=np.float64)
-        self.n_parameters, self.n_terms = len(parameters), len(specs)
+        self.n_parameters = len(parameters)
+        self.n_terms = len(specs)
         cdef bint weighted = self.n_terms > 1
         if self.n_parameters != sum([s.size * len(s.inputs) + weighted for s in specs]):
             raise ValueError("the parameters do not match the terms")
@@ -132,8 +141,11 @@ cdef class Kernel:
             inputs = np.array(spec.inputs, dtype=np.intp)
             self.arrays.append(inputs)
             term = self.terms + t
-            term.family, term.radial, term.nu = spec.family, spec.radial, spec.nu
-            term.d, term.inputs = inputs.shape[0], &inputs[0]
+            term.family = spec.family
+            term.radial = spec.radial
+            term.nu = spec.nu
+            term.d = inputs.shape[0]
+            term.inputs = &inputs[0]
             term.n_parameters = spec.size * term.d + weighted
             term.first = &self.parameters[start]
             term.second = term.first + <Py_ssize_t>(spec.size - 1) * term.d

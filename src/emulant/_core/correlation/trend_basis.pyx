@@ -12,9 +12,12 @@ cdef class TrendBasis:
     """
 
     def __init__(self, left, right, center, scale):
-        self.left, self.right = np.ascontiguousarray(left), np.ascontiguousarray(right)
-        self.center, self.scale = np.array(center), np.array(scale)
-        self.size, self.d = len(left), len(center)
+        self.left = np.ascontiguousarray(left)
+        self.right = np.ascontiguousarray(right)
+        self.center = np.array(center)
+        self.scale = np.array(scale)
+        self.size = len(left)
+        self.d = len(center)
 
     cdef double factor(self, const double* x, Py_ssize_t k, Py_ssize_t along) noexcept nogil:
         """Return z[k], or for along >= 0 its derivative in that input."""
@@ -38,7 +41,8 @@ cdef class TrendBasis:
         """Add to out the gradient in x of the weighted sum of what `at` gives."""
         cdef Py_ssize_t j, a, b
         for j in range(self.size):
-            a, b = self.left[j], self.right[j]
+            a = self.left[j]
+            b = self.right[j]
             if a < self.d:
                 out[a] += weights[j] * self.factor(x, b, kind) / self.scale[a]
             if b < self.d:
@@ -57,7 +61,9 @@ cdef class TrendBasis:
 
     def gradients(self, const double[:, ::1] X, const double[:, ::1] weights):
         """Return the gradient of f(x)' w at each row, for one row of weights or one each."""
-        cdef Py_ssize_t m = X.shape[0], rows = weights.shape[0], i
+        cdef Py_ssize_t m = X.shape[0]
+        cdef Py_ssize_t rows = weights.shape[0]
+        cdef Py_ssize_t i
         if X.shape[1] != self.d or weights.shape[1] != self.size or rows not in (1, m):
             raise ValueError("the points or weights do not match the basis")
         out = np.zeros((m, self.d))

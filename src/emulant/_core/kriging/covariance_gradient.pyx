@@ -51,13 +51,15 @@ cdef class CovarianceGradient:
 
     def __init__(self, System system not None, bint in_place=False):
         """Allocate the sums. `in_place`, the inverse overwrites a factor from `shared_buffer`."""
-        n, n_parameters = system.n, system.n_parameters
+        n = system.n
+        n_parameters = system.n_parameters
         self.system = system
         self.n_chunks = count_chunks(n, system.kernel.n_parameters)
         self.W = system.L if in_place else shared_buffer(n)
         if self.W.shape[0] != leading(n) or self.W.shape[1] < inverse_columns(n):
             raise ValueError("the factor's buffer cannot hold the inverse")
-        self.S, self.U = buffer(n, system.p), buffer(n, PROBES, False)
+        self.S = buffer(n, system.p)
+        self.U = buffer(n, PROBES, False)
         self.products = buffer(n, n_parameters * self.n_chunks, False)
         self.traces = buffer(n_parameters, self.n_chunks)
         self.scratch = buffer(pair_scratch(system.kernel.d), self.n_chunks, False)
@@ -79,7 +81,9 @@ cdef class CovarianceGradient:
         The gradient then errs with a covariance of at most Fisher's information over the number
         of probes, however ill conditioned C is.
         """
-        cdef Py_ssize_t n = self.system.n, ld = self.W.shape[0], i, j
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t ld = self.W.shape[0]
+        cdef Py_ssize_t i, j
         cdef double* W = &self.W[0, 0]
         cdef uint64_t state = 0
         for j in range(PROBES):
@@ -102,7 +106,9 @@ cdef class CovarianceGradient:
 
     cdef void sum_chunk(self, Py_ssize_t chunk) noexcept nogil:
         """Find one chunk's partial sums, for the kernel's parameters."""
-        cdef Py_ssize_t n = self.system.n, n_parameters = self.system.n_parameters, ld = self.W.shape[0]
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t n_parameters = self.system.n_parameters
+        cdef Py_ssize_t ld = self.W.shape[0]
         cdef GradientSums sums = GradientSums(
             self.matrix, ld, self.vector, 1.0 + self.system.jitter, &self.traces[0, chunk],
             &self.products[0, chunk * n_parameters],
@@ -122,10 +128,14 @@ cdef class CovarianceGradient:
 
         W is a lower triangle laid out as self.W, and the padding of alpha is zero.
         """
-        cdef Py_ssize_t n = self.system.n, n_parameters = self.system.n_parameters, ld = self.W.shape[0]
-        cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters, chunk, i, s
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t n_parameters = self.system.n_parameters
+        cdef Py_ssize_t ld = self.W.shape[0]
+        cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters
+        cdef Py_ssize_t chunk, i, s
         cdef double entry
-        self.matrix, self.vector = W, alpha
+        self.matrix = W
+        self.vector = alpha
         parallel_for(
             chunk_task, <void*>self, self.n_chunks,
             threads_for(self.system.kernel.pair_flops() * n * n),

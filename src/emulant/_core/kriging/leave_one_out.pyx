@@ -60,12 +60,17 @@ cdef class LeaveOneOut(Objective):
     def __init__(self, System system not None, Links links, order, starts, replicates=None):
         if len(order) != system.n or starts[0] != 0 or starts[len(starts) - 1] != system.n:
             raise ValueError("the sites do not match the system")
-        self.system, self.links, self.order, self.starts = system, links, order, starts
+        self.system = system
+        self.links = links
+        self.order = order
+        self.starts = starts
         self.by_density = replicates is not None
         if self.by_density:
             self.replicates = replicates
-        self.n_sites, size = len(starts) - 1, np.diff(starts).max()
-        self.covariance_gradient, self.block = CovarianceGradient(system), buffer(size, size)
+        self.n_sites = len(starts) - 1
+        size = np.diff(starts).max()
+        self.covariance_gradient = CovarianceGradient(system)
+        self.block = buffer(size, size)
         self.e, self.c, self.variances, self.floors = np.empty((4, system.n))
         if links is not None:
             self.n_variables = links.n_variables
@@ -85,24 +90,30 @@ cdef class LeaveOneOut(Objective):
 
     cdef Py_ssize_t find_errors(self) noexcept nogil:
         """Set e, c and the variances. Return the first site that cannot be left out, or n_sites."""
-        cdef Py_ssize_t ld = self.block.shape[0], b, first, size, i, j, row
+        cdef Py_ssize_t ld = self.block.shape[0]
+        cdef Py_ssize_t b, first, size, i, j, row
         cdef double* block = &self.block[0, 0]
         cdef double* e
         cdef double* c
         self.covariance_gradient.find_inverse(True)
         self.squares = 0.0
         for b in range(self.n_sites):
-            first, size = self.starts[b], self.starts[b + 1] - self.starts[b]
-            e, c = &self.e[first], &self.c[first]
+            first = self.starts[b]
+            size = self.starts[b + 1] - self.starts[b]
+            e = &self.e[first]
+            c = &self.c[first]
             for j in range(size):
                 row = self.order[first + j]
-                e[j], c[j], self.floors[j] = self.system.alpha[row, 0], j == 0, 0.0
+                e[j] = self.system.alpha[row, 0]
+                c[j] = j == 0
+                self.floors[j] = 0.0
                 for i in range(self.system.p):
                     self.floors[j] += INDISPENSABLE * self.covariance_gradient.S[row, i] ** 2
                 for i in range(j, size):
                     block[j * ld + i] = self.P(self.order[first + i], row)
             if size == 1 and block[0] > self.floors[0]:
-                e[0], c[0] = e[0] / block[0], 1.0 / block[0]
+                e[0] = e[0] / block[0]
+                c[0] = 1.0 / block[0]
             elif size > 1 and cholesky(block, ld, size, &self.floors[0]) == size:
                 trsv(False, size, block, ld, e)
                 trsv(False, size, block, ld, c)
@@ -124,9 +135,11 @@ cdef class LeaveOneOut(Objective):
             return INFINITY
         if not self.by_density:
             return 0.5 * self.n_sites * log(max(self.squares, MIN_SQUARES) / self.n_sites)
-        cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters, i_sigma2 = self.system.n_parameters - 1
+        cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters
+        cdef Py_ssize_t i_sigma2 = self.system.n_parameters - 1
         cdef Py_ssize_t b, g
-        cdef double total = 0.0, variance, squares
+        cdef double total = 0.0
+        cdef double variance, squares
         # `log_gradient` starts with the terms in which a parameter appears outside C.
         self.log_gradient[:] = 0.0
         for b in range(self.n_sites):
@@ -145,10 +158,13 @@ cdef class LeaveOneOut(Objective):
 
     cdef void derive(self, double* gradient, double* hessian) noexcept nogil:
         """Set the gradient. There is no stand-in for the Hessian, so the search uses BFGS."""
-        cdef Py_ssize_t n = self.system.n, ld = self.Pe.shape[0], b, i, k, s
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t ld = self.Pe.shape[0]
+        cdef Py_ssize_t b, i, k, s
         cdef double* W = &self.covariance_gradient.W[0, 0]
         cdef double* total = &self.Pe[0, self.n_sites]
-        cdef double entry, error, d_error, d_variance = 0.0
+        cdef double d_variance = 0.0
+        cdef double entry, error, d_error
         memset(&self.Pe[0, 0], 0, ld * (self.n_sites + 1) * sizeof(double))
         memset(&self.Pc[0, 0], 0, ld * self.n_sites * sizeof(double))
         for b in range(self.n_sites):

@@ -64,13 +64,17 @@ cdef class Likelihood(Objective):
     ):
         if replicates.shape[0] != system.n_nuggets or replicates.shape[1] != 2:
             raise ValueError("the replicates do not match the system")
-        self.system, self.links, self.replicates = system, links, replicates
+        self.system = system
+        self.links = links
+        self.replicates = replicates
         self.restricted = restricted or system.proper_prior
-        self.sigma2_floor, self.log_gradient = sigma2_floor, np.empty(system.n_parameters)
+        self.sigma2_floor = sigma2_floor
+        self.log_gradient = np.empty(system.n_parameters)
         if links is not None:
             if links.n_parameters != system.n_parameters:
                 raise ValueError("the links do not match the system")
-            self.n_variables, self.parameters = links.n_variables, np.empty(system.n_parameters)
+            self.n_variables = links.n_variables
+            self.parameters = np.empty(system.n_parameters)
             self.J = buffer(system.n_parameters, self.n_variables + 1)
 
     cpdef prepare(self):
@@ -98,7 +102,8 @@ cdef class Likelihood(Objective):
         """Return f for the system as it stands, and set sigma2."""
         cdef double f = self.system.log_det
         cdef Py_ssize_t g
-        self.degrees_of_freedom, self.squares = self.system.n, self.system.squares
+        self.degrees_of_freedom = self.system.n
+        self.squares = self.system.squares
         if self.restricted:
             f += self.system.trend_log_det
             self.degrees_of_freedom -= self.system.p
@@ -121,7 +126,9 @@ cdef class Likelihood(Objective):
 
         This leaves V_s in the products, except that the one of sigma2 lacks C alpha.
         """
-        cdef Py_ssize_t n = self.system.n, i_sigma2 = self.system.n_parameters - 1, s, g
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t i_sigma2 = self.system.n_parameters - 1
+        cdef Py_ssize_t s, g
         cdef double* alpha = &self.system.alpha[0, 0]
         cdef double extra
         self.covariance_gradient.find_sums(&self.covariance_gradient.W[0, 0], alpha)
@@ -160,9 +167,14 @@ cdef class Likelihood(Objective):
 
     cdef void find_derivatives(self, double* gradient, double* hessian) noexcept nogil:
         """Set the gradient and the average information in the variables, given W."""
-        cdef Py_ssize_t n = self.system.n, p = self.system.p, m = self.n_variables
-        cdef Py_ssize_t n_parameters = self.system.n_parameters, i_sigma2 = n_parameters - 1
-        cdef Py_ssize_t ld = self.V.shape[0], ldj = self.J.shape[0], g, i, u, v, s
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t p = self.system.p
+        cdef Py_ssize_t m = self.n_variables
+        cdef Py_ssize_t n_parameters = self.system.n_parameters
+        cdef Py_ssize_t i_sigma2 = n_parameters - 1
+        cdef Py_ssize_t ld = self.V.shape[0]
+        cdef Py_ssize_t ldj = self.J.shape[0]
+        cdef Py_ssize_t g, i, u, v, s
         cdef double* V = &self.V[0, 0]
         cdef double* projections = &self.projections[0, 0]
         cdef double* information = &self.information[0, 0]

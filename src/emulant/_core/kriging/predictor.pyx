@@ -70,8 +70,12 @@ cdef void covariance_task(void* context, Py_ssize_t index, int worker) noexcept 
     That is Currin et al. (1991) (2.5), plus the uncertainty in beta.
     """
     cdef Request* request = <Request*>context
-    cdef Py_ssize_t n = (<Predictor>request.predictor).n, p = (<Predictor>request.predictor).p
-    cdef Py_ssize_t m = request.m, ld = leading(m), start = index * BAND, i, j
+    cdef Py_ssize_t n = (<Predictor>request.predictor).n
+    cdef Py_ssize_t p = (<Predictor>request.predictor).p
+    cdef Py_ssize_t m = request.m
+    cdef Py_ssize_t ld = leading(m)
+    cdef Py_ssize_t start = index * BAND
+    cdef Py_ssize_t i, j
     cdef Py_ssize_t width = min(<Py_ssize_t>BAND, m - start)
     cdef double* Z = request.whitened + start
     cdef double* out = request.covariance + start * m + start
@@ -105,12 +109,16 @@ cdef class Predictor:
         self.beta = beta
         self.sigma2 = sigma2
         self.precise = precise
-        self.system, self.n, self.p, self.d = system, system.n, system.p, system.kernel.d
+        self.system = system
+        self.n = system.n
+        self.p = system.p
+        self.d = system.kernel.d
         self.T_transposed = np.asfortranarray(system.triangle.T)
 
     cdef double trend_at(self, const Request* request, Py_ssize_t point) noexcept nogil:
         """Return f(x)' beta at one point."""
-        cdef Py_ssize_t terms = self.beta.shape[0], k
+        cdef Py_ssize_t terms = self.beta.shape[0]
+        cdef Py_ssize_t k
         cdef double trend = 0.0
         for k in range(terms):
             trend += request.trend[point * terms + k] * self.beta[k]
@@ -118,8 +126,13 @@ cdef class Predictor:
 
     cdef void run_block(self, Request* request, Py_ssize_t start, double* scratch) noexcept nogil:
         """Compute what the request wants for one block of points, from `start`."""
-        cdef Py_ssize_t n = self.n, p = self.p, d = self.d, ld = leading(request.block), i, k
-        cdef Py_ssize_t m = min(request.block, request.m - start), ldl = self.system.L.shape[0]
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t d = self.d
+        cdef Py_ssize_t ld = leading(request.block)
+        cdef Py_ssize_t i, k
+        cdef Py_ssize_t m = min(request.block, request.m - start)
+        cdef Py_ssize_t ldl = self.system.L.shape[0]
         cdef Py_ssize_t ldq = self.system.Q.shape[0]
         cdef double* Z = scratch
         cdef double* U = Z + n * ld
@@ -215,7 +228,9 @@ cdef class Predictor:
         cdef double flops = self.n * self.system.kernel.pair_flops()
         if X.shape[1] != self.d or X.shape[0] == 0:
             raise ValueError("the points do not match the system")
-        request.predictor, request.m, request.X = <void*>self, X.shape[0], &X[0, 0]
+        request.predictor = <void*>self
+        request.m = X.shape[0]
+        request.X = &X[0, 0]
         request.block = MEAN_BLOCK
         if request.mean != NULL:
             flops *= PRECISE_COST if self.precise else 1
@@ -281,7 +296,9 @@ cdef class Predictor:
         if cross.shape[1] != self.n or not 0 < cross.shape[0] == prior.shape[0]:
             raise ValueError("the functionals do not match the system")
         out = np.empty((2, cross.shape[0]))
-        request.cross, request.prior, request.mean = &cross[0, 0], &prior[0], address(out)
+        request.cross = &cross[0, 0]
+        request.prior = &prior[0]
+        request.mean = address(out)
         if basis is not None:
             request.variance = request.mean + cross.shape[0]
         self.run(&request, np.zeros((cross.shape[0], self.d)), trend, basis)
@@ -299,7 +316,8 @@ cdef class Predictor:
         request.mean_gradient = address(out[0])
         if basis is not None:
             out += [np.empty((len(X), 1)), np.zeros(X.shape), np.empty(basis.shape)]
-            request.variance, request.variance_gradient = address(out[1]), address(out[2])
+            request.variance = address(out[1])
+            request.variance_gradient = address(out[2])
             request.basis_weights = address(out[3])
         self.run(&request, X, None, basis)
         return out
@@ -310,8 +328,11 @@ cdef class Predictor:
         memset(&request, 0, sizeof(request))
         if prior.shape != (len(X), len(X)):
             raise ValueError("the prior does not match the points")
-        out, whitened = np.empty((2, len(X))), buffer(len(X), self.n + self.p)
-        request.mean, request.whitened, request.covariance = address(out), address(whitened.T), address(prior)
+        out = np.empty((2, len(X)))
+        whitened = buffer(len(X), self.n + self.p)
+        request.mean = address(out)
+        request.whitened = address(whitened.T)
+        request.covariance = address(prior)
         request.variance = request.mean + len(X)
         self.run(&request, X, trend, basis)
         with nogil:

@@ -39,10 +39,13 @@ cdef class Group:
     def __init__(self, Py_ssize_t factor, columns, weights, means):
         cdef Sites sites
         cdef Py_ssize_t k
-        self.factor, self.n, self.columns = factor, len(weights), tuple(columns)
+        self.factor = factor
+        self.n = len(weights)
+        self.columns = tuple(columns)
         both = buffer(self.n, 1 + len(columns))
         both[:self.n] = np.column_stack([weights, means])
-        self.weights, self.means = both[:, :1], both[:, 1:]
+        self.weights = both[:, :1]
+        self.means = both[:, 1:]
         self.rows = np.empty(len(columns), dtype=np.uintp)
         for k, sites in enumerate(columns):
             if (sites.rows.n, sites.rows.d) != (self.n, 1) or means.shape != (self.n, len(columns)):
@@ -63,7 +66,10 @@ cdef void add_columns(
     Integrals integrals, Group a, Group b, Py_ssize_t chunk, double* sums, double* scratch
 ) noexcept nogil:
     """Add the covariances of all of a's products with one chunk of b's to `sums`."""
-    cdef Py_ssize_t d = integrals.d, ld = leading(a.n), j = chunk, k, stop
+    cdef Py_ssize_t d = integrals.d
+    cdef Py_ssize_t ld = leading(a.n)
+    cdef Py_ssize_t j = chunk
+    cdef Py_ssize_t k, stop
     cdef double* M = scratch + pair_scratch(1)
     cdef bint same = a.factor == b.factor
     cdef Integral job
@@ -100,7 +106,10 @@ def split_variance(Integrals integrals not None, groups):
 
     There is a group for each factor, in order.
     """
-    cdef Py_ssize_t d = integrals.d, size = 1 + d + d * d, n = 0, g
+    cdef Py_ssize_t d = integrals.d
+    cdef Py_ssize_t size = 1 + d + d * d
+    cdef Py_ssize_t n = 0
+    cdef Py_ssize_t g
     cdef Group a, b
     for g, a in enumerate(groups):
         if a.factor != g or len(a.columns) != d or g >= integrals.kernel.n_terms + integrals.p:
@@ -116,7 +125,8 @@ def split_variance(Integrals integrals not None, groups):
     )
     for g, a in enumerate(groups):
         for b in groups[g:]:
-            job.left, job.right = <void*>a, <void*>b
+            job.left = <void*>a
+            job.right = <void*>b
             with nogil:
                 parallel_for(
                     chunk_task, &job, CHUNKS,

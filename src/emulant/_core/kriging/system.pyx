@@ -37,16 +37,24 @@ cdef class System:
         factor=None,
     ):
         kernel.check(sites)
-        n, p = sites.rows.n, data.shape[1] - 1
+        n = sites.rows.n
+        p = data.shape[1] - 1
         self.L = buffer(n, n, False) if factor is None else factor
         if not (
             data.shape[0] == nuggets.shape[1] == known.shape[0] == n > 0 and p >= 0
             and self.L.shape[0] >= padded(n) and self.L.shape[1] >= n
         ):
             raise ValueError("the arrays do not match the sites")
-        self.kernel, self.sites, self.n, self.p = kernel, sites, n, p
-        self.data, self.nuggets, self.known = data, nuggets, known
-        self.proper_prior, self.jitter, self.pivot_floor = proper_prior, jitter, 0.0
+        self.kernel = kernel
+        self.sites = sites
+        self.n = n
+        self.p = p
+        self.data = data
+        self.nuggets = nuggets
+        self.known = known
+        self.proper_prior = proper_prior
+        self.jitter = jitter
+        self.pivot_floor = 0.0
         self.n_nuggets = nuggets.shape[0]
         self.n_parameters = kernel.n_parameters + self.n_nuggets + 1
         self.parameters = np.ones(self.n_parameters)
@@ -78,7 +86,8 @@ cdef class System:
         cdef Py_ssize_t i
         self.kernel.fill_lower(&self.sites.rows, &self.L[0, 0], self.L.shape[0])
         for i in range(self.n):
-            self.floors[i, 0], self.floors[i, 1] = self.pivot_floor * self.L[i, i], self.L[i, i]
+            self.floors[i, 0] = self.pivot_floor * self.L[i, i]
+            self.floors[i, 1] = self.L[i, i]
             self.L[i, i] += self.jitter * self.L[i, i] + self.noise_at(i)
         return (
             cholesky(&self.L[0, 0], self.L.shape[0], self.n, &self.floors[0, 0]) == self.n
@@ -91,7 +100,10 @@ cdef class System:
         This sets Q, T, alpha, the sum of squares and both determinants. The estimate of beta in
         Sacks et al. (1989) (7) solves T[:p, :p] beta = T[:p, p].
         """
-        cdef Py_ssize_t n = self.n, p = self.p, ld = self.L.shape[0], i, j
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t ld = self.L.shape[0]
+        cdef Py_ssize_t i, j
         cdef bint few = p < FEW_VECTORS
         # Whiten: Q = L^-1 [F y], above p rows for the prior on beta.
         if not few:
@@ -113,7 +125,8 @@ cdef class System:
         axpy(n, self.T[p, p], &self.Q[0, p], &self.alpha[0, 0])
         solve_vectors(True, &self.L[0, 0], ld, n, &self.alpha[0, 0], n, 1)
         self.squares = self.T[p, p] * self.T[p, p]
-        self.log_det = self.trend_log_det = 0.0
+        self.log_det = 0.0
+        self.trend_log_det = 0.0
         for i in range(n):
             self.log_det += 2.0 * log(self.L[i, i])
         for j in range(p):

@@ -78,20 +78,29 @@ cdef class Blocks:
         kernel.check(sites)
         if len(noise) != sites.rows.n:
             raise ValueError("the noise does not match the sites")
-        self.kernel, self.sites, self.noise, self.jitter = kernel, sites, noise, jitter
+        self.kernel = kernel
+        self.sites = sites
+        self.noise = noise
+        self.jitter = jitter
 
     cdef bint factor(self, Request* request, Py_ssize_t i, Block* block) noexcept nogil:
         """Gather and factor a block. A new point's variance is raised by 1, so it cannot fail."""
-        cdef Py_ssize_t ld = block.rows.ld, d = block.rows.d, k = 0, row, strip, j, c
+        cdef Py_ssize_t ld = block.rows.ld
+        cdef Py_ssize_t d = block.rows.d
+        cdef Py_ssize_t k = 0
+        cdef Py_ssize_t row, strip, j, c
         cdef double* x = <double*>block.rows.x
         cdef const Rows* source
         cdef bint target_is_run = request.wanted <= LIKELIHOOD_GRADIENT
         for j in range(request.m):
             block.members[k] = request.neighbors[i * request.m + j]
             k += block.members[k] >= 0
-        block.members[k], block.k, block.rows.n = i, k, k + 1
+        block.members[k] = i
+        block.k = k
+        block.rows.n = k + 1
         for j in range(padded(k + 1)):
-            source, row = request.targets, block.members[min(j, k)]
+            source = request.targets
+            row = block.members[min(j, k)]
             if j < k:
                 source = &self.sites.rows
             for c in range(d):
@@ -122,8 +131,12 @@ cdef class Blocks:
 
         `given` is each row's residual and the derivatives of its noise; the last is for sigma2.
         """
-        cdef Py_ssize_t n_kernel = self.kernel.n_parameters, n_parameters = n_kernel + request.columns - 1
-        cdef Py_ssize_t n = block.k + 1, ld = block.rows.ld, ldu = leading(n_parameters + 1), j, s, t
+        cdef Py_ssize_t n_kernel = self.kernel.n_parameters
+        cdef Py_ssize_t n_parameters = n_kernel + request.columns - 1
+        cdef Py_ssize_t n = block.k + 1
+        cdef Py_ssize_t ld = block.rows.ld
+        cdef Py_ssize_t ldu = leading(n_parameters + 1)
+        cdef Py_ssize_t j, s, t
         cdef double* products = block.work
         cdef double* U = products + (n_kernel + 1) * ld
         cdef double* target_row = U + block.k * ldu
@@ -160,7 +173,8 @@ cdef class Blocks:
 
     cdef double* solve_given(self, Request* request, Py_ssize_t i, Block* block) noexcept nogil:
         """Return C^-1 `given`, for the covariance C of the neighbours, padded with zeros."""
-        cdef Py_ssize_t ld = block.rows.ld, j
+        cdef Py_ssize_t ld = block.rows.ld
+        cdef Py_ssize_t j
         cdef double* c = block.work
         memset(c, 0, ld * sizeof(double))
         for j in range(block.k):
@@ -176,7 +190,9 @@ cdef class Blocks:
 
         c is C^-1 `given`, plus `weights_multiple` times the kriging weights.
         """
-        cdef Py_ssize_t ld = block.rows.ld, k = block.k, j
+        cdef Py_ssize_t ld = block.rows.ld
+        cdef Py_ssize_t k = block.k
+        cdef Py_ssize_t j
         cdef double* c = self.solve_given(request, i, block)
         for j in range(k):
             c[j] -= request.weights_multiple * block.b[j] / block.b[k]
@@ -184,13 +200,17 @@ cdef class Blocks:
 
     cdef void run_chunk(self, Request* request, Py_ssize_t chunk, double* scratch) noexcept nogil:
         """Compute what the request wants for one chunk of targets."""
-        cdef Py_ssize_t d = self.kernel.d, ld = leading(request.m + 1), i, j, c
+        cdef Py_ssize_t d = self.kernel.d
+        cdef Py_ssize_t ld = leading(request.m + 1)
+        cdef Py_ssize_t i, j, c
         cdef double* out
         cdef bint summed = request.wanted == LIKELIHOOD_GRADIENT  # one output per chunk
         cdef Block block
         block.rows = Rows(scratch, scratch + d * ld, self.sites.rows.has_derivatives, 0, d, ld)
-        block.members, block.b = <int*>(scratch + (d + 1) * ld), scratch + (d + 2) * ld
-        block.L, block.work = block.b + ld, block.b + (ld + 1) * ld
+        block.members = <int*>(scratch + (d + 1) * ld)
+        block.b = scratch + (d + 2) * ld
+        block.L = block.b + ld
+        block.work = block.b + (ld + 1) * ld
         for i in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, request.targets.n)):
             out = request.out + (chunk if summed else i) * request.out_size
             if not self.factor(request, i, &block):
@@ -222,7 +242,9 @@ cdef class Blocks:
         Py_ssize_t out_size, double weights_multiple,
     ):
         """Check the inputs, run the chunks in parallel, and return their output."""
-        cdef Py_ssize_t n = targets.rows.n, m = neighbors.shape[1], ld = leading(m + 1)
+        cdef Py_ssize_t n = targets.rows.n
+        cdef Py_ssize_t m = neighbors.shape[1]
+        cdef Py_ssize_t ld = leading(m + 1)
         cdef Py_ssize_t ldu = leading(self.kernel.n_parameters + given.shape[1])
         self.kernel.check(targets)
         if not (

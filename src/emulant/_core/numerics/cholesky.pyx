@@ -60,7 +60,9 @@ cdef struct SubstitutionJob:
 cdef void substitute_block(void* context, Py_ssize_t index, int worker) noexcept nogil:
     """Solve for one block of rows, taking off each earlier block as it is finished."""
     cdef SubstitutionJob* job = <SubstitutionJob*>context
-    cdef Py_ssize_t last = blocks(job.n, VECTOR_BLOCK) - 1, ld = job.ldl, earlier, j, size, v
+    cdef Py_ssize_t last = blocks(job.n, VECTOR_BLOCK) - 1
+    cdef Py_ssize_t ld = job.ldl
+    cdef Py_ssize_t earlier, j, size, v
     cdef Py_ssize_t i = (last - index if job.trans else index) * VECTOR_BLOCK
     cdef Py_ssize_t rows = min(<Py_ssize_t>VECTOR_BLOCK, job.n - i)
     cdef double* x
@@ -153,7 +155,8 @@ cdef Py_ssize_t factor_block(
     """Do as `cholesky` on this thread, by halves."""
     if n <= LEAF:
         return simd.factor_leaf(A, ld, n, floors)
-    cdef Py_ssize_t half = padded(n // 2), done = factor_block(A, ld, half, floors)
+    cdef Py_ssize_t half = padded(n // 2)
+    cdef Py_ssize_t done = factor_block(A, ld, half, floors)
     if done < half:
         return done
     solve_rows(A, ld, half, A + half, ld, n - half)
@@ -181,7 +184,10 @@ cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogi
     Below the tile that the next column waits for, a task takes a stack: dgemm favours tall shapes.
     """
     cdef FactorJob* job = <FactorJob*>context
-    cdef int col = index // job.tiles, row = index % job.tiles, stop = row + 1, other
+    cdef int col = index // job.tiles
+    cdef int row = index % job.tiles
+    cdef int stop = row + 1
+    cdef int other
     if row < col or (row > col + 1 and (row - col - 2) % job.stack):
         return
     if row > col + 1:
@@ -191,8 +197,12 @@ cdef void factor_tile(void* context, Py_ssize_t index, int worker) noexcept nogi
             return
         if not await_progress(job.finished + col, col):
             return
-    cdef Py_ssize_t i = row * job.size, j = col * job.size, ld = job.ld, done
-    cdef Py_ssize_t rows = min(stop * job.size, job.n) - i, columns = min(job.size, job.n - j)
+    cdef Py_ssize_t i = row * job.size
+    cdef Py_ssize_t j = col * job.size
+    cdef Py_ssize_t ld = job.ld
+    cdef Py_ssize_t done
+    cdef Py_ssize_t rows = min(stop * job.size, job.n) - i
+    cdef Py_ssize_t columns = min(job.size, job.n - j)
     cdef double* diagonal = job.A + j * ld + j
     cdef double* tile = job.A + j * ld + i
     if job.failed:
@@ -269,7 +279,8 @@ cdef void add_upper_product(
     const double* B, Py_ssize_t ldb,
 ) noexcept nogil:
     """Add sign U B' to C, for an upper triangular U, in slabs that skip most of its zeros."""
-    cdef Py_ssize_t k = 0, width
+    cdef Py_ssize_t k = 0
+    cdef Py_ssize_t width
     while k < rows:
         width = min(<Py_ssize_t>SLAB, rows - k)
         gemm(
@@ -282,7 +293,10 @@ cdef void add_upper_product(
 cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogil:
     """Find one band of rows of U = L'^-1."""
     cdef InverseJob* job = <InverseJob*>context
-    cdef Py_ssize_t i = index * job.band, rows = min(job.band, job.n - i), ld = job.ldw, j
+    cdef Py_ssize_t i = index * job.band
+    cdef Py_ssize_t rows = min(job.band, job.n - i)
+    cdef Py_ssize_t ld = job.ldw
+    cdef Py_ssize_t j
     cdef Py_ssize_t rest = job.n - i - rows
     cdef double* U = job.U + i * ld + i
     cdef const double* L = job.L + i * job.ldl + i
@@ -299,14 +313,19 @@ cdef void invert_band(void* context, Py_ssize_t index, int worker) noexcept nogi
 cdef void multiply_panel(void* context, Py_ssize_t index, int worker) noexcept nogil:
     """Find one panel of columns of U U' - S S', from the diagonal down."""
     cdef InverseJob* job = <InverseJob*>context
-    cdef Py_ssize_t j = index * job.panel, columns = min(job.panel, job.n - j), ld = job.ldw, k = j, width
+    cdef Py_ssize_t j = index * job.panel
+    cdef Py_ssize_t columns = min(job.panel, job.n - j)
+    cdef Py_ssize_t ld = job.ldw
+    cdef Py_ssize_t k = j
+    cdef Py_ssize_t width
     cdef double* W = job.W + j * ld + j
     cdef double* U
     cdef Py_ssize_t c
     for c in range(columns):
         memset(W + c * ld, 0, (job.n - j) * sizeof(double))
     while k < job.n:
-        U, width = job.U + k * ld, min(job.panel, job.n - k)
+        U = job.U + k * ld
+        width = min(job.panel, job.n - k)
         gemm(False, True, k - j, columns, width, 1.0, U + j, ld, U + j, ld, 1.0, W, ld)
         add_upper_product(W + k - j, width, columns, 1.0, U + k, ld, U + j, ld)
         k += width
@@ -322,7 +341,8 @@ cdef void invert(
     const double* S, Py_ssize_t lds, Py_ssize_t p,
 ) noexcept nogil:
     """Set the lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
-    cdef Py_ssize_t band = band_height(n), panel = panel_width(n)
+    cdef Py_ssize_t band = band_height(n)
+    cdef Py_ssize_t panel = panel_width(n)
     cdef InverseJob job = InverseJob(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
     cdef int n_threads = threads_for(<double>n * n * n / 3)
     parallel_for(invert_band, &job, blocks(n, band), n_threads)
@@ -361,7 +381,8 @@ cdef void orthonormalize(
 def triangularize(A, double tolerance):
     """Return the triangle T of A = Q T. See `orthonormalize` for the tolerance."""
     cdef double[::1, :] Q = np.array(A, dtype=np.float64, order="F")
-    cdef Py_ssize_t n = Q.shape[0], p = Q.shape[1]
+    cdef Py_ssize_t n = Q.shape[0]
+    cdef Py_ssize_t p = Q.shape[1]
     T = np.zeros((p, p + 1), order="F")
     cdef double[::1, :] view = T
     if n and p:
@@ -374,7 +395,9 @@ def product(A, B):
     """Return A @ B without waking the threads of NumPy's BLAS, which would spin against ours."""
     cdef const double[:, ::1] a = np.ascontiguousarray(A, dtype=np.float64)
     cdef const double[:, ::1] b = np.ascontiguousarray(B, dtype=np.float64)
-    cdef Py_ssize_t m = a.shape[0], k = a.shape[1], n = b.shape[1]
+    cdef Py_ssize_t m = a.shape[0]
+    cdef Py_ssize_t k = a.shape[1]
+    cdef Py_ssize_t n = b.shape[1]
     if b.shape[0] != k:
         raise ValueError("the shapes do not match")
     out = np.zeros((m, n))

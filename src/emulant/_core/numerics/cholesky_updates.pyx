@@ -43,7 +43,8 @@ cdef void subtract_square(
 ) noexcept nogil:
     """Take v v' off L L', given p = L^-1 v and rest = 1 - p'p > 0. w is workspace."""
     cdef Py_ssize_t j
-    cdef double length = sqrt(rest), r
+    cdef double length = sqrt(rest)
+    cdef double r
     memset(w, 0, n * sizeof(double))
     for j in range(n - 1, -1, -1):
         if p[j] != 0:
@@ -66,14 +67,18 @@ cdef void solve_as_if_added(
 
 def append(double[::1, :] L, Py_ssize_t n, cross, corner):
     """Add rows for A = [[A, cross], [cross', corner]]. Return how many of them have a pivot."""
-    cdef Py_ssize_t k = len(corner), rank, i, j, ld = L.shape[0]
+    cdef Py_ssize_t k = len(corner)
+    cdef Py_ssize_t ld = L.shape[0]
+    cdef Py_ssize_t rank, i, j
     check(L, n + k, n + k, n)
     cdef double[::1] floors = (n + k) * DBL_EPSILON * np.abs(corner.diagonal())
-    rows, block = buffer(k, n), buffer(k, k, False) if n else np.asarray(L)
+    rows = buffer(k, n)
+    block = buffer(k, k, False) if n else np.asarray(L)
     rows[:k, :n] = cross.T
     # The corner is symmetric, so copy whichever way is contiguous.
     block[:k, :k] = corner if corner.flags.f_contiguous else corner.T
-    cdef double[::1, :] B = rows, C = block
+    cdef double[::1, :] B = rows
+    cdef double[::1, :] C = block
     cdef double[::1] single = np.append(cross[:, 0], 0.0)
     with nogil:
         # B = cross' L'^-1, and C = corner - B B' is what is left to factor.
@@ -104,10 +109,12 @@ def update(double[::1, :] L, Py_ssize_t n, v):
 
 def downdate(double[::1, :] L, Py_ssize_t n, v):
     """Take v v' off A, if that leaves it positive definite. Return whether it does."""
-    cdef double[::1] p = np.array(v), work = np.empty(n)
+    cdef double[::1] p = np.array(v)
+    cdef double[::1] work = np.empty(n)
     check(L, n, p.shape[0], 0)
     # Rows before the first nonzero entry of v do not change.
-    cdef Py_ssize_t first = np.argmax(v != 0), ld = L.shape[0]
+    cdef Py_ssize_t first = np.argmax(v != 0)
+    cdef Py_ssize_t ld = L.shape[0]
     cdef double rest
     with nogil:
         n -= first
@@ -120,7 +127,8 @@ def downdate(double[::1, :] L, Py_ssize_t n, v):
 
 cdef void drop_row(double* L, Py_ssize_t ld, Py_ssize_t n, Py_ssize_t i, double* v) noexcept nogil:
     """Delete row and column i of A, with n doubles of workspace."""
-    cdef Py_ssize_t below = n - i - 1, j
+    cdef Py_ssize_t below = n - i - 1
+    cdef Py_ssize_t j
     memcpy(v + i, L + i * ld + i + 1, below * sizeof(double))
     for j in range(i):
         memmove(L + j * ld + i, L + j * ld + i + 1, below * sizeof(double))
@@ -142,12 +150,16 @@ def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):
     cdef double[::1] a = np.array(column)
     check(L, n, a.shape[0], i)
     cdef double[:, ::1] work = np.empty((3, n))
-    cdef Py_ssize_t ld = L.shape[0], below = n - i - 1, j
+    cdef Py_ssize_t ld = L.shape[0]
+    cdef Py_ssize_t below = n - i - 1
+    cdef Py_ssize_t j
     cdef double* old_column = &L[i, i] + 1
     cdef double* new_column = &a[i] + 1
     cdef double* p = &work[0, 0]
     cdef double* w = &work[1, 0]
-    cdef double pivot, rest = 0.0, floor = n * DBL_EPSILON * abs(a[i])
+    cdef double rest = 0.0
+    cdef double floor = n * DBL_EPSILON * abs(a[i])
+    cdef double pivot
     with nogil:
         trsv(False, i, &L[0, 0], ld, &a[0])
         pivot = a[i] - dot(i, &a[0], &a[0])
@@ -155,7 +167,8 @@ def replace(double[::1, :] L, Py_ssize_t n, Py_ssize_t i, column):
             gemv(False, below, i, -1.0, &L[i, 0] + 1, ld, &a[0], 1.0, new_column)
             for j in range(below):
                 new_column[j] /= sqrt(pivot)
-                p[j], w[j] = new_column[j], old_column[j]
+                p[j] = new_column[j]
+                w[j] = old_column[j]
             # The trailing block gains the old column and loses the new one.
             solve_as_if_added(old_column + ld, ld, below, w, p, &work[2, 0])
             rest = 1.0 - dot(below, p, p)
@@ -187,7 +200,9 @@ def semidefinite_root(double[:, ::1] A, double tolerance):
 
     root has a row for each pivot that is kept, and shares the memory of A, which is destroyed.
     """
-    cdef Py_ssize_t n = A.shape[0], rank = 0, j
+    cdef Py_ssize_t n = A.shape[0]
+    cdef Py_ssize_t rank = 0
+    cdef Py_ssize_t j
     if n == 0 or A.shape[1] != n:
         raise ValueError("A must be square and not empty")
     cdef int[::1] order = np.arange(1, n + 1, dtype=np.intc)

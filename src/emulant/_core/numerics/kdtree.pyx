@@ -31,15 +31,18 @@ cdef inline void replace_top(
     double* squares, int* rows, Py_ssize_t k, double square, int row
 ) noexcept nogil:
     """Put a point into a heap of the k nearest, in place of the farthest."""
-    cdef Py_ssize_t at = 0, child = 1
+    cdef Py_ssize_t at = 0
+    cdef Py_ssize_t child = 1
     while child < k:
         child += child + 1 < k and squares[child + 1] > squares[child]
         if squares[child] <= square:
             break
-        squares[at], rows[at] = squares[child], rows[child]
+        squares[at] = squares[child]
+        rows[at] = rows[child]
         at = child
         child = 2 * at + 1
-    squares[at], rows[at] = square, row
+    squares[at] = square
+    rows[at] = row
 
 
 cdef class KDTree:
@@ -61,11 +64,13 @@ cdef class KDTree:
     cdef Py_ssize_t[::1] widest  # the one with the largest gap
 
     def __init__(self, const double[:, ::1] X):
-        self.n, self.d = X.shape[0], X.shape[1]
+        self.n = X.shape[0]
+        self.d = X.shape[1]
         if not 0 < self.n < 2**31:
             raise ValueError("the number of points is out of range")
         self.branches = 2 ** int(blocks(self.n, LEAF_SIZE) - 1).bit_length() - 1
-        self.points, self.rows = np.array(X), np.arange(self.n)
+        self.points = np.array(X)
+        self.rows = np.arange(self.n)
         self.low, self.high = np.empty((2, 2 * self.branches + 1, self.d))
         self.starts, self.stops, self.earliest, self.widest = np.empty(
             (4, 2 * self.branches + 1), dtype=np.intp
@@ -75,16 +80,22 @@ cdef class KDTree:
 
     cdef void build(self, Py_ssize_t node, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Bound a node's points, and split them at the median of their longest side."""
-        cdef Py_ssize_t middle = (start + stop) // 2, axis = 0, i, k
+        cdef Py_ssize_t middle = (start + stop) // 2
+        cdef Py_ssize_t axis = 0
+        cdef Py_ssize_t i, k
         cdef double* low = &self.low[node, 0]
         cdef double* high = &self.high[node, 0]
-        self.starts[node], self.stops[node], self.earliest[node] = start, stop, self.n
+        self.starts[node] = start
+        self.stops[node] = stop
+        self.earliest[node] = self.n
         for k in range(self.d):
-            low[k], high[k] = INFINITY, -INFINITY
+            low[k] = INFINITY
+            high[k] = -INFINITY
         for i in range(start, stop):
             self.earliest[node] = min(self.earliest[node], self.rows[i])
             for k in range(self.d):
-                low[k], high[k] = min(low[k], self.points[i, k]), max(high[k], self.points[i, k])
+                low[k] = min(low[k], self.points[i, k])
+                high[k] = max(high[k], self.points[i, k])
         if node >= self.branches:
             return
         for k in range(self.d):
@@ -100,7 +111,9 @@ cdef class KDTree:
         cdef Py_ssize_t i, j, k
         cdef double pivot
         while left < right:
-            i, j, pivot = left, right, self.points[middle, axis]
+            i = left
+            j = right
+            pivot = self.points[middle, axis]
             while i <= j:
                 while self.points[i, axis] < pivot:
                     i += 1
@@ -110,7 +123,8 @@ cdef class KDTree:
                     for k in range(self.d):
                         self.points[i, k], self.points[j, k] = self.points[j, k], self.points[i, k]
                     self.rows[i], self.rows[j] = self.rows[j], self.rows[i]
-                    i, j = i + 1, j - 1
+                    i = i + 1
+                    j = j - 1
             if j < middle:
                 left = i
             if middle < i:
@@ -129,7 +143,8 @@ cdef class KDTree:
         """Return the squared distance from x to a node's box."""
         cdef const double* low = &self.low[node, 0]
         cdef const double* high = &self.high[node, 0]
-        cdef double total = 0.0, gap
+        cdef double total = 0.0
+        cdef double gap
         cdef Py_ssize_t k
         for k in range(self.d):
             gap = max(max(low[k] - x[k], x[k] - high[k]), 0.0)
@@ -144,14 +159,16 @@ cdef class KDTree:
 
     cdef void approach(self, const double* x, Py_ssize_t node) noexcept nogil:
         """Lower each point's squared gap to its distance from x, and find the node's widest."""
-        cdef Py_ssize_t best = self.starts[node], other, i
+        cdef Py_ssize_t best = self.starts[node]
+        cdef Py_ssize_t other, i
         # The nodes that hold x are always visited, so a chosen point is never left as the widest.
         if self.to_node(x, node) > max(self.gaps[self.widest[node]], 0.0):
             return
         if node < self.branches:
             self.approach(x, 2 * node + 1)
             self.approach(x, 2 * node + 2)
-            best, other = self.widest[2 * node + 1], self.widest[2 * node + 2]
+            best = self.widest[2 * node + 1]
+            other = self.widest[2 * node + 2]
             self.widest[node] = other if self.is_wider(other, best) else best
             return
         for i in range(self.starts[node], self.stops[node]):
@@ -169,8 +186,11 @@ cdef class KDTree:
             raise ValueError("the points do not match")
         cdef double[::1] found = np.empty(count)
         cdef Py_ssize_t[::1] chosen = np.empty(count, dtype=np.intp)
-        cdef Py_ssize_t first = fixed.shape[0], best = np.argmin(self.rows), i
-        self.gaps, self.widest = np.full(self.n, INFINITY), np.array(self.starts)
+        cdef Py_ssize_t first = fixed.shape[0]
+        cdef Py_ssize_t best = np.argmin(self.rows)
+        cdef Py_ssize_t i
+        self.gaps = np.full(self.n, INFINITY)
+        self.widest = np.array(self.starts)
         with nogil:
             for i in range(first + count):
                 if i % POLL_EVERY == 0 and cancelled():
@@ -178,7 +198,8 @@ cdef class KDTree:
                 if i < first:
                     self.approach(&fixed[i, 0], 0)
                 else:
-                    chosen[i - first], found[i - first] = self.rows[best], max(self.gaps[best], 0.0)
+                    chosen[i - first] = self.rows[best]
+                    found[i - first] = max(self.gaps[best], 0.0)
                     self.gaps[best] = -1.0
                     self.approach(&self.points[best, 0], 0)
                 best = self.widest[0]
@@ -190,7 +211,9 @@ cdef class KDTree:
         Py_ssize_t k,
     ) noexcept nogil:
         """Put a node's points with rows under `limit` into the heap of the k nearest to x."""
-        cdef Py_ssize_t near = 2 * node + 1, far = near + 1, i
+        cdef Py_ssize_t near = 2 * node + 1
+        cdef Py_ssize_t far = near + 1
+        cdef Py_ssize_t i
         cdef double square, to_near, to_far
         if self.earliest[node] >= limit:
             return
@@ -201,7 +224,8 @@ cdef class KDTree:
                     if square < squares[0]:
                         replace_top(squares, rows, k, square, self.rows[i])
             return
-        to_near, to_far = self.to_node(x, near), self.to_node(x, far)
+        to_near = self.to_node(x, near)
+        to_far = self.to_node(x, far)
         if to_far < to_near:
             near, far = far, near
             to_near, to_far = to_far, to_near

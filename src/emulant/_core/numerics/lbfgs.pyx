@@ -35,16 +35,25 @@ cdef class Descent:
     """
 
     def __init__(self, start, double reach, double tolerance):
-        self.trial, self.best = np.array(start, order="C"), np.array(start, order="C")
-        self.z, self.x, self.size = self.trial.reshape(-1), self.best.reshape(-1), self.trial.size
+        self.trial = np.array(start, order="C")
+        self.best = np.array(start, order="C")
+        self.z = self.trial.reshape(-1)
+        self.x = self.best.reshape(-1)
+        self.size = self.trial.size
         self.g, self.direction, self.free = np.zeros((3, self.size))
         self.S, self.Y = np.empty((2, MEMORY, self.size))
-        self.reach, self.tolerance, self.value, self.earlier = reach, tolerance, INFINITY, INFINITY
+        self.reach = reach
+        self.tolerance = tolerance
+        self.value = INFINITY
+        self.earlier = INFINITY
 
     cdef void remember(self, const double* gradient) noexcept nogil:
         """Store the step just taken, or start afresh if it shows no curvature."""
-        cdef Py_ssize_t slot = self.stored % MEMORY, i
-        cdef double curvature = 0.0, squares = 0.0, change
+        cdef Py_ssize_t slot = self.stored % MEMORY
+        cdef Py_ssize_t i
+        cdef double curvature = 0.0
+        cdef double squares = 0.0
+        cdef double change
         for i in range(self.size):
             change = self.free[i] * (gradient[i] - self.g[i])
             curvature += change * (self.z[i] - self.x[i])
@@ -56,12 +65,15 @@ cdef class Descent:
         for i in range(self.size):
             self.S[slot, i] = self.z[i] - self.x[i]
             self.Y[slot, i] = self.free[i] * (gradient[i] - self.g[i])
-        self.rho[slot], self.gamma = 1.0 / curvature, curvature / squares
+        self.rho[slot] = 1.0 / curvature
+        self.gamma = curvature / squares
         self.stored += 1
 
     cdef bint choose_direction(self) noexcept nogil:
         """Choose the direction, in the coordinates that no face holds. False if there is none."""
-        cdef Py_ssize_t n = self.size, count = min(self.stored, <Py_ssize_t>MEMORY), i, slot
+        cdef Py_ssize_t n = self.size
+        cdef Py_ssize_t count = min(self.stored, <Py_ssize_t>MEMORY)
+        cdef Py_ssize_t i, slot
         cdef double* q = &self.direction[0]
         cdef double weights[MEMORY]
         cdef double largest = 0.0
@@ -101,7 +113,8 @@ cdef class Descent:
 
     cdef bint advance(self, double value, const double* gradient) noexcept nogil:
         """Accept or shorten the step, and set the next trial. Return whether there is one."""
-        cdef double predicted, share, rise = value - self.value
+        cdef double rise = value - self.value
+        cdef double predicted, share
         if self.value < INFINITY:
             predicted = self.set_trial()
             if not rise <= SUFFICIENT_DECREASE * min(predicted, 0.0):
@@ -119,7 +132,8 @@ cdef class Descent:
             return False
         memcpy(&self.x[0], &self.z[0], self.size * sizeof(double))
         memcpy(&self.g[0], gradient, self.size * sizeof(double))
-        self.value, self.steps = value, self.steps + 1
+        self.value = value
+        self.steps = self.steps + 1
         if self.steps % CHECK_EVERY == 0:
             if self.earlier - value < self.tolerance:
                 return False

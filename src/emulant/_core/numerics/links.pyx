@@ -16,14 +16,16 @@ cdef class Links:
         link, variable, partner, a, b = zip(*entries)
         self.link, self.variable, self.partner = np.array([link, variable, partner], dtype=np.intp)
         self.a, self.b = np.array([a, b], dtype=np.float64)
-        self.n_parameters, self.n_variables = len(entries), n_variables
+        self.n_parameters = len(entries)
+        self.n_variables = n_variables
 
     cdef void apply(
         self, const double* z, double* parameters, double* J, Py_ssize_t ld
     ) noexcept nogil:
         """Set the parameters, and J[s, v] = dlog parameter s / dz_v."""
         cdef Py_ssize_t s, t, v, other
-        cdef double sum_of_shares = 0.0, c, denominator
+        cdef double sum_of_shares = 0.0
+        cdef double c, denominator
         memset(J, 0, ld * self.n_variables * sizeof(double))
         for s in range(self.n_parameters):
             v = self.variable[s]

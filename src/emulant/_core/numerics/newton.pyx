@@ -91,7 +91,8 @@ cdef double best_step(
 
     It needs no scaling and no factorisation, so a flat direction does no harm.
     """
-    cdef double total = 0.0, gained, target, move, curvature
+    cdef double total = 0.0
+    cdef double gained, target, move, curvature
     cdef Py_ssize_t k, j
     memcpy(model_gradient, g, m * sizeof(double))
     for k in range(m):
@@ -118,7 +119,9 @@ cdef void bfgs_update(
 ) noexcept nogil:
     """Update B so that B s = y, as far as damping allows (Nocedal and Wright 2006, 18.3)."""
     gemv(False, m, m, 1.0, B, m, s, 0.0, Bs)
-    cdef double sBs = dot(m, s, Bs), sy = dot(m, s, y), share
+    cdef double sBs = dot(m, s, Bs)
+    cdef double sy = dot(m, s, y)
+    cdef double share
     cdef Py_ssize_t k
     if not sBs > FLAT_STEP:
         return
@@ -156,8 +159,11 @@ cdef double stretch(
 
     A value costs a third of a step. Return the gain, with the objective last evaluated at trial.
     """
-    cdef Py_ssize_t m = job.m, k
-    cdef double linear_gain = -dot(m, g, s), factor = min(MAX_STRETCH, LARGEST_RADIUS / length), longer_gain
+    cdef Py_ssize_t m = job.m
+    cdef Py_ssize_t k
+    cdef double linear_gain = -dot(m, g, s)
+    cdef double factor = min(MAX_STRETCH, LARGEST_RADIUS / length)
+    cdef double longer_gain
     if linear_gain > gain:
         factor = min(factor, 0.5 * linear_gain / (linear_gain - gain))
     if factor < MIN_STRETCH:
@@ -169,7 +175,8 @@ cdef double stretch(
         objective.value(trial)
         return gain
     for k in range(m):
-        trial[k], s[k] = longer[k], longer[k] - z[k]
+        trial[k] = longer[k]
+        s[k] = longer[k] - z[k]
     return longer_gain
 
 
@@ -187,7 +194,8 @@ cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
     """Minimise from one start, which is replaced by the end. g is the gradient, and s the step."""
     cdef SearchJob* job = <SearchJob*>context
     cdef void* objective = job.objectives[worker]
-    cdef Py_ssize_t m = job.m, step, k
+    cdef Py_ssize_t m = job.m
+    cdef Py_ssize_t step, k
     cdef double* z = job.starts + index * m
     cdef double* B = job.work + worker * work_size(m)
     cdef double* g = B + m * m
@@ -197,7 +205,10 @@ cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
     cdef double* lower = trial + m
     cdef double* upper = lower + m
     cdef double* scratch = upper + m
-    cdef double radius = FIRST_RADIUS, exact_below = m / VARIABLES_PER_GAIN, expected, length, gain = INFINITY
+    cdef double radius = FIRST_RADIUS
+    cdef double exact_below = m / VARIABLES_PER_GAIN
+    cdef double gain = INFINITY
+    cdef double expected, length
     cdef bint estimated, was_estimated
     cdef double f = (<Objective>objective).value(z)
     job.values[index] = f
@@ -242,7 +253,8 @@ cdef void descend(void* context, Py_ssize_t index, int worker) noexcept nogil:
         if step == job.steps - 1 or max(gain, expected) < MARGIN * job.tolerance:
             break
         memcpy(gradient_change, g, m * sizeof(double))
-        was_estimated, estimated = estimated, differentiate(<Objective>objective, gain > MARGIN * exact_below, g, B)
+        was_estimated = estimated
+        estimated = differentiate(<Objective>objective, gain > MARGIN * exact_below, g, B)
         # The difference of an estimate and an exact gradient says nothing about curvature.
         if estimated == was_estimated:
             for k in range(m):
@@ -263,7 +275,8 @@ def minimize(
     cdef int n_threads = len(objectives)
     ends = np.ascontiguousarray(np.clip(starts, lower, upper), dtype=np.float64)
     cdef double[:, ::1] z = ends
-    cdef Py_ssize_t m = z.shape[1], k
+    cdef Py_ssize_t m = z.shape[1]
+    cdef Py_ssize_t k
     if not (ends.size and n_threads and all([o.n_variables == m for o in objectives])):
         raise ValueError("the starts do not match the objectives")
     cdef size_t[::1] addresses = np.empty(n_threads, dtype=np.uintp)
@@ -271,7 +284,8 @@ def minimize(
         addresses[k] = <size_t><void*>objective
         if steps:
             objective.prepare()
-    cdef double[::1] values = np.empty(z.shape[0]), work = np.empty(n_threads * work_size(m))
+    cdef double[::1] values = np.empty(z.shape[0])
+    cdef double[::1] work = np.empty(n_threads * work_size(m))
     cdef SearchJob job = SearchJob(
         <void**>&addresses[0], &z[0, 0], &values[0], &work[0], &lower[0], &upper[0], m, steps,
         tolerance,

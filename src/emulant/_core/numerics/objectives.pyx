@@ -21,8 +21,12 @@ cdef class Penalized(Objective):
     def __init__(self, Objective inner not None, centers, below, above):
         if not inner.n_variables == len(centers) == len(below) == len(above):
             raise ValueError("the prior does not match the objective")
-        self.inner, self.n_variables, self.offsets = inner, len(centers), np.zeros(len(centers))
-        self.centers, self.below, self.above = centers, below, above
+        self.inner = inner
+        self.n_variables = len(centers)
+        self.offsets = np.zeros(len(centers))
+        self.centers = centers
+        self.below = below
+        self.above = above
 
     cpdef prepare(self):
         self.inner.prepare()
@@ -67,7 +71,8 @@ cdef class Callback(Objective):
     cdef readonly object error
 
     def __init__(self, source, Py_ssize_t n_variables):
-        self.source, self.n_variables = source, n_variables
+        self.source = source
+        self.n_variables = n_variables
 
     cdef double value(self, const double* z) noexcept nogil:
         with gil:

@@ -33,9 +33,14 @@ cdef class Annealer:
     def __init__(self, Exchange design not None, Py_ssize_t first, Py_ssize_t stop, uint64_t seed):
         if not (0 <= first < stop <= design.capacity and np.all(design.used[first:stop])):
             raise ValueError("the slots must be in use")
-        self.design, self.first, self.stop, self.d, self.state = design, first, stop, design.d, seed
+        self.design = design
+        self.first = first
+        self.stop = stop
+        self.d = design.d
+        self.state = seed
         self.trial = np.empty((BLOCK, design.d))
-        self.best, self.best_sites = design.current(), np.array(design.X[first:stop])
+        self.best = design.current()
+        self.best_sites = np.array(design.X[first:stop])
 
     cdef Py_ssize_t pick(self) noexcept nogil:
         return self.first + below(&self.state, self.stop - self.first)
@@ -91,10 +96,14 @@ cdef class HeatBath(Annealer):
         """Change a copy of the site into a trial point."""
 
     cdef int move(self) noexcept nogil:
-        cdef Py_ssize_t slot = self.pick(), chosen = 0, t, i
+        cdef Py_ssize_t slot = self.pick()
+        cdef Py_ssize_t chosen = 0
+        cdef Py_ssize_t t, i
         cdef double costs[BLOCK]
         cdef double own[BLOCK]
-        cdef double least = INFINITY, total = 0.0, weight
+        cdef double least = INFINITY
+        cdef double total = 0.0
+        cdef double weight
         for i in range(BLOCK):
             self.copy_site(slot, i)
             if i:
@@ -137,7 +146,10 @@ cdef class GridAnnealer(HeatBath):
 
     cdef void step(self, double* x, Py_ssize_t k) noexcept nogil:
         cdef const double* levels = &self.levels[self.starts[k]]
-        cdef Py_ssize_t count = self.starts[k + 1] - self.starts[k], at = 0, span = count, size
+        cdef Py_ssize_t count = self.starts[k + 1] - self.starts[k]
+        cdef Py_ssize_t at = 0
+        cdef Py_ssize_t span = count
+        cdef Py_ssize_t size
         while span > 1:
             at += span // 2 if levels[at + span // 2] <= x[k] else 0
             span -= span // 2
@@ -146,7 +158,8 @@ cdef class GridAnnealer(HeatBath):
         x[k] = levels[min(max(at + size if 0 <= at + size < count else at - size, 0), count - 1)]
 
     cdef void propose(self, double* x) noexcept nogil:
-        cdef Py_ssize_t kind = below(&self.state, 12), k
+        cdef Py_ssize_t kind = below(&self.state, 12)
+        cdef Py_ssize_t k
         for k in range(self.d if kind == 0 else 0):
             x[k] = self.levels[
                 self.starts[k] + below(&self.state, self.starts[k + 1] - self.starts[k])
@@ -167,13 +180,17 @@ cdef class CandidateAnnealer(HeatBath):
         if points.shape[1] != self.d:
             raise ValueError("the candidates do not match the design")
         spans = np.ptp(points, axis=0)
-        self.points, self.scales = points, 1 / np.where(spans > 0, spans, 1.0)
+        self.points = points
+        self.scales = 1 / np.where(spans > 0, spans, 1.0)
 
     cdef void propose(self, double* x) noexcept nogil:
-        cdef Py_ssize_t count = self.points.shape[0], j, k
-        cdef double nearest = INFINITY, distance
+        cdef Py_ssize_t count = self.points.shape[0]
+        cdef Py_ssize_t j, k
+        cdef double nearest = INFINITY
+        cdef double distance
         for _ in range(<Py_ssize_t>exp(log(min(count, 256)) * uniform(&self.state))):
-            j, distance = below(&self.state, count), 0.0
+            j = below(&self.state, count)
+            distance = 0.0
             for k in range(self.d):
                 distance += ((self.points[j, k] - self.trial[0, k]) * self.scales[k]) ** 2
             if 0 < distance < nearest:
@@ -190,19 +207,26 @@ cdef class SwapAnnealer(Annealer):
         self.design.put(i, &self.trial[row, 0])
 
     cdef int move(self) noexcept nogil:
-        cdef Py_ssize_t k = below(&self.state, self.d), i = self.pick(), j = -1, other
-        cdef double nearest = INFINITY, before = self.design.current(), gap, change
+        cdef Py_ssize_t k = below(&self.state, self.d)
+        cdef Py_ssize_t i = self.pick()
+        cdef Py_ssize_t j = -1
+        cdef Py_ssize_t other
+        cdef double nearest = INFINITY
+        cdef double before = self.design.current()
+        cdef double gap, change
         # Nearby levels make the better moves: take the nearest of a few.
         for _ in range(1 + below(&self.state, 8)):
             other = self.pick()
             gap = fabs(self.design.X[other, k] - self.design.X[i, k])
             if 0 < gap < nearest:
-                nearest, j = gap, other
+                nearest = gap
+                j = other
         if j < 0:
             return -1
         for other in range(4):
             self.copy_site(j if other % 2 else i, other)
-        self.trial[2, k], self.trial[3, k] = self.trial[1, k], self.trial[0, k]
+        self.trial[2, k] = self.trial[1, k]
+        self.trial[3, k] = self.trial[0, k]
         if self.design.holds(&self.trial[2, 0]) or self.design.holds(&self.trial[3, 0]):
             return -1
         self.place(i, j, 2)

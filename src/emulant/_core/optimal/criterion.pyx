@@ -70,19 +70,25 @@ cdef class DesignSystem:
     def __init__(
         self, Kernel kernel not None, TrendBasis basis not None, Py_ssize_t n, kinds, noise
     ):
-        self.kernel, self.basis, self.n, self.d, self.p = kernel, basis, n, kernel.d, basis.size
+        self.kernel = kernel
+        self.basis = basis
+        self.n = n
+        self.d = kernel.d
+        self.p = basis.size
         self.per_site = len(kinds)
         self.rows = n * self.per_site
         self.size = self.rows + self.p
         self.sites = Sites(np.zeros((self.rows, self.d)), np.tile(kinds, n))
-        self.X, self.data = np.zeros((n, self.d)), np.zeros((self.rows, self.p + 1))
+        self.X = np.zeros((n, self.d))
+        self.data = np.zeros((self.rows, self.p + 1))
         self.system = System(
             kernel, self.sites, self.data, np.empty((0, self.rows)), np.tile(noise, n), False, 0.0
         )
         # Past the room that `invert` needs, K's buffer holds S.
         self.K = buffer(self.size, inverse_columns(self.rows) + 2 * self.p + 1)
         self.triangle = buffer(self.p, 2 * self.p + 1)
-        self.slopes, self.gradient = buffer(self.rows, self.d), np.empty((self.rows, self.d))
+        self.slopes = buffer(self.rows, self.d)
+        self.gradient = np.empty((self.rows, self.d))
         self.column = buffer(self.size, 2)
         self.scratch = buffer(pair_scratch(self.d) + padded(self.size), blocks(self.rows, BAND))
 
@@ -98,7 +104,8 @@ cdef class DesignSystem:
                 for k in range(self.d):
                     self.sites.storage[i, k] = X[i // self.per_site, k]
                 self.basis.at(&X[i // self.per_site, 0], self.kind(i), &self.data[i, 0])
-            self.system.jitter, self.inverted = jitter, False
+            self.system.jitter = jitter
+            self.inverted = False
             self.system.pivot_floor = 0.0 if jitter else self.rows * DBL_EPSILON
             solved = self.system.factor() and self.system.regress()
         raise_if_cancelled()
@@ -111,7 +118,10 @@ cdef class DesignSystem:
         """K = [[C^-1 - S S', S T'^-1], [., -T^-1 T'^-1]], in full and with zero padding."""
         if self.inverted:
             return
-        cdef Py_ssize_t n = self.rows, p = self.p, ld = self.K.shape[0], i, j
+        cdef Py_ssize_t n = self.rows
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t ld = self.K.shape[0]
+        cdef Py_ssize_t i, j
         cdef Py_ssize_t ldt = self.triangle.shape[0]
         cdef double* S = &self.K[0, inverse_columns(n) + p]
         cdef double* inverse = &self.triangle[0, p]
@@ -119,7 +129,8 @@ cdef class DesignSystem:
         invert(&self.system.L[0, 0], self.system.L.shape[0], n, &self.K[0, 0], ld, S, ld, p)
         for j in range(p):
             for i in range(p):
-                self.triangle[i, j], self.triangle[i, p + j] = self.system.T[j, i], i == j
+                self.triangle[i, j] = self.system.T[j, i]
+                self.triangle[i, p + j] = i == j
         trsm(False, False, p, p, &self.triangle[0, 0], ldt, inverse, ldt)
         gemm(True, True, p, n, p, 1.0, inverse, ldt, S, ld, 0.0, &self.K[0, 0] + n, ld)
         gemm(True, False, p, p, p, -1.0, inverse, ldt, inverse, ldt, 0.0, &self.K[0, n] + n, ld)
@@ -131,7 +142,9 @@ cdef class DesignSystem:
 
     cdef void moments_band(self, Py_ssize_t band) noexcept nogil:
         """A band of rows of M, or of m, and the slopes of trace(K M) through them."""
-        cdef Py_ssize_t i0 = band * BAND, i1 = min(i0 + BAND, self.rows), i, j
+        cdef Py_ssize_t i0 = band * BAND
+        cdef Py_ssize_t i1 = min(i0 + BAND, self.rows)
+        cdef Py_ssize_t i, j
         cdef double* scratch = &self.scratch[0, band]
         cdef double* out = scratch + pair_scratch(self.d)
         cdef Integral job = Integral(
@@ -148,12 +161,15 @@ cdef class DesignSystem:
         # Without derivatives, one integral gives the slopes in both of its sites.
         memset(&self.mirrored[0, band], 0, i1 * self.d * sizeof(double))
         for j in range(self.rows if self.with_gradient and self.per_site > 1 else i1):
-            job.j, job.weights = j, &self.K[0, j]
+            job.j = j
+            job.weights = &self.K[0, j]
             if self.per_site == 1:
-                job.i0, job.mirrored = max(i0, j - j % PAD), &self.mirrored[j * self.d, band]
+                job.i0 = max(i0, j - j % PAD)
+                job.mirrored = &self.mirrored[j * self.d, band]
             self.integrals.with_row(job, scratch)
             memcpy(&self.M[job.i0, j], out, (i1 - job.i0) * sizeof(double))
-        job.i0, job.mirrored = i0, NULL
+        job.i0 = i0
+        job.mirrored = NULL
         for j in range(self.p):
             job.weights = &self.K[0, self.rows + j]
             self.integrals.with_trend(job, j, scratch)
@@ -174,7 +190,8 @@ cdef class DesignSystem:
                     self.slopes[i, k] += self.mirrored[i * self.d + k, band]
 
     cdef void sandwich_panel(self, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t n = self.size, ld = self.K.shape[0]
+        cdef Py_ssize_t n = self.size
+        cdef Py_ssize_t ld = self.K.shape[0]
         cdef Py_ssize_t width = min(<Py_ssize_t>PANEL, self.rows - j)
         cdef double* K = &self.K[0, 0]
         cdef double* MK = &self.KM[0, j]
@@ -190,7 +207,8 @@ cdef class DesignSystem:
         cdef bint is_design = self.others == &self.sites.rows
         cdef Py_ssize_t i
         for i in range(band * BAND, min(band * BAND + BAND, self.rows)):
-            weights, out = self.weights + i * self.weights_ld, &self.gradient[i, 0]
+            weights = self.weights + i * self.weights_ld
+            out = &self.gradient[i, 0]
             if is_design:
                 self.basis.add_gradient(
                     &self.X[i // self.per_site, 0], self.kind(i), weights + self.rows, out
@@ -203,7 +221,9 @@ cdef class DesignSystem:
     cdef void add_slopes(
         self, const Rows* others, const double* weights, Py_ssize_t ld
     ) noexcept nogil:
-        self.others, self.weights, self.weights_ld = others, weights, ld
+        self.others = others
+        self.weights = weights
+        self.weights_ld = ld
         parallel_for(
             slopes_task, <void*>self, blocks(self.rows, BAND),
             threads_for(2.0 * self.rows * others.n * self.kernel.pair_flops()),
@@ -256,14 +276,17 @@ cdef class DesignSystem:
 
     def explained_variance(self, Integrals integrals not None, bint gradient):
         """Return trace(K M), its rounding error, and the gradient of minus it or None."""
-        cdef Py_ssize_t ld = self.K.shape[0], i, j
-        cdef double trace = 0.0, error
+        cdef Py_ssize_t ld = self.K.shape[0]
+        cdef Py_ssize_t i, j
+        cdef double trace = 0.0
+        cdef double error
         self.check(integrals)
         if not self.squared:
             self.M, self.KM = [buffer(self.size, self.size, False) for _ in range(2)]
             self.G = buffer(self.size, self.size)
             self.mirrored = buffer(self.rows * self.d, blocks(self.rows, BAND), False)
-        self.integrals, self.squared = integrals, True
+        self.integrals = integrals
+        self.squared = True
         self.start_gradient(gradient)
         with nogil:
             self.find_inverse()
@@ -285,11 +308,14 @@ cdef class DesignSystem:
 
     def explained_mean(self, Integrals integrals not None, bint gradient):
         """Return m' K m, its rounding error, and the gradient of minus it or None."""
-        cdef Py_ssize_t ld = self.K.shape[0], j
+        cdef Py_ssize_t ld = self.K.shape[0]
+        cdef Py_ssize_t j
         cdef double* m = &self.column[0, 0]
         cdef double* c = &self.column[0, 1]
         self.check(integrals)
-        self.integrals, self.squared, self.with_gradient = integrals, False, False
+        self.integrals = integrals
+        self.squared = False
+        self.with_gradient = False
         with nogil:
             self.find_inverse()
             self.find_moments()
@@ -314,7 +340,8 @@ cdef class DesignSystem:
         if m.shape[0] != self.size:
             raise ValueError("m does not match the workspace")
         cdef double[::1] z = np.append(m, 0.0)
-        cdef Py_ssize_t n = self.rows, p = self.p
+        cdef Py_ssize_t n = self.rows
+        cdef Py_ssize_t p = self.p
         with nogil:
             self.find_inverse()
             trsm(False, False, n, 1, &self.system.L[0, 0], self.system.L.shape[0], &z[0], n)

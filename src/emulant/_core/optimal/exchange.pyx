@@ -13,11 +13,15 @@ cdef class Exchange:
     """Slots for sites, and a cost: the mean or the worst of (tracker's cost - shift) / scale."""
 
     def __init__(self, trackers, shifts, scales, bint worst):
-        self.trackers, self.shifts, self.scales, self.worst = list(trackers), shifts, scales, worst
+        self.trackers = list(trackers)
+        self.shifts = shifts
+        self.scales = scales
+        self.worst = worst
         self.members = np.array(
             [<size_t><void*><IncrementalCriterion?>t for t in trackers], dtype=np.uintp
         )
-        self.capacity, self.d = trackers[0].capacity, trackers[0].d
+        self.capacity = trackers[0].capacity
+        self.d = trackers[0].d
         self.X = np.zeros((self.capacity, self.d))
         self.used = np.zeros(self.capacity, dtype=np.uint8)
 
@@ -86,7 +90,8 @@ cdef class Exchange:
 
         A point that is in the design costs infinity. With a slot of -1 the costs are undefined.
         """
-        cdef double[::1] costs = np.zeros(X.shape[0]), own
+        cdef double[::1] costs = np.zeros(X.shape[0])
+        cdef double[::1] own
         cdef Py_ssize_t t, i
         if slot >= 0 and self.used[min(slot, self.capacity - 1)]:
             raise ValueError("the slot is not empty")

@@ -47,13 +47,21 @@ cdef class Repulsion(IncrementalCriterion):
     ):
         x = buffer(capacity, d)
         x[:] = AWAY * np.arange(1, len(x) + 1)[:, None]
-        self.capacity, self.d, self.x, self.row = capacity, d, x, buffer(capacity, 1)
-        self.cube.pairing, self.cube.first, self.cube.d = pairing, first, d
-        self.cube.x, self.cube.ld, self.unit = &self.x[0, 0], x.shape[0], unit * unit
+        self.capacity = capacity
+        self.d = d
+        self.x = x
+        self.row = buffer(capacity, 1)
+        self.cube.pairing = pairing
+        self.cube.first = first
+        self.cube.d = d
+        self.cube.x = &self.x[0, 0]
+        self.cube.ld = x.shape[0]
+        self.unit = unit * unit
 
     cdef double energy(self, Py_ssize_t slot, const double* x, Py_ssize_t among) noexcept nogil:
         """Move a slot's site to x, if given. Return its energy with the first few slots."""
-        cdef double total = 0.0, ratio
+        cdef double total = 0.0
+        cdef double ratio
         cdef Py_ssize_t i
         for i in range(self.d if x != NULL else 0):
             self.x[slot, i] = x[i]
@@ -73,7 +81,8 @@ cdef class Repulsion(IncrementalCriterion):
 
     cdef void push(self, Py_ssize_t slot, const double* x) noexcept nogil:
         self.total += self.energy(slot, x, self.capacity)
-        self.largest, self.cost = max(self.largest, self.total), log(self.total + 1e-30)
+        self.largest = max(self.largest, self.total)
+        self.cost = log(self.total + 1e-30)
 
     cdef void remove(self, Py_ssize_t slot) noexcept nogil:
         self.total -= self.energy(slot, NULL, self.capacity)

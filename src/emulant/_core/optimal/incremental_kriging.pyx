@@ -69,15 +69,26 @@ cdef class IncrementalKriging(IncrementalCriterion):
         self, Kernel kernel not None, TrendBasis basis not None, Goal goal, Integrals integrals,
         double start, Py_ssize_t capacity, kinds, noise,
     ):
-        cdef Py_ssize_t rows = capacity * len(kinds), p = basis.size, i, j
-        self.kernel, self.basis, self.goal, self.integrals = kernel, basis, goal, integrals
-        self.capacity, self.per_site, self.d, self.p = capacity, len(kinds), kernel.d, p
-        self.noise, self.cost = noise, start
+        cdef Py_ssize_t rows = capacity * len(kinds)
+        cdef Py_ssize_t p = basis.size
+        cdef Py_ssize_t i, j
+        self.kernel = kernel
+        self.basis = basis
+        self.goal = goal
+        self.integrals = integrals
+        self.capacity = capacity
+        self.per_site = len(kinds)
+        self.d = kernel.d
+        self.p = p
+        self.noise = noise
+        self.cost = start
         self.jitter = max(1e-12, 1e-14 * rows) + (1e-14 * VAGUE * p)
         self.sites = Sites(np.zeros((rows, self.d)), np.tile(kinds, capacity))
         self.order = np.zeros(rows, dtype=np.intp)
-        self.L, self.F = buffer(rows, rows), buffer(p, rows)
-        self.work, self.scratch = buffer(rows + p + 8, 4), buffer(pair_scratch(self.d), 1)
+        self.L = buffer(rows, rows)
+        self.F = buffer(p, rows)
+        self.work = buffer(rows + p + 8, 4)
+        self.scratch = buffer(pair_scratch(self.d), 1)
         squared = goal == MEAN_VARIANCE and integrals is not None
         self.M = buffer(rows + p + 8, rows + p if squared else 1)
         if goal == ENTROPY:
@@ -94,14 +105,21 @@ cdef class IncrementalKriging(IncrementalCriterion):
 
     def watch(self, X, weights, double start):
         """Average over these points from now on, or for the largest variance scale by `weights`."""
-        cdef Py_ssize_t q = len(X), p = self.p, n = self.n, i, j
+        cdef Py_ssize_t q = len(X)
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t i, j
         if self.goal == ENTROPY or self.integrals is not None or len(weights) != q:
             raise ValueError("this tracker cannot watch that sample")
-        self.points, self.weights, self.q = Sites(X), weights, q
+        self.points = Sites(X)
+        self.weights = weights
+        self.q = q
         self.kernel.check(self.points)
-        Phi, basis = buffer(q, p + self.sites.rows.n), self.basis.values(X, None)
+        Phi = buffer(q, p + self.sites.rows.n)
+        basis = self.basis.values(X, None)
         Phi[:q, :p] = basis
-        self.Phi, self.variance = Phi, buffer(q, 2)
+        self.Phi = Phi
+        self.variance = buffer(q, 2)
         for i in range(p):
             self.M[i, 0] = dot(q, &self.Phi[0, i], &self.weights[0])
         for i in range(q):
@@ -122,7 +140,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
     cdef double summary(self, const double* variance) noexcept nogil:
         if self.goal == MEAN_VARIANCE:
             return dot(self.q, variance, &self.weights[0])
-        cdef double largest = 1e-300, total = 0.0
+        cdef double largest = 1e-300
+        cdef double total = 0.0
         cdef Py_ssize_t i
         for i in range(self.q):
             largest = max(largest, self.weights[i] * variance[i])
@@ -141,7 +160,9 @@ cdef class IncrementalKriging(IncrementalCriterion):
 
     cdef void measure_row(self, Py_ssize_t row) noexcept nogil:
         """Bring M, m or the correlations with the sample up to date with a new row."""
-        cdef Py_ssize_t p = self.p, first = row - row % 8, i
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t first = row - row % 8
+        cdef Py_ssize_t i
         cdef double* out = &self.work[0, 0]
         cdef const Rows* rows = &self.sites.rows
         cdef Integral job = Integral(
@@ -158,15 +179,22 @@ cdef class IncrementalKriging(IncrementalCriterion):
         elif self.goal == MEAN_VARIANCE:
             for i in range(p):
                 self.integrals.with_trend(job, i, &self.scratch[0, 0])
-                self.M[p + row, i] = self.M[i, p + row] = out[row - first]
-            job.i0, job.i1 = 0, self.top
+                self.M[p + row, i] = out[row - first]
+                self.M[i, p + row] = out[row - first]
+            job.i0 = 0
+            job.i1 = self.top
             self.integrals.with_row(job, &self.scratch[0, 0])
             for i in range(self.top):
-                self.M[p + row, p + i] = self.M[p + i, p + row] = out[i]
+                self.M[p + row, p + i] = out[i]
+                self.M[p + i, p + row] = out[i]
 
     cdef void account(self, Py_ssize_t position, double sign) noexcept nogil:
         """Change the cost for a row of L that has just come (sign -1) or is about to go (+1)."""
-        cdef Py_ssize_t n = self.n, p = self.p, size = p + self.top, ld = self.L.shape[0], i
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t size = p + self.top
+        cdef Py_ssize_t ld = self.L.shape[0]
+        cdef Py_ssize_t i
         cdef double* k = &self.work[0, 0]
         cdef double* w = &self.work[0, 1]
         cdef double* g
@@ -196,7 +224,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
 
     cdef void push(self, Py_ssize_t slot, const double* x) noexcept nogil:
         """Put a site into an empty slot."""
-        cdef Py_ssize_t first = slot * self.per_site, row, i, k
+        cdef Py_ssize_t first = slot * self.per_site
+        cdef Py_ssize_t row, i, k
         cdef double* column = &self.work[0, 2]
         cdef double* z = &self.work[0, 3]
         self.top = max(self.top, first + self.per_site)
@@ -231,8 +260,14 @@ cdef class IncrementalKriging(IncrementalCriterion):
         self, const double* X, Py_ssize_t m, double* costs, double* variances, double* scratch
     ) noexcept nogil:
         """The variance at each of m points and, if wanted, the cost with its response added."""
-        cdef Py_ssize_t n = self.n, p = self.p, d = self.d, size = p + self.top, i, j
-        cdef Py_ssize_t ld = leading(BLOCK), ldf = self.F.shape[0], ldl = self.L.shape[0]
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t p = self.p
+        cdef Py_ssize_t d = self.d
+        cdef Py_ssize_t size = p + self.top
+        cdef Py_ssize_t i, j
+        cdef Py_ssize_t ld = leading(BLOCK)
+        cdef Py_ssize_t ldf = self.F.shape[0]
+        cdef Py_ssize_t ldl = self.L.shape[0]
         cdef double* x = scratch
         cdef double* s = x + (d + 1) * ld
         cdef double* sums = s + ld
@@ -288,7 +323,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
         self.integrals.with_row(job, work)
         job.b = &self.sites.rows
         for j in range(size):
-            job.out, job.j = B + j * ld, j - p
+            job.out = B + j * ld
+            job.j = j - p
             if j < p:
                 self.integrals.with_trend(job, j, work)
             else:
@@ -303,7 +339,9 @@ cdef class IncrementalKriging(IncrementalCriterion):
     cdef void score_sample(
         self, const Rows* trial, const double* W, const double* s, double* costs, double* G
     ) noexcept nogil:
-        cdef Py_ssize_t m = trial.n, ldg = leading(self.q), start, i, j
+        cdef Py_ssize_t m = trial.n
+        cdef Py_ssize_t ldg = leading(self.q)
+        cdef Py_ssize_t start, i, j
         cdef double* g
         for i in range(blocks(self.q, CHUNK)):
             start = i * CHUNK
@@ -324,7 +362,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
 
     def flops(self, Py_ssize_t sites):
         """Return about what scoring one candidate takes, beside this many sites."""
-        cdef double n = sites * self.per_site + self.p, total = n * (n + self.kernel.pair_flops())
+        cdef double n = sites * self.per_site + self.p
+        cdef double total = n * (n + self.kernel.pair_flops())
         if self.q:
             total += n * n + self.q * (2 * n + 3 * self.kernel.pair_flops())
         elif self.goal == MEAN_VARIANCE:
@@ -357,7 +396,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
             if cancelled():
                 break
             self.push(slot, X + i * self.d)
-            costs[i], self.cost = self.cost, cost
+            costs[i] = self.cost
+            self.cost = cost
             self.n -= self.per_site
             if self.q:
                 memcpy(&self.variance[0, 0], scratch, self.q * sizeof(double))
@@ -389,11 +429,13 @@ cdef class IncrementalKriging(IncrementalCriterion):
 
     def drift(self):
         """Return the error in the last row of L L', as a multiple of the jitter."""
-        cdef Py_ssize_t n = self.n, i, j
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t i, j
         cdef double error = 0.0
         if n == 0:
             return 0.0
-        cdef double[::1] last = np.array(self.L[n - 1, :n]), found = np.zeros(n)
+        cdef double[::1] last = np.array(self.L[n - 1, :n])
+        cdef double[::1] found = np.zeros(n)
         cdef double* exact = &self.work[0, 2]
         self.covariances(self.order[n - 1], exact)
         for j in range(n):

@@ -38,7 +38,8 @@ cdef class Lease:
                 spare.clear()
             self.memory = np.empty(size)
         view = self.memory
-        self.start, self.size = <char*>&view[0], size
+        self.start = <char*>&view[0]
+        self.size = size
 
     def __getbuffer__(self, Py_buffer* view, int flags):
         PyBuffer_FillInfo(view, self, self.start, self.size * sizeof(double), False, flags)
@@ -56,7 +57,8 @@ cdef class Lease:
 
 def buffer(Py_ssize_t rows, Py_ssize_t columns, bint zeroed=True):
     """Return a column-major array whose padded columns start on cache lines."""
-    cdef Py_ssize_t ld = leading(rows), size = ld * max(columns, 1)
+    cdef Py_ssize_t ld = leading(rows)
+    cdef Py_ssize_t size = ld * max(columns, 1)
     cdef double[::1] view
     cdef size_t address
     if zeroed or size < SMALL:

@@ -87,7 +87,8 @@ cdef inline vec row_kinds(Form form, const Strip* s, Py_ssize_t v) noexcept nogi
 cdef inline vec within_term(const Strip* s, vec kind) noexcept nogil:
     """Return 0 where a row is a derivative in an input that the term ignores, else 1."""
     cdef const Term* term = s.pairs.term
-    cdef vec one = splat(1.0), inside = if_less(kind, splat(0.0), one, splat(0.0))
+    cdef vec one = splat(1.0)
+    cdef vec inside = if_less(kind, splat(0.0), one, splat(0.0))
     cdef bint column_inside = s.kind < 0
     cdef Py_ssize_t k
     if term.d == s.pairs.a.d:
@@ -104,9 +105,11 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
     Partial k is its own factor's, times the factors before and after it: no division.
     """
     cdef const Term* term = s.pairs.term
-    cdef Py_ssize_t d = term.d, k, v, input
+    cdef Py_ssize_t d = term.d
+    cdef Py_ssize_t k, v, input
     cdef bint exponential_only = is_exponential(form.family) and not form.derivatives
-    cdef bint wants_second = wanted == IN_PARAMETERS and has_second(form.family), column_is_derivative
+    cdef bint wants_second = wanted == IN_PARAMETERS and has_second(form.family)
+    cdef bint column_is_derivative
     cdef vec exponent[STRIP]
     cdef vec before[STRIP]
     cdef vec after[STRIP]
@@ -121,15 +124,19 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
         exponent[v] = splat(0.0)
         before[v] = splat(1.0)
     for k in range(d):
-        input, theta, second_parameter = term.inputs[k], term.first[k], term.second[k]
+        input = term.inputs[k]
+        theta = term.first[k]
+        second_parameter = term.second[k]
         column_is_derivative = form.derivatives and s.kind == input
         first = s.partials + k * STRIP
-        second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
+        second = first + d * STRIP
+        factors = first + (2 * d + 1) * STRIP
         if form.family == POWER_EXPONENTIAL:
             for v in range(s.count):
                 logs[v] = vlog(vabs(offset(s, input, v)))
         for v in range(s.count):
-            h, kind = offset(s, input, v), row_kinds(form, s, v)
+            h = offset(s, input, v)
+            kind = row_kinds(form, s, v)
             one_input(form.family, term, theta, second_parameter, vabs(h), logs[v], &f)
             exponent[v] += f.exponent
             multiplier = splat(1.0) if exponential_only else before[v]
@@ -154,7 +161,8 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
                     factors[v] = value
         if not exponential_only and k % FOLD == FOLD - 1:
             for v in range(s.count):
-                multiplier, exponent[v] = vexp(-exponent[v]), splat(0.0)
+                multiplier = vexp(-exponent[v])
+                exponent[v] = splat(0.0)
                 before[v] *= multiplier
                 if wanted != NO_PARTIALS:
                     first[v] *= multiplier
@@ -175,7 +183,8 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
     # Backwards, to multiply in the factors after each input.
     for k in range(d - 1, -1, -1):
         first = s.partials + k * STRIP
-        second, factors = first + d * STRIP, first + (2 * d + 1) * STRIP
+        second = first + d * STRIP
+        factors = first + (2 * d + 1) * STRIP
         for v in range(s.count):
             first[v] *= after[v]
             if wants_second:
@@ -202,13 +211,20 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec per_column_c[STRIP]
     cdef vec rate[STRIP]  # of the value with u^2 / 2
     cdef vec* partials
-    cdef vec zero = splat(0.0), one = splat(1.0), h, c, u, kind, multiplier, phi0, phi2, phi3, matches
-    cdef double theta2, column_kind = s.kind if form.derivatives else RESPONSE
+    cdef vec zero = splat(0.0)
+    cdef vec one = splat(1.0)
+    cdef vec h, c, u, kind, multiplier, phi0, phi2, phi3, matches
+    cdef double column_kind = s.kind if form.derivatives else RESPONSE
+    cdef double theta2
     cdef Factor f
     for v in range(STRIP):
-        squares[v], row_c[v], column_c[v], same[v] = zero, zero, zero, zero
+        squares[v] = zero
+        row_c[v] = zero
+        column_c[v] = zero
+        same[v] = zero
     for k in range(term.d):
-        input, theta2 = term.inputs[k], term.first[k] * term.first[k]
+        input = term.inputs[k]
+        theta2 = term.first[k] * term.first[k]
         for v in range(s.count):
             h = offset(s, input, v)
             c = theta2 * h
@@ -221,7 +237,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
                 kind = row_kinds(form, s, v)
                 row_c[v] = if_equal(kind, splat(input), c, row_c[v])
                 if column_kind == input:
-                    column_c[v], same[v] = -c, if_equal(kind, splat(input), splat(theta2), zero)
+                    column_c[v] = -c
+                    same[v] = if_equal(kind, splat(input), splat(theta2), zero)
 
     for v in range(s.count):
         u = vsqrt(vmin(squares[v], splat(HUGE_SQUARE)))
@@ -229,9 +246,11 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
         multiplier = term.weight[0] * vexp(-f.exponent)
         # Whatever multiplies these powers of 1/u vanishes as fast as they grow.
         u = if_less(u, splat(SAME_SITE), zero, one / u)
-        phi0, c = multiplier * f.value[0], multiplier * f.value[1] * u
+        phi0 = multiplier * f.value[0]
+        c = multiplier * f.value[1] * u
         if not form.derivatives:
-            s.values[v], rate[v] = phi0, c
+            s.values[v] = phi0
+            rate[v] = c
             continue
         kind = row_kinds(form, s, v)
         phi1[v] = if_equal(u, zero, multiplier * f.value[2], c)
@@ -243,14 +262,16 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
             per_row_c[v] = phi1[v]
         else:
             c = if_less(kind, zero, phi1[v], phi2 * row_c[v])
-            per_row_c[v], per_column_c[v] = phi2 * column_c[v], c
+            per_row_c[v] = phi2 * column_c[v]
+            per_column_c[v] = c
             s.values[v] = c * column_c[v] - phi1[v] * same[v]
             rate[v] = if_less(kind, zero, phi2, phi3 * row_c[v]) * column_c[v] - phi2 * same[v]
 
     if wanted == NO_PARTIALS:
         return
     for k in range(term.d):
-        input, partials = term.inputs[k], s.partials + k * STRIP
+        input = term.inputs[k]
+        partials = s.partials + k * STRIP
         for v in range(s.count):
             partials[v] *= rate[v]
             if form.derivatives:

@@ -84,10 +84,14 @@ cdef inline void one_input(
     int family, const Term* term, double theta, double second, vec h, vec log_h, Factor* f
 ) noexcept nogil:
     """Set f to a family's factor at distance h. Only the power exponential reads log_h."""
-    cdef vec zero = splat(0.0), one = splat(1.0), u = theta * h, e, v
+    cdef vec zero = splat(0.0)
+    cdef vec one = splat(1.0)
+    cdef vec u = theta * h
+    cdef vec e, v
     cdef const double* c
     cdef int j
-    f.exponent, f.value[3] = zero, zero
+    f.exponent = zero
+    f.value[3] = zero
     for j in range(3):
         f.value[j] = zero
         f.first[j] = zero
@@ -155,7 +159,9 @@ cdef inline void one_input(
     elif family == CUBIC_SPLINE:
         # Currin et al. (1991) (2.11) is one such spline.
         # The table is a knot, the coefficients of u, u^2 and u^3 below it, and of v^3 above.
-        v, e, c = vmax(1.0 - u, zero), splat(term.table[0]), term.table
+        v = vmax(1.0 - u, zero)
+        e = splat(term.table[0])
+        c = term.table
         of_scaled_distance(
             f, theta, u,
             if_less(u, e, 1.0 + u * (c[1] + u * (c[2] + u * c[3])), c[4] * v * v * v),

@@ -76,7 +76,8 @@ cdef double row_energy(
     const Cube* cube, const double* row, Py_ssize_t n, double* least
 ) noexcept nogil:
     """Return the energy of n of one run's pairs, and lower least[0] to their smallest value."""
-    cdef vec energy = splat(0.0), smallest = splat(least[0])
+    cdef vec energy = splat(0.0)
+    cdef vec smallest = splat(least[0])
     cdef double lanes[LANES]
     cdef Py_ssize_t v
     for v in range(blocks(n, LANES)):
@@ -96,26 +97,33 @@ cdef inline double swap_pass(
 
     With `write`, the two runs' pair values are updated too.
     """
-    cdef vec change = splat(0.0), at_a, at_b, old_i, old_j, new_i, new_j, shift
+    cdef vec change = splat(0.0)
+    cdef vec at_a, at_b, old_i, old_j, new_i, new_j, shift
     cdef double target = cube.target
     cdef Py_ssize_t v
     for v in range(blocks(cube.n, LANES)):
-        old_i, old_j, shift = load(values_i + v * LANES), load(values_j + v * LANES), load(x + v * LANES)
-        at_a, at_b = pair_factor(pairing, shift, a, target), pair_factor(pairing, shift, b, target)
+        old_i = load(values_i + v * LANES)
+        old_j = load(values_j + v * LANES)
+        shift = load(x + v * LANES)
+        at_a = pair_factor(pairing, shift, a, target)
+        at_b = pair_factor(pairing, shift, b, target)
         if is_distance(pairing):
             shift = (b - a) * (b + a) - (2.0 * (b - a)) * shift
             if pairing == CITYBLOCK:
                 shift = at_b - at_a
-            new_i, new_j = old_i + shift, old_j - shift
+            new_i = old_i + shift
+            new_j = old_j - shift
             change += pair_energy(pairing, new_i, target) - pair_energy(pairing, old_i, target)
             change += pair_energy(pairing, new_j, target) - pair_energy(pairing, old_j, target)
         else:
             if pairing == MAXPRO:
                 at_a, at_b = at_b, at_a
             shift = (at_b - at_a) / (at_a * at_b)
-            new_i, new_j = old_i * (shift * at_b), old_j * (shift * at_a)
+            new_i = old_i * (shift * at_b)
+            new_j = old_j * (shift * at_a)
             change += new_i - new_j
-            new_i, new_j = old_i + new_i, old_j - new_j
+            new_i = old_i + new_i
+            new_j = old_j - new_j
         if write:
             store(values_i + v * LANES, new_i)
             store(values_j + v * LANES, new_j)
@@ -126,19 +134,23 @@ cdef inline double single_run_change(
     const Cube* cube, Py_ssize_t i, Py_ssize_t k, double to
 ) noexcept nogil:
     """Return the change in the terms of the discrepancy that involve run i alone."""
-    cdef double pair = 0.5, single = cube.n, z
+    cdef double pair = 0.5
+    cdef double single = cube.n
+    cdef double z
     cdef Py_ssize_t other
     for other in range(cube.d):
         z = fabs(cube.x[other * cube.ld + i]) * (other != k)
         pair *= 1.0 + z
         single *= 1.0 + 0.5 * z * (1.0 - z)
-    z, to = fabs(cube.x[k * cube.ld + i]), fabs(to)
+    z = fabs(cube.x[k * cube.ld + i])
+    to = fabs(to)
     return (to - z) * (pair - 0.5 * single * (1.0 - to - z))
 
 
 cdef inline void swaps_by(int pairing, Cube* cube, Py_ssize_t moves) noexcept nogil:
     """Do as `swap_levels`, in a copy compiled for one pairing."""
-    cdef Py_ssize_t free = cube.n - cube.first, k, step, rank, i, j, v
+    cdef Py_ssize_t free = cube.n - cube.first
+    cdef Py_ssize_t k, step, rank, i, j, v
     cdef Py_ssize_t* holder
     cdef double* x
     cdef double* values_i
@@ -151,13 +163,20 @@ cdef inline void swaps_by(int pairing, Cube* cube, Py_ssize_t moves) noexcept no
         # One draw serves the move: 20 bits for the input, 8 for the step in rank, 10 for the
         # threshold and 26 for the rank.
         bits = next_bits(&cube.state)
-        k, step = ((bits & 0xfffff) * cube.d) >> 20, cube.steps[(bits >> 20) % STEPS]
+        k = ((bits & 0xfffff) * cube.d) >> 20
+        step = cube.steps[(bits >> 20) % STEPS]
         rank = ((bits >> 38) * (free - step)) >> 26
-        x, holder = cube.x + k * cube.ld, cube.holder + k * free + rank
-        i, j = holder[0], holder[step]
-        a, b, values_i, values_j = x[i], x[j], cube.pairs + i * cube.ld, cube.pairs + j * cube.ld
+        x = cube.x + k * cube.ld
+        holder = cube.holder + k * free + rank
+        i = holder[0]
+        j = holder[step]
+        a = x[i]
+        b = x[j]
+        values_i = cube.pairs + i * cube.ld
+        values_j = cube.pairs + j * cube.ld
         if cube.matrix_free:
-            values_i, values_j = cube.pairs, cube.pairs + cube.ld
+            values_i = cube.pairs
+            values_j = cube.pairs + cube.ld
             pair_values(cube, i, cube.n, values_i)
             pair_values(cube, j, cube.n, values_j)
         # The swap leaves the value of i with j as it is, but the pass would change it.
@@ -167,7 +186,8 @@ cdef inline void swaps_by(int pairing, Cube* cube, Py_ssize_t moves) noexcept no
             change -= max(cube.target - between + (b - a) * (b - a), 0.0) ** 2
             change = 2.0 * change + swap_pass(pairing, False, cube, x, a, b, values_i, values_j)
         else:
-            values_i[j], values_j[i] = idle, idle
+            values_i[j] = idle
+            values_j[i] = idle
             change = swap_pass(pairing, False, cube, x, a, b, values_i, values_j)
         if pairing == UNIFORM:
             change += single_run_change(cube, i, k, b) + single_run_change(cube, j, k, a)
@@ -176,13 +196,18 @@ cdef inline void swaps_by(int pairing, Cube* cube, Py_ssize_t moves) noexcept no
         cube.uphill += change > 0
         if taken:
             swap_pass(pairing, True, cube, x, a, b, values_i, values_j)
-            x[i], x[j], holder[0], holder[step] = b, a, j, i
+            x[i] = b
+            x[j] = a
+            holder[0] = j
+            holder[step] = i
             cube.accepted += change > 0
             cube.energy += change
         if taken or pairing != EUCLIDEAN:
-            values_i[j], values_j[i] = between, between
+            values_i[j] = between
+            values_j[i] = between
         for v in range(cube.n if taken and not cube.matrix_free else 0):
-            cube.pairs[v * cube.ld + i], cube.pairs[v * cube.ld + j] = values_i[v], values_j[v]
+            cube.pairs[v * cube.ld + i] = values_i[v]
+            cube.pairs[v * cube.ld + j] = values_j[v]
 
 
 cdef void swap_levels(Cube* cube, Py_ssize_t moves) noexcept nogil:

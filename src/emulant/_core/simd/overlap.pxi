@@ -82,13 +82,21 @@ cdef inline void gaussian_overlap(
 
     The product is a polynomial times exp(-gamma t^2), t = x - m.
     """
-    cdef double theta_a = gaussian_theta(left), theta_b = gaussian_theta(right), gamma = theta_a + theta_b
-    cdef double half = 0.5 / gamma, root = sqrt(gamma)
-    cdef vec m = (2.0 * half * theta_a) * a + (2.0 * half * theta_b) * b, t1 = -m, t2 = axis.length - m
-    cdef vec e1 = vexp(-gamma * t1 * t1), e2 = vexp(-gamma * t2 * t2), shift
+    cdef double theta_a = gaussian_theta(left)
+    cdef double theta_b = gaussian_theta(right)
+    cdef double gamma = theta_a + theta_b
+    cdef double half = 0.5 / gamma
+    cdef double root = sqrt(gamma)
+    cdef vec m = (2.0 * half * theta_a) * a + (2.0 * half * theta_b) * b
+    cdef vec t1 = -m
+    cdef vec t2 = axis.length - m
+    cdef vec e1 = vexp(-gamma * t1 * t1)
+    cdef vec e2 = vexp(-gamma * t2 * t2)
+    cdef vec shift
     cdef double density = 1.0 / axis.length
     cdef vec moments[5]
-    cdef int k, degree = right.power if right.family == MONOMIAL else along
+    cdef int degree = right.power if right.family == MONOMIAL else along
+    cdef int k
     cdef double linear_coefficient = 1.0 / axis.scale if right.family == MONOMIAL else 2.0 * theta_b
     # moments[k] is the integral of t^k exp(-gamma t^2), by parts from k = 2.
     moments[0] = (SQRT_PI * half * root) * (
@@ -121,10 +129,13 @@ cdef void side_at(
     const Axis* axis, const Side* side, vec x, vec site, vec sign, bint continued, Factor* f
 ) noexcept nogil:
     """Set a factor at x, with derivatives in its site. `continued` extends one piece's formula."""
-    cdef vec h = sign * (x - site), z = (x - (axis.center - axis.origin)) * (1.0 / axis.scale)
+    cdef vec h = sign * (x - site)
+    cdef vec z = (x - (axis.center - axis.origin)) * (1.0 / axis.scale)
     cdef vec log_h = splat(0.0)
     if side.family == MONOMIAL:
-        f.exponent, f.value[1], f.value[2] = splat(0.0), splat(0.0), splat(0.0)
+        f.exponent = splat(0.0)
+        f.value[1] = splat(0.0)
+        f.value[2] = splat(0.0)
         f.value[0] = splat(1.0) if side.power == 0 else z if side.power == 1 else z * z
         return
     if not continued:
@@ -141,7 +152,8 @@ cdef inline int add_knots(
     const Axis* axis, const Side* side, vec site, vec* knots, int count
 ) noexcept nogil:
     """Insert the places where a factor's formula changes, keeping each lane sorted."""
-    cdef int reach = 2 if side.family == CUBIC_SPLINE else side.family == LINEAR, step, k
+    cdef int reach = 2 if side.family == CUBIC_SPLINE else side.family == LINEAR
+    cdef int step, k
     cdef double spacing = 1.0 / (reach * side.first) if reach and side.first > 0 else 0.0
     cdef vec knot, other
     if side.family == MONOMIAL:
@@ -150,7 +162,8 @@ cdef inline int add_knots(
         knot = vmin(vmax(site + step * spacing, knots[0]), knots[count - 1])
         for k in range(1, count):
             other = knots[k]
-            knots[k], knot = vmin(other, knot), vmax(other, knot)
+            knots[k] = vmin(other, knot)
+            knot = vmax(other, knot)
         knots[count] = knot
         count += 1
     return count
@@ -162,13 +175,18 @@ cdef void summed_overlap(
 ) noexcept nogil:
     """Do as `overlap` by a quadrature rule, on each piece between the factors' knots."""
     cdef vec knots[MAX_KNOTS]
-    cdef vec zero = splat(0.0), one = splat(1.0), start, stop, length, x, w, sign_a, sign_b, mu, step, decay
+    cdef vec zero = splat(0.0)
+    cdef vec one = splat(1.0)
+    cdef vec start, stop, length, x, w, sign_a, sign_b, mu, step, decay
     cdef vec from_end, laguerre_x, laguerre_w
-    cdef Py_ssize_t count = 2, nodes = 2 * HALF_RULE, piece, node, k
+    cdef Py_ssize_t count = 2
+    cdef Py_ssize_t nodes = 2 * HALF_RULE
+    cdef Py_ssize_t piece, node, k
     cdef double rate_a = 0.0 if left.family == MONOMIAL else left.first
     cdef double rate_b = 0.0 if right.family == MONOMIAL else right.first
     cdef Factor factor_a, factor_b
-    knots[0], knots[1] = splat(axis.lower - axis.origin), splat(axis.upper - axis.origin)
+    knots[0] = splat(axis.lower - axis.origin)
+    knots[1] = splat(axis.upper - axis.origin)
     if rule != DISCRETE:
         count = add_knots(axis, right, b, knots, add_knots(axis, left, a, knots, count))
     if rule == DISCRETE or rule == TANH_SINH:
@@ -176,13 +194,15 @@ cdef void summed_overlap(
     for k in range(3):
         out.of_order[k] = zero
     for piece in range(count - 1):
-        start, stop = knots[piece], knots[piece + 1]
+        start = knots[piece]
+        stop = knots[piece + 1]
         if total(stop - start) == 0 and rule != DISCRETE:
             continue
         sign_a = if_less(start + stop, 2.0 * a, -one, one)
         sign_b = if_less(start + stop, 2.0 * b, -one, one)
         if axis.log:
-            start, stop = vlog(start), vlog(stop)
+            start = vlog(start)
+            stop = vlog(stop)
         length = stop - start
         mu = rate_a * sign_a + rate_b * sign_b
         decay = vabs(mu) * length
@@ -190,8 +210,10 @@ cdef void summed_overlap(
         for node in range(nodes):
             k = node % HALF_RULE
             if rule == DISCRETE:
-                x, w = splat(axis.nodes[node] - axis.origin), splat(axis.weights[node])
-                sign_a, sign_b = vsign(x - a), vsign(x - b)
+                x = splat(axis.nodes[node] - axis.origin)
+                w = splat(axis.weights[node])
+                sign_a = vsign(x - a)
+                sign_b = vsign(x - b)
             elif rule == TANH_SINH:
                 # Nodes are measured from the nearer end: negative ones from the far end.
                 x = (start if axis.nodes[node] > 0 else stop) + axis.nodes[node] * length
@@ -241,10 +263,12 @@ cdef inline void overlap(
     cdef double gamma = (gaussian_theta(left) + gaussian_theta(right)) * axis.length * axis.length
     cdef int rule = TANH_SINH
     cdef bint absent = left.family == MONOMIAL and left.power == 0
-    out.exponent, out.in_b = splat(0.0), splat(0.0)
+    out.exponent = splat(0.0)
+    out.in_b = splat(0.0)
     if right.family == MONOMIAL and (along or (absent and right.power == 0)):
         out.of_order[0] = splat(0.0 if along else 1.0)
-        out.of_order[1], out.of_order[2] = splat(0.0), splat(0.0)
+        out.of_order[1] = splat(0.0)
+        out.of_order[2] = splat(0.0)
         return
     if axis.discrete:
         rule = DISCRETE
@@ -265,7 +289,9 @@ cdef inline void overlap(
 
 cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
     """Add the product over the inputs to `out`, and its partials in the sites to `gradient`."""
-    cdef Py_ssize_t d = job.a.d, i = job.i0, k
+    cdef Py_ssize_t d = job.a.d
+    cdef Py_ssize_t i = job.i0
+    cdef Py_ssize_t k
     cdef vec* partials = <vec*>scratch
     cdef vec* factors = partials + d
     cdef vec* partials_in_b = factors + d
@@ -277,7 +303,9 @@ cdef void integrate(const Integral* job, double* scratch) noexcept nogil:
     for k in range(d):
         sums[k] = splat(0.0)
     while i < job.i1:
-        running, kind, exponent = splat(job.coefficient), load(job.a.kind + i), splat(0.0)
+        running = splat(job.coefficient)
+        kind = load(job.a.kind + i)
+        exponent = splat(0.0)
         for k in range(d):
             a = load(job.a.x + k * job.a.ld + i) - job.axes[k].origin
             b = a if job.b == NULL else splat(job.b.x[k * job.b.ld + job.j] - job.axes[k].origin)

@@ -58,13 +58,16 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
     cdef Pairs p = job.pairs[0]
     cdef vec values[STRIP]
     cdef vec partials[(3 * SHARED_INPUTS + 1) * STRIP]
-    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &partials[0]), snapshot
+    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &partials[0])
+    cdef Strip snapshot
     cdef Py_ssize_t columns = 1
     cdef bint direct = not (form.derivatives or job.add)
     while s.j < p.j1:
         if form.derivatives and p.term.d <= SHARED_INPUTS:
             columns = rows_at_site(&p, s.j)
-        s.i, s.count, s.kind = p.i0, 0, p.b.kind[s.j] if columns == 1 else RESPONSE
+        s.i = p.i0
+        s.count = 0
+        s.kind = p.b.kind[s.j] if columns == 1 else RESPONSE
         while advance(&s):
             if direct:
                 s.values = <vec*>(job.out + (s.j - p.j0) * job.ld + s.i - p.i0)
@@ -84,7 +87,9 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
     cdef Pairs p = job.pairs[0]
     cdef GradientSums sums = job.sums[0]
-    cdef Py_ssize_t n_parameters = p.term.n_parameters, ld = p.a.ld, i, j, k, v
+    cdef Py_ssize_t n_parameters = p.term.n_parameters
+    cdef Py_ssize_t ld = p.a.ld
+    cdef Py_ssize_t i, j, k, v
     cdef vec* traces = job.scratch
     cdef vec* column = traces + n_parameters
     cdef vec* partials = column + n_parameters
@@ -92,7 +97,8 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     cdef vec w[STRIP]
     cdef vec alpha_i[STRIP]
     cdef vec alpha_j[STRIP]
-    cdef vec zero = splat(0.0), share, row, partial, trace, column_sum
+    cdef vec zero = splat(0.0)
+    cdef vec share, row, partial, trace, column_sum
     # The value is the partial in the logarithm of the weight, which comes last.
     cdef vec* values = partials + (1 + has_second(form.family)) * p.term.d * STRIP
     cdef Strip s = Strip(&p, 0, 0, 0, RESPONSE, values, partials)
@@ -101,7 +107,10 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     for j in range(p.j0, p.j1):
         for k in range(n_parameters):
             column[k] = zero
-        s.i, s.j, s.count, s.kind = j - j % LANES, j, 0, p.b.kind[j]
+        s.i = j - j % LANES
+        s.j = j
+        s.count = 0
+        s.kind = p.b.kind[j]
         while advance(&s):
             for v in range(s.count):
                 # Each pair counts for both triangles, so the diagonal gets half a share.
@@ -110,17 +119,20 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
                 share = if_equal(row, splat(j), splat(0.5 * sums.diagonal_multiplier), splat(1.0))
                 share = if_less(row, splat(j), zero, if_less(row, splat(p.i1), share, zero))
                 w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
-                alpha_i[v], alpha_j[v] = share * load(sums.alpha + i), share * sums.alpha[j]
+                alpha_i[v] = share * load(sums.alpha + i)
+                alpha_j[v] = share * sums.alpha[j]
             correlate(form, IN_PARAMETERS, &s)
             for k in range(n_parameters):
                 products = <vec*>(sums.products + k * ld + s.i)
-                trace, column_sum = traces[k], column[k]
+                trace = traces[k]
+                column_sum = column[k]
                 for v in range(s.count):
                     partial = partials[k * STRIP + v]
                     trace += w[v] * partial
                     column_sum += alpha_i[v] * partial
                     products[v] += alpha_j[v] * partial
-                traces[k], column[k] = trace, column_sum
+                traces[k] = trace
+                column[k] = column_sum
         for k in range(n_parameters):
             sums.products[k * ld + j] += total(column[k])
     for k in range(n_parameters):
@@ -130,7 +142,8 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
 cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
     """Add the gradient at one site of a weighted sum of its correlations."""
     cdef Pairs p = job.pairs[0]
-    cdef Py_ssize_t d = p.term.d, k, v
+    cdef Py_ssize_t d = p.term.d
+    cdef Py_ssize_t k, v
     cdef vec* sums = job.scratch
     cdef vec values[STRIP]
     cdef Strip s = Strip(&p, p.i0, p.j0, 0, p.b.kind[p.j0], &values[0], sums + d)
@@ -150,7 +163,9 @@ cdef inline void run_form(
 ) noexcept nogil:
     """Run a loop. Every argument but the job is a constant where this is inlined."""
     cdef Form form
-    form.family, form.radial, form.derivatives = family, radial, derivatives
+    form.family = family
+    form.radial = radial
+    form.derivatives = derivatives
     if loop == FILL:
         fill_loop(form, job)
     elif loop == GRADIENT_SUMS:
@@ -203,7 +218,10 @@ cdef inline void specialise(int loop, Job* job) noexcept nogil:
 cdef void fill(const Pairs* pairs, double* out, Py_ssize_t ld, bint add) noexcept nogil:
     """Write, or add, the rectangle of correlations to out."""
     cdef Job job
-    job.pairs, job.out, job.ld, job.add = pairs, out, ld, add
+    job.pairs = pairs
+    job.out = out
+    job.ld = ld
+    job.add = add
     specialise(FILL, &job)
 
 
@@ -212,7 +230,9 @@ cdef void add_gradient_sums(
 ) noexcept nogil:
     """Add columns [j0, j1) of the lower triangle to the sums."""
     cdef Job job
-    job.pairs, job.sums, job.scratch = pairs, sums, <vec*>scratch
+    job.pairs = pairs
+    job.sums = sums
+    job.scratch = <vec*>scratch
     specialise(GRADIENT_SUMS, &job)
 
 
@@ -221,5 +241,8 @@ cdef void add_site_gradient(
 ) noexcept nogil:
     """Add sum_i weights[i] dR(a_i, x) / dx_k at x = b[j0] to out[k]. Pad the weights with 0."""
     cdef Job job
-    job.pairs, job.weights, job.out, job.scratch = pairs, weights, out, <vec*>scratch
+    job.pairs = pairs
+    job.weights = weights
+    job.out = out
+    job.scratch = <vec*>scratch
     specialise(SITE_GRADIENT, &job)

@@ -2,7 +2,9 @@
 
 cdef void add_shares(const Shares* job, double* scratch) noexcept nogil:
     """Add the covariances of n products with one more to the sums, split among the inputs."""
-    cdef Py_ssize_t d = job.d, size = 1 + d + d * d, v, j, k
+    cdef Py_ssize_t d = job.d
+    cdef Py_ssize_t size = 1 + d + d * d
+    cdef Py_ssize_t v, j, k
     cdef vec* M = <vec*>scratch
     cdef vec* P = M + d
     cdef vec* later_C = P + d
@@ -21,12 +23,14 @@ cdef void add_shares(const Shares* job, double* scratch) noexcept nogil:
         for k in range(d - 1, -1, -1):
             M[k] = if_less(row, splat(job.n), load(job.M + k * job.ld + v * LANES), splat(0.0))
             P[k] = load(job.left + k * job.ld + v * LANES) * job.right[k * job.ld_right]
-            later_C[k], later_M[k] = (M[k] - P[k]) * product_P, (M[k] - P[k]) * product_M
+            later_C[k] = (M[k] - P[k]) * product_P
+            later_M[k] = (M[k] - P[k]) * product_M
             product_P *= P[k]
             product_M *= M[k]
         sums[0] += product_M - product_P
         # Forwards, to multiply in the earlier inputs.
-        product_P = product_M = splat(1.0)
+        product_P = splat(1.0)
+        product_M = splat(1.0)
         for j in range(d):
             sums[1 + j] += product_M * later_M[j]
             parts[j * d + j] += product_P * later_C[j]

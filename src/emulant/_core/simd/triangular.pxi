@@ -84,7 +84,8 @@ cdef Py_ssize_t factor_leaf(
 ) noexcept nogil:
     """Factor A in place, for n <= LEAF. Return how many squared pivots were above their floors."""
     cdef double reciprocals[LEAF]
-    cdef Py_ssize_t start = 0, stop, i, j, k
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t stop, i, j, k
     cdef double pivot
     while start < n:
         stop = min(start + TILE_COLUMNS, n)
