@@ -65,12 +65,12 @@ cdef class Integrals:
                 self.axes[k].density = address(axis.density, DENSITY_INTERVALS * TABLE_TERMS)
         # A factor is 1 until a term claims its input.
         for k in range((n_terms + p + 1) * d):
-            self.sides[k] = Side(MONOMIAL, 0, 0.0, 0.0, NULL)
+            self.sides[k] = Side(family=MONOMIAL, power=0, first=0.0, second=0.0, term=NULL)
         for t in range(n_terms):
             for k in range(kernel.terms[t].d):
                 self.sides[t * d + kernel.terms[t].inputs[k]] = Side(
-                    kernel.terms[t].family, 0, kernel.terms[t].first[k], kernel.terms[t].second[k],
-                    kernel.terms + t,
+                    family=kernel.terms[t].family, power=0, first=kernel.terms[t].first[k],
+                    second=kernel.terms[t].second[k], term=kernel.terms + t,
                 )
         for t in range(p):
             for k in range(d):
@@ -82,8 +82,8 @@ cdef class Integrals:
         cdef Sites anywhere = Sites(np.zeros((1, d)))
         cdef double[::1, :] work = buffer(pair_scratch(d), 2)
         cdef Integral job = Integral(
-            self.axes, NULL, NULL, &anywhere.rows, NULL, 0, 1, 0, 1.0, &work[0, 1], NULL, NULL,
-            NULL,
+            axes=self.axes, left=NULL, right=NULL, a=&anywhere.rows, b=NULL, i0=0, i1=1, j=0,
+            coefficient=1.0, out=&work[0, 1], weights=NULL, gradient=NULL, mirrored=NULL,
         )
         self.of_trend = np.empty((p + 1, p + 1))
         for t in range(p + 1):
@@ -129,8 +129,8 @@ cdef class Integrals:
         cdef double[::1, :] out = buffer(sites.rows.n, 1)
         cdef double[::1, :] work = buffer(pair_scratch(self.d), 1)
         cdef Integral job = Integral(
-            NULL, NULL, NULL, &sites.rows, NULL, 0, sites.rows.n, 0, 0.0, &out[0, 0], NULL, NULL,
-            NULL,
+            axes=NULL, left=NULL, right=NULL, a=&sites.rows, b=NULL, i0=0, i1=sites.rows.n, j=0,
+            coefficient=0.0, out=&out[0, 0], weights=NULL, gradient=NULL, mirrored=NULL,
         )
         with nogil:
             self.with_trend(job, self.p, &work[0, 0])
@@ -151,8 +151,9 @@ cdef class Integrals:
         cdef double[::1, :] view = out
         cdef double[::1, :] work = buffer(pair_scratch(1), 1)
         cdef Integral job = Integral(
-            self.axes + k, self.sides + s * self.d + k, self.sides + t * self.d + k, &a.rows,
-            &b.rows, 0, a.rows.n, 0, 1.0, NULL, NULL, NULL, NULL,
+            axes=self.axes + k, left=self.sides + s * self.d + k, right=self.sides + t * self.d + k,
+            a=&a.rows, b=&b.rows, i0=0, i1=a.rows.n, j=0, coefficient=1.0, out=NULL, weights=NULL,
+            gradient=NULL, mirrored=NULL,
         )
         with nogil:
             for j in range(b.rows.n):

@@ -174,7 +174,7 @@ cdef class Kernel:
         Py_ssize_t j1, double* out, Py_ssize_t ld,
     ) noexcept nogil:
         """Set out = R(a[i0:i1], b[j0:j1]), on this thread."""
-        cdef Pairs pairs = Pairs(NULL, a, b, i0, i1, j0, j1)
+        cdef Pairs pairs = Pairs(term=NULL, a=a, b=b, i0=i0, i1=i1, j0=j0, j1=j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
@@ -182,7 +182,7 @@ cdef class Kernel:
 
     cdef void fill_lower(self, const Rows* a, double* out, Py_ssize_t ld) noexcept nogil:
         """Set the lower triangle of out = R(a, a), in parallel."""
-        cdef MatrixJob job = MatrixJob(<void*>self, a, a, out, ld)
+        cdef MatrixJob job = MatrixJob(kernel=<void*>self, a=a, b=a, out=out, ld=ld)
         parallel_for(
             lower_strip_task, &job, blocks(a.n, strip_width(a)),
             threads_for(0.5 * a.n * a.n * self.pair_flops())
@@ -192,7 +192,7 @@ cdef class Kernel:
         self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, GradientSums sums, double* scratch
     ) noexcept nogil:
         """Add columns [j0, j1) of the lower triangle to the sums, for every parameter."""
-        cdef Pairs pairs = Pairs(NULL, a, a, 0, a.n, j0, j1)
+        cdef Pairs pairs = Pairs(term=NULL, a=a, b=a, i0=0, i1=a.n, j0=j0, j1=j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
@@ -205,7 +205,7 @@ cdef class Kernel:
         double* scratch,
     ) noexcept nogil:
         """Add to out the gradient of sum_i weights[i] R(a_i, x) at x = b[j]."""
-        cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
+        cdef Pairs pairs = Pairs(term=NULL, a=a, b=b, i0=0, i1=a.n, j0=j, j1=j + 1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
@@ -225,7 +225,8 @@ cdef class Kernel:
         column.base[:runs.rows.n, 0] = weights
         cdef double[::1] out = np.empty(points.rows.n + 1)
         cdef PreciseSumsJob job = PreciseSumsJob(
-            <void*>self, &runs.rows, &points.rows, &column[0, 0], &out[0]
+            kernel=<void*>self, runs=&runs.rows, points=&points.rows, weights=&column[0, 0],
+            out=&out[0],
         )
         cdef double flops = PRECISE_COST * self.pair_flops() * runs.rows.n * points.rows.n
         with nogil:
@@ -242,7 +243,9 @@ cdef class Kernel:
             return out
         cdef double[:, ::1] view = out
         # R(b, a) in column-major order is R(a, b) in C order.
-        cdef MatrixJob job = MatrixJob(<void*>self, &b.rows, &a.rows, &view[0, 0], b.rows.n)
+        cdef MatrixJob job = MatrixJob(
+            kernel=<void*>self, a=&b.rows, b=&a.rows, out=&view[0, 0], ld=b.rows.n
+        )
         with nogil:
             parallel_for(
                 dense_strip_task, &job, blocks(a.rows.n, TILE),

@@ -110,8 +110,8 @@ cdef class CovarianceGradient:
         cdef Py_ssize_t n_parameters = self.system.n_parameters
         cdef Py_ssize_t ld = self.W.shape[0]
         cdef GradientSums sums = GradientSums(
-            self.matrix, ld, self.vector, 1.0 + self.system.jitter, &self.traces[0, chunk],
-            &self.products[0, chunk * n_parameters],
+            W=self.matrix, ldw=ld, alpha=self.vector, diagonal_multiplier=1.0 + self.system.jitter,
+            traces=&self.traces[0, chunk], products=&self.products[0, chunk * n_parameters],
         )
         memset(sums.traces, 0, n_parameters * sizeof(double))
         memset(sums.products, 0, n_parameters * ld * sizeof(double))

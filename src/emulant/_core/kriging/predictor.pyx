@@ -146,7 +146,7 @@ cdef class Predictor:
         cdef const double* T = &self.T_transposed[0, 0]
         cdef const double* alpha = &self.system.alpha[0, 0]
         cdef const Rows* runs = &self.system.sites.rows
-        cdef Rows points = Rows(x, kind, False, m, d, ld)
+        cdef Rows points = Rows(x=x, kind=kind, has_derivatives=False, n=m, d=d, ld=ld)
         for i in range(padded(m)):
             kind[i] = RESPONSE
             for k in range(d):

@@ -80,14 +80,16 @@ cdef void add_columns(
         for k in range(d):
             memset(M + k * ld, 0, padded(stop) * sizeof(double))
             job = Integral(
-                integrals.axes + k, integrals.sides + a.factor * d + k,
-                integrals.sides + b.factor * d + k, <Rows*>a.rows[k], <Rows*>b.rows[k], 0, stop, j,
-                1.0, M + k * ld, NULL, NULL, NULL,
+                axes=integrals.axes + k, left=integrals.sides + a.factor * d + k,
+                right=integrals.sides + b.factor * d + k, a=<Rows*>a.rows[k], b=<Rows*>b.rows[k],
+                i0=0, i1=stop, j=j, coefficient=1.0, out=M + k * ld, weights=NULL, gradient=NULL,
+                mirrored=NULL,
             )
             simd.integrate(&job, scratch)
         shares = Shares(
-            d, stop, j if same else -1, ld, leading(b.n), &a.weights[0, 0], M, &a.means[0, 0],
-            &b.means[j, 0], b.weights[j, 0], sums,
+            d=d, n=stop, itself=j if same else -1, ld=ld, ld_right=leading(b.n),
+            weights=&a.weights[0, 0], M=M, left=&a.means[0, 0], right=&b.means[j, 0],
+            right_weight=b.weights[j, 0], sums=sums,
         )
         simd.add_shares(&shares, M + d * ld)
         j += CHUNKS
@@ -121,7 +123,8 @@ def split_variance(Integrals integrals not None, groups):
         pair_scratch(1) + d * leading(n) + PAD * (4 * d + size), CHUNKS
     )
     cdef SplitJob job = SplitJob(
-        <void*>integrals, NULL, NULL, &sums[0, 0], &scratch[0, 0], sums.shape[0], scratch.shape[0]
+        integrals=<void*>integrals, left=NULL, right=NULL, sums=&sums[0, 0], scratch=&scratch[0, 0],
+        sums_size=sums.shape[0], scratch_size=scratch.shape[0],
     )
     for g, a in enumerate(groups):
         for b in groups[g:]:

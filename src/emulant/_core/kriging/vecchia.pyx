@@ -145,7 +145,8 @@ cdef class Blocks:
         memset(products, 0, (n_kernel + 1) * ld * sizeof(double))
         # No traces are wanted, so a column of zeros stands for the whole of W.
         cdef GradientSums gradient_sums = GradientSums(
-            products + n_kernel * ld, 0, block.b, 1.0 + self.jitter, G, products
+            W=products + n_kernel * ld, ldw=0, alpha=block.b, diagonal_multiplier=1.0 + self.jitter,
+            traces=G, products=products,
         )
         self.kernel.add_gradient_sums(&block.rows, 0, n, gradient_sums, G + ldu * ldu)
         for j in range(n):
@@ -206,7 +207,10 @@ cdef class Blocks:
         cdef double* out
         cdef bint summed = request.wanted == LIKELIHOOD_GRADIENT  # one output per chunk
         cdef Block block
-        block.rows = Rows(scratch, scratch + d * ld, self.sites.rows.has_derivatives, 0, d, ld)
+        block.rows = Rows(
+            x=scratch, kind=scratch + d * ld, has_derivatives=self.sites.rows.has_derivatives, n=0,
+            d=d, ld=ld,
+        )
         block.members = <int*>(scratch + (d + 1) * ld)
         block.b = scratch + (d + 2) * ld
         block.L = block.b + ld
@@ -264,8 +268,10 @@ cdef class Blocks:
             n_threads,
         )
         cdef Request request = Request(
-            <void*>self, wanted, &targets.rows, &neighbors[0, 0], &given[0, 0], &view[0, 0],
-            &scratch[0, 0], m, given.shape[1], out_size, scratch.shape[0], weights_multiple,
+            owner=<void*>self, wanted=wanted, targets=&targets.rows, neighbors=&neighbors[0, 0],
+            given=&given[0, 0], out=&view[0, 0], scratch=&scratch[0, 0], m=m,
+            columns=given.shape[1], out_size=out_size, scratch_size=scratch.shape[0],
+            weights_multiple=weights_multiple,
         )
         with nogil:
             parallel_for(chunk_task, &request, blocks(n, CHUNK), n_threads)

@@ -90,7 +90,9 @@ cdef void solve_vectors(
 
     Memory sets the pace, so L is read once, in parallel.
     """
-    cdef SubstitutionJob job = SubstitutionJob(L, X, ldl, ldx, n, k, trans, 0)
+    cdef SubstitutionJob job = SubstitutionJob(
+        L=L, X=X, ldl=ldl, ldx=ldx, n=n, k=k, trans=trans, finished=0
+    )
     parallel_for(substitute_block, &job, blocks(n, VECTOR_BLOCK), threads_for(4.0 * n * n))
 
 
@@ -114,7 +116,7 @@ cdef void solve_many_rows(
     const double* L, Py_ssize_t ldl, Py_ssize_t n, double* B, Py_ssize_t ldb, Py_ssize_t m
 ) noexcept nogil:
     """Do as `solve_rows`, in parallel."""
-    cdef BandJob job = BandJob(B, L, NULL, ldb, ldl, m, n, 0.0, 0.0)
+    cdef BandJob job = BandJob(C=B, A=L, B=NULL, ldc=ldb, ld=ldl, n=m, k=n, kept=0.0, sign=0.0)
     parallel_for(solve_band, &job, blocks(m, BAND), threads_for(<double>m * n * n))
 
 
@@ -242,8 +244,8 @@ cdef Py_ssize_t cholesky(
     cdef int finished[MAX_TILES]
     cdef Py_ssize_t size = max(tile_size(n), padded(blocks(n, MAX_TILES)))
     cdef FactorJob job = FactorJob(
-        A, floors, ld, n, size, blocks(n, size), 1 if n < STACK_FROM else STACK_HEIGHT, n, False,
-        NULL,
+        A=A, floors=floors, ld=ld, n=n, size=size, tiles=blocks(n, size),
+        stack=1 if n < STACK_FROM else STACK_HEIGHT, rank=n, failed=False, finished=NULL,
     )
     job.finished = finished
     memset(finished, 0, job.tiles * sizeof(int))
@@ -343,7 +345,9 @@ cdef void invert(
     """Set the lower triangle of W = (L L')^-1 - S S', with S of n x p. W may be L."""
     cdef Py_ssize_t band = band_height(n)
     cdef Py_ssize_t panel = panel_width(n)
-    cdef InverseJob job = InverseJob(L, S, W, W + band * ldw, ldl, lds, ldw, n, p, band, panel)
+    cdef InverseJob job = InverseJob(
+        L=L, S=S, W=W, U=W + band * ldw, ldl=ldl, lds=lds, ldw=ldw, n=n, p=p, band=band, panel=panel
+    )
     cdef int n_threads = threads_for(<double>n * n * n / 3)
     parallel_for(invert_band, &job, blocks(n, band), n_threads)
     parallel_for(multiply_panel, &job, blocks(n, panel), n_threads)

@@ -255,7 +255,10 @@ cdef class KDTree:
         cdef int[:, ::1] found = out
         cdef int n_threads = threads_for(100.0 * m * k * self.d)
         cdef double[::1] squares = np.empty(n_threads * (k + PAD))
-        cdef Query query = Query(<void*>self, &X[0, 0], &limits[0], &found[0, 0], &squares[0], m, k)
+        cdef Query query = Query(
+            tree=<void*>self, X=&X[0, 0], limits=&limits[0], found=&found[0, 0],
+            squares=&squares[0], m=m, k=k,
+        )
         with nogil:
             parallel_for(query_task, &query, blocks(m, QUERIES), n_threads)
         raise_if_cancelled()

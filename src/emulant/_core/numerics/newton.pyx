@@ -287,8 +287,8 @@ def minimize(
     cdef double[::1] values = np.empty(z.shape[0])
     cdef double[::1] work = np.empty(n_threads * work_size(m))
     cdef SearchJob job = SearchJob(
-        <void**>&addresses[0], &z[0, 0], &values[0], &work[0], &lower[0], &upper[0], m, steps,
-        tolerance,
+        objectives=<void**>&addresses[0], starts=&z[0, 0], values=&values[0], work=&work[0],
+        lower=&lower[0], upper=&upper[0], m=m, steps=steps, tolerance=tolerance,
     )
     with nogil:
         parallel_for(descend, &job, z.shape[0], n_threads)

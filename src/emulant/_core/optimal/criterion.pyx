@@ -148,8 +148,8 @@ cdef class DesignSystem:
         cdef double* scratch = &self.scratch[0, band]
         cdef double* out = scratch + pair_scratch(self.d)
         cdef Integral job = Integral(
-            NULL, NULL, NULL, &self.sites.rows, &self.sites.rows, i0, i1, 0, 0.0, out, NULL, NULL,
-            NULL,
+            axes=NULL, left=NULL, right=NULL, a=&self.sites.rows, b=&self.sites.rows, i0=i0, i1=i1,
+            j=0, coefficient=0.0, out=out, weights=NULL, gradient=NULL, mirrored=NULL,
         )
         if self.with_gradient:
             job.gradient = &self.slopes[0, 0]

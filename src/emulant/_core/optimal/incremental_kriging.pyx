@@ -166,7 +166,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
         cdef double* out = &self.work[0, 0]
         cdef const Rows* rows = &self.sites.rows
         cdef Integral job = Integral(
-            NULL, NULL, NULL, rows, rows, first, row + 1, row, 0.0, out, NULL, NULL, NULL
+            axes=NULL, left=NULL, right=NULL, a=rows, b=rows, i0=first, i1=row + 1, j=row,
+            coefficient=0.0, out=out, weights=NULL, gradient=NULL, mirrored=NULL,
         )
         if self.q:
             out = &self.Phi[0, p + row]
@@ -276,7 +277,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
         cdef double* Z = W + size * ld
         cdef double* B = Z + size * ld
         cdef double* work = B + size * ld
-        cdef Rows trial = Rows(x, x + d * ld, False, m, d, ld)
+        cdef Rows trial = Rows(x=x, kind=x + d * ld, has_derivatives=False, n=m, d=d, ld=ld)
         for i in range(padded(m)):
             for j in range(d + 1):
                 x[j * ld + i] = X[min(i, m - 1) * d + j] if j < d else -1.0
@@ -312,7 +313,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
             self.score_sample(&trial, W, s, costs, work)
             return
         cdef Integral job = Integral(
-            NULL, NULL, NULL, &trial, NULL, 0, m, 0, 0.0, sums, NULL, NULL, NULL
+            axes=NULL, left=NULL, right=NULL, a=&trial, b=NULL, i0=0, i1=m, j=0, coefficient=0.0,
+            out=sums, weights=NULL, gradient=NULL, mirrored=NULL,
         )
         if self.goal == VARIANCE_OF_MEAN:
             self.integrals.with_trend(job, p, work)
@@ -416,7 +418,8 @@ cdef class IncrementalKriging(IncrementalCriterion):
         n_threads = min(<Py_ssize_t>n_threads, blocks(m, BLOCK))
         cdef double[::1, :] scratch = buffer(self.score_space(), n_threads, False)
         cdef Scoring scoring = Scoring(
-            <void*>self, &X[0, 0], NULL, &view[1, 0], &scratch[0, 0], m, self.d, scratch.shape[0]
+            tracker=<void*>self, X=&X[0, 0], costs=NULL, variances=&view[1, 0],
+            scratch=&scratch[0, 0], m=m, d=self.d, scratch_size=scratch.shape[0],
         )
         if slot >= 0 and self.per_site == 1:
             scoring.costs = &view[0, 0]

@@ -58,7 +58,9 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
     cdef Pairs p = job.pairs[0]
     cdef vec values[STRIP]
     cdef vec partials[(3 * SHARED_INPUTS + 1) * STRIP]
-    cdef Strip s = Strip(&p, 0, p.j0, 0, RESPONSE, &values[0], &partials[0])
+    cdef Strip s = Strip(
+        pairs=&p, i=0, j=p.j0, count=0, kind=RESPONSE, values=&values[0], partials=&partials[0]
+    )
     cdef Strip snapshot
     cdef Py_ssize_t columns = 1
     cdef bint direct = not (form.derivatives or job.add)
@@ -101,7 +103,9 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     cdef vec share, row, partial, trace, column_sum
     # The value is the partial in the logarithm of the weight, which comes last.
     cdef vec* values = partials + (1 + has_second(form.family)) * p.term.d * STRIP
-    cdef Strip s = Strip(&p, 0, 0, 0, RESPONSE, values, partials)
+    cdef Strip s = Strip(
+        pairs=&p, i=0, j=0, count=0, kind=RESPONSE, values=values, partials=partials
+    )
     for k in range(n_parameters):
         traces[k] = zero
     for j in range(p.j0, p.j1):
@@ -146,7 +150,9 @@ cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
     cdef Py_ssize_t k, v
     cdef vec* sums = job.scratch
     cdef vec values[STRIP]
-    cdef Strip s = Strip(&p, p.i0, p.j0, 0, p.b.kind[p.j0], &values[0], sums + d)
+    cdef Strip s = Strip(
+        pairs=&p, i=p.i0, j=p.j0, count=0, kind=p.b.kind[p.j0], values=&values[0], partials=sums + d
+    )
     for k in range(d):
         sums[k] = splat(0.0)
     while advance(&s):

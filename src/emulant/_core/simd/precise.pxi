@@ -19,7 +19,9 @@ cdef inline vec term_sum(
     cdef Form form = Form(family, radial, derivatives)
     cdef vec values[STRIP]
     cdef vec sums = splat(0.0)
-    cdef Strip s = Strip(pairs, 0, pairs.j0, 0, RESPONSE, &values[0], NULL)
+    cdef Strip s = Strip(
+        pairs=pairs, i=0, j=pairs.j0, count=0, kind=RESPONSE, values=&values[0], partials=NULL
+    )
     cdef Py_ssize_t v
     while advance(&s):
         correlate(form, NO_PARTIALS, &s)
@@ -33,7 +35,7 @@ cdef double weighted_sum(
     Py_ssize_t j, double addend,
 ) noexcept nogil:
     """Return addend + sum_i weights[i] R(a_i, b_j), rounded once. Pad the weights with 0."""
-    cdef Pairs pairs = Pairs(NULL, a, b, 0, a.n, j, j + 1)
+    cdef Pairs pairs = Pairs(term=NULL, a=a, b=b, i0=0, i1=a.n, j0=j, j1=j + 1)
     cdef vec sums = splat(0.0)
     cdef Py_ssize_t t
     cdef int family
