@@ -1,4 +1,17 @@
-"""The compiled core. Importing it loads the private OpenBLAS and chooses a CPU path."""
+"""The compiled core. Importing it loads the private OpenBLAS and chooses a CPU path.
+
+Each subpackage opens with its own map, and uses only those above it in this list.
+
+runtime       BLAS, threads, the CPU path, buffers and random numbers
+simd          the innermost loops, compiled for each CPU path and called through `runtime.cpu`
+numerics      Cholesky factors, a k-d tree and optimizers
+correlation   correlation functions and trends, with their derivatives and integrals
+kriging       the kriging equations: likelihood, prediction, cross-validation, Sobol' variances
+optimal       criteria of designs, and the exchanges and annealing that improve them
+spacefilling  searches for Latin hypercubes and maximin designs
+
+Nothing here is public. Arguments are checked only as far as the safety of memory needs.
+"""
 
 import os
 from importlib import import_module

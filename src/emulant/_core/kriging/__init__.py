@@ -1,1 +1,10 @@
-"""The kriging equations: fitting, predicting and analysing at given runs."""
+"""The kriging equations at given runs. Start with `system`.
+
+system               the covariance of the runs, its factor, and generalized least squares
+likelihood           minus the log-likelihood of a system, with its gradient and information
+leave_one_out        its cross-validation errors, also as an objective
+covariance_gradient  the sums over the covariance's derivatives that both of those need
+predictor            means, variances and their gradients at new points
+sobol                the variance of the predictor, split among the inputs
+vecchia              the likelihood and predictions from nearest neighbours, for many runs
+"""

@@ -1,1 +1,7 @@
-"""Searches for designs that are judged by the distances between their runs."""
+"""Searches for designs that need no model of the response.
+
+hypercube  annealing of a Latin hypercube, by swaps of two levels
+lattice    Latin hypercubes that are lattices
+periodic   Latin hypercubes made of periodic sequences
+packing    maximin designs off the grid, as overlapping spheres that push each other apart
+"""
