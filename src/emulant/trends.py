@@ -52,6 +52,12 @@ class Polynomial:
         """Return the gradient of f(x)' w at each row, for one w or one a row."""
         return self.core.gradients(X, np.atleast_2d(weights))
 
+    def degrees(self) -> Indices:
+        """Return the highest power of each input."""
+        inputs = np.arange(len(self.center))[:, None]
+        powers = (self.left == inputs).astype(np.intp) + (self.right == inputs)
+        return powers.max(axis=1, initial=0)
+
     def user_coefficients(self, beta: Array) -> Array:
         """Return the coefficients of the same polynomial in x itself."""
         d = len(self.center)

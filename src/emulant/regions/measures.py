@@ -25,9 +25,13 @@ from emulant.regions.distributions import (
     share_between,
 )
 from emulant.regions.frames import by_position
+from emulant.transforms import LogCurve
 
 _INTERVALS, _TERMS = DENSITY_TABLE
 _NEGLIGIBLE = 1e-13
+# A Gauss rule of this size averages a correlation whose length is a hundredth of the range.
+_WARPED_INTERVALS = 40
+_WARPED_NODES = 6
 # A share of a weight is worth a warning above this. A sample of this size measures it to 0.005.
 MUCH = 0.05
 SHARE_POINTS = 2048
@@ -161,6 +165,24 @@ def _discrete_axis(levels: Array, bounds: Array, weight: Any, what: str) -> Axis
 def point_axis(value: float) -> Axis:
     """Return the axis of an input that is held at one value."""
     return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), None, "")
+
+
+def warped_axis(axis: Axis, curve: LogCurve | None) -> Axis:
+    """Return the axis of an increasing function of an input."""
+    if curve is None:
+        return axis
+    if axis.discrete or axis.density is not None:
+        return rule_axis(curve(axis.rule.points), axis.rule.weights)
+    lower, upper = curve(np.array([axis.lower, axis.upper])).tolist()
+    if axis.log and curve.is_logarithm:
+        return even_axis(lower, upper, False)
+    # The nodes are even in the warped input, since that is where the correlation is smooth.
+    nodes, weights = np.polynomial.legendre.leggauss(_WARPED_NODES)
+    places = (np.arange(_WARPED_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _WARPED_INTERVALS
+    warped = _along(lower, upper, False, places)
+    x = curve.inverse(warped)
+    masses = np.tile(weights, _WARPED_INTERVALS) / curve.slope(x) / (x if axis.log else 1.0)
+    return rule_axis(warped, masses / masses.sum())
 
 
 def rule_axis(nodes: Array, weights: Array) -> Axis:
