@@ -1,0 +1,192 @@
+"""Averages of a posterior: in closed form where there is one, and else by quasi-Monte Carlo.
+
+This is the one place that chooses between the two.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant.analysis.expansion import Expansion, Variances
+from emulant.analysis.weights import has_long_tail, sample_of, tail_sample
+from emulant.models import Posterior
+from emulant.regions import Box
+from emulant.regions.base import sobol_points
+from emulant.regions.measures import Measure, Sample
+
+# This many points give an average, or a Sobol index, to about 0.002 of its scale.
+_POINTS = 1 << 13
+# An effect is an average at each of many values, so it gets fewer, and its error bar fewer still.
+_EFFECT_POINTS = 1024
+_EFFECT_STD_POINTS = 256
+# Covariances are costly where each point has a system of its own.
+_LOCAL_STD_POINTS = 128
+_LOCAL_EFFECT_STD_POINTS = 64
+# A closed form takes effects at as many values as make this many correlations with the runs.
+_BLOCK = 1 << 20
+# Under a warp every pair of rows needs a quadrature, which past this many costs more than sampling.
+_WARPED_SQUARES_ROWS = 400
+# A mean square errs by this times the squared kriging weights. It must keep four digits of the
+# variance of the runs, and three of its own value, which is far smaller under a narrow weight.
+_ROUNDING = 1e-16
+_OF_RUNS = 1e-4
+_OF_RESULT = 1e-3
+# Sums over the trend and the groups add rounding of about this many variances of the runs.
+_OTHER_ROUNDING = 100
+# A step along an input is averaged over its start by a Gauss rule of so many intervals and nodes.
+_STEP_INTERVALS = 64
+_STEP_NODES = 6
+
+
+class Averaging:
+    """A posterior's averages under a weight on its inputs."""
+
+    def __init__(self, posterior: Posterior, measure: Measure) -> None:
+        self.posterior = posterior
+        self.measure = measure
+        self.form = None if measure.axes is None else posterior.product_form()
+
+    @functools.cached_property
+    def _expansion(self) -> Expansion | None:
+        """The mean as a sum of products over independent inputs, if it is one."""
+        if self.form is None or self.measure.axes is None:
+            return None
+        ends = np.vstack([self.posterior.runs.X, self.measure.region.box.bounds.T])
+        self.form.correlation._require_reach(np.ptp(self.form.warp._apply(ends), axis=0))
+        return Expansion(self.form, self.measure.axes)
+
+    def _expansion_for_squares(self) -> Expansion | None:
+        """Return the expansion, unless its mean square would be slow or lose its digits."""
+        if self.form is None:
+            return None
+        is_slow = not self.form.warp.is_identity and self.posterior.size > _WARPED_SQUARES_ROWS
+        is_noisy = _ROUNDING * self.form.squared_weights > _OF_RUNS * self._variance_of_runs()
+        return None if is_slow or is_noisy else self._expansion
+
+    def _variance_of_runs(self) -> float:
+        return float(np.var(self.posterior.runs.y)) or self.posterior.estimates.sigma2
+
+    def _predict(self, X: Array) -> Array:
+        return self.posterior.mean(X, smooth=False)
+
+    def _weighted_sum(self, sample: Sample) -> float:
+        return float(np.sum(self._predict(sample.points) * sample.weights))
+
+    def average(self) -> tuple[float, float]:
+        """Return the average response and its standard deviation."""
+        if self._expansion is not None:
+            mean, variance = self._expansion.effect({}, 1, True)
+            return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
+        given = 0 if self.measure.points is None else len(self.measure.points)
+        few = sample_of(self.measure, _LOCAL_STD_POINTS if self.posterior.is_local else _POINTS)
+        return (
+            self._weighted_sum(sample_of(self.measure, max(_POINTS, given))),
+            self.posterior.sum_variance(few.points, few.weights) ** 0.5,
+        )
+
+    def effect(self, inputs: dict[int, Array], std: bool) -> tuple[Array, Array]:
+        """Return the effect of some inputs at values of each, and its std or else zeros."""
+        m = len(next(iter(inputs.values())))
+        means = np.zeros(m)
+        variances = np.zeros(m)
+        if self._expansion is None:
+            self._sample_effect(inputs, means, variances if std else None)
+            return means, np.sqrt(variances.clip(0))
+        step = max(_BLOCK // self.posterior.size, 1)
+        for start in range(0, m, step):
+            rows = slice(start, start + step)
+            part = {k: x[rows] for k, x in inputs.items()}
+            means[rows], found = self._expansion.effect(part, len(means[rows]), std)
+            variances[rows] = 0.0 if found is None else found
+        return means, np.sqrt(variances.clip(0))
+
+    def _sample_effect(
+        self, inputs: dict[int, Array], means: Array, variances: Array | None
+    ) -> None:
+        many = sample_of(self.measure, _EFFECT_POINTS)
+        count = _LOCAL_EFFECT_STD_POINTS if self.posterior.is_local else _EFFECT_STD_POINTS
+        few = sample_of(self.measure, count)
+        for i in range(len(means)):
+            values = {k: x[i] for k, x in inputs.items()}
+            means[i] = self._weighted_sum(_contrast(many, values))
+            if variances is not None:
+                contrast = _contrast(few, values)
+                variances[i] = self.posterior.sum_variance(contrast.points, contrast.weights)
+
+    def _exact_variances(self) -> Variances | None:
+        expansion = self._expansion_for_squares()
+        if expansion is None:
+            return None
+        found = expansion.variances()
+        squares = expansion.form.squared_weights + _OTHER_ROUNDING * self._variance_of_runs()
+        return found if _ROUNDING * squares < _OF_RESULT * found.whole else None
+
+    def variances(self) -> Variances:
+        """Return the variance of the mean over independent inputs, and each input's parts of it."""
+        return self._exact_variances() or self._sampled_variances()
+
+    def std(self, values: Array) -> float:
+        """Return the std of the mean over the inputs, given its values at a plain sample."""
+        if (found := self._exact_variances()) is not None:
+            return found.whole**0.5
+        if not any(has_long_tail(axis) for axis in self.measure.axes or ()):
+            return float(values.std())
+        sample = sample_of(self.measure, len(values))
+        return float(np.cov(self._predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
+
+    def _sampled_variances(self) -> Variances:
+        """Estimate by mixing two samples (Saltelli et al. 2010; Fruth, Roustant and Kuhnt 2014)."""
+        d = self.posterior.runs.d
+        sample = tail_sample((self.measure.axes or ()) * 2, _POINTS)
+        A, B = np.hsplit(sample.points, 2)
+
+        def mean(values: Array) -> Any:
+            return (values * sample.weights).sum(axis=-1)
+
+        def swapped(into: Array, source: Array) -> Array:
+            """Return for each input the predictions with that one alone taken from the source."""
+            return np.array([self._predict(np.where(own, source, into)) for own in np.eye(d) > 0])
+
+        a = self._predict(A)
+        b = self._predict(B)
+        center = mean(a + b) / 2
+        a -= center
+        b -= center
+        mixed = swapped(A, B) - center
+        mirrored = swapped(B, A) - center
+        first = mean((mixed - a) * (b - mirrored)) / 2
+        closed = np.einsum("ji,ki->jk", mirrored, mixed * sample.weights) - mean(a * b)
+        second = ((closed + closed.T) / 2 - (first + first[:, None])) * (1 - np.eye(d))
+        return Variances(float(mean(a * a + b * b) / 2), first, second, mean((mixed - a) ** 2) / 2)
+
+    def steps(self, box: Box, delta: float) -> tuple[Array, Array, Array]:
+        """Return the mean, mean square and mean size of the change by a step along each input."""
+        U = sobol_points(_POINTS // 2, box.d)
+        changes = np.empty((box.d, len(U)))
+        for k, along in enumerate(np.eye(box.d)):
+            start = U * (1 - delta * along)
+            after = self._predict(box._from_unit(start + delta * along))
+            changes[k] = after - self._predict(box._from_unit(start))
+        sizes = np.abs(changes).mean(axis=1)
+        expansion = self._expansion_for_squares()
+        if expansion is None:
+            return changes.mean(axis=1), (changes**2).mean(axis=1), sizes
+        nodes, weights = np.polynomial.legendre.leggauss(_STEP_NODES)
+        places = (np.arange(_STEP_INTERVALS)[:, None] + (nodes + 1) / 2) / _STEP_INTERVALS
+        starts = np.outer(places * (1 - delta), np.ones(box.d))
+        weights = np.tile(weights, _STEP_INTERVALS) / (2 * _STEP_INTERVALS)
+        rule = (box._from_unit(starts), box._from_unit(starts + delta), weights)
+        return *expansion.differences(*rule), sizes
+
+
+def _contrast(sample: Sample, values: dict[int, float]) -> Sample:
+    """Set each subset of some inputs in a sample, with the signs that leave their joint effect."""
+    points = sample.points
+    weights = sample.weights
+    for k, value in values.items():
+        moved = np.where(np.arange(points.shape[1]) == k, value, points)
+        points = np.vstack([moved, points])
+        weights = np.append(weights, -weights)
+    return Sample(points, weights)
