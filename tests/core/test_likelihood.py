@@ -5,9 +5,11 @@ from numpy.testing import assert_allclose
 import emulant as em
 from emulant._core.numerics.newton import minimize
 from emulant.correlations import as_correlation
-from emulant.models._data.prepared import Problem
-from emulant.models._data.runs import check_runs
+from emulant.models._data.checking import check_runs
+from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.settings import check_settings
+from emulant.models._likelihood import exact
+from emulant.models._likelihood.parameters import declare
 from tests.families import NAMES
 from tests.helpers import differences, runs, wave_gradient
 from tests.reference import correlations
@@ -44,11 +46,9 @@ OPTIONS = [
 
 def objective(X, y, gradients=None, jitter=0.0, **arguments):
     settings = check_settings(em.Kriging(**arguments).get_params())
-    problem = Problem(check_runs(X, y, gradients, None)[0][0], settings)
-    space = problem.space(settings.correlation)
-    return problem.objective(
-        problem.system(settings.correlation, jitter), space.links(), None
-    ), space
+    data = PreparedRuns(check_runs(X, y, gradients, None)[0][0], settings)
+    space = declare(data)
+    return exact.objective(data, exact.new_system(data, jitter), space.links(), None), space
 
 
 @pytest.mark.usefixtures("cpu_path")
@@ -132,7 +132,7 @@ def test_information_is_the_projected_quadratic_form():
     z = np.array([2.0, 1.0, 1.5])
 
     def R(z):
-        return correlations.matrix(em.Gaussian(space.links()(z)[:3]), X)
+        return correlations.matrix(em.Gaussian(space.values_at(z)["theta"]), X)
 
     F, inverse = reference.basis("linear", X), np.linalg.inv(R(z))
     P = inverse - inverse @ F @ np.linalg.solve(F.T @ inverse @ F, F.T @ inverse)

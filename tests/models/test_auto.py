@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant._core.numerics.objectives import Penalized
-from emulant.models import auto
-from emulant.models._estimation.error_scale import variance_scale
-from emulant.models._estimation.multistart import Level
+from emulant.models._estimation import driver, selection
+from emulant.models._estimation.error_scale import variance_factor
+from emulant.models._estimation.problem import SearchProblem
 from tests.helpers import differences, rms, runs, simulator, wave, wave_gradient
 
 POINTS = runs(600, seed=1)[0]
@@ -51,7 +50,7 @@ def test_too_few_runs_are_warned_of():
 
 def test_the_scale_is_that_of_normal_errors():
     errors = np.random.default_rng(0).normal(0, 2, 5000)
-    assert variance_scale(errors) == pytest.approx(4, rel=0.08)
+    assert variance_factor(errors) == pytest.approx(4, rel=0.08)
 
 
 def test_noise_is_detail_unless_it_is_declared_or_replicated():
@@ -100,8 +99,8 @@ def test_gradients_and_several_outputs():
 
 
 def test_many_runs_move_to_a_pilot_and_then_to_vecchia(monkeypatch):
-    monkeypatch.setattr(auto, "_PILOT", 100)
-    monkeypatch.setattr(auto, "_EXACT", 300)
+    monkeypatch.setattr(selection, "PILOT_ROWS", 100)
+    monkeypatch.setattr(driver, "EXACT_ROWS", 300)
     for n, is_local in [(200, False), (500, True)]:
         model = em.AutoKriging().fit(*runs(n, noise=0.02))
         assert ("Vecchia's" in model.summary()) == is_local
@@ -110,12 +109,13 @@ def test_many_runs_move_to_a_pilot_and_then_to_vecchia(monkeypatch):
 
 
 def test_the_penalised_objective_has_true_gradients():
-    problem = em.AutoKriging().fit(*runs(20))._fits[0].posterior.problem
-    space = problem.space(problem.settings.correlation)
-    objective = Level(problem, space, None)._workers(1)[0]
-    penalized, z = Penalized(objective, *auto._prior(space)), np.array([1.0, -2.0, 0.5, -5.0])
+    data = em.Kriging(noise="fit").fit(*runs(20))._posterior(None).data
+    problem = SearchProblem.of(data, uses_prior=True)
+    objective = SearchProblem.of(data).objective(None)[0]
+    penalized = problem.objective(None)[0]
+    z = np.array([1.0, -2.0, 0.5, -5.0])
     value, gradient, _ = penalized.derivatives(z)
-    assert value == pytest.approx(objective.derivatives(z)[0] + auto._prior(space).penalty(z))
+    assert value == pytest.approx(objective.derivatives(z)[0] + problem.penalty(z))
     assert_allclose(gradient, differences(lambda z: penalized.derivatives(z)[0], z), rtol=1e-6)
 
 

@@ -194,7 +194,7 @@ def spoiled(array, index, value):
         ({"y": np.ones((25, 2, 2))}, "y must have shape"),
         ({"y": None}, "y is None"),
         ({"noise_variance": spoiled(Y * 0, 3, -1.0)}, "negative, -1, at row 3"),
-        ({"noise_variance": [1, 2]}, "one value a run"),
+        ({"noise_variance": [1, 2]}, "one value per run"),
     ],
 )
 def test_bad_data_is_named_and_leaves_the_model_alone(arguments, message):

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import emulant as em
-from emulant.models import estimates
+from emulant.models._posterior import gaussian
 from tests.families import FAMILIES
 from tests.helpers import assert_matches, differences, runs
 from tests.reference import kriging as reference
@@ -194,7 +194,7 @@ def test_results_ignore_the_chunk_size(monkeypatch):
     X, y = runs(50)
     model, points = em.Kriging(MATERN, "linear").fit(X, y), runs(700, seed=1)[0]
     whole = model.predict(points, True), model.predict_gradient(points, True)
-    monkeypatch.setattr(estimates, "_CHUNK", 1)
+    monkeypatch.setattr(gaussian, "_CHUNK", 1)
     assert_allclose(model.predict(points, True), whole[0], rtol=1e-11)
     assert_allclose(model.predict_gradient(points, True), whole[1], atol=1e-11)
 

@@ -92,6 +92,6 @@ def test_inputs_with_wide_ranges_and_observed_gradients():
 
 def test_a_well_conditioned_model_keeps_the_plain_sum():
     X, y = runs(40)
-    assert not em.Kriging("matern32").fit(X, y)._output(None).posterior.predictor.precise
+    assert not em.Kriging("matern32").fit(X, y)._posterior(None).predictor.precise
     smooth = em.Kriging().fit(X, X[:, 0] * X[:, 1])
-    assert smooth._output(None).posterior.predictor.precise
+    assert smooth._posterior(None).predictor.precise

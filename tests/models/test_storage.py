@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant.models._persistence.state import VERSION
+from emulant.models._persistence.migrations import VERSION
 from tests.families import NAMES
 from tests.helpers import ROOT, runs, wave, wave_gradient
 

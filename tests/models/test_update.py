@@ -125,7 +125,7 @@ FRAME = pd.DataFrame(X, columns=[*"uvw"])
         ((X[20:], Y[20:]), "2 outputs"),
         ((X[20:], BOTH[20:].set_axis(["b", "c"], axis=1)), "needs the order a, b"),
         ((X[20:], BOTH[20:], None, BOTH[20:][["b", "a"]] ** 2), "noise_variance has the columns"),
-        ((X[20:], BOTH[20:] * np.nan), "NaN at row 0"),
+        ((X[20:], BOTH[20:] * np.inf), "infinity at row 0"),
         ((X[20:], BOTH[20:], np.ones((1, 3, 2))), "cannot take gradients"),
     ],
 )

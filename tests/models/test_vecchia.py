@@ -62,7 +62,7 @@ def test_likelihood_and_gradient_with_few_neighbours(cpu_path):
     model = em.VecchiaKriging(em.Matern(theta), None, sigma2=1.5, noise=0.01, n_neighbors=7).fit(
         X, y
     )
-    hoods, expected = model._fits[0].posterior.hoods, 0.0
+    hoods, expected = model._posterior(None).neighborhoods, 0.0
     C, values = 1.5 * matrix(em.Matern(theta), X[hoods.order]) + 0.01 * np.eye(150), y[hoods.order]
     for i, near in enumerate(own[own >= 0] for own in hoods.neighbors):
         weights = np.linalg.solve(C[np.ix_(near, near)], C[near, i])

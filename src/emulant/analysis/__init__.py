@@ -1,4 +1,14 @@
-"""Questions to a fitted model."""
+"""Questions to a fitted model.
+
+validation    errors and coverage
+anova         the average, main effects and interactions
+sensitivity   Sobol indices and elementary effects
+propagation   the distribution of the output
+
+surface       one output's posterior on a region, which is what each of them works on
+weights       distributions of the inputs, and samples that cover their tails
+averaging     integrals, by `expansion` where that applies and else by sampling
+"""
 
 from emulant.analysis.anova import Effects, effects, integral
 from emulant.analysis.propagation import Propagation, propagate

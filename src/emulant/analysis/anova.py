@@ -9,48 +9,12 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_numbers
+from emulant.analysis.averaging import Averaging
 from emulant.analysis.surface import Output, ResponseSurface
-from emulant.analysis.weights import sample_of
-from emulant.criteria.integrated import sample_double_mean, sample_means
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models._posterior.exact import Posterior
 from emulant.regions import RegionLike
-from emulant.regions.measures import Measure, Sample, WeightLike
-
-# Without a closed form, effects average over this many points; an integral, over more.
-_POINTS, _INTEGRAL_POINTS = 256, 1 << 13
-
-
-def _combination(surface: ResponseSurface, sample: Sample, std: bool) -> tuple[float, float]:
-    """Return the mean and, if asked, the variance of a weighted sum of responses."""
-    posterior = surface.posterior
-    mean = float(np.sum(surface.predict(sample.points) * sample.weights))
-    if not std:
-        return mean, 0.0
-    if not isinstance(posterior, Posterior):
-        covariance = posterior.covariance(sample.points)[1]
-        return mean, max(
-            float(np.einsum("i,ij,j", sample.weights, covariance, sample.weights)), 0.0
-        )
-    kernel, trend = posterior.correlation._kernel(surface.d), posterior.problem.mean
-    cross = sample_means(kernel, posterior.problem.sites, sample)[None]
-    basis = (trend.trend.basis(sample.points) * sample.weights[:, None]).sum(axis=0, keepdims=True)
-    prior = np.array([sample_double_mean(kernel, sample)])
-    variance = posterior.predictor.functionals(cross, basis, trend.reduce(basis), prior)[1]
-    return mean, float(np.asarray(variance)[0])
-
-
-def average(surface: ResponseSurface, measure: Measure) -> tuple[float, float]:
-    """Return the average response and its standard deviation."""
-    if (expansion := surface.expansion(measure)) is not None:
-        mean, variance = expansion.effect({}, 1, True)
-        return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
-    given = 0 if measure.points is None else len(measure.points)
-    sample = sample_of(measure, max(_INTEGRAL_POINTS, given))
-    # A local model's covariances are costly, so fewer points give its error bar.
-    few = sample_of(measure, _INTEGRAL_POINTS if isinstance(surface.posterior, Posterior) else 128)
-    return _combination(surface, sample, False)[0], _combination(surface, few, True)[1] ** 0.5
+from emulant.regions.measures import WeightLike
 
 
 class Effects:
@@ -68,20 +32,13 @@ class Effects:
     """
 
     def __init__(self, surface: ResponseSurface, weight: WeightLike) -> None:
-        self._surface, self._measure = surface, surface.independent(weight, "effects")
-        self._expansion = surface.expansion(self._measure)
-        self.mean, self.mean_std = average(surface, self._measure)
-        self.names, self.output, self.region = surface.names, surface.runs.output, surface.region
-
-    def _sampled(self, inputs: dict[int, Array], i: int, std: bool) -> tuple[float, float]:
-        """Set each subset of the inputs in a sample, and add those averages with signs."""
-        is_local = std and not isinstance(self._surface.posterior, Posterior)
-        sample = sample_of(self._measure, 64 if is_local else _POINTS * (1 if std else 4))
-        points, weights = sample.points, sample.weights
-        for k, x in inputs.items():
-            moved = np.where(np.arange(points.shape[1]) == k, x[i], points)
-            points, weights = np.vstack([moved, points]), np.append(weights, -weights)
-        return _combination(self._surface, Sample(points, weights), std)
+        self._surface = surface
+        self._measure = surface.independent(weight, "effects")
+        self._averaging = Averaging(surface.posterior, self._measure)
+        self.mean, self.mean_std = self._averaging.average()
+        self.names = surface.names
+        self.output = surface.runs.output
+        self.region = surface.region
 
     def _effect(self, inputs: dict[int, Any], return_std: bool) -> Any:
         values = [as_numbers("x", x) for x in inputs.values()]
@@ -89,20 +46,9 @@ class Effects:
             arrays = np.broadcast_arrays(*values)
         except ValueError:
             raise InputError(f"the shapes {[x.shape for x in values]} do not broadcast") from None
-        flat, shape = {k: x.ravel() for k, x in zip(inputs, arrays, strict=True)}, arrays[0].shape
-        out = np.zeros((2, arrays[0].size))
-        step = max((1 << 20) // self._surface.posterior.problem.n, 1)
-        for start in range(0, out.shape[1], 1 if self._expansion is None else step):
-            if self._expansion is None:
-                out[0, start] = self._sampled(flat, start, False)[0]
-                out[1, start] = self._sampled(flat, start, True)[1] if return_std else 0.0
-                continue
-            own = {k: x[start : start + step] for k, x in flat.items()}
-            mean, variance = self._expansion.effect(
-                own, min(step, out.shape[1] - start), return_std
-            )
-            out[:, start : start + step] = mean, 0 * mean if variance is None else variance
-        mean, std = out[0].reshape(shape)[()], np.sqrt(out[1].clip(0)).reshape(shape)[()]
+        flat = {k: x.ravel() for k, x in zip(inputs, arrays, strict=True)}
+        found = self._averaging.effect(flat, return_std)
+        mean, std = (values.reshape(arrays[0].shape)[()] for values in found)
         return (mean, std) if return_std else mean
 
     def main(self, k: int | str, x: ArrayLike, return_std: bool = False) -> Any:
@@ -212,4 +158,4 @@ def integral(
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
     """
     surface = ResponseSurface(model, region, output)
-    return average(surface, surface.measure(weight))
+    return Averaging(surface.posterior, surface.measure(weight)).average()

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,21 @@ from emulant._core.kriging.sobol import Group, split_variance
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, Factor
-from emulant.models._posterior.exact import Posterior
-from emulant.regions.measures import Axis
-from emulant.trends import Polynomial
+from emulant.models import ProductForm
+from emulant.regions.measures import Axis, warped_axis
 
+# Averages of pairs of members are formed this many at a time.
 _BLOCK = 1 << 21
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The variance of a predictor, and its first-order, second-order and total parts."""
+
+    whole: float
+    first: Array
+    second: Array
+    total: Array
 
 
 def without_each(factors: Any) -> Array:
@@ -37,18 +48,23 @@ class Expansion:
     term of the trend is a group of one.
     """
 
-    def __init__(self, posterior: Posterior, axes: tuple[Axis, ...]) -> None:
-        trend, own = posterior.problem.mean.trend, posterior.problem.observations
-        assert isinstance(trend, Polynomial)
-        self.posterior, self.trend, self.d = posterior, trend, len(axes)
-        self.averages = Averages(posterior.correlation, axes)
-        self.terms, self.axes = self.averages.terms, self.averages.axes
-        self.integrals = self.averages.integrals(trend)
-        self.groups = range(len(self.terms) + trend.size)
-        self.weights = [weight * posterior.system.weights for weight, _ in self.terms]
-        self.weights += list(posterior.coefficients[:, None])
-        self.columns = [(own.X[:, [k]], np.where(own.kind == k, 0, -1)) for k in range(self.d)]
-        self.sites, self.anywhere = [Sites(*own) for own in self.columns], Sites(np.zeros((1, 1)))
+    def __init__(self, form: ProductForm, axes: tuple[Axis, ...]) -> None:
+        self.form = form
+        self.trend = form.trend
+        self.d = len(axes)
+        warped = [warped_axis(*pair) for pair in zip(axes, form.warp.curves, strict=True)]
+        self.averages = Averages(form.correlation, warped)
+        self.terms = self.averages.terms
+        self.axes = self.averages.axes
+        self.integrals = self.averages.integrals(form.trend)
+        self.groups = range(len(self.terms) + form.trend.size)
+        self.weights = [weight * form.weights for weight, _ in self.terms]
+        self.weights += list(form.coefficients[:, None])
+        self.columns = [
+            (form.sites[:, [k]], np.where(form.kind == k, 0, -1)) for k in range(self.d)
+        ]
+        self.sites = [Sites(*column) for column in self.columns]
+        self.anywhere = Sites(np.zeros((1, 1)))
         constant = len(self.groups)
         self.means = [
             np.array([self._products(k, g, constant)[:, 0] for k in range(self.d)])
@@ -66,7 +82,7 @@ class Expansion:
         return self.integrals.factors(k, g, self._sites(k, g), h, self._sites(k, h, rows))
 
     def values(self, g: int, k: int, x: Array) -> Array:
-        """Return input k's functions in group g at each x, an x a row."""
+        """Return input k's functions in group g at each warped x, one per row."""
         if g >= len(self.terms):
             j = g - len(self.terms)
             power = int(self.trend.left[j] == k) + int(self.trend.right[j] == k)
@@ -81,7 +97,9 @@ class Expansion:
         With no inputs it is the overall average. Each factor in the effect is centred, and each
         other one averaged.
         """
-        parts, prior = [], np.zeros(m)
+        inputs = {k: self.form.warp._of_input(k, x) for k, x in inputs.items()}
+        parts = []
+        prior = np.zeros(m)
         for g in self.groups:
             parts.append(
                 np.tile(np.delete(self.means[g], list(inputs), axis=0).prod(axis=0), (m, 1))
@@ -98,8 +116,7 @@ class Expansion:
             prior += share
         cross = np.sum([weight * parts[g] for g, (weight, _) in enumerate(self.terms)], axis=0)
         basis = np.hstack([np.empty((m, 0)), *parts[len(self.terms) :]])
-        reduced = self.posterior.problem.mean.reduce(basis) if std else None
-        return self.posterior.predictor.functionals(cross, basis, reduced, prior)
+        return self.form.functionals(cross, basis, prior if std else None)
 
     def blocks(self) -> Iterator[tuple[int, int, slice, float, list[Array]]]:
         """Yield two groups, some members of the second, their count, and each input's averages."""
@@ -115,30 +132,32 @@ class Expansion:
                     [self._products(k, g, h, rows) for k in range(self.d)],
                 )
 
-    def variances(self) -> tuple[float, Array, Array, Array]:
+    def variances(self) -> Variances:
         """Return the variance of yhat, and its first-order, second-order and total parts."""
         groups = [
             Group(g, [self._sites(k, g) for k in range(self.d)], self.weights[g], self.means[g].T)
             for g in self.groups
         ]
-        return split_variance(self.integrals, groups)
+        return Variances(*split_variance(self.integrals, groups))
 
-    def differences(self, steps: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+    def differences(self, starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]:
         """Return the mean and the mean square of the change in yhat along each input.
 
-        Each input's step is a rule: where it starts, where it ends, and the weights.
+        The steps are a quadrature rule: each input's starts and ends as a column, and the weights.
         """
         means, squares = np.zeros((2, self.d))
+        before = self.form.warp._apply(starts).T
+        after = self.form.warp._apply(ends).T
         changes = [
-            [self.values(g, k, to) - self.values(g, k, at) for k, (at, to, _) in enumerate(steps)]
+            [self.values(g, k, after[k]) - self.values(g, k, before[k]) for k in range(self.d)]
             for g in self.groups
         ]
         for g, k in itertools.product(self.groups, range(self.d)):
             others = np.delete(self.means[g], k, axis=0).prod(axis=0)
-            means[k] += _form(steps[k][2], changes[g][k], self.weights[g] * others)
+            means[k] += _form(weights, changes[g][k], self.weights[g] * others)
         for g, h, rows, count, M in self.blocks():
             for k, others in enumerate(without_each(M)):
-                own = product(changes[g][k].T * steps[k][2], changes[h][k][:, rows])
+                own = product(changes[g][k].T * weights, changes[h][k][:, rows])
                 squares[k] += count * _form(self.weights[g], own * others, self.weights[h][rows])
         return means, squares
 

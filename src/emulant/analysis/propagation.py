@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_numbers
-from emulant.analysis.anova import average
+from emulant.analysis.averaging import Averaging
 from emulant.analysis.surface import Output, ResponseSurface
-from emulant.analysis.weights import box_around, has_long_tail, input_quantiles, sample_of
+from emulant.analysis.weights import box_around, input_quantiles
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
@@ -105,18 +105,12 @@ def propagate(
     X = box._from_unit(U)
     for k, own in given.items():
         X[:, k] = input_quantiles(own, U[:, k], surface.names[k])
-    values = np.sort(surface.predict(X))
+    values = np.sort(surface.posterior.mean(X, smooth=False))
 
     surface.region = box_around(box, given, surface.names)
     measure = surface.whole(given)
     axes = dict(enumerate(measure.axes or ()))
     surface.warn_if_beyond(X, surface.divergent(axes, 2))
-    if (variances := surface.variances(measure)) is not None:
-        std = variances[0] ** 0.5
-    elif any(has_long_tail(axis) for axis in axes.values()):
-        sample = sample_of(measure, _POINTS)
-        std = float(np.cov(surface.predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
-    else:
-        std = float(values.std())
-    mean, mean_std = average(surface, measure)
-    return Propagation(mean, std, mean_std, values, surface.runs.output)
+    averaging = Averaging(surface.posterior, measure)
+    mean, mean_std = averaging.average()
+    return Propagation(mean, averaging.std(values), mean_std, values, surface.runs.output)

@@ -2,23 +2,22 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from emulant._text import table
 from emulant._typing import Array
 from emulant._validation import as_number
+from emulant.analysis.averaging import Averaging
 from emulant.analysis.surface import Output, ResponseSurface
-from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
-from emulant.regions.base import sobol_points
 from emulant.regions.box import as_box
 from emulant.regions.measures import Measure, WeightLike
 
-_POINTS = 1 << 13
+# A variance under this share of the mean square of y is rounding.
+_CONSTANT = 1e-24
 
 
 @dataclass(frozen=True)
@@ -65,32 +64,6 @@ class SobolIndices:
         )
 
 
-def _sampled_variances(
-    surface: ResponseSurface, measure: Measure
-) -> tuple[float, Array, Array, Array]:
-    """Estimate by mixing two samples (Saltelli et al. 2010; Fruth, Roustant and Kuhnt 2014)."""
-    d = surface.d
-    sample = tail_sample((measure.axes or ()) * 2, _POINTS)
-    both = sample.points
-    weights = sample.weights
-
-    def mean(values: Array) -> Any:
-        return (values * weights).sum(axis=-1)
-
-    A, B = both[:, :d], both[:, d:]
-    a, b = surface.predict(A), surface.predict(B)
-    centre = mean(a + b) / 2
-    mixed, mirrored = (
-        np.array([surface.predict(np.where(np.arange(d) == k, U, V)) for k in range(d)]) - centre
-        for U, V in ((B, A), (A, B))
-    )
-    a, b = a - centre, b - centre
-    first = mean((mixed - a) * (b - mirrored)) / 2
-    closed = np.einsum("ji,ki->jk", mirrored, mixed * weights) - mean(a * b)
-    second = ((closed + closed.T) / 2 - (first + first[:, None])) * (1 - np.eye(d))
-    return float(mean(a * a + b * b) / 2), first, second, mean((mixed - a) ** 2) / 2
-
-
 def sobol_indices(
     model: Model,
     region: RegionLike | None = None,
@@ -120,14 +93,15 @@ def sobol_indices(
     """
     surface = ResponseSurface(model, region, output)
     measure = surface.independent(weight, "Sobol indices", power=2)
-    whole, *parts = surface.variances(measure) or _sampled_variances(surface, measure)
-    if not whole > 1e-24 * np.mean(surface.runs.y**2):
+    found = Averaging(surface.posterior, measure).variances()
+    if not found.whole > _CONSTANT * np.mean(surface.runs.y**2):
         raise InputError(
             f"the prediction of {surface.runs.output} is constant over this region, so no input "
             "has a share"
         )
-    first, second, total = (np.clip(part / whole, 0.0, 1.0) for part in parts)
-    return SobolIndices(first, second, total, whole, surface.names, surface.runs.output)
+    parts = (found.first, found.second, found.total)
+    first, second, total = (np.clip(part / found.whole, 0.0, 1.0) for part in parts)
+    return SobolIndices(first, second, total, found.whole, surface.names, surface.runs.output)
 
 
 @dataclass(frozen=True)
@@ -185,20 +159,7 @@ def elementary_effects(
     surface = ResponseSurface(model, region, output)
     if not 0 < as_number("delta", delta) < 1:
         raise InputError(f"delta must be between 0 and 1, not {delta!r}")
-    box, U = as_box(surface.region), sobol_points(_POINTS // 2, surface.d)
-    changes = np.array(
-        [
-            surface.predict(box._from_unit(U * (1 - delta * e) + delta * e))
-            - surface.predict(box._from_unit(U * (1 - delta * e)))
-            for e in np.eye(surface.d)
-        ]
-    )
-    mean, squares = changes.mean(axis=1), (changes**2).mean(axis=1)
-    if (expansion := surface.expansion(Measure(box), squared=True)) is not None:
-        nodes, weights = np.polynomial.legendre.leggauss(6)
-        u = np.outer((np.arange(64)[:, None] + (nodes + 1) / 2) * (1 - delta) / 64, np.ones(box.d))
-        starts, ends = box._from_unit(u).T, box._from_unit(u + delta).T
-        steps = [(a, b, np.tile(weights, 64) / 128) for a, b in zip(starts, ends, strict=True)]
-        mean, squares = expansion.differences(steps)
-    std, size = np.sqrt(np.maximum(squares - mean**2, 0.0)), np.abs(changes).mean(axis=1)
+    box = as_box(surface.region)
+    mean, squares, size = Averaging(surface.posterior, Measure(box)).steps(box, delta)
+    std = np.sqrt(np.maximum(squares - mean**2, 0.0))
     return ElementaryEffects(mean, std, size, surface.names, surface.runs.output)

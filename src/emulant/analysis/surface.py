@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from emulant._labels import Labels, in_order
+from emulant._labels import in_order
 from emulant._typing import Array
 from emulant._validation import as_input, as_points, listing, warn
-from emulant.analysis.expansion import Expansion
 from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_axis
-from emulant.criteria.averages import is_separable
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.models._posterior.exact import Posterior
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
 from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order
@@ -26,7 +23,6 @@ from emulant.regions.measures import (
     WeightLike,
     weights_by_input,
 )
-from emulant.trends import Polynomial
 
 Output = int | str | None
 
@@ -45,19 +41,18 @@ class ResponseSurface:
     """A model's output and its region, which by default is the box around the runs."""
 
     def __init__(self, model: Model, region: RegionLike | None, output: Output) -> None:
-        self.model = as_model(model)._single(output)
-        self.posterior = self.model._output(None).posterior
-        problem = self.posterior.problem
-        self.runs, self.d = problem.runs, problem.d
+        self.posterior = as_model(model)._posterior(output)
+        self.runs = self.posterior.runs
+        self.d = self.runs.d
         self.region: Region = self._around() if region is None else as_region(region)
         self.has_own_region = region is not None
         if self.region.d != self.d:
             raise InputError(f"region has {self.region.d} inputs, but the model has {self.d}")
         if (numbering := self.region.box._numbering) and region is not None:
-            order = label_order("region", numbering, self._fitted_labels())
+            order = label_order("region", numbering, self.runs.input_columns)
             if order != sorted(order):
                 self.region = self.region._reordered(order)
-        self.labels = self._fitted_labels() or self.region._labels
+        self.labels = self.runs.input_columns or self.region._labels
         if self.runs.inputs and self.region.names not in (None, self.runs.inputs):
             raise InputError(
                 f"region has the inputs {listing(self.region.names or (), 30)}, but the model was "
@@ -65,17 +60,12 @@ class ResponseSurface:
             )
         self.names = self.region.names or self.runs.input_labels
 
-    def _fitted_labels(self) -> Labels:
-        """Return the labels of the data frame that the model was fitted to."""
-        return self.runs.input_columns
-
     def by_input(self, given: Any) -> dict[int, Any]:
         """Return what a mapping, a Series or a data frame says of each input, by its number."""
         return {self.index(key): own for key, own in by_position(given, self.labels)}
 
     def _around(self) -> Box:
-        problem = self.posterior.problem
-        return Box._around(problem.low, problem.high, self.runs.inputs, False)
+        return Box._around(self.runs.low, self.runs.high, self.runs.inputs, False)
 
     def index(self, key: int | str) -> int:
         """Return an input's number, given that or its name."""
@@ -123,7 +113,7 @@ class ResponseSurface:
             if k not in given and (points := draws(own, _DRAWS, 1)) is not None:
                 bounds[k] = np.array([points.min(), points.max()])
         # A few correlations are valid only so far, and a distribution must stop there.
-        reach = self.posterior.correlation._reach(self.d)
+        reach = self.posterior.reach()
         for k in np.flatnonzero(np.ptp(np.hstack([runs, bounds]), axis=1) > reach).tolist():
             room = max(reach[k] - np.ptp(runs[k]), 0.0) / 2 * (1 - 1e-9)
             valid = bounds[k].clip(runs[k, 0] - room, runs[k, 1] + room)
@@ -162,11 +152,10 @@ class ResponseSurface:
 
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
-        problem = self.posterior.problem
-        is_held = (problem.spans == 0) & (self.region.box.bounds == self._around().bounds).all(
+        is_held = (self.runs.spans == 0) & (self.region.box.bounds == self._around().bounds).all(
             axis=1
         )
-        return np.where(is_held, problem.low, X)
+        return np.where(is_held, self.runs.low, X)
 
     def varying(self) -> list[int]:
         """Return the inputs that the region does not hold constant, or all if it holds them all."""
@@ -183,9 +172,8 @@ class ResponseSurface:
 
     def _beyond(self, sample: Sample) -> list[str]:
         """Return a doubt if much of a sample lies well outside the box around the runs."""
-        problem = self.posterior.problem
-        reach = 0.6 * problem.spans + 1e-9 * (1 + np.abs(problem.low))
-        beyond = np.abs(sample.points - (problem.low + problem.high) / 2) > reach
+        reach = 0.6 * self.runs.spans + 1e-9 * (1 + np.abs(self.runs.low))
+        beyond = np.abs(sample.points - (self.runs.low + self.runs.high) / 2) > reach
         if (share := float(sample.weights[beyond.any(axis=1)].sum())) <= MUCH:
             return []
         return [
@@ -195,55 +183,16 @@ class ResponseSurface:
 
     def divergent(self, axes: dict[int, Axis], power: int) -> list[str]:
         """Return a doubt for each input whose tail leaves a power of the trend with no average."""
-        trend = self.posterior.problem.mean.trend
-        if not isinstance(trend, Polynomial):
-            return []
+        degrees = self.posterior.growth()
         doubts = []
         for k, axis in axes.items():
-            degree = np.max((trend.left == k).astype(int) + (trend.right == k), initial=0)
-            if degree and lacks_moment(axis, power * int(degree)):
+            if degrees[k] and lacks_moment(axis, power * int(degrees[k])):
                 doubts.append(
                     f"the tail of {self.names[k]} is so heavy that the model's trend has no finite "
                     f"{'mean' if power == 1 else 'variance'}; truncate the distribution"
                 )
         return doubts
 
-    def variances(self, measure: Measure) -> tuple[float, Array, Array, Array] | None:
-        """Return `Expansion.variances`, if there is an expansion and it keeps its digits.
-
-        Under a narrow weight the variance is a small difference of large averages.
-        """
-        if (expansion := self.expansion(measure, squared=True)) is None:
-            return None
-        found = expansion.variances()
-        rounding = 1e-16 * (self._squared_weights() + 100 * self.posterior.problem.spread)
-        return found if rounding < 1e-3 * found[0] else None
-
-    def _squared_weights(self) -> float:
-        """Return the sum of the squared kriging weights, in the output's units."""
-        assert isinstance(self.posterior, Posterior)
-        return float(np.sum(self.posterior.weights_in_units() ** 2))
-
     def predict(self, X: Array) -> Array:
         """Return the predicted mean."""
-        return self.posterior.moments(X, None)[0]
-
-    def expansion(self, measure: Measure, *, squared: bool = False) -> Expansion | None:
-        """Return the predictor as a sum of products, if it is one.
-
-        Averages of its square lose digits as the square of the kriging weights, so for those a very
-        ill-conditioned model has none.
-        """
-        posterior = self.posterior
-        if not isinstance(posterior, Posterior) or measure.axes is None:
-            return None
-        if callable(posterior.problem.settings.trend) or not is_separable(
-            posterior.correlation, self.d
-        ):
-            return None
-        posterior.correlation._require_reach(
-            np.ptp(np.vstack([self.runs.X, self.region.box.bounds.T]), axis=0)
-        )
-        if squared and 1e-16 * self._squared_weights() > 1e-4 * posterior.problem.spread:
-            return None
-        return Expansion(posterior, measure.axes)
+        return self.posterior.mean(X)

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from emulant._text import table
 from emulant._typing import Array
+from emulant._validation import as_level
 from emulant.analysis.surface import as_model
 from emulant.errors import InputError
-from emulant.models import Model
+from emulant.models import Model, Quantity
 
 
 @dataclass(frozen=True)
@@ -119,16 +120,20 @@ def validate(
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 4.
     """
-    fits = as_model(model)._fitted
+    posteriors = as_model(model)._fitted
     if (X is None) != (y is None):
         raise InputError("give both X and y of the test runs, or neither")
     if X is None:
-        outputs = [fit.posterior.problem.runs for fit in fits]
-        actual = model._join([runs.by_row(runs.y) for runs in outputs])
-        mean, std = model.leave_one_out(include_noise=True)
-        half = std * model._join([np.array(fit.quantile(level)) for fit in fits])
+        found = [posterior.leave_one_out(Quantity.RUN, as_level(level)) for posterior in posteriors]
         return Validation(
-            actual, mean, std, mean - half, mean + half, level, "leave-one-out", model._outputs
+            actual=model._join([own.runs.by_row(own.runs.y) for own in posteriors]),
+            predicted=model._join([own.mean for own in found]),
+            std=model._join([own.std for own in found]),
+            lower=model._join([own.lower for own in found]),
+            upper=model._join([own.upper for own in found]),
+            level=level,
+            method="leave-one-out",
+            outputs=model._outputs,
         )
     mean, std = model.predict(X, return_std=True, include_noise=True)
     actual = model._actual(y, X, mean.shape)

@@ -31,7 +31,7 @@ _FIGURES = ("rmse", "max_error", "q2", "coverage", "width")
 
 def inputs_of(model: Model) -> list[str]:
     """Return the names of a model's inputs."""
-    return list(model._output(0).posterior.problem.runs.input_labels)
+    return list(model._posterior(0).runs.input_labels)
 
 
 def _listed(table: Table, texts: Sequence[str]) -> list[str]:
@@ -88,13 +88,17 @@ def _responses(table: Table, outputs: Sequence[str]) -> Array:
     for j, name in enumerate(outputs):
         kept = table.complete([name])
         Y[np.isin(table.lines, kept.lines), j] = kept[name]
-    is_failed = np.isnan(Y).all(axis=1)
+    is_failed = ~_has_result(Y)
     if is_failed.any():
         say(
             f"Note: {is_failed.sum()} of {len(table)} runs lack an output and were skipped, at "
             f"lines {listing(table.lines[is_failed])}."
         )
     return Y
+
+
+def _has_result(Y: Array) -> Mask:
+    return np.isfinite(Y).sum(axis=1) > 0
 
 
 def _rows(table: Table, chosen: Mask) -> Table:
@@ -221,7 +225,7 @@ def fit(
         raise InputError(f"{name!r} cannot be an input as well as an output or a gradient")
     say(f"Inputs: {', '.join(names)}. Outputs: {', '.join(targets)}.")
     Y = _responses(table, targets)
-    has_result = ~np.isnan(Y).all(axis=1)
+    has_result = _has_result(Y)
     runs = _rows(table, has_result)
     failed = _failed_runs(_rows(table, ~has_result), names)
     _hint_at_logarithms(runs.finite(names))
@@ -260,17 +264,17 @@ def fit(
 
 def _warn_of_extrapolation(model: Model, points: Table) -> None:
     """Allow for the margin that n even runs leave inside their region."""
-    problem = model._output(0).posterior.problem
-    margin = problem.spans * min(1 / len(problem.runs.y), 0.05) + 1e-12 * np.abs(problem.high)
-    outside = (points.values < problem.low - margin) | (points.values > problem.high + margin)
+    runs = model._posterior(0).runs
+    margin = runs.spans * min(1 / len(runs.y), 0.05) + 1e-12 * np.abs(runs.high)
+    outside = (points.values < runs.low - margin) | (points.values > runs.high + margin)
     if outside.any():
         where = [
-            f"{points.columns[k]} ({problem.low[k]:.6g} to {problem.high[k]:.6g})"
+            f"{points.columns[k]} ({runs.low[k]:.6g} to {runs.high[k]:.6g})"
             for k in np.flatnonzero(outside.any(axis=0))
         ]
-        rows = outside.any(axis=1)
+        rows = np.flatnonzero(outside.any(axis=1))
         warn(
-            f"{rows.sum()} of {len(rows)} points extrapolate beyond the runs, in "
+            f"{len(rows)} of {len(points)} points extrapolate beyond the runs, in "
             f"{listing(where)}, at lines {listing(points.lines[rows])}"
         )
 
@@ -321,7 +325,7 @@ def validation_of(
         return analysis.validate(model, level=level)
     table = read(runs)
     Y = _responses(table, model._outputs)
-    has_result = ~np.isnan(Y).all(axis=1)
+    has_result = _has_result(Y)
     X = _rows(table, has_result).finite(inputs_of(model)).values
     return analysis.validate(model, X, Y[has_result], level)
 

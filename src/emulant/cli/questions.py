@@ -8,6 +8,7 @@ import click
 from emulant import analysis, sequential
 from emulant import plot as plots
 from emulant._files import is_stream, replacing
+from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.analysis.surface import ResponseSurface
 from emulant.cli import options
@@ -25,6 +26,11 @@ _KINDS = ("effects", "interaction", "sobol", "slices", "contour", "validation", 
 def _around(model: Model) -> Box:
     surface = ResponseSurface(model, None, 0)
     return Box(surface.region.box.bounds, surface.names)
+
+
+def _every_run(model: Model) -> Array:
+    runs = model._posterior(0).runs
+    return runs.by_row(runs.X, runs.gaps)
 
 
 def _one_output(model: Model, output: str | None) -> str:
@@ -142,9 +148,10 @@ def plot(
     if output is not None or not (is_check or kind == "design"):
         output = _one_output(model, output)
     if kind == "design":
-        figure = plots.design(model._output(0).posterior.problem.runs.X, region, **shown)
+        figure = plots.design(_every_run(model), region, **shown)
     elif is_check:
-        found = validation_of(model if output is None else model._single(output), test, 0.95, read)
+        checked = model if output is None else model._around([model._posterior(output)])
+        found = validation_of(checked, test, 0.95, read)
         figure = (plots.qq if kind == "qq" else plots.predicted_vs_actual)(found)
     elif kind == "sobol":
         figure = plots.sobol(model, region, output=output)

@@ -1,20 +1,15 @@
 """Kriging as DACE and SMT do it: in standardised units, with noise as a ratio to sigma2."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from emulant._core.kriging.predictor import Predictor
-from emulant._rounding import has_noisy_sum
 from emulant._typing import Array, Mask
+from emulant._validation import as_numbers, as_points
 from emulant.correlations import Correlation
+from emulant.errors import InputError
 from emulant.models import Kriging
-from emulant.models._data.prepared import Problem
-from emulant.models._data.runs import check_runs
-from emulant.models._data.settings import check_settings
-from emulant.models._estimation.driver import assemble, settle
-from emulant.models._estimation.multistart import Level, Search
 
 # SMT's measure of a standard deviation that is only rounding.
 _ROUNDING = 100 * float(np.finfo(float).eps)
@@ -35,14 +30,8 @@ class Standardized:
     def __post_init__(self) -> None:
         # The model judges its rounding noise by a step in standardised units. A finite difference
         # is taken in the user's units, where the inputs may be far wider.
-        for fit in self.model._fitted:
-            posterior: Any = fit.posterior
-            problem = posterior.problem
-            spans = problem.spans * self.x_std
-            if has_noisy_sum(posterior.weights_in_units(), problem.spread, spans):
-                posterior.predictor = Predictor(
-                    posterior.system, posterior.coefficients, posterior.spread, precise=True
-                )
+        smooth = [posterior.smooth_in_units(self.x_std) for posterior in self.model._fitted]
+        object.__setattr__(self, "model", self.model._around(smooth, several=True))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -119,40 +108,15 @@ def fit_standardized(
 
     The search also descends from the parameters of `start`.
     """
-    outputs, _ = check_runs(X, Y, None, None)
-    points, values = outputs[0].X, np.column_stack([runs.y for runs in outputs])
+    points = as_points("X", X)
+    values = as_numbers("y", Y)
+    if values.ndim not in (1, 2) or len(values) != len(points):
+        raise InputError(f"y has shape {values.shape}, but X has {len(points)} rows")
+    values = values.reshape(len(points), -1)
     is_constant = _constant_inputs(points)
     x_mean, x_std = _center_and_scale(points, is_constant)
     y_mean, y_std = _center_and_scale(values, np.ptp(values, axis=0) == 0)
-    settings, fits = replace(check_settings(model.get_params()), noise=None), []
-    seed = int(np.random.default_rng(model.random_state).integers(2**63))
-    for j, runs in enumerate(outputs):
-        own = replace(
-            runs,
-            X=np.where(is_constant, 0.0, (points - x_mean) / x_std),
-            y=(runs.y - y_mean[j]) / y_std[j],
-            inputs=None,
-        )
-        problem = Problem(own, settings)
-        problem.require_memory(2, len(outputs))
-        is_free = isinstance(ratio, tuple)
-        space = problem.space(settings.correlation, None if is_free else np.array([ratio, 0.0]))
-        if isinstance(ratio, tuple):
-            lower, upper = np.log(np.clip(ratio, 1e-300, None))
-            space.variables[-1] = replace(space.variables[-1], lower=lower, upper=upper)
-        z = np.empty(0)
-        if space.variables:
-            z = Search(problem, space, seed).run()[0]
-            if start is not None and not problem.degenerate:
-                level, wanted = Level(problem, space, None), start._parameters(problem.d)
-                parameters, slopes = space.links().with_slopes(z)
-                gaps = np.log(
-                    np.maximum(wanted, 1e-300) / np.maximum(parameters[: len(wanted)], 1e-300)
-                )
-                guess = z + np.linalg.lstsq(slopes[:, : len(wanted)].T, gaps)[0]
-                z = (level.evaluate(z[None]) + level.descend(guess[None])).best(1)[0]
-        # The host's nugget stands in for the search's jitter, which is larger and costs accuracy.
-        system = problem.system(settings.correlation, 0.0)
-        fits.append(assemble(settle(problem, space, z, system), space, z))
-    vars(model).update(_fits=tuple(fits), _several=True)
+    inputs = np.where(is_constant, 0.0, (points - x_mean) / x_std)
+    bounds = ratio if isinstance(ratio, tuple) else (ratio, ratio)
+    model._fit_for_host(inputs, (values - y_mean) / y_std, bounds, start)
     return Standardized(model, x_mean, x_std, y_mean, y_std)

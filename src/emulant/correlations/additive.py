@@ -1,9 +1,9 @@
 """Weighted sums of correlations on subsets of the inputs."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,36 @@ from numpy.typing import ArrayLike
 from emulant._core.numerics.links import Link
 from emulant._typing import Array
 from emulant._validation import as_numbers
-from emulant.correlations.base import Correlation, Term
+from emulant.correlations.base import Correlation, Factors, Term
 from emulant.correlations.names import as_correlation
+from emulant.correlations.packing import Values
 from emulant.correlations.parameters import frozen
-from emulant.correlations.space import SearchSpace, Variable
+from emulant.correlations.space import Kind, Rule, Rules, SearchSpace, Variable
 from emulant.errors import InputError
 
 _Part = tuple[Correlation, tuple[int, ...]]
+_Item = TypeVar("_Item")
+
+# Weights are searched for as logarithms of their ratio to the first. At e^-30 a term is lost.
+_WEIGHT_BOUNDS = (-30.0, 30.0)
+_WEIGHT_STARTS = (-2.0, 0.0, 2.0)
+
+
+def _numbered(t: int, by_name: Mapping[str, _Item]) -> dict[str, _Item]:
+    """Give the parameters of term t the names that they have in the sum, such as "theta[2]"."""
+    return {f"{name}[{t}]": item for name, item in by_name.items()}
+
+
+def _of_term(t: int, term: Correlation, values: Values) -> Values:
+    """Return the parameters of term t under their own names."""
+    return {name: values[f"{name}[{t}]"] for name in term._names}
+
+
+def _in_term(t: int, rule: Rule) -> Rule:
+    if rule.partner_value is None:
+        return rule
+    name, k = rule.partner_value
+    return replace(rule, partner_value=(f"{name}[{t}]", k))
 
 
 def _simple(value: Any) -> Correlation:
@@ -120,14 +143,6 @@ class Additive(Correlation):
             raise InputError(f"weights has {len(self.weights)} values, for {len(parts)} terms")
         return parts
 
-    def _layout(self, d: int) -> Iterator[tuple[_Part, slice, int | None]]:
-        """Yield each term, and where its parameters and its weight are. A lone term has none."""
-        parts, start = self._parts(d), 0
-        for correlation, inputs in parts:
-            stop = start + len(correlation._labels(len(inputs)))
-            yield (correlation, inputs), slice(start, stop), stop if len(parts) > 1 else None
-            start = stop + 1
-
     @property
     def differentiable(self) -> bool:
         """Whether every term is."""
@@ -137,48 +152,74 @@ class Additive(Correlation):
     def _terms(self, d: int) -> list[Term]:
         return [replace(c._terms(len(inputs))[0], inputs=inputs) for c, inputs in self._parts(d)]
 
-    def _parameters(self, d: int) -> Array:
-        values: list[float] = []
-        for t, ((correlation, inputs), _, weight) in enumerate(self._layout(d)):
-            values.extend(correlation._parameters(len(inputs)))
-            if weight is not None:
-                values.append(np.nan if self.weights is None else self.weights[t])
-        return np.array(values)
+    def _values(self, d: int) -> Values:
+        parts = self._parts(d)
+        values: Values = {}
+        for t, (term, inputs) in enumerate(parts):
+            values |= _numbered(t, term._values(len(inputs)))
+            # A lone term has no weight.
+            if len(parts) > 1:
+                weight = np.nan if self.weights is None else self.weights[t]
+                values |= _numbered(t, {"weight": np.array([weight])})
+        return values
 
-    def _labels(self, d: int) -> list[tuple[str, int | None]]:
-        labels: list[tuple[str, int | None]] = []
-        for t, ((correlation, inputs), _, weight) in enumerate(self._layout(d)):
-            for name, k in correlation._labels(len(inputs)):
-                labels.append((f"{name}[{t}]", None if k is None else inputs[k]))
-            if weight is not None:
-                labels.append((f"weight[{t}]", None))
-        return labels
+    def _owners(self, d: int) -> dict[str, list[int | None]]:
+        owners: dict[str, list[int | None]] = {name: [None] for name in self._values(d)}
+        for t, (term, inputs) in enumerate(self._parts(d)):
+            for name, own in _numbered(t, term._owners(len(inputs))).items():
+                owners[name] = [None if k is None else inputs[k] for k in own]
+        return owners
 
-    def _free_slopes(self, slopes: Array, d: int) -> Array:
-        at = [weight for _, _, weight in self._layout(d) if weight is not None]
-        out = slopes.copy()
-        out[at] -= self._parameters(d)[at] * slopes[at].sum()
-        return out
+    def _user_slopes(self, slopes: Values, d: int) -> Values:
+        parts = self._parts(d)
+        found = {name: slopes[name] for name in self._values(d)}
+        for t, (term, inputs) in enumerate(parts):
+            found |= _numbered(t, term._user_slopes(_of_term(t, term, slopes), len(inputs)))
+        if len(parts) > 1:
+            # The weights add up to 1, so raising one lowers them all.
+            total = sum(slopes[f"weight[{t}]"] for t in range(len(parts)))
+            for t, weight in enumerate(self.weights):
+                found[f"weight[{t}]"] = slopes[f"weight[{t}]"] - weight * total
+        return found
 
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
-        for t, ((correlation, columns), _, weight) in enumerate(self._layout(len(spans))):
-            correlation._declare(space, spans[list(columns)], columns, n)
-            if weight is None:
-                continue
-            if self.weights is not None:
-                space.fix(self.weights[t])
-            else:
-                # Weights are searched relative to the first.
-                variable = Variable(f"the weight of term {t}", None, -30.0, 30.0, (-2.0, 0.0, 2.0))
-                space.link(Link.SHARE, space.add(variable) if t else -1)
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
+        parts = self._parts(len(spans))
+        rules: Rules = {}
+        for t, (term, columns) in enumerate(parts):
+            own = term._declare(space, spans[list(columns)], columns, n)
+            if len(parts) > 1:
+                own["weight"] = [self._declare_weight(space, t)]
+            space.claim_for_term(t)
+            for name, of_name in _numbered(t, own).items():
+                rules[name] = [_in_term(t, rule) for rule in of_name]
+        return rules
 
-    def _with_parameters(self, values: Array, d: int) -> Self:
-        layout = list(self._layout(d))
-        return self._replace(
-            terms=tuple((c._with_parameters(values[at], len(i)), i) for (c, i), at, _ in layout),
-            weights=frozen(np.array([1.0 if w is None else values[w] for _, _, w in layout])),
-            product=None,
+    def _declare_weight(self, space: SearchSpace, t: int) -> Rule:
+        if self.weights is not None:
+            return Rule.fixed(self.weights[t])
+        if t == 0:
+            return Rule(Link.SHARE)
+        name = f"the weight of term {t}"
+        variable = Variable(name, Kind.WEIGHT, *_WEIGHT_BOUNDS, starts=_WEIGHT_STARTS)
+        return Rule(Link.SHARE, space.add(variable))
+
+    def _with_values(self, values: Values, d: int) -> Self:
+        parts = self._parts(d)
+        terms = tuple(
+            (term._with_values(_of_term(t, term, values), len(inputs)), inputs)
+            for t, (term, inputs) in enumerate(parts)
         )
+        weights = [values.get(f"weight[{t}]", np.ones(1)) for t in range(len(parts))]
+        return self._replace(terms=terms, weights=frozen(np.concatenate(weights)), product=None)
+
+    def _factors(self, d: int) -> list[Factors]:
+        parts = self._parts(d)
+        found = []
+        for t, (term, inputs) in enumerate(parts):
+            (own,) = term._factors(len(inputs))
+            weight = float(self.weights[t]) if len(parts) > 1 else 1.0
+            found.append(Factors(weight, {inputs[k]: kernel for k, kernel in own.kernels.items()}))
+        return found
 
     def _reach(self, d: int) -> Array:
         reach = super()._reach(d)

@@ -3,8 +3,8 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,15 @@ from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array, Indices
 from emulant._validation import as_points, defaults
-from emulant.correlations.space import SearchSpace
+from emulant.correlations.packing import Values, pack
+from emulant.correlations.parameters import frozen, per_input
+from emulant.correlations.space import Rules, SearchSpace
 from emulant.errors import InputError
 
 
 @dataclass(frozen=True)
 class Term:
-    """One product of factors, as the core reads it. `size` counts parameters an input."""
+    """One product of factors, as the core reads it. `size` counts parameters per input."""
 
     family: FamilyCode
     inputs: tuple[int, ...]
@@ -28,6 +30,14 @@ class Term:
     radial: bool = False
     nu: float = 0.0
     table: Array | None = None
+
+
+@dataclass(frozen=True)
+class Factors:
+    """One term of a correlation as a weight times a kernel of one variable for each input."""
+
+    weight: float
+    kernels: dict[int, Kernel]
 
 
 def with_derivatives(X: Array) -> tuple[Array, Indices]:
@@ -45,6 +55,9 @@ def _plain(value: Any) -> Any:
 class Correlation(ABC):
     """A stationary correlation function. Parameters left None are estimated by a model."""
 
+    # The attributes that hold parameters with one value per input, in the core's order.
+    _names: ClassVar[tuple[str, ...]] = ()
+
     @property
     @abstractmethod
     def differentiable(self) -> bool:
@@ -55,28 +68,51 @@ class Correlation(ABC):
         """Describe the function to the core."""
 
     @abstractmethod
-    def _parameters(self, d: int) -> Array:
-        """Return the parameters in the core's order, with NaN for those not given."""
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
+        """Add variables to a search over n runs, and return how the parameters follow from them.
 
-    @abstractmethod
-    def _labels(self, d: int) -> list[tuple[str, int | None]]:
-        """Return each parameter's name and input. Equal labels are one shared parameter."""
+        `inputs` are the columns of X that this acts on, and `spans` their ranges.
+        """
 
-    @abstractmethod
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
-        """Add the parameters to a search over n runs, in which `inputs` range over `spans`."""
+    def _is_shared(self, name: str) -> bool:
+        """Return whether all inputs share one value of a parameter."""
+        return False
 
-    @abstractmethod
-    def _with_parameters(self, values: Array, d: int) -> Self:
-        """Return a copy that has these parameters."""
+    def _values(self, d: int) -> Values:
+        """Return the parameters by name, with NaN for those not given."""
+        return {name: per_input(name, getattr(self, name), d) for name in self._names}
+
+    def _owners(self, d: int) -> dict[str, list[int | None]]:
+        """Return the input that each value belongs to, or None where it is shared."""
+        return {
+            name: [None if self._is_shared(name) else k for k in range(d)] for name in self._names
+        }
+
+    def _with_values(self, values: Values, d: int) -> Self:
+        """Return a copy that has these parameters. Other names among them are passed over."""
+        return self._replace(**{name: frozen(values[name]) for name in self._names})
+
+    def _user_slopes(self, slopes: Values, d: int) -> Values:
+        """Turn the core's slopes into those in the parameters that users set."""
+        return {
+            name: slopes[name].sum(keepdims=True) if self._is_shared(name) else slopes[name]
+            for name in self._names
+        }
+
+    def _factors(self, d: int) -> list[Factors]:
+        """Split each term into its factors. A radial term counts as a product."""
+        (term,) = self._terms(d)
+        alone = replace(term, inputs=(0,), radial=False)
+        by_input = np.column_stack(list(self._values(d).values()))
+        return [Factors(1.0, {k: Kernel([alone], by_input[k], 1) for k in range(d)})]
+
+    def _is_separable(self, d: int) -> bool:
+        """Return whether every term is a product over its inputs."""
+        return not any(term.radial and len(term.inputs) > 1 for term in self._terms(d))
 
     def _reach(self, d: int) -> Array:
         """Return the longest distance in each input over which this is a correlation."""
         return np.full(d, np.inf)
-
-    def _free_slopes(self, slopes: Array, d: int) -> Array:
-        """Turn slopes in the core's parameters into slopes in those that users set."""
-        return slopes
 
     def _title(self) -> str:
         """Name the family, with the choices that are never estimated."""
@@ -88,13 +124,12 @@ class Correlation(ABC):
         return other
 
     def _kernel(self, d: int) -> Kernel:
-        return Kernel(self._terms(d), self._parameters(d), d)
+        return Kernel(self._terms(d), pack(self._values(d)), d)
 
     def _require_given(self, d: int, purpose: str) -> None:
-        free = np.flatnonzero(np.isnan(self._parameters(d)))
-        if free.size:
-            name = self._labels(d)[free[0]][0]
-            raise InputError(f"{self!r} needs a value of {name} {purpose}")
+        for name, values in self._values(d).items():
+            if np.isnan(values).any():
+                raise InputError(f"{self!r} needs a value of {name} {purpose}")
 
     def _require_differentiable(self) -> None:
         if not self.differentiable:
@@ -138,7 +173,9 @@ class Correlation(ABC):
             self._require_reach(np.ptp(np.vstack(sets), axis=0))
         if gradients:
             self._require_differentiable()
-        n, m = (len(points) * (d + 1 if gradients else 1) for points in (sets[0], sets[-1]))
+        rows_per_point = d + 1 if gradients else 1
+        n = len(sets[0]) * rows_per_point
+        m = len(sets[-1]) * rows_per_point
         _memory.require(n * m, f"A {n} x {m} correlation matrix", "Take it in blocks.")
         sites = [Sites(*with_derivatives(A)) if gradients else Sites(A) for A in sets]
         return self._kernel(d).matrix(sites[0], sites[-1])

@@ -8,7 +8,7 @@ and theta2 by s^3.
 
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,15 +21,18 @@ from emulant.correlations.base import Correlation, Term
 from emulant.correlations.parameters import (
     VALIDITY_SLACK,
     as_parameter,
-    frozen,
     per_input,
     require_one_value,
 )
-from emulant.correlations.product import SMALLEST_EFFECT, free_groups
-from emulant.correlations.space import SearchSpace, Variable
+from emulant.correlations.product import SMALLEST_EFFECT, free_groups, length_scale
+from emulant.correlations.space import Kind, Rule, Rules, SearchSpace, Variable
 from emulant.errors import InputError
 
-_Entry = tuple[Link, int, int, float, float]
+# The power of an input's length that each parameter's unit is the inverse of.
+_POWERS = {"theta1": 2, "theta2": 3}
+# The search for log c runs from a correlation that is all but quadratic to the edge c = 2.
+_SHAPE_BOUNDS = (-20.0, math.log(2))
+_SHAPE_STARTS = (-3.0, -0.5, 0.69)
 
 
 def _partner_range(name: str, given: float) -> tuple[float, float]:
@@ -40,11 +43,36 @@ def _partner_range(name: str, given: float) -> tuple[float, float]:
             "0 < theta1 <= 12 and 0 < theta2 <= 24"
         )
     if name == "theta1":
-        lower, upper = given / 2, given / 4 + math.sqrt(2 * given - given**2 / 48)
+        lower = given / 2
+        upper = given / 4 + math.sqrt(2 * given - given**2 / 48)
     else:
         middle = 3 * given + 12
-        lower, upper = 12 * given**2 / (middle + math.sqrt(middle**2 - 12 * given**2)), 2 * given
+        lower = 12 * given**2 / (middle + math.sqrt(middle**2 - 12 * given**2))
+        upper = 2 * given
     return min(lower, upper), upper
+
+
+def _declare_both(space: SearchSpace, span: float, owner: int | None) -> dict[str, Rule]:
+    """Search for both parameters of an input, as a length scale and the shape c."""
+    # The correlation falls by theta1 / 2 across the span, and that is 6 at the edge c = 2.
+    top = math.log(6)
+    share = space.add(length_scale("theta1", owner, SMALLEST_EFFECT, top))
+    c = space.add(Variable("theta2", Kind.SHAPE, *_SHAPE_BOUNDS, owner, _SHAPE_STARTS))
+    return {
+        name: Rule(Link.CUBIC_REGION, share, -power * math.log(span) - top, power - 2.0, c)
+        for name, power in _POWERS.items()
+    }
+
+
+def _declare_one(
+    space: SearchSpace, span: float, owner: int | None, other: str, given: float
+) -> dict[str, Rule]:
+    """Search for one parameter of an input, where the `other` is given."""
+    (name,) = _POWERS.keys() - {other}
+    lower, upper = map(math.log, _partner_range(name, given * span ** _POWERS[other]))
+    starts = (lower, (lower + upper) / 2, upper)
+    variable = space.add(Variable(name, Kind.SHAPE, lower, upper, owner, starts))
+    return {name: Rule(Link.LOGARITHM, variable, -_POWERS[name] * math.log(span))}
 
 
 class Cubic(Correlation):
@@ -73,6 +101,7 @@ class Cubic(Correlation):
     theta1: Any
     theta2: Any
     differentiable = True
+    _names = ("theta1", "theta2")
 
     def __init__(
         self,
@@ -93,19 +122,14 @@ class Cubic(Correlation):
     def _terms(self, d: int) -> list[Term]:
         return [Term(FamilyCode.CUBIC, tuple(range(d)), size=2)]
 
-    def _parameters(self, d: int) -> Array:
-        return np.append(per_input("theta1", self.theta1, d), per_input("theta2", self.theta2, d))
-
-    def _labels(self, d: int) -> list[tuple[str, int | None]]:
-        names = ("theta1", "theta2")
-        return [(name, None if self.isotropic else k) for name in names for k in range(d)]
-
-    def _with_parameters(self, values: Array, d: int) -> Self:
-        return self._replace(theta1=frozen(values[:d]), theta2=frozen(values[d:]))
+    def _is_shared(self, name: str) -> bool:
+        return self.isotropic
 
     def _reach(self, d: int) -> Array:
         """Solve for s: (c s)^2 - 6 c s + 12 <= 24 c / (theta1 s) is (c s - 2)^3 <= t."""
-        theta1, theta2 = self._parameters(d).reshape(2, d)
+        values = self._values(d)
+        theta1 = values["theta1"]
+        theta2 = values["theta2"]
         with np.errstate(divide="ignore", invalid="ignore"):
             c = theta2 / theta1
             ratio = 3 * c * c / theta1
@@ -115,33 +139,26 @@ class Cubic(Correlation):
         reach[(theta1 == 0) != (theta2 == 0)] = 0.0
         return np.where(np.isnan(reach) | np.isnan(theta1 + theta2), np.inf, reach)
 
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
-        d = len(spans)
-        values = self._parameters(d).reshape(2, d)
-        spans = np.where(spans > 0, np.fmax(spans, per_input("span", self.span, d)), 0.0)
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
+        values = self._values(len(spans))
+        theta1 = values["theta1"]
+        theta2 = values["theta2"]
+        spans = np.where(spans > 0, np.fmax(spans, per_input("span", self.span, len(spans))), 0.0)
         # A constant input gets no effect, or beside a given value the edge c = 2 of the region.
-        fixed = np.nan_to_num(np.where(np.isnan(values), values[::-1] * [[0.5], [2.0]], values))
-        entries: list[list[_Entry]] = [[(Link.FIXED, -1, -1, v, 0.0) for v in row] for row in fixed]
-        for columns, span, label in free_groups(
-            values.sum(0), spans, inputs, shared=self.isotropic
-        ):
-            units = [-2 * math.log(span), -3 * math.log(span)]
-            free = np.flatnonzero(np.isnan(values[:, columns[0]])).tolist()
-            if len(free) == 2:
-                # The effect is theta1 / 2 at the edge c = 2.
-                top = math.log(6)
-                share = space.add(Variable("theta1", label, SMALLEST_EFFECT, top))
-                c = space.add(Variable("theta2", label, -20.0, math.log(2), (-3.0, -0.5, 0.69)))
-                links = {i: (Link.CUBIC_REGION, share, c, units[i] - top, float(i)) for i in free}
+        fixed = {
+            "theta1": np.where(np.isnan(theta1), theta2 / 2, theta1),
+            "theta2": np.where(np.isnan(theta2), theta1 * 2, theta2),
+        }
+        rules = {name: [*map(Rule.fixed, np.nan_to_num(own))] for name, own in fixed.items()}
+        groups = free_groups(theta1 + theta2, spans, inputs, shared=self.isotropic)
+        for columns, span, owner in groups:
+            given = [(name, own[columns[0]]) for name, own in values.items()]
+            given = [(name, value) for name, value in given if not np.isnan(value)]
+            if given:
+                found = _declare_one(space, span, owner, *given[0])
             else:
-                (i,) = free
-                name = f"theta{i + 1}"
-                limits = _partner_range(name, values[1 - i, columns[0]] / math.exp(units[1 - i]))
-                lower, upper = map(math.log, limits)
-                starts = lower, (lower + upper) / 2, upper
-                variable = space.add(Variable(name, label, lower, upper, starts))
-                links = {i: (Link.LOGARITHM, variable, -1, units[i], 1.0)}
-            for i, entry in links.items():
+                found = _declare_both(space, span, owner)
+            for name, rule in found.items():
                 for k in columns:
-                    entries[i][k] = entry
-        space.entries += entries[0] + entries[1]
+                    rules[name][k] = rule
+        return rules

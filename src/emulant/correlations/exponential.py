@@ -12,14 +12,17 @@ from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import as_flag
 from emulant.correlations.base import Term
+from emulant.correlations.packing import Values
 from emulant.correlations.parameters import as_parameter, frozen, per_input
 from emulant.correlations.product import Scaled, free_groups
-from emulant.correlations.space import SearchSpace, Variable
+from emulant.correlations.space import Kind, Rule, Rules, SearchSpace, Variable
 from emulant.errors import InputError
 
 # For a smooth response the likelihood varies as log(2 - p), so log(2 - p + _GAP) is searched.
 _GAP = 1e-12
 _SMALLEST_P = 0.1
+# Searches start from powers of about 1.998, 1.86 and 1.
+_GAP_STARTS = (-6.0, -2.0, 0.0)
 
 
 class Gaussian(Scaled):
@@ -80,6 +83,7 @@ class PowerExponential(Scaled):
     """
 
     p: Any
+    _names = ("theta", "p")
     differentiable = False
     _family = FamilyCode.POWER_EXPONENTIAL
 
@@ -109,34 +113,30 @@ class PowerExponential(Scaled):
     def _terms(self, d: int) -> list[Term]:
         return [Term(self._family, tuple(range(d)), size=2)]
 
-    def _parameters(self, d: int) -> Array:
-        return np.concatenate([super()._parameters(d), per_input("p", self.p, d)])
+    def _is_shared(self, name: str) -> bool:
+        return self._one_power if name == "p" else self.isotropic
 
-    def _labels(self, d: int) -> list[tuple[str, int | None]]:
-        return super()._labels(d) + [("p", None if self._one_power else k) for k in range(d)]
+    def _with_values(self, values: Values, d: int) -> Self:
+        p = float(values["p"].max()) if self._one_power else frozen(values["p"])
+        return self._replace(theta=frozen(values["theta"]), p=p)
 
-    def _with_parameters(self, values: Array, d: int) -> Self:
-        p = float(values[d]) if self._one_power else frozen(values[d:])
-        return self._replace(theta=frozen(values[:d]), p=p)
-
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
-        d, start = len(spans), len(space.entries)
-        p = per_input("p", self.p, d)
-        super()._declare(space, spans, inputs, n)
-        # theta has units of length^-p, so the same effect is another theta when p moves.
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
+        p = per_input("p", self.p, len(spans))
+        of_theta = super()._declare(space, spans, inputs, n)["theta"]
+        # theta has units of length^-p, so the same length scale is another theta when p moves.
         # Bounds on theta itself, or one theta under several powers, rule that out.
         if self.theta_bounds is None and (self._one_power or not self.isotropic):
-            for k in np.flatnonzero(np.isnan(p)).tolist():
-                link, variable, _, a, _ = space.entries[start + k]
-                if link == Link.LOGARITHM:
-                    space.entries[start + k] = (Link.PER_POWER, variable, start + d + k, -a / 2, 1)
-        gaps = {}
+            for k, rule in enumerate(of_theta):
+                if np.isnan(p[k]) and rule.link == Link.LOGARITHM:
+                    log_span = -rule.a / 2
+                    of_theta[k] = Rule(
+                        Link.PER_POWER, rule.variable, log_span, partner_value=("p", k)
+                    )
+        of_p = [Rule.fixed(value) for value in np.where(np.isnan(p), 2.0, p)]
         limits = math.log(_GAP), math.log(2 - _SMALLEST_P)
-        for columns, _, label in free_groups(p, spans, inputs, shared=self._one_power):
-            variable = space.add(Variable("p", label, *limits, starts=(-6.0, -2.0, 0.0)))
-            gaps.update(dict.fromkeys(columns, variable))
-        for k in range(d):
-            if k in gaps:
-                space.link(Link.GAP, gaps[k], a=2 + _GAP * 1.001, b=2.0)
-            else:
-                space.fix(2.0 if np.isnan(p[k]) else p[k])
+        for columns, _, owner in free_groups(p, spans, inputs, shared=self._one_power):
+            variable = space.add(Variable("p", Kind.POWER, *limits, owner, _GAP_STARTS))
+            for k in columns:
+                # The extra thousandth lets p reach 2 in spite of rounding.
+                of_p[k] = Rule(Link.GAP, variable, a=2 + _GAP * 1.001, b=2.0)
+        return {"theta": of_theta, "p": of_p}

@@ -1,9 +1,9 @@
-"""Correlations with one scale parameter, theta, an input."""
+"""Correlations with one scale parameter, theta, for each input."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +16,19 @@ from emulant.correlations.base import Correlation, Term
 from emulant.correlations.parameters import (
     as_bounds,
     as_parameter,
-    frozen,
     per_input,
     require_one_value,
 )
-from emulant.correlations.space import SearchSpace, Variable
+from emulant.correlations.space import LENGTH_SCALE_PRIOR, Kind, Rule, Rules, SearchSpace, Variable
 from emulant.errors import InputError
 
 # An input that lowers the correlation by less than this across its range is lost in the jitter.
 SMALLEST_EFFECT = math.log(1e-13)
+
+
+def length_scale(name: str, input: int | None, lower: float, upper: float) -> Variable:
+    """Return the variable that governs how fast the correlation falls in an input."""
+    return Variable(name, Kind.LENGTH_SCALE, lower, upper, input, prior=LENGTH_SCALE_PRIOR)
 
 
 def free_groups(
@@ -58,6 +62,7 @@ class Scaled(Correlation):
     """
 
     theta: Any
+    _names: ClassVar[tuple[str, ...]] = ("theta",)
 
     def __init__(
         self,
@@ -88,14 +93,8 @@ class Scaled(Correlation):
     def _terms(self, d: int) -> list[Term]:
         return [Term(self._family, tuple(range(d)))]
 
-    def _parameters(self, d: int) -> Array:
-        return per_input("theta", self.theta, d)
-
-    def _labels(self, d: int) -> list[tuple[str, int | None]]:
-        return [("theta", None if self.isotropic else k) for k in range(d)]
-
-    def _with_parameters(self, values: Array, d: int) -> Self:
-        return self._replace(theta=frozen(values[:d]))
+    def _is_shared(self, name: str) -> bool:
+        return self.isotropic
 
     def _user_bounds(self, d: int) -> Array:
         if self.theta_bounds is None:
@@ -117,26 +116,22 @@ class Scaled(Correlation):
             lower = min(math.exp((SMALLEST_EFFECT - math.log(c) - b * math.log(span)) / a), upper)
         return lower, upper
 
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
-        d = len(spans)
-        theta, bounds = per_input("theta", self.theta, d), self._user_bounds(d)
-        links = {}
-        for columns, span, label in free_groups(theta, spans, inputs, shared=self.isotropic):
-            k = columns[0]
-            lower, upper = bounds[k]
-            if len(columns) > 1:
-                lower, upper = bounds[:, 0].max(), bounds[:, 1].min()
-                if lower > upper:
-                    raise InputError("isotropic=True needs theta_bounds that overlap")
-            lower, upper = self._limits(lower, upper, k, span, n)
-            c, a, b = self._near_zero(k)
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
+        theta = per_input("theta", self.theta, len(spans))
+        bounds = self._user_bounds(len(spans))
+        # A constant input has nothing to estimate its theta from, and gets the least allowed.
+        rules = [Rule.fixed(value) for value in np.where(np.isnan(theta), bounds[:, 0], theta)]
+        for columns, span, owner in free_groups(theta, spans, inputs, shared=self.isotropic):
+            lower = bounds[columns, 0].max()
+            upper = bounds[columns, 1].min()
+            if lower > upper:
+                raise InputError("isotropic=True needs theta_bounds that overlap")
+            lower, upper = self._limits(lower, upper, columns[0], span, n)
+            # The variable is log(c theta^a span^b).
+            c, a, b = self._near_zero(columns[0])
             shift = math.log(c) + b * math.log(span)
-            variable = space.add(
-                Variable("theta", label, a * math.log(lower) + shift, a * math.log(upper) + shift)
-            )
-            links.update(dict.fromkeys(columns, (variable, -shift / a, 1 / a)))
-        for k in range(d):
-            if k in links:
-                space.link(Link.LOGARITHM, *links[k])
-            else:
-                space.fix(bounds[k, 0] if np.isnan(theta[k]) else theta[k])
+            limits = (a * math.log(limit) + shift for limit in (lower, upper))
+            variable = space.add(length_scale("theta", owner, *limits))
+            for k in columns:
+                rules[k] = Rule(Link.LOGARITHM, variable, a=-shift / a, b=1 / a)
+        return {"theta": rules}

@@ -1,57 +1,152 @@
-"""The box that a model's free parameters are searched in."""
+"""The box in which free parameters are searched for, and how the parameters follow from it."""
 
-from dataclasses import dataclass, field
+import enum
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from emulant._core.numerics.links import Link, Links
-from emulant._typing import Array
+from emulant._typing import Array, Mask
+from emulant.correlations.packing import Values, pack, places, unpack
+
+# Stands in for zero under a logarithm.
+_TINY = 1e-300
+
+
+class Kind(enum.Enum):
+    """What a variable of a search governs."""
+
+    # The logarithm of about how far the correlation falls across the range of an input.
+    LENGTH_SCALE = enum.auto()
+    # How far a power is below 2, so the parameter falls as the variable grows.
+    POWER = enum.auto()
+    SHAPE = enum.auto()
+    WEIGHT = enum.auto()
+    NOISE = enum.auto()
+    VARIANCE = enum.auto()
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A split normal prior on a variable, with one standard deviation each side of its centre."""
+
+    center: float = 0.0
+    below: float = math.inf
+    above: float = math.inf
+
+
+# An input may well be idle, so the prior is wide below. Above, the runs would be unrelated.
+LENGTH_SCALE_PRIOR = Prior(below=8.0, above=3.0)
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One coordinate of the search, free of the user's units.
+    """One coordinate of a search, free of the user's units.
 
-    A variable with no `starts` is an input's *effect*: the logarithm of about how far the
-    correlation falls across the range of that input. Effects are started together.
+    A length scale has no `starts`, since a search starts all of those together.
     """
 
     name: str
-    input: int | None
+    kind: Kind
     lower: float
     upper: float
+    input: int | None = None
     starts: tuple[float, float, float] | None = None  # low, typical, high
+    prior: Prior = Prior()
+    term: int | None = None  # of a sum of correlations
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How one value of a parameter follows from the variables. `links.pxd` has the formulas."""
+
+    link: Link
+    variable: int = -1  # as `SearchSpace.add` returned it
+    a: float = 0.0
+    b: float = 1.0
+    partner_variable: int = -1
+    partner_value: tuple[str, int] | None = None  # another parameter's name, and which value
+
+    @classmethod
+    def fixed(cls, value: float) -> "Rule":
+        """Return the rule of a value that is not searched for."""
+        return cls(Link.FIXED, a=float(value), b=0.0)
+
+
+Rules = dict[str, list[Rule]]
 
 
 @dataclass
 class SearchSpace:
-    """Variables, and for each parameter in turn how it follows from them."""
+    """The variables of a search, and a rule for each value of each named parameter.
+
+    A *point* is an array with one entry for each variable.
+    """
 
     variables: list[Variable] = field(default_factory=list)
-    entries: list[tuple[Link, int, int, float, float]] = field(default_factory=list)
+    rules: Rules = field(default_factory=dict)
 
     def add(self, variable: Variable) -> int:
-        """Add a variable and return its index."""
+        """Add a variable, and return the handle by which rules refer to it."""
         self.variables.append(variable)
         return len(self.variables) - 1
 
-    def fix(self, value: float) -> None:
-        """Make the next parameter a constant."""
-        self.entries.append((Link.FIXED, -1, -1, float(value), 0.0))
+    def claim_for_term(self, term: int) -> None:
+        """Mark the variables that belong to no term yet as this one's."""
+        self.variables = [
+            replace(variable, term=term) if variable.term is None else variable
+            for variable in self.variables
+        ]
 
-    def link(
-        self, link: Link, variable: int, a: float = 0.0, b: float = 1.0, partner: int = -1
-    ) -> None:
-        """Make the next parameter follow a variable; `links.pxd` has the formulas."""
-        self.entries.append((link, variable, partner, float(a), float(b)))
+    def is_kind(self, kind: Kind) -> Mask:
+        """Return which variables are of this kind."""
+        return np.array([variable.kind is kind for variable in self.variables], dtype=bool)
 
     def bounds(self) -> tuple[Array, Array]:
         """Return the lower and the upper corner of the box."""
-        return (
-            np.array([v.lower for v in self.variables], dtype=np.float64),
-            np.array([v.upper for v in self.variables], dtype=np.float64),
-        )
+        lower = np.array([variable.lower for variable in self.variables], dtype=np.float64)
+        upper = np.array([variable.upper for variable in self.variables], dtype=np.float64)
+        return lower, upper
+
+    def priors(self) -> list[Prior]:
+        """Return each variable's prior. The inputs of a term share its fall in correlation."""
+        terms = [own.term for own in self.variables if own.kind is Kind.LENGTH_SCALE]
+        return [
+            replace(own.prior, center=own.prior.center - math.log(terms.count(own.term)))
+            if own.kind is Kind.LENGTH_SCALE
+            else own.prior
+            for own in self.variables
+        ]
 
     def links(self) -> Links:
-        """Compile the map from variables to parameters."""
-        return Links(self.entries, len(self.variables))
+        """Compile the map from a point to the core's vector of parameters."""
+        where = places(self.rules)
+        entries = []
+        for rules in self.rules.values():
+            for rule in rules:
+                partner = rule.partner_variable
+                if rule.partner_value is not None:
+                    name, k = rule.partner_value
+                    partner = where[name].start + k
+                entries.append((rule.link, rule.variable, partner, rule.a, rule.b))
+        return Links(entries, len(self.variables))
+
+    def values_at(self, point: Array) -> Values:
+        """Return the parameters at a point."""
+        return unpack(self.links()(point), like=self.rules)
+
+    def point_near(self, wanted: Values, start: Array) -> Array:
+        """Return a point at which some parameters are about as wanted, and the others as at start.
+
+        It is one Gauss-Newton step in the logarithms, which is exact for the usual link.
+        """
+        vector, slopes = self.links().with_slopes(start)
+        now = unpack(vector, like=self.rules)
+        slopes_by_name = unpack(slopes.T, like=self.rules)
+        gaps = {
+            name: np.log(np.maximum(values, _TINY) / np.maximum(now[name], _TINY))
+            for name, values in wanted.items()
+        }
+        step = np.linalg.lstsq(pack({name: slopes_by_name[name] for name in wanted}), pack(gaps))[0]
+        return start + step

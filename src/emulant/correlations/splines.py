@@ -12,7 +12,7 @@ from emulant._validation import as_flag
 from emulant.correlations.base import Term
 from emulant.correlations.parameters import VALIDITY_SLACK, as_parameter, per_input
 from emulant.correlations.product import Scaled
-from emulant.correlations.space import SearchSpace
+from emulant.correlations.space import Rules, SearchSpace
 from emulant.errors import InputError
 
 
@@ -70,14 +70,14 @@ class Linear(Scaled):
                 raise InputError(f"theta_bounds start above {upper:g}, the largest valid theta")
         return super()._limits(lower, upper, k, span, n)
 
-    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> None:
+    def _declare(self, space: SearchSpace, spans: Array, inputs: Sequence[int], n: int) -> Rules:
         wanted = np.fmax(spans, per_input("span", self.span, len(spans)))
-        super()._declare(space, np.where(spans > 0, wanted, 0.0), inputs, n)
+        return super()._declare(space, np.where(spans > 0, wanted, 0.0), inputs, n)
 
     def _reach(self, d: int) -> Array:
         if self.nonnegative:
             return super()._reach(d)
-        theta = self._parameters(d)
+        theta = self._values(d)["theta"]
         return np.divide(2 * VALIDITY_SLACK, theta, out=np.full(d, math.inf), where=theta > 0)
 
 

@@ -12,6 +12,7 @@ from emulant._core.runtime.layout import FamilyCode
 from emulant._typing import Array
 from emulant._validation import warn
 from emulant.correlations import Correlation
+from emulant.correlations.packing import pack
 from emulant.regions.measures import Axis
 from emulant.trends import Polynomial
 
@@ -41,20 +42,16 @@ class Factor:
         return float((self.means(self.axis.rule.points) * self.axis.rule.weights).sum())
 
 
-def is_separable(correlation: Correlation, d: int) -> bool:
-    """Return whether every term is a product over its inputs."""
-    return not any(term.radial and len(term.inputs) > 1 for term in correlation._terms(d))
-
-
 class Averages:
     """A separable correlation on these axes, with quadrature rules fine enough for it."""
 
     def __init__(self, correlation: Correlation, axes: Sequence[Axis]) -> None:
         d = len(axes)
         specs = [replace(spec, radial=False) for spec in correlation._terms(d)]
-        self.parameters = correlation._parameters(d)
-        self.kernel = Kernel(specs, self.parameters, d)
-        self.axes, self.pair_flops = list(axes), 0.0
+        self.correlation = correlation
+        self.kernel = Kernel(specs, pack(correlation._values(d)), d)
+        self.axes = list(axes)
+        self.pair_flops = 0.0
         for k, axis in enumerate(axes):
             families = [spec.family for spec in specs if k in spec.inputs]
             if axis.discrete:
@@ -69,15 +66,7 @@ class Averages:
     @functools.cached_property
     def terms(self) -> list[tuple[float, dict[int, Kernel]]]:
         """Each term's weight, and the kernel of its factor in each of its inputs."""
-        terms, start, is_sum = [], 0, len(self.kernel.specs) > 1
-        for spec in self.kernel.specs:
-            stop = start + spec.size * len(spec.inputs)
-            own = self.parameters[start:stop].reshape(spec.size, -1).T
-            alone = replace(spec, inputs=(0,))
-            kernels = {k: Kernel([alone], p, 1) for k, p in zip(spec.inputs, own, strict=True)}
-            terms.append((float(self.parameters[stop]) if is_sum else 1.0, kernels))
-            start = stop + 1
-        return terms
+        return [(own.weight, own.kernels) for own in self.correlation._factors(len(self.axes))]
 
     def _refined(self, k: int) -> Axis:
         """Halve the step of the rule until that changes little. Each halving squares the error."""

@@ -148,9 +148,9 @@ class ProcessCriterion(Criterion):
         **changes
             Other arguments, such as `weight`.
         """
-        if not hasattr(model, "_assumptions"):
+        if not hasattr(model, "_posterior"):
             raise InputError(f"model must be one of emulant's, not a {type(model).__name__}")
-        return cls(**model._assumptions(output) | changes)
+        return cls(**model._posterior(output).criterion_arguments() | changes)
 
     def _objective(self, region: Region, n: int) -> Single:
         assumptions = Assumptions(

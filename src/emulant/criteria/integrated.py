@@ -5,38 +5,15 @@ import functools
 import numpy as np
 
 from emulant._core.correlation.integrals import Integrals
-from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.correlation.kernel import Sites
 from emulant._core.numerics.cholesky import product
 from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
-from emulant._typing import Array
-from emulant.criteria.averages import Averages, is_separable
+from emulant.correlations.sums import sample_double_mean
+from emulant.criteria.averages import Averages
 from emulant.criteria.base import ProcessCriterion
 from emulant.criteria.objective import Single, Value
 from emulant.criteria.process import Process
 from emulant.regions.measures import Measure, Sample
-
-_BLOCK = 512
-
-
-def sample_means(kernel: Kernel, sites: Sites, sample: Sample) -> Array:
-    """Return the average over a sample of each site's correlation with its points."""
-    total = np.zeros(len(sites))
-    for start in range(0, len(sample.points), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        R = kernel.matrix(Sites(sample.points[rows]), sites)
-        total += product(sample.weights[None, rows], R)[0]
-    return total
-
-
-def sample_double_mean(kernel: Kernel, sample: Sample) -> float:
-    """Return the average correlation between two points of a sample."""
-    total = 0.0
-    for start in range(0, len(sample.points), _BLOCK):
-        rows, later = slice(start, start + _BLOCK), slice(start, None)
-        R = kernel.matrix(Sites(sample.points[rows]), Sites(sample.points[later]))
-        terms = product(sample.weights[None, rows], R)[0] * sample.weights[later]
-        total += float(terms.sum() + terms[_BLOCK:].sum())
-    return total
 
 
 class Integrated(Single):
@@ -46,7 +23,7 @@ class Integrated(Single):
         super().__init__(process, measure, points, most)
         self.averages: Averages | None = None
         self.integrals: Integrals | None = None
-        if measure.axes is not None and is_separable(process.correlation, process.box.d):
+        if measure.axes is not None and process.correlation._is_separable(process.box.d):
             self.averages = Averages(process.correlation, measure.axes)
             self.integrals = self.averages.integrals(process.trend)
         self.sample = functools.cache(measure.sample)
@@ -100,7 +77,8 @@ class VarianceOfMean(Integrated):
     def _prior(self, points: int) -> float:
         if self.averages is not None:
             return self.averages.double_mean()
-        return sample_double_mean(self.process.kernel, self.sample(points))
+        sample = self.sample(points)
+        return sample_double_mean(self.process.kernel, sample.points, sample.weights)
 
     def _loaded(self, gradient: bool, exact: bool) -> Value:
         system, points = self.process.system, self.most if exact else self.points

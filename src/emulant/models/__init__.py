@@ -1,4 +1,16 @@
-"""Predictors fitted to runs."""
+"""Predictors fitted to runs.
+
+kriging, auto, vecchia   the public models, which only check their arguments
+base                     `Model`, which holds a `Posterior` for each output and answers from it
+
+A fit passes down these packages, and each imports only from those before it.
+
+_data          runs and settings, checked and made ready once
+_likelihood    named parameters, and their exact and approximate likelihoods
+_posterior     the distribution of the response at given parameters
+_estimation    the searches, the choice of a model, and the driver of a fit
+_persistence   pickles and files
+"""
 
 from collections.abc import Callable
 
@@ -6,13 +18,25 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
 from emulant._typing import Array
+from emulant.models._data.runs import Runs
 from emulant.models._persistence.files import read_model
+from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
 from emulant.models.auto import AutoKriging
 from emulant.models.base import Model
 from emulant.models.kriging import Kriging
 from emulant.models.vecchia import VecchiaKriging
 
-__all__ = ["AutoKriging", "Kriging", "Model", "VecchiaKriging", "load"]
+__all__ = [
+    "AutoKriging",
+    "Kriging",
+    "Model",
+    "Posterior",
+    "ProductForm",
+    "Quantity",
+    "Runs",
+    "VecchiaKriging",
+    "load",
+]
 
 
 def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Model:

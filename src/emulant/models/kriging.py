@@ -1,17 +1,15 @@
 """The kriging model."""
 
-import functools
-from concurrent.futures import Executor
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from emulant._typing import Seed
+from emulant._typing import Array, Seed
 from emulant.correlations import Correlation
-from emulant.models._data.prepared import Problem
-from emulant.models._data.runs import Runs
-from emulant.models._data.settings import Settings, check_settings
-from emulant.models._estimation.driver import Fit, fit_exact
-from emulant.models.base import Fitter, Model
+from emulant.models._data.checking import check_runs
+from emulant.models._data.settings import check_settings
+from emulant.models._estimation.driver import Plan
+from emulant.models.base import Model
 from emulant.trends import TrendLike
 
 
@@ -96,11 +94,12 @@ class Kriging(Model):
         self.gradient_noise = gradient_noise
         self.beta_prior = beta_prior
 
-    def _fitter(self) -> Fitter:
-        return functools.partial(_fit, check_settings(self.get_params()))
+    def _plan(self) -> Plan:
+        return Plan(check_settings(self.get_params()))
 
-
-def _fit(settings: Settings, runs: Runs, seed: int, outputs: int, executor: Executor | None) -> Fit:
-    problem = Problem(runs, settings)
-    problem.require_memory(4 if settings.method == "loo" else 2, outputs)
-    return fit_exact(problem, seed, executor)
+    def _fit_for_host(
+        self, X: Array, Y: Array, noise_ratio: tuple[float, float], start: Correlation | None
+    ) -> None:
+        """Fit as DACE and SMT do, with the noise over sigma2 between two bounds, and a start."""
+        settings = replace(self._plan().settings, noise=None, noise_ratio=noise_ratio, start=start)
+        self._fit(Plan(settings), *check_runs(X, Y, None, None), executor=None, quiet=True)

@@ -1,64 +1,18 @@
 """The kriging model for many runs."""
 
-import functools
-from concurrent.futures import Executor
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Seed
 from emulant._validation import as_count
 from emulant.correlations import Correlation
-from emulant.models._data.prepared import NOISES, Problem, search_jitter
-from emulant.models._data.runs import Runs
-from emulant.models._data.settings import Settings, check_settings
-from emulant.models._estimation.driver import Fit, assemble, checked_space
-from emulant.models._estimation.multistart import Search
-from emulant.models._likelihood.neighborhoods import Neighborhoods, Scoring
-from emulant.models._posterior.gaussian import Calibration
-from emulant.models._posterior.vecchia import LocalPosterior
-from emulant.models.base import Fitter, Model
+from emulant.models._data.settings import NeighborCounts, check_settings
+from emulant.models._estimation.driver import Plan
+from emulant.models._estimation.methods import ESTIMATED_FROM, NEIGHBORS, PREDICTION_FACTOR, Vecchia
+from emulant.models.base import Model
 from emulant.trends import TrendLike
 
-# The exact likelihood of this many rows finds the start.
-_PILOT = 400
-# With 30 neighbours, a smooth response loses its weak inputs and has twice the error.
-NEIGHBORS, ESTIMATED_FROM = 60, 5000
-
-
-def fit_local(
-    problem: Problem, seed: int, executor: Executor | None, neighbors: tuple[int, int], most: int
-) -> Fit:
-    """Estimate on growing subsets of up to `most` rows, finding the neighbours anew for each."""
-    space, jitter = checked_space(problem), search_jitter(min(neighbors[1], problem.n))
-    z, links = np.empty(0), space.links()
-    if space.variables:
-        z = Search(problem, space, seed, executor=executor, most_rows=_PILOT).run()[0]
-        sites, index = np.unique(problem.observations.site, return_inverse=True)
-        shares = np.random.default_rng(seed).permutation(len(sites))[index] / len(sites)
-        top = min(most, problem.n)
-        for size in [] if problem.degenerate else [min(top, max(top // 4, 1500)), top]:
-            own = links(z)[: -len(NOISES) - 1]
-            correlation = problem.settings.correlation._with_parameters(own, problem.d)
-            hoods = Neighborhoods(problem, correlation, neighbors[0], shares < size / problem.n)
-            z = Scoring(hoods, space, jitter).descend(z, 30, max(1e-8 * size**2, 1e-8))
-    given = 0.0 if problem.n <= neighbors[0] + 1 and not space.variables else jitter
-    posterior = LocalPosterior(
-        problem, links(z), given, Calibration(), neighbors, profile=problem.profiled
-    )
-    return assemble(posterior, space, z)
-
-
-def _fit(
-    settings: Settings,
-    neighbors: tuple[int, int],
-    most: int,
-    runs: Runs,
-    seed: int,
-    outputs: int,
-    executor: Executor | None,
-) -> Fit:
-    return fit_local(Problem(runs, settings), seed, executor, neighbors, most)
+# Fewer runs than this say too little of the parameters to be worth an approximation.
+_LEAST_ESTIMATED_FROM = 100
 
 
 class VecchiaKriging(Model):
@@ -116,9 +70,10 @@ class VecchiaKriging(Model):
         self.random_state = random_state
         self.gradient_noise = gradient_noise
 
-    def _fitter(self) -> Fitter:
+    def _plan(self) -> Plan:
         settings = check_settings(self.get_params() | {"method": "ml", "beta_prior": None})
-        count = as_count("n_neighbors", self.n_neighbors)
-        of_point = 4 * count if self.n_predict is None else as_count("n_predict", self.n_predict)
-        most = as_count("n_estimate", self.n_estimate, 100)
-        return functools.partial(_fit, settings, (count, of_point), most)
+        of_run = as_count("n_neighbors", self.n_neighbors)
+        of_point = PREDICTION_FACTOR * of_run if self.n_predict is None else self.n_predict
+        counts = NeighborCounts(of_run, as_count("n_predict", of_point))
+        most_rows = as_count("n_estimate", self.n_estimate, _LEAST_ESTIMATED_FROM)
+        return Plan(settings, vecchia=Vecchia(counts, most_rows))

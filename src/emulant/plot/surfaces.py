@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array
-from emulant._validation import as_choice, as_numbers
+from emulant._validation import as_choice, as_level, as_numbers
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
-from emulant.models import Model
+from emulant.models import Model, Quantity
 from emulant.plot.canvas import COLOR, GREY, label, literal, panels
 from emulant.regions import RegionLike
 
@@ -80,7 +80,7 @@ def contour(
     A, B = np.meshgrid(_levels(surface, j, 81), _levels(surface, k, 81))
     X = np.tile(_anchor(surface, at), (A.size, 1))
     X[:, j], X[:, k] = A.ravel(), B.ravel()
-    values = _blanked(surface, X, surface.model.predict(X, return_std=True))
+    values = _blanked(surface, X, surface.posterior.moments(X))
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
         filled = own.contourf(
@@ -132,7 +132,8 @@ def slices(
     anchor, curves = _anchor(surface, at), []
     for k in shown:
         X = np.where(np.arange(surface.d) == k, _levels(surface, k, 201)[:, None], anchor)
-        values = surface.predict(X), *surface.model.predict_interval(X, level)
+        bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
+        values = (surface.predict(X), *bounds)
         curves.append((X[:, k], *_blanked(surface, X, values)))
     figure, axes = panels(ax, len(shown))
     for own, k, curve in zip(axes, shown, curves, strict=True):

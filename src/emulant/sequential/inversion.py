@@ -16,8 +16,7 @@ from emulant._validation import as_generator, as_level, as_numbers, warn
 from emulant.analysis.propagation import by_input
 from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
-from emulant.models import Model
-from emulant.models._posterior.gaussian import Estimates
+from emulant.models import Model, Posterior
 from emulant.regions import Region, RegionLike
 from emulant.regions.extremes import peaks
 from emulant.regions.frames import is_series, series_in_order
@@ -60,11 +59,11 @@ class Calibrated:
         return "\n".join([*table([head, *rows]), f"misfit {self.misfit:.2f}"])
 
 
-def _misfits(posterior: Estimates, X: Array, observed: Array, noise: Array) -> Array:
+def _misfits(posterior: Posterior, X: Array, observed: Array, noise: Array) -> Array:
     """Return log det and the sum of squares, for each set of m points against m measurements."""
     count, m, d = X.shape
     if m == 1:
-        mean, std = posterior.moments(X[:, 0], posterior.roughness)
+        mean, std = posterior.moments(X[:, 0])
         errors, C = observed - mean[:, None], std[:, None, None] ** 2
     else:
         errors, C, step = np.empty((count, m)), np.empty((count, m, m)), max(96 // m, 1)
@@ -74,8 +73,8 @@ def _misfits(posterior: Estimates, X: Array, observed: Array, noise: Array) -> A
             C[start : start + step] = np.einsum(
                 "iaib->iab", matrix.reshape(-1, m, len(mean) // m, m)
             )
-        C += posterior.roughness * np.eye(m)
-    L = np.linalg.cholesky(C + np.diag(noise + 1e-14 * posterior.spread))
+    # Ten roundings on the diagonal keep a matrix of near copies positive definite.
+    L = np.linalg.cholesky(C + np.diag(noise + 10 * posterior.rounding_variance))
     z = np.linalg.solve(L, errors[..., None])
     return np.array([2 * np.log(np.einsum("iaa->ia", L)).sum(axis=1), (z * z).sum(axis=(1, 2))])
 
@@ -167,7 +166,7 @@ def calibrate(
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Kennedy and O'Hagan
     (2001), JRSS B 63, without its bias term.
     """
-    posteriors = [fit.posterior for fit in as_model(model)._fitted]
+    posteriors = as_model(model)._fitted
     surface, q, tail = ResponseSurface(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
     check_row_labels("conditions", conditions, observed)
     if q == 1 or hasattr(noise, "columns"):

@@ -48,7 +48,7 @@ class Loop:
         self.region = as_region(region)
         self.rng = as_generator("rng", rng)
         self.template = AutoKriging() if model is None else as_model(model)
-        self.template._fitter()
+        self.template._plan()
         self.scale = Scale(self.region)
         self.X = as_fixed("X", X, self.region).copy()
         check_row_labels("y", y, X)
@@ -96,10 +96,8 @@ class Loop:
             errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
         except InputError:
             return math.inf
-        noise = (
-            model._output(None).posterior.added_variance(True)
-            - model._output(None).posterior.roughness
-        )
+        posterior = model._posterior(None)
+        noise = posterior.noise_at(posterior.runs.X).mean()
         return math.sqrt(max(np.mean(std**2), np.mean(errors**2) - noise))
 
     def study(self, target: float | None) -> Study:

@@ -174,7 +174,7 @@ def robust_setting(
         best = ranked(merit, settings, best, 1)[:1]
     X = joined(best, sample.points)
     surface.warn_if_beyond(X, surface.divergent(whole, 2), sample.weights)
-    mean, std = surface.posterior.moments(X, surface.posterior.roughness)
+    mean, std = surface.posterior.moments(X)
     center = float(np.average(mean, weights=sample.weights))
     return RobustSetting(
         x=best[0],

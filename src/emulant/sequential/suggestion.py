@@ -12,9 +12,7 @@ from emulant.design import augment
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
-from emulant.models import Model
-from emulant.models._data.prepared import Problem
-from emulant.models._posterior.gaussian import Estimates
+from emulant.models import Model, Posterior, Quantity
 from emulant.regions import RegionLike
 from emulant.regions.extremes import with_boundary
 from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
@@ -65,11 +63,9 @@ def _failed_runs(surface: ResponseSurface) -> Array:
     return as_fixed("the failed runs", failed[is_placed], surface.region)
 
 
-def _believing(posterior: Estimates, X: Array) -> Estimates:
-    """Return the model as it would be if runs at X gave just what it predicts."""
-    old = posterior.problem
-    runs = old.runs.like(X, posterior.moments(X, None)[0])
-    return posterior.extended(Problem(old.runs.extended(runs), old.settings, old.scales))
+def _believing(posterior: Posterior, X: Array) -> Posterior:
+    """Return the posterior as it would be if runs at X gave just what it predicts."""
+    return posterior.conditioned(posterior.runs.like(X, posterior.mean(X)))
 
 
 def _by_covariance(
@@ -77,18 +73,18 @@ def _by_covariance(
 ) -> Array:
     """Lower the average variance over a sample greedily, by the model's own covariances."""
     region, posterior = surface.region, surface.posterior
-    size = max(512 if posterior.neighbors is None else 96, 2 * n)
+    size = max(96 if posterior.is_local else 512, 2 * n)
     pool = with_boundary(region, 8 * size + len(surface.runs.y) * region.is_discrete)
-    pool = pool[np.argsort(-posterior.moments(pool, 0.0)[1] * np.exp(clearance.log_odds(pool)))]
+    std = posterior.moments(pool, Quantity.PROCESS, smooth=False)[1]
+    pool = pool[np.argsort(-std * np.exp(clearance.log_odds(pool)))]
     pool = pool[: len(pool) // 2 + n]
     points = pool[np.sort(rng.permutation(len(pool))[:size])]
     reference = region.domain._spread(size)
-    C = posterior.covariance(np.vstack([points, reference]))[1]
+    C = posterior.covariance(np.vstack([points, reference]), Quantity.PROCESS)[1]
+    noise = posterior.noise_at(points, Quantity.PROCESS) + posterior.rounding_variance
     odds, count = np.exp(clearance.log_odds(points)), len(points)
     for _ in range(n):
-        variances = (
-            np.maximum(C.diagonal()[:count], 0.0) + posterior.noise + 1e-15 * posterior.sigma2
-        )
+        variances = np.maximum(C.diagonal()[:count], 0.0) + noise
         is_open = C.diagonal()[:count] >= 0.5 * C.diagonal()[:count].mean()
         gains = (C[:count, count:] ** 2).sum(axis=1) / variances * odds * np.where(is_open, 1, 1e-9)
         i = (points == clearance.take(points[np.argsort(-gains)])).all(axis=1).argmax()
@@ -99,10 +95,11 @@ def _by_covariance(
 def _for_prediction(
     surface: ResponseSurface, n: int, failed: Array, clearance: Clearance, rng: np.random.Generator
 ) -> Array:
-    problem, region = surface.posterior.problem, surface.region
-    is_plain = len(failed) == 0 and problem.spans.all()
-    if problem.n <= _EXACT and not callable(problem.settings.trend) and is_plain:
-        imse = IMSE.from_model(surface.model)
+    posterior = surface.posterior
+    region = surface.region
+    is_plain = len(failed) == 0 and surface.runs.spans.all()
+    if posterior.size <= _EXACT and posterior.has_design_criterion and is_plain:
+        imse = IMSE(**posterior.criterion_arguments())
         workspace = Workspace(DesignProblem(n, surface.runs.X, region, imse))
         found = workspace.objective.smooth(workspace.with_fixed(workspace.space_filling))
         # The search needs room to lower the IMSE before the trace runs out of digits.
@@ -152,7 +149,8 @@ def suggest(
     Welch (1998), Journal of Global Optimization 13; Mitchell and Morris (1992), Section 4.3.
     """
     surface, generator = ResponseSurface(model, region, output), as_generator("rng", rng)
-    where, posterior, done = surface.region, surface.posterior, surface.runs.X
+    where = surface.region
+    done = surface.runs.X
     if (as_choice("goal", goal, GOALS) == "contour") != (threshold is not None):
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
@@ -165,19 +163,24 @@ def suggest(
     if goal == "predict":
         return surface.held(_for_prediction(surface, n, failed, clearance, generator))
 
+    # Order and contours are the same on any increasing scale, and the formulas need a normal one.
+    posterior, to_normal = surface.posterior.normal_scale()
+    level = None if threshold is None else to_normal(np.array([threshold], dtype=float))
     sign = -1.0 if goal == "maximize" else 1.0
     pool = with_boundary(where, 4096 if where.size > 1 << 16 else 1 << 16)
-    fitted = sign * (surface.predict(done) if len(done) < 5000 else surface.runs.y)
+    fitted = sign * (posterior.mean(done) if len(done) < 5000 else posterior.runs.y)
     inside = where._admits(done)
     leaders = done[np.argsort(np.where(inside, fitted, np.inf))[:5]]
     best = float(
-        fitted[inside].min() if inside.any() else (sign * surface.predict(pool[:4096])).min()
+        fitted[inside].min() if inside.any() else (sign * posterior.mean(pool[:4096])).min()
     )
 
     def score(X: Array) -> Array:
-        mean, std = posterior.moments(X, 1e-30 * posterior.sigma2)
-        if threshold is not None:
-            return log_contour_variance(mean - threshold, std) + clearance.log_odds(X)
+        mean, std = posterior.moments(X, Quantity.PROCESS, smooth=False)
+        # At a run the std may be zero, and the scores divide by it.
+        std = np.sqrt(std**2 + 1e-15 * posterior.rounding_variance)
+        if level is not None:
+            return log_contour_variance(mean - level, std) + clearance.log_odds(X)
         return log_expected_improvement(best - sign * mean, std) + clearance.log_odds(X)
 
     for i in range(n):
@@ -192,6 +195,6 @@ def suggest(
         )
         x = clearance.take(ranked(score, where, np.vstack([pool, near[where._contains(near)]])))
         if i + 1 < n:
-            best = min(best, sign * float(surface.predict(x[None])[0]))
+            best = min(best, sign * float(posterior.mean(x[None])[0]))
             posterior = _believing(posterior, x[None])
     return surface.held(clearance.chosen)

@@ -1,1 +1,9 @@
-"""One output's runs and settings, checked and made ready once."""
+"""One output's runs and settings, checked and made ready once.
+
+runs           the runs as the user gave them
+checking       from the arguments of `fit` to runs
+settings       a model's arguments
+observations   the rows of the kriging equations: duplicates merged, replicates averaged
+mean           the trend, and what is known of its coefficients
+prepared       all of these together, as the likelihoods read them
+"""

@@ -14,6 +14,10 @@ from emulant.trends import Trend
 
 # A term this close to a combination of earlier ones cannot be told from them.
 _ALIASED = 1e-9
+# Eigenvalues of a prior's correlations may be this far under zero by rounding. A direction whose
+# eigenvalue is under the second is certain.
+_NEGATIVE = -1e-10
+_CERTAIN = 1e-14
 
 
 def back_substitute(T: Array) -> Array:
@@ -37,7 +41,7 @@ class Mean:
     trend: Trend
     origin: Array
     directions: Array  # (terms, p)
-    data: Array  # (N, p + 1): the basis of gamma, then y less the origin's trend
+    columns: Array  # (N, p + 1): the basis of gamma, then y less the origin's trend
     aliased: tuple[int, ...]  # terms left out
     log_det: float  # of F'F over all observations, which makes REML a density
     is_identity: bool = False  # whether `directions` is
@@ -47,12 +51,22 @@ class Mean:
         """The number of coefficients that are estimated."""
         return self.directions.shape[1]
 
+    @property
+    def basis(self) -> Array:
+        """The basis of gamma at each row."""
+        return self.columns[:, :-1]
+
+    @property
+    def residual(self) -> Array:
+        """The responses less the origin's trend."""
+        return self.columns[:, -1]
+
     def reduce(self, basis: Array) -> Array:
         """Turn the trend's basis into that of gamma."""
         return basis if self.is_identity else product(basis, self.directions)
 
     def coefficients(self, T: Array) -> Array:
-        """Return beta, on the trend's own scale, from the whitened factor T of `data`."""
+        """Return beta, on the trend's own scale, from the whitened factor T of `columns`."""
         return self.origin + (self.directions * back_substitute(T)).sum(axis=1)
 
 
@@ -70,19 +84,20 @@ def _prior(mean: Array, covariance: Array, p: int) -> tuple[Array, Array]:
     # The coefficients have different units, so rank is judged on their correlations.
     std = np.sqrt(np.where(B.diagonal() > 0, B.diagonal(), 1.0))
     values, vectors = np.linalg.eigh(B / std / std[:, None])
-    if (B.diagonal() < 0).any() or (values < -1e-10).any():
+    if (B.diagonal() < 0).any() or (values < _NEGATIVE).any():
         raise InputError("the covariance of beta_prior must be positive semi-definite")
-    kept = values > 1e-14
+    kept = values > _CERTAIN
     return np.full(p, mean), std[:, None] * vectors[:, kept] * np.sqrt(values[kept])
 
 
 def make_mean(trend: Trend, observations: Observations, settings: Settings, units: Array) -> Mean:
     """Fix or estimate the trend's coefficients. `units` turns each row into units of y."""
-    F, y = trend.basis(observations.X, observations.derivatives), observations.y
+    F = trend.basis(observations.X, observations.derivatives)
+    y = observations.y
     if settings.beta_prior is not None:
         origin, root = _prior(*settings.beta_prior, trend.size)
-        data = np.column_stack([product(F, root), y - (F * origin).sum(axis=1)])
-        return Mean(trend, origin, root, np.ascontiguousarray(data), (), 0.0)
+        columns = np.column_stack([product(F, root), y - (F * origin).sum(axis=1)])
+        return Mean(trend, origin, root, np.ascontiguousarray(columns), (), 0.0)
     if settings.beta is not None:
         if len(settings.beta) != trend.size:
             raise InputError(
@@ -107,7 +122,7 @@ def make_mean(trend: Trend, observations: Observations, settings: Settings, unit
         trend,
         origin,
         directions=np.eye(trend.size)[:, kept],
-        data=np.ascontiguousarray(np.column_stack([F[:, kept], y - (F * origin).sum(axis=1)])),
+        columns=np.ascontiguousarray(np.column_stack([F[:, kept], y - (F * origin).sum(axis=1)])),
         aliased=tuple(np.flatnonzero(T.diagonal()[:-1] == 0).tolist()),
         log_det=2 * float(np.log(T.diagonal()[kept]).sum()),
         is_identity=len(kept) == trend.size,

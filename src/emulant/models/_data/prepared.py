@@ -1,214 +1,167 @@
-"""One output's runs and settings, set up for the core."""
+"""One output's runs in the form that the likelihoods read."""
 
-import math
-from typing import Any
+import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
 from emulant import _memory
-from emulant._core.correlation.kernel import Kernel, Sites
-from emulant._core.kriging.leave_one_out import LeaveOneOut
-from emulant._core.kriging.likelihood import Likelihood
-from emulant._core.kriging.system import System
-from emulant._core.numerics.links import Link, Links
-from emulant._core.numerics.newton import Objective
-from emulant._typing import Array, Indices, Mask
+from emulant._core.correlation.kernel import Sites
+from emulant._typing import Array, Indices
 from emulant._validation import column_label
 from emulant.correlations import Correlation
-from emulant.correlations.space import SearchSpace, Variable
-from emulant.errors import InputError, SingularError
+from emulant.errors import InputError
 from emulant.models._data.mean import make_mean
 from emulant.models._data.observations import reduce_runs
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import Settings
 from emulant.trends import count_terms, make_trend
 
-NOISES = ("noise", "gradient_noise")
 _EPS = float(np.finfo(float).eps)
-_LARGEST_JITTER = 1e-6
+# Residuals within this many roundings of y are no evidence of a process.
+_ROUNDINGS = 8
+# The least sigma2, a little above where doubles underflow.
+_LEAST_SIGMA2 = 1e-290
+# Beside its matrices, a model holds about this many numbers for each row.
+_NUMBERS_PER_ROW = 200.0
 
 
-def search_jitter(rows: int) -> float:
-    """Return the jitter of a search: as small as keeps rounding noise under its tolerance."""
-    return max(1e-12, 1e-14 * rows)
+class PreparedRuns:
+    """The observations and the trend of one output, shared by every family, subset and fold.
 
-
-class Problem:
-    """The likelihood of one output.
-
-    Its parameters are the correlation's, each of the `NOISES` over sigma2, then sigma2. `scales`
-    are the inputs' ranges when those were estimated.
+    Attributes
+    ----------
+    n, d : int
+        The numbers of rows of the kriging equations, and of inputs.
+    scales : ndarray of shape (d,)
+        The inputs' ranges when the parameters were estimated.
+    is_profiled : bool
+        Whether the best sigma2 has a closed form.
+    is_degenerate : bool
+        Whether the trend fits exactly, so that the likelihood grows without limit as sigma2 falls.
+    residual_variance : float
+        About the least-squares trend, with the scatter of replicates.
+    y_variance : float
     """
 
     def __init__(self, runs: Runs, settings: Settings, scales: Array | None = None) -> None:
-        self.runs, self.settings = runs, settings
-        self.d = runs.X.shape[1]
-        self.low, self.high = runs.bounds()
-        self.spans = self.high - self.low
+        self.runs = runs
+        self.settings = settings
+        self.d = runs.d
         self.scales = runs.scales() if scales is None else scales
         if runs.gradients is not None:
             settings.correlation._require_differentiable()
         self.observations = reduce_runs(runs, settings, self.scales)
         self.n = len(self.observations.y)
         self.sites = Sites(self.observations.X, self.observations.derivatives)
-        if not callable(settings.trend):
-            terms = count_terms(settings.trend, self.d)
-            _memory.require(
-                terms * (6 * self.n + 4 * terms), f"A trend of {terms} terms", "Use a smaller one."
-            )
-        self.has_prior = settings.beta_prior is not None
-        trend = make_trend(
-            settings.trend,
-            runs.X,
-            self.low,
-            self.high,
-            scaled=settings.beta is None and not self.has_prior,
-        )
+        self.has_beta_prior = settings.beta_prior is not None
+        # A derivative times the range of its input is in the units of y.
         units = np.append(self.scales, 1.0)[self.observations.kind]
+        self._require_room_for_trend()
+        is_scaled = settings.beta is None and not self.has_beta_prior
+        trend = make_trend(settings.trend, runs.X, runs.low, runs.high, scaled=is_scaled)
         self.mean = make_mean(trend, self.observations, settings, units)
-        self.ignored = self._ignored_inputs()
-        self.restricted = settings.method == "reml"
         # Cross-validation learns the size of the noise from replicates, as if it were known.
-        self.sized_noise = bool(
+        self.is_noise_size_known = bool(
             self.observations.known.any()
             or (settings.method == "loo" and self.observations.replicates.any())
         )
-        self.profiled = settings.sigma2 is None and not (self.has_prior or self.sized_noise)
-
-        residual = self.mean.data[:, -1]
-        rounding = _EPS * float(np.abs(self.observations.y * units).max() or 1.0)
-        self.sigma2_floor = max(rounding**2, 1e-290)
-        scatter = self.observations.replicates[:, 1].sum() / len(runs.y)
-        self.variance = float(np.mean((residual * units) ** 2) + scatter)
-        # With nothing left to explain, the likelihood grows without limit as sigma2 falls.
-        self.degenerate = self.profiled and (
-            self.variance <= (8 * rounding) ** 2 or (self.n == self.mean.size and not scatter)
+        self.is_profiled = settings.sigma2 is None and not (
+            self.has_beta_prior or self.is_noise_size_known
         )
-        if self.degenerate:
-            residual[:] = 0.0
-        self.variance = max(self.variance, self.sigma2_floor)
-        # A prior's mean may be far from the runs without that saying anything of sigma2.
-        self.spread = float(np.var(runs.y)) or self.variance
-        self.least_noise = float(np.min(self.observations.known * units**2))
+        self._measure_variances(units)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.runs, self.settings, self.scales)
+        return PreparedRuns, (self.runs, self.settings, self.scales)
 
-    def _ignored_inputs(self) -> Indices:
-        """Find the inputs that never vary and whose parameters were left to be estimated."""
-        correlation, constant = self.settings.correlation, self.scales == 0
-        free = np.isnan(correlation._parameters(self.d))
-        if not (constant.any() and free.any()):
+    def _require_room_for_trend(self) -> None:
+        if not callable(self.settings.trend):
+            terms = count_terms(self.settings.trend, self.d)
+            # Copies of the basis, and of its triangular factor.
+            numbers = terms * (6 * self.n + 4 * terms)
+            _memory.require(numbers, f"A trend of {terms} terms", "Use a smaller one.")
+
+    def _measure_variances(self, units: Array) -> None:
+        residual = self.mean.residual
+        rounding = _EPS * float(np.abs(self.observations.y * units).max() or 1.0)
+        scatter = self.observations.replicate_squares.sum() / len(self.runs.y)
+        variance = float(np.mean((residual * units) ** 2) + scatter)
+        has_no_freedom = self.n == self.mean.size and not scatter
+        is_explained = variance <= (_ROUNDINGS * rounding) ** 2 or has_no_freedom
+        self.is_degenerate = self.is_profiled and is_explained
+        if self.is_degenerate:
+            residual[:] = 0.0
+        self.least_sigma2 = max(rounding**2, _LEAST_SIGMA2)
+        self.residual_variance = max(variance, self.least_sigma2)
+        self.y_variance = float(np.var(self.runs.y)) or self.residual_variance
+        self.least_noise = float(np.min(self.observations.known * units**2))
+
+    def with_family(self, correlation: Correlation) -> Self:
+        """Return the same data, to be modelled with another correlation."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, correlation=correlation)
+        return other
+
+    def by_maximum_likelihood(self) -> Self:
+        """Return the same data, with REML replaced by the plain likelihood."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, method="ml")
+        return other
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether the likelihood is that of the contrasts of y, which are free of beta."""
+        return self.settings.method == "reml"
+
+    def ignored_inputs(self) -> Indices:
+        """Return the inputs that never vary and whose theta was left to be estimated."""
+        is_constant = self.scales == 0
+        if not is_constant.any():
             return np.empty(0, dtype=np.intp)
-        labels = correlation._labels(self.d)
-        own = {
-            k for (name, k), f in zip(labels, free, strict=True) if f and name.startswith("theta")
+        owners = self.settings.correlation._owners(self.d)
+        estimated = {
+            owner
+            for name, values in self.settings.correlation._values(self.d).items()
+            for owner, value in zip(owners[name], values, strict=True)
+            if name.startswith("theta") and np.isnan(value)
         }
-        shared = None in own and constant.all()
-        return np.array([k for k in np.flatnonzero(constant) if k in own or shared], dtype=np.intp)
+        # A shared theta is lost only if no input varies.
+        is_shared_lost = None in estimated and is_constant.all()
+        ignored = [k for k in np.flatnonzero(is_constant) if k in estimated or is_shared_lost]
+        return np.array(ignored, dtype=np.intp)
+
+    def log_likelihood(self, value: float) -> float:
+        """Turn the value that the core minimises into the log density of the runs or contrasts."""
+        of_trend = 0.5 * self.mean.log_det if self.is_restricted else 0.0
+        return self.observations.constant + of_trend - value
 
     def require_memory(self, matrices: int, outputs: int = 1) -> None:
         """Refuse a fit that cannot hold this many matrices beside the other outputs' factors."""
         _memory.require(
-            (matrices + outputs - 1) * self.n * (self.n + 200.0),
+            (matrices + outputs - 1) * self.n * (self.n + _NUMBERS_PER_ROW),
             f"A model of {self.n} observations" + (f" of {outputs} outputs" if outputs > 1 else ""),
             "Use VecchiaKriging, or fit to fewer runs.",
         )
 
-    def space(self, correlation: Correlation, ratios: Array | None = None) -> SearchSpace:
-        """Declare the free parameters. `ratios` fixes each noise variance over sigma2."""
-        space, sigma2 = SearchSpace(), self.settings.sigma2
-        correlation._declare(space, self.scales, range(self.d), self.n)
-        for g, name in enumerate(NOISES):
-            if ratios is not None or not self.observations.nuggets[g].any():
-                space.fix(0.0 if ratios is None else ratios[g])
-                continue
-            # With sigma2 given, the noise may have to account for all of the variance.
-            top = math.log(1e4 * max(1.0, self.variance / sigma2 if sigma2 else 1.0))
-            variable = Variable(name, None, math.log(1e-14), top, starts=(-12.0, -6.0, -1.0))
-            space.link(Link.LOGARITHM, space.add(variable))
-        if sigma2 is not None or self.profiled:
-            space.fix(sigma2 or 1.0)
-        else:
-            scale = max(
-                min(self.variance, self.spread if self.has_prior else np.inf), self.least_noise
-            )
-            top = 25.0 + max(math.log(self.variance / scale), 0.0)
-            variable = Variable("sigma2", None, -40.0, top, starts=(-1.0, 1.0, 4.0))
-            space.link(Link.LOGARITHM, space.add(variable), a=math.log(scale))
-        return space
-
-    def system(
-        self,
-        correlation: Correlation,
-        jitter: float,
-        rows: Mask | None = None,
-        factor: Array | None = None,
-    ) -> System:
-        """Allocate the kriging equations of all rows, or of some."""
-        observations = self.observations if rows is None else self.observations.subset(rows)
-        return System(
-            correlation._kernel(self.d),
-            self.sites if rows is None else Sites(observations.X, observations.derivatives),
-            self.mean.data if rows is None else self.mean.data[rows],
-            observations.nuggets,
-            observations.known,
-            self.has_prior,
-            jitter,
-            factor,
-        )
-
-    def likelihood(
-        self, system: System, links: Links | None = None, *, profile: bool = True
-    ) -> Likelihood:
-        """Return minus the log-likelihood of a system, but for `log_likelihood`'s constants."""
-        return Likelihood(
-            system,
-            links,
-            self.restricted,
-            self.sigma2_floor if self.profiled and profile else 0.0,
-            self.observations.replicates,
-        )
-
-    def objective(self, system: System, links: Links, rows: Mask | None) -> Objective:
-        """Return what the method minimises, for a system of these rows."""
-        if self.settings.method != "loo":
-            return self.likelihood(system, links)
-        observations = self.observations if rows is None else self.observations.subset(rows)
-        return LeaveOneOut(
-            system,
-            links,
-            *observations.by_site(),
-            observations.replicates if self.sized_noise else None,
-        )
-
-    def log_likelihood(self, value: float) -> float:
-        """Turn the core's value into the log density of the runs, or of their contrasts."""
-        constant = self.observations.constant + (0.5 * self.mean.log_det if self.restricted else 0)
-        return constant - value
-
-    def require_slopes(self, kernel: Kernel) -> None:
-        """Refuse gradients in an input that the correlation does not depend on."""
-        kinds = np.unique(self.observations.kind)[1:]
-        probe = Sites(np.zeros((len(kinds), self.d)), kinds)
-        known = self.observations.known
-        for k in kinds[kernel.matrix(probe, probe).diagonal() == 0]:
-            if not known[self.observations.kind == k].all():
+    def require_suited(self, correlation: Correlation) -> None:
+        """Refuse a correlation, with all its parameters, that cannot serve these runs."""
+        correlation._require_reach(self.runs.spans)
+        if self.runs.gradients is None:
+            return
+        correlation._require_differentiable()
+        own = self.observations
+        inputs = np.unique(own.kind[own.kind >= 0])
+        probe = Sites(np.zeros((len(inputs), self.d)), inputs)
+        variances = correlation._kernel(self.d).matrix(probe, probe).diagonal()
+        for k in inputs[variances == 0]:
+            if not own.known[own.kind == k].all():
                 raise InputError(
                     f"gradients are given in {column_label(k, self.runs.inputs)}, on which the "
                     "correlation does not depend; give it a positive theta, or make them NaN"
                 )
-
-    def solve(self, system: System, parameters: Array) -> None:
-        """Solve the system, raising its jitter only as far as the factorisation needs."""
-        while True:
-            # A pivot at rounding level is as good as a failure, unless jitter holds it up.
-            system.pivot_floor = 0.0 if system.jitter else self.n * _EPS
-            if system.solve(parameters):
-                return
-            if system.jitter >= _LARGEST_JITTER:
-                raise SingularError(
-                    f"the correlation matrix of {self.runs.output} is singular even with a jitter "
-                    f'of {system.jitter:.1g}; pass noise="fit", or use a rougher correlation'
-                )
-            system.jitter = max(10 * system.jitter, search_jitter(self.n))

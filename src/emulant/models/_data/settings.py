@@ -15,6 +15,14 @@ METHODS = ("ml", "reml", "loo")
 
 
 @dataclass(frozen=True)
+class NeighborCounts:
+    """How many neighbours Vecchia's approximation gives to a run, and to a new point."""
+
+    of_run: int
+    of_point: int
+
+
+@dataclass(frozen=True)
 class Settings:
     """What the user asked for. None means estimated, or for `n_starts`, automatic."""
 
@@ -27,11 +35,15 @@ class Settings:
     n_starts: int | None
     gradient_noise: Array | None
     beta_prior: tuple[Array, Array] | None
+    # For the drop-ins, whose hosts bound the noise over sigma2 and give a start. Neither is stored.
+    noise_ratio: tuple[float, float] | None = None
+    start: Correlation | None = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that `check_settings` turns into this."""
         words = {"noise": "fit", "gradient_noise": "fit", "n_starts": "auto"}
-        return {k: words.get(k) if v is None else v for k, v in vars(self).items()}
+        stored = {k: v for k, v in vars(self).items() if k not in ("noise_ratio", "start")}
+        return {name: words.get(name) if value is None else value for name, value in stored.items()}
 
 
 def _word_or_value(name: str, value: Any, word: str, kind: str) -> bool:
@@ -46,7 +58,7 @@ def _beta(value: Any) -> Array | None:
         return None
     beta = np.array(as_numbers("beta", value), ndmin=1)
     if beta.ndim > 1:
-        raise InputError(f"beta must be one value a trend term, not of shape {beta.shape}")
+        raise InputError(f"beta must be one value per trend term, not of shape {beta.shape}")
     return beta
 
 
@@ -55,7 +67,7 @@ def _gradient_noise(value: Any) -> Array | None:
         return None
     variance = np.array(as_numbers("gradient_noise", value))
     if variance.ndim > 1 or (variance < 0).any():
-        raise InputError(f"gradient_noise must be a variance, or one an input, not {value!r}")
+        raise InputError(f"gradient_noise must be a variance, or one per input, not {value!r}")
     return variance
 
 
@@ -75,7 +87,9 @@ def _beta_prior(arguments: dict[str, Any]) -> tuple[Array, Array] | None:
 
 def check_settings(arguments: dict[str, Any]) -> Settings:
     """Check the arguments of `Kriging`."""
-    sigma2, noise, n_starts = arguments["sigma2"], arguments["noise"], arguments["n_starts"]
+    sigma2 = arguments["sigma2"]
+    noise = arguments["noise"]
+    n_starts = arguments["n_starts"]
     fit_noise = noise is None or _word_or_value("noise", noise, "fit", "a variance")
     automatic = _word_or_value("n_starts", n_starts, "auto", "an integer")
     return Settings(

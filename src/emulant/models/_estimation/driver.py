@@ -1,158 +1,103 @@
-"""From runs to a model, and the likelihood of other parameters."""
+"""The one way through a fit: data, likelihood, search, posterior."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulant._core.kriging.covariance_gradient import shared_buffer
-from emulant._core.kriging.system import System
-from emulant._core.numerics.newton import minimize
-from emulant._typing import Array
-from emulant._validation import as_level, listing
-from emulant.correlations import Correlation
-from emulant.correlations.space import SearchSpace
-from emulant.errors import InputError
-from emulant.models._data.prepared import NOISES, Problem
-from emulant.models._estimation.multistart import Search
-from emulant.models._estimation.notes import Note, notes_on_data, notes_on_estimates
-from emulant.models._posterior.exact import Posterior
-from emulant.models._posterior.gaussian import Calibration, Estimates
-from emulant.models._posterior.leave_one_out import site_errors
+from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.runs import Runs
+from emulant.models._data.settings import Settings
+from emulant.models._estimation import error_scale, selection
+from emulant.models._estimation.methods import Exact, Method, Vecchia
+from emulant.models._estimation.notes import notes_on_estimates
+from emulant.models._estimation.problem import Optimum, SearchProblem
+from emulant.models._posterior.error_bars import ErrorBars
+from emulant.models._posterior.gaussian import GaussianPosterior
+from emulant.models._posterior.interface import Note, Posterior
+
+# Past this many rows the exact model takes minutes and gigabytes.
+EXACT_ROWS = 5000
 
 
 @dataclass(frozen=True)
-class Fit:
-    """One output's model, with what is known of how it was estimated."""
+class Automation:
+    """What `AutoKriging` decides for itself."""
 
-    posterior: Estimates
-    notes: tuple[Note, ...]
-    freedom: float  # of the estimate of sigma2; infinite if it was given
-    inflation: float  # from the estimate of sigma2 to the unbiased one
+    nugget_may_be_detail: bool  # of a deterministic response, unless repeated runs differ
 
-    def quantile(self, level: float) -> float:
-        """Return the half-width of a central interval, in standard deviations."""
-        from scipy.special import stdtrit
 
-        return float(
-            stdtrit(min(self.freedom, 1e9), (1 + as_level(level)) / 2) * self.inflation**0.5
+@dataclass(frozen=True)
+class Plan:
+    """How a model fits each of its outputs. It pickles, to go to a worker."""
+
+    settings: Settings
+    vecchia: Vecchia | None = None
+    automation: Automation | None = None
+
+
+def fit_output(
+    plan: Plan, runs: Runs, seed: int, outputs: int = 1, executor: Executor | None = None
+) -> Posterior:
+    """Estimate what was not given, and condition on the runs. Memory must hold so many outputs."""
+    data = PreparedRuns(runs, plan.settings)
+    method: Method = plan.vecchia or Exact(outputs)
+    notes: list[Note] = []
+    optimum = None
+    if plan.automation is not None:
+        chosen, note = selection.choose(data, seed, executor)
+        notes.append(note)
+        if chosen.posterior.runs is runs:
+            optimum = chosen.optimum
+        data = data.with_family(chosen.optimum.problem.data.settings.correlation)
+        if data.n > EXACT_ROWS:
+            method = Vecchia()
+            data = data.by_maximum_likelihood()
+            text = f"{data.n} observations are too many for the exact model, so it is Vecchia's"
+            notes.append(Note(text, on_estimates=True))
+    if optimum is None:
+        uses_prior = plan.automation is not None and isinstance(method, Exact)
+        optimum = method.search(SearchProblem.of(data, uses_prior=uses_prior), seed, executor)
+    posterior = method.posterior(optimum)
+
+    error_bars = error_scale.plain_error_bars(data)
+    if plan.automation is not None:
+        error_bars = _calibrate(error_bars, posterior, optimum, plan.automation, seed, notes)
+    notes += posterior.notes_on_runs() + notes_on_estimates(posterior, optimum)
+    return posterior.completed(error_bars, notes)
+
+
+def _calibrate(
+    plain: ErrorBars,
+    posterior: GaussianPosterior,
+    optimum: Optimum,
+    automation: Automation,
+    seed: int,
+    notes: list[Note],
+) -> ErrorBars:
+    """Return error bars that suit the errors of cross-validation, and add notes on them."""
+    data = posterior.data
+    errors = np.empty(0)
+    how = "leave-one-out errors"
+    can_spare_a_site = len(data.observations.first_rows()) > data.mean.size + 2
+    if data.n > selection.PILOT_ROWS and not data.is_degenerate:
+        errors = error_scale.left_out_errors(posterior, seed)
+    elif can_spare_a_site and len(optimum.point) and not data.is_degenerate:
+        errors = error_scale.refitted_errors(posterior, optimum, seed)
+        how = "cross-validation errors, with the parameters estimated again in each fold"
+    factor = error_scale.variance_factor(errors)
+    if len(errors):
+        text = f"error bars are {factor**0.5:.2f} times the plain ones, to suit {len(errors)} {how}"
+        notes.append(Note(text, on_estimates=True))
+    is_detail = automation.nugget_may_be_detail and not data.observations.has_noisy_replicates
+    if is_detail:
+        text = (
+            "no runs were repeated with different results, so the noise is taken as fine detail of "
+            'a deterministic response and counts in std; pass noise="fit" if it is random'
         )
-
-
-def _freedom(problem: Problem) -> tuple[float, float]:
-    total = float(problem.observations.counts.sum())
-    freedom = total - (0 if problem.has_prior else problem.mean.size)
-    if problem.settings.sigma2 is not None or freedom < 1:
-        return np.inf, 1.0
-    return freedom, total / freedom if problem.settings.method == "ml" else 1.0
-
-
-def _best_sigma2(problem: Problem, system: System) -> float:
-    if problem.settings.method == "loo" and not problem.degenerate:
-        errors, variances = site_errors(problem, system)
-        return max(float(np.mean(errors**2 / variances)), problem.sigma2_floor)
-    likelihood = problem.likelihood(system)
-    likelihood.current()
-    return likelihood.sigma2
-
-
-def checked_space(problem: Problem) -> SearchSpace:
-    """Return the free parameters, unless the correlation cannot serve these runs."""
-    correlation = problem.settings.correlation
-    space = problem.space(correlation)
-    correlation._require_reach(problem.spans)
-    if problem.runs.gradients is not None:
-        somewhere = space.links()(np.mean(space.bounds(), axis=0))[: -len(NOISES) - 1]
-        problem.require_slopes(
-            correlation._with_parameters(somewhere, problem.d)._kernel(problem.d)
-        )
-    return space
-
-
-def assemble(posterior: Estimates, space: SearchSpace, z: Array) -> Fit:
-    """Return the fit of a model that a search ended at."""
-    notes = notes_on_data(posterior) + notes_on_estimates(posterior, space, z)
-    return Fit(posterior, tuple(notes), *_freedom(posterior.problem))
-
-
-def settle(problem: Problem, space: SearchSpace, z: Array, system: System) -> Posterior:
-    """Return the exact model at a point of the search."""
-    parameters = space.links()(z)
-    problem.solve(system, parameters)
-    if problem.profiled:
-        parameters[-1] = _best_sigma2(problem, system)
-        system.rescale(parameters[-1])
-    return Posterior(problem, system, parameters, Calibration())
-
-
-def fit_exact(problem: Problem, seed: int, executor: Executor | None) -> Fit:
-    """Estimate what was not given."""
-    space = checked_space(problem)
-    if space.variables:
-        z, system = Search(problem, space, seed, executor=executor).run()
-    else:
-        z, system = np.empty(0), problem.system(problem.settings.correlation, 0.0)
-    return assemble(settle(problem, space, z, system), space, z)
-
-
-def user_gradient(
-    correlation: Correlation, d: int, slopes: Array, wrt: Sequence[str] | None
-) -> Array:
-    """Add up the core's slopes of shared parameters, and pick those asked for."""
-    labels, own = correlation._labels(d), len(correlation._labels(d))
-    slopes = np.append(correlation._free_slopes(slopes[:own], d), slopes[own:-1])
-    labels += [(name, None) for name in NOISES]
-    totals: dict[tuple[str, int | None], float] = {}
-    for label, slope in zip(labels, slopes, strict=True):
-        totals[label] = totals.get(label, 0.0) + slope
-    # The terms of a sum have labels such as "theta[2]".
-    kinds = [name.partition("[")[0] for name, _ in totals]
-    names = list(dict.fromkeys(kinds))
-    if wrt is None:
-        return np.array([slope for (name, _), slope in totals.items() if name.startswith("theta")])
-    for name in wrt:
-        if name not in names:
-            raise InputError(f"wrt may list {listing(map(repr, names))}, not {name!r}")
-    return np.array(
-        [
-            slope
-            for name in wrt
-            for kind, slope in zip(kinds, totals.values(), strict=True)
-            if kind == name
-        ]
-    )
-
-
-def parameters_under(posterior: Estimates, correlation: Correlation) -> Array:
-    """Return a model's parameters with another correlation's, if that can serve its runs."""
-    problem = posterior.problem
-    correlation._require_given(problem.d, "for its likelihood")
-    correlation._require_reach(problem.spans)
-    if problem.runs.gradients is not None:
-        correlation._require_differentiable()
-        problem.require_slopes(correlation._kernel(problem.d))
-    return np.append(correlation._parameters(problem.d), posterior.parameters[-len(NOISES) - 1 :])
-
-
-def log_likelihood(
-    posterior: Estimates, correlation: Correlation, gradient: bool, wrt: Sequence[str] | None
-) -> tuple[float, Array | None]:
-    """Return the log-likelihood under another correlation, with beta and sigma2 profiled."""
-    problem, parameters = posterior.problem, parameters_under(posterior, correlation)
-    has_search = problem.settings.sigma2 is None and not problem.profiled
-    problem.require_memory(2 + has_search)
-    system = problem.system(correlation, posterior.jitter, factor=shared_buffer(problem.n))
-    problem.solve(system, parameters)
-    if has_search:
-        # Beside known noise, sigma2 has no closed form.
-        space = problem.space(correlation, parameters[-len(NOISES) - 1 : -1])
-        links = space.links()
-        start = np.log([[posterior.sigma2 / links(np.zeros(1))[-1]]])
-        ends, _ = minimize([problem.likelihood(system, links)], start, *space.bounds(), 100, 1e-13)
-        problem.solve(system, links(ends[0]))
-    likelihood = problem.likelihood(system)
-    value = problem.log_likelihood(likelihood.current())
-    if not gradient:
-        return value, None
-    return value, user_gradient(correlation, problem.d, -likelihood.current_slopes(), wrt)
+        notes.append(Note(text, on_estimates=True))
+    # A length scale and a slope for each input, the mean, the variance and the nugget.
+    if data.n < 2 * data.d + 3 and not data.is_degenerate:
+        text = f"{data.n} observations in {data.d} inputs are too few to trust the error bars"
+        notes.append(Note(text, serious=True, on_estimates=True))
+    return replace(plain, variance_factor=factor, includes_nugget=is_detail)

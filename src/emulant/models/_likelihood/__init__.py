@@ -1,1 +1,8 @@
-"""The likelihood of one output's parameters."""
+"""The likelihood of one output's parameters.
+
+parameters      the named parameters, and the declaration of those that are searched for
+jitter          what is added to a diagonal so that a matrix can be factored
+exact           the likelihood on the whole Cholesky factor
+neighborhoods   each row's nearest earlier rows
+vecchia         the likelihood on those alone
+"""

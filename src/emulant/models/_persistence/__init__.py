@@ -1,1 +1,6 @@
-"""A fitted model in a pickle or a file."""
+"""A fitted model in a pickle or a file.
+
+state        a posterior as plain values and arrays
+migrations   from each earlier format version to the next
+files        the model file around those states
+"""

@@ -7,12 +7,16 @@ import numpy as np
 
 from emulant import _archive, correlations
 from emulant._files import PathLike
+from emulant._typing import Array
 from emulant.errors import InputError
-from emulant.models._estimation.driver import Fit
-from emulant.models._persistence.state import VERSION, dump_fits, restore_fits
+from emulant.models._persistence.migrations import VERSION
+from emulant.models._persistence.state import dump, restore
+from emulant.models._posterior.interface import Posterior
 from emulant.trends import Custom
 
 _KIND = "emulant model"
+# Another machine may round a trend otherwise, by this share of its size.
+_SAME_TREND = 1e-10
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 _FAMILIES: dict[str, Any] = {
     name: value
@@ -59,16 +63,16 @@ def _decode(value: dict[str, Any], trend: Callable[..., Any] | None) -> Any:
     return value
 
 
-def _custom_basis(fit: Fit) -> Any:
-    problem = fit.posterior.problem
-    return problem.mean.trend.basis(problem.runs.X) if callable(problem.settings.trend) else None
+def _basis_at(trend: Callable[..., Any], X: Array) -> Array:
+    """Return a callable trend's values, by which it is known again."""
+    return Custom(trend, X, np.ones(X.shape[1])).basis(X)
 
 
 def write_model(
     path: PathLike,
     kind: type,
     arguments: dict[str, Any],
-    fits: Sequence[Fit],
+    posteriors: Sequence[Posterior],
     several: bool,
     omit_trend: bool,
 ) -> None:
@@ -77,7 +81,9 @@ def write_model(
         raise InputError(
             f"{kind.__name__} is a Python class of your own, which a file cannot hold; use pickle"
         )
-    basis = _custom_basis(fits[0])
+    states = [dump(posterior) for posterior in posteriors]
+    trend = states[0]["settings"]["trend"]
+    basis = _basis_at(trend, posteriors[0].runs.X) if callable(trend) else None
     if not omit_trend and (basis is not None or callable(arguments.get("trend"))):
         raise InputError(
             "the trend is a Python callable, which a file cannot hold. Use "
@@ -88,7 +94,7 @@ def write_model(
         "arguments": arguments,
         "several": several,
         "basis": basis,
-        "fits": dump_fits(fits),
+        "fits": states,
     }
     _archive.write(path, _KIND, VERSION, content, _encode)
 
@@ -103,13 +109,13 @@ def read_model(
         if basis is not None and trend is not None:
             _require_same_trend(trend, content["fits"][0]["runs"]["X"], basis)
         model = classes[content["class"]](**content["arguments"])
-        fits = restore_fits(version, content["fits"])
-        outputs = [fit.posterior.problem.runs for fit in fits]
-        if len({(len(runs.present), runs.X.shape[1]) for runs in outputs}) != 1:
+        posteriors = tuple(restore(version, state) for state in content["fits"])
+        if len({(len(own.runs.present), own.runs.d) for own in posteriors}) != 1:
             raise ValueError("its outputs do not share their runs")
         if trend is not None and basis is None and getattr(model, "trend", None) is not trend:
             raise _archive.Refusal("has a trend of its own; leave out trend=")
-        vars(model).update(_fits=fits, _several=bool(content["several"]) or len(fits) > 1)
+        several = bool(content["several"]) or len(posteriors) > 1
+        vars(model).update(_posteriors=posteriors, _several=several)
         return model
 
     return _archive.read(path, _KIND, VERSION, build, lambda value: _decode(value, trend))
@@ -117,10 +123,12 @@ def read_model(
 
 def _require_same_trend(trend: Callable[..., Any], X: Any, basis: Any) -> None:
     try:
-        found = Custom(trend, X, np.ones(X.shape[1])).basis(X)
+        found = _basis_at(trend, X)
     except Exception as error:
         raise _archive.Refusal(
             f"cannot use this trend, which fails on its runs: {error}"
         ) from error
-    if found.shape != basis.shape or np.any(np.abs(found - basis) > 1e-10 * np.abs(basis).max(0)):
+    if found.shape != basis.shape or np.any(
+        np.abs(found - basis) > _SAME_TREND * np.abs(basis).max(0)
+    ):
         raise _archive.Refusal("was fitted with another trend: this one differs at the runs")

@@ -1,1 +1,12 @@
-"""The distribution of a response given the runs."""
+"""The distribution of a response given the runs.
+
+interface     `Posterior`, which is all that the layers above see of a fitted model
+gaussian      what the exact model and Vecchia's share: noise, intervals, draws, updates
+exact         kriging on the whole Cholesky factor
+vecchia       kriging from each point's nearest runs
+error_bars    how intervals follow from the kriging variance
+components    the terms of an additive model
+sampling      draws from a singular covariance
+notes         remarks on the runs
+summary       a model in words
+"""

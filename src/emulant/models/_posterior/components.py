@@ -1,45 +1,53 @@
-"""The terms of an additive model, one by one."""
+"""The terms of an additive model one by one, Mitchell and Morris (1992) Section 5."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from emulant._core.correlation.kernel import Sites
 from emulant._typing import Array
-from emulant.correlations import Additive
+from emulant.correlations import Additive, Correlation
+from emulant.correlations.sums import sample_means
 from emulant.errors import InputError
-from emulant.models._posterior.exact import Posterior
-from emulant.models._posterior.gaussian import Estimates
+from emulant.models._data.prepared import PreparedRuns
 
 
-def components(posterior: Estimates, X: Array, std: bool, center: bool) -> list[Array]:
-    """Return each term's posterior mean and, if asked, standard deviation."""
-    correlation, problem = posterior.correlation, posterior.problem
+def as_additive(correlation: Correlation) -> Additive:
+    """Return a correlation that has components."""
     if not isinstance(correlation, Additive):
         raise InputError(f"components need an Additive correlation, not {correlation._title()}")
-    if not isinstance(posterior, Posterior):
-        raise InputError("components need the exact model, which is Kriging")
-    out = np.empty((1 + std, len(X), len(correlation.terms)))
-    responses, starts = problem.observations.kind < 0, posterior.chunks(X, problem.n)
-    for t, weight in enumerate(correlation.weights):
-        kernel = Additive([correlation.terms[t]])._kernel(problem.d)
-        average = np.zeros(problem.n)
+    return correlation
+
+
+def components(
+    data: PreparedRuns,
+    correlation: Correlation,
+    functionals: Callable[[Array, Array, Array | None], tuple[Array, Array | None]],
+    X: Array,
+    chunks: list[slice],
+    std: bool,
+    center: bool,
+) -> list[Array]:
+    """Return each term's posterior mean and, if asked, standard deviation."""
+    additive = as_additive(correlation)
+    out = np.empty((1 + std, len(X), len(additive.terms)))
+    is_response = data.observations.kind < 0
+    sites = data.observations.X[is_response]
+    for t, weight in enumerate(additive.weights):
+        kernel = Additive([additive.terms[t]])._kernel(data.d)
+        average = np.zeros(data.n)
         if center:
-            sites = problem.observations.X[responses]
-            for start in range(0, len(sites), starts.step):
-                block = kernel.matrix(Sites(sites[start : start + starts.step]), problem.sites)
-                average += block.sum(axis=0) / len(sites)
-        for start in starts:
-            rows = slice(start, start + starts.step)
-            cross = kernel.matrix(Sites(X[rows]), problem.sites)
+            average = sample_means(kernel, data.sites, sites, np.full(len(sites), 1 / len(sites)))
+        for rows in chunks:
+            cross = kernel.matrix(Sites(X[rows]), data.sites)
             prior = np.ones(len(cross))
             if center:
-                prior += average[responses].mean() - 2 * cross[:, responses].mean(axis=1)
-            no_trend = np.zeros((len(cross), problem.mean.trend.size))
-            out[0, rows, t], variance = posterior.predictor.functionals(
-                weight * (cross - average),
-                no_trend,
-                problem.mean.reduce(no_trend) if std else None,
-                weight * prior,
+                prior += average[is_response].mean() - 2 * cross[:, is_response].mean(axis=1)
+            no_trend = np.zeros((len(cross), data.mean.trend.size))
+            mean, variance = functionals(
+                weight * (cross - average), no_trend, weight * prior if std else None
             )
+            out[0, rows, t] = mean
             if variance is not None:
                 out[1, rows, t] = np.sqrt(variance)
-    return [posterior.finite(values) for values in out]
+    return list(out)

@@ -1,5 +1,6 @@
-"""The exact predictor, on the whole Cholesky factor."""
+"""Kriging on the whole Cholesky factor."""
 
+import copy
 from typing import Self
 
 import numpy as np
@@ -11,159 +12,218 @@ from emulant._core.kriging.system import System
 from emulant._core.numerics.cholesky import product
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
+from emulant.correlations.sums import sample_double_mean, sample_means
 from emulant.errors import SingularError
 from emulant.linalg import Cholesky
-from emulant.models._data.prepared import Problem
-from emulant.models._posterior.gaussian import Calibration, Estimates, too_far
-from emulant.models._posterior.leave_one_out import site_errors
+from emulant.models._data.prepared import PreparedRuns
+from emulant.models._likelihood import exact
+from emulant.models._likelihood.parameters import Parameters
+from emulant.models._posterior.components import components
+from emulant.models._posterior.gaussian import GaussianPosterior, finite, too_far
+from emulant.models._posterior.interface import ProductForm
+from emulant.trends import Polynomial
 
 # One downdate costs about as much as factoring this many rows' worth of the matrix afresh.
 _ROWS_PER_DOWNDATE = 100
+# Stands in for the range of a constant input, as a divisor.
+_NO_SPAN = 1e-100
 
 
-class Posterior(Estimates):
+class ExactPosterior(GaussianPosterior):
     """The predictor of Sacks et al. (1989) (7) and its mean squared error (8)."""
 
-    def __init__(
-        self, problem: Problem, system: System, parameters: Array, calibration: Calibration
-    ) -> None:
-        """Take over a system that has been solved at these parameters."""
-        super().__init__(problem, parameters, system.jitter, calibration)
-        self.system = system
-        value = problem.likelihood(system, profile=False).current()
-        self.log_likelihood = problem.log_likelihood(value)
-        self.coefficients = problem.mean.coefficients(system.triangle)
-        self.beta = problem.mean.trend.user_coefficients(self.coefficients)
-        precise = has_noisy_sum(self.weights_in_units(), problem.spread, problem.spans)
-        self.predictor = Predictor(system, self.coefficients, self.spread, precise)
+    is_local = False
 
-    def weights_in_units(self) -> Array:
-        """Return the kriging weights, each in the units of y."""
-        lengths = np.append(self.problem.spans + 1e-100, 1.0)
-        return self.system.weights / lengths[self.problem.observations.kind]
+    def __init__(self, data: PreparedRuns, parameters: Parameters, system: System) -> None:
+        """Take over a system that has been solved at these parameters."""
+        value = exact.likelihood(data, system, profile=False).current()
+        coefficients = data.mean.coefficients(system.triangle)
+        super().__init__(data, parameters, system.jitter, coefficients, data.log_likelihood(value))
+        self.system = system
+        self.plain_predictor = Predictor(system, coefficients, 1.0)
+        self.predictor = self._smooth_predictor(self.runs.spans)
 
     @classmethod
-    def around(
-        cls,
-        problem: Problem,
-        factor: Cholesky,
-        parameters: Array,
-        jitter: float,
-        calibration: Calibration,
+    def from_factor(
+        cls, data: PreparedRuns, parameters: Parameters, jitter: float, factor: Cholesky
     ) -> Self:
-        """Build the model on a factor that is already known, in O(n^2)."""
-        system = problem.system(problem.settings.correlation, jitter, factor=factor._storage)
-        if not system.solve(parameters, factored=True):
+        """Build the posterior on a factor that is already known, in O(n^2)."""
+        system = exact.new_system(data, jitter, factor=factor._storage)
+        if not system.solve(parameters.packed(data.d), factored=True):
             raise SingularError("the kriging equations have no solution with this Cholesky factor")
-        return cls(problem, system, parameters, calibration)
+        return cls(data, parameters, system)
 
     @property
     def factor(self) -> Cholesky:
         """The factor of the runs' covariance over sigma2. Only `append` leaves it intact."""
-        return Cholesky._around(self.system.factor_buffer, self.problem.n)
+        return Cholesky._around(self.system.factor_buffer, self.size)
 
-    @classmethod
-    def afresh(cls, problem: Problem, like: Estimates, jitter: float) -> Self:
-        """Factor a problem at another model's parameters, with at least this jitter."""
-        problem.require_memory(2)
-        system = problem.system(like.correlation, jitter)
-        problem.solve(system, like.parameters)
-        return cls(problem, system, like.parameters, like.calibration)
+    def _weights_in_units(self) -> Array:
+        """Return the kriging weights, each in the units of y."""
+        lengths = np.append(self.runs.spans + _NO_SPAN, 1.0)
+        return self.system.weights / lengths[self.data.observations.kind]
 
-    def calibrated(self, calibration: Calibration) -> Self:
-        """Return the same predictor with other error bars."""
-        return type(self)(self.problem, self.system, self.parameters, calibration)
+    def _smooth_predictor(self, spans: Array) -> Predictor:
+        if not has_noisy_sum(self._weights_in_units(), self.data.y_variance, spans):
+            return self.plain_predictor
+        return Predictor(self.system, self.coefficients, 1.0, precise=True)
 
-    def extended(self, problem: Problem) -> Self:
-        """Return the model of a problem that has more runs, at the same parameters."""
-        problem.require_memory(2)
-        if (factor := _extended_factor(self, problem)) is None:
-            return self.afresh(problem, self, self.jitter)
-        return self.around(problem, factor, self.parameters, self.jitter, self.calibration)
+    def smooth_in_units(self, units: Array) -> Self:
+        """Return a posterior whose mean can be differenced in inputs multiplied by `units`."""
+        if self.predictor.precise:
+            return self
+        other = copy.copy(self)
+        other.predictor = self._smooth_predictor(self.runs.spans * units)
+        return other
+
+    def _predict(self, predictor: Predictor, X: Array, out: Array) -> Array:
+        """Write the mean to the first row of `out`, and the std over sigma to any second."""
+        mean = self.data.mean
+        for rows in self.chunks(X):
+            points = np.ascontiguousarray(X[rows])
+            basis = mean.trend.basis(points)
+            overflowed = predictor.moments(points, basis, mean.reduce(basis), 0.0, out, rows.start)
+            if overflowed >= 0:
+                raise too_far(overflowed)
+        return out
+
+    def mean(self, X: Array, *, smooth: bool = True) -> Array:
+        """Return the mean. Without `smooth` it may be quicker, but too noisy to be differenced."""
+        predictor = self.predictor if smooth else self.plain_predictor
+        return self._predict(predictor, X, np.empty((1, len(X))))[0]
+
+    def _moments(self, X: Array, smooth: bool) -> tuple[Array, Array]:
+        predictor = self.predictor if smooth else self.plain_predictor
+        out = self._predict(predictor, X, np.empty((2, len(X))))
+        return out[0], np.square(out[1])
+
+    def _covariance(self, X: Array) -> tuple[Array, Array]:
+        mean = self.data.mean
+        _memory.require(
+            len(X) * (len(X) + self.size + 3.0 * mean.trend.size),
+            f"The covariance of {len(X)} points",
+            "Ask for fewer points, or for return_std.",
+        )
+        self.chunks(X)
+        points = np.ascontiguousarray(X)
+        basis = mean.trend.basis(points)
+        sites = Sites(points)
+        matrix = self.parameters.correlation._kernel(self.data.d).matrix(sites, sites)
+        return self.predictor.condition(points, basis, mean.reduce(basis), matrix), matrix
+
+    def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
+        mean = self.data.mean
+        of_mean = np.empty(X.shape)
+        variances = np.empty(len(X))
+        of_variance = np.empty(X.shape)
+        for rows in self.chunks(X):
+            points = np.ascontiguousarray(X[rows])
+            basis = mean.reduce(mean.trend.basis(points)) if variance else None
+            slope, *rest = self.predictor.gradients(points, basis)
+            of_mean[rows] = slope + mean.trend.gradient(points, self.coefficients)
+            if variance:
+                column, through_correlations, in_basis = rest
+                through_trend = mean.trend.gradient(points, product(in_basis, mean.directions.T))
+                variances[rows] = column[:, 0]
+                of_variance[rows] = through_correlations + through_trend
+        return [of_mean, variances, of_variance] if variance else [of_mean]
+
+    def functionals(
+        self, cross: Array, basis: Array, prior: Array | None
+    ) -> tuple[Array, Array | None]:
+        """Return the means and variances of linear functionals. See `ProductForm`."""
+        if prior is None:
+            return self.predictor.functionals(cross, basis, None, np.zeros(len(cross)))
+        reduced = self.data.mean.reduce(basis)
+        means, variances = self.predictor.functionals(cross, basis, reduced, prior)
+        return means, self.process_variance * np.asarray(variances)
+
+    def _sum_variance(self, X: Array, weights: Array) -> float:
+        kernel = self.parameters.correlation._kernel(self.data.d)
+        cross = sample_means(kernel, self.data.sites, X, weights)[None]
+        basis = (self.data.mean.trend.basis(X) * weights[:, None]).sum(axis=0, keepdims=True)
+        prior = np.array([sample_double_mean(kernel, X, weights)])
+        return float(np.asarray(self.functionals(cross, basis, prior)[1]).item())
+
+    def product_form(self) -> ProductForm | None:
+        """Return the mean as a sum of products, if it is one."""
+        trend = self.data.mean.trend
+        correlation = self.parameters.correlation
+        if not isinstance(trend, Polynomial) or not correlation._is_separable(self.data.d):
+            return None
+        return ProductForm(
+            warp=self.estimates.warp,
+            correlation=correlation,
+            sites=self.data.observations.X,
+            kind=self.data.observations.kind,
+            weights=self.system.weights,
+            trend=trend,
+            coefficients=self.coefficients,
+            functionals=self.functionals,
+            squared_weights=float(np.sum(self._weights_in_units() ** 2)),
+        )
+
+    def components(self, X: Array, *, std: bool, center: bool) -> list[Array]:
+        """Return the mean of each additive term and, if asked, its standard deviation."""
+        chunks = self.chunks(X, self.size)
+        correlation = self.parameters.correlation
+        found = components(self.data, correlation, self.functionals, X, chunks, std, center)
+        return [finite(values) for values in found]
+
+    def _profile_log_likelihood(
+        self, parameters: Parameters, with_slopes: bool
+    ) -> tuple[float, Array | None]:
+        return exact.profile_log_likelihood(self.data, parameters, self.jitter, with_slopes)
 
     def site_errors(self) -> tuple[Array, Array]:
-        """Return the error of each site's response left out, and its variance over sigma2."""
-        return site_errors(self.problem, self.system)
+        """Return the error of each site's response when left out, and its variance over sigma2."""
+        return exact.site_errors(self.data, self.system)
 
     def pivots(self) -> Array:
         """Return what the earlier rows leave of each row's variance, over sigma2."""
-        return self.system.factor_buffer.diagonal()[: self.problem.n] ** 2
+        return self.system.factor_buffer.diagonal()[: self.size] ** 2
 
     def largest_miss(self) -> float:
         """Return how far the jitter lets the predictor miss a run."""
-        return self.jitter * float(
-            np.abs(self.system.weights[self.problem.observations.kind < 0]).max()
-        )
+        of_responses = self.system.weights[self.data.observations.kind < 0]
+        return self.jitter * float(np.abs(of_responses).max())
 
-    def moments(self, X: Array, noise: float | None) -> Array:
-        """Return as rows the mean and, unless `noise` is None, the std with that noise."""
-        out, mean = np.empty((1 if noise is None else 2, len(X))), self.problem.mean
-        starts = self.chunks(X)
-        for start in starts:
-            points = np.ascontiguousarray(X[start : start + starts.step])
-            basis = mean.trend.basis(points)
-            bad = self.predictor.moments(points, basis, mean.reduce(basis), noise or 0, out, start)
-            if bad >= 0:
-                raise too_far(bad)
-        return out
+    def refactored(self, data: PreparedRuns) -> Self:
+        """Return the posterior of other data at the same parameters, factored afresh."""
+        data.require_memory(2)
+        system = exact.new_system(data, self.jitter)
+        exact.solve(data, system, self.parameters)
+        return type(self)(data, self.parameters, system)
 
-    def covariance(self, X: Array) -> tuple[Array, Array]:
-        """Return the mean and the covariance matrix."""
-        m, mean = len(X), self.problem.mean
-        _memory.require(
-            m * (m + self.problem.n + 3.0 * mean.trend.size),
-            f"The covariance of {m} points",
-            "Ask for fewer points, or for return_std.",
-        )
-        if self.guarded:
-            self._check_domain(X)
-        points = np.ascontiguousarray(X)
-        basis, sites = mean.trend.basis(points), Sites(points)
-        matrix = self.correlation._kernel(self.problem.d).matrix(sites, sites)
-        values = self.predictor.condition(points, basis, mean.reduce(basis), matrix)
-        matrix *= self.spread
-        return self.finite(values), self.finite(matrix)
+    def _extended(self, data: PreparedRuns) -> Self:
+        data.require_memory(2)
+        factor = self._extended_factor(data)
+        if factor is None:
+            return self.refactored(data)
+        return self.from_factor(data, self.parameters, self.jitter, factor)
 
-    def gradients(self, X: Array, *, std: bool) -> list[Array]:
-        """Return the gradient of the mean and, if asked, of the standard deviation."""
-        out, mean = np.zeros((1 + std, *X.shape)), self.problem.mean
-        starts = self.chunks(X)
-        for start in starts:
-            rows = slice(start, start + starts.step)
-            points = np.ascontiguousarray(X[rows])
-            basis = mean.reduce(mean.trend.basis(points)) if std else None
-            slope, *rest = self.predictor.gradients(points, basis)
-            out[0, rows] = slope + mean.trend.gradient(points, self.coefficients)
-            if std:
-                variance, slope, weights = rest
-                slope += mean.trend.gradient(points, product(weights, mean.directions.T))
-                out[1, rows] = self.std_slope(slope, variance)
-        return [self.finite(values) for values in out]
+    def _extended_factor(self, data: PreparedRuns) -> Cholesky | None:
+        """Return the new factor, or None where factoring afresh is quicker or needs more jitter.
 
-
-def _extended_factor(old: Posterior, problem: Problem) -> Cholesky | None:
-    """Return the new factor, or None where factoring afresh is quicker or needs more jitter.
-
-    The old rows keep their places. New sites are appended, and a replicate lowers the noise of
-    its site, which is a downdate.
-    """
-    observations, n, factor = problem.observations, old.problem.n, old.factor
-    nugget = old.nugget(observations)
-    drops = old.nugget(old.problem.observations) - nugget[:n]
-    replicated = np.flatnonzero(drops > 0)
-    if len(replicated) > max(1, n // _ROWS_PER_DOWNDATE):
-        return None
-    try:
-        if replicated.size:
-            factor = factor.copy()
+        The old rows keep their places. New sites are appended, and a replicate lowers the noise of
+        its site, which is a downdate.
+        """
+        n = self.size
+        noise = self.parameters.row_noise(data.observations)
+        drops = self.parameters.row_noise(self.data.observations) - noise[:n]
+        replicated = np.flatnonzero(drops > 0)
+        if len(replicated) > max(1, n // _ROWS_PER_DOWNDATE):
+            return None
+        factor = self.factor.copy() if replicated.size else self.factor
+        try:
             for row in replicated:
                 factor.downdate(np.sqrt(drops[row]) * (np.arange(n) == row))
-        if problem.n > n:
-            kernel = old.correlation._kernel(problem.d)
-            rows = kernel.matrix(Sites(observations.X[n:], observations.kind[n:]), problem.sites)
-            diagonal = np.einsum("ii->i", rows[:, n:])
-            diagonal += old.jitter * diagonal + nugget[n:]
-            factor.append(rows.T)
-    except SingularError:
-        return None
-    return factor
+            if data.n > n:
+                new = Sites(data.observations.X[n:], data.observations.kind[n:])
+                rows = self.parameters.correlation._kernel(data.d).matrix(new, data.sites)
+                diagonal = np.einsum("ii->i", rows[:, n:])
+                diagonal += self.jitter * diagonal + noise[n:]
+                factor.append(rows.T)
+        except SingularError:
+            return None
+        return factor

@@ -1,21 +1,42 @@
-"""One output's model at settled parameters, whichever way it predicts."""
+"""What every kriging posterior shares, however it solves its equations."""
 
+import copy
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Self
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
-from emulant._typing import Array
+from emulant._typing import Array, Indices
 from emulant._validation import column_label, listing, warn
+from emulant.correlations import Correlation
 from emulant.errors import InputError
-from emulant.models._data.observations import Observations
-from emulant.models._data.prepared import NOISES, Problem
+from emulant.models._data.observations import first_at_site
+from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.runs import Runs
+from emulant.models._likelihood.parameters import Parameters, user_gradient
+from emulant.models._posterior.error_bars import ErrorBars
+from emulant.models._posterior.interface import (
+    Note,
+    ParameterEstimates,
+    Posterior,
+    Prediction,
+    Quantity,
+)
+from emulant.models._posterior.notes import notes_on_runs
+from emulant.models._posterior.sampling import draw, require_room_for_draws
+from emulant.models._posterior.summary import describe
 from emulant.regions.box import SLIVER
+from emulant.transforms import InputWarp, OutputTransform
+from emulant.trends import Polynomial
 
-# Points are predicted this many values of basis or input at a time.
+# Points are predicted this many values of basis or input at a time, but no fewer points than this.
 _CHUNK = 1 << 20
+_LEAST_CHUNK = 256
+# The rounding error of a kriging variance, over sigma2.
+_ROUNDING = 1e-15
 
 
 def too_far(row: int) -> InputError:
@@ -23,61 +44,100 @@ def too_far(row: int) -> InputError:
     return InputError(f"row {row} of X is too far from the runs to predict at")
 
 
-@dataclass(frozen=True)
-class Calibration:
-    """How error bars differ from the plain kriging ones."""
+def finite(values: Array) -> Array:
+    """Return results with one row per point, unless one has overflowed."""
+    if not math.isfinite(values.sum()):
+        raise too_far(int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1))))
+    return values
 
-    scale: float = 1.0  # multiplies variances
-    rough: bool = False  # the nugget is part of the response, not noise
 
+class GaussianPosterior(Posterior):
+    """A trend plus a Gaussian process, given the runs.
 
-class Estimates(ABC):
-    """It never changes once made, so threads can share it and a failed call cannot harm it."""
-
-    beta: Array
-    coefficients: Array  # beta, on the trend's own scale
-    log_likelihood: float
-    neighbors: tuple[int, int] | None = None  # of a run and of a new point, in a local model
+    A subclass solves the kriging equations, and gives variances over sigma2. This class adds the
+    error bars, the noise and the checks.
+    """
 
     def __init__(
-        self, problem: Problem, parameters: Array, jitter: float, calibration: Calibration
+        self,
+        data: PreparedRuns,
+        parameters: Parameters,
+        jitter: float,
+        coefficients: Array,
+        log_likelihood: float,
     ) -> None:
-        self.problem, self.parameters, self.jitter = problem, parameters, jitter
-        self.sigma2, self.calibration = float(parameters[-1]), calibration
-        self.spread = self.sigma2 * calibration.scale
-
-        count = len(parameters) - len(NOISES) - 1
-        self.correlation = problem.settings.correlation._with_parameters(
-            parameters[:count], problem.d
+        """`coefficients` are beta on the trend's own scale."""
+        self.data = data
+        self.parameters = parameters
+        self.jitter = jitter
+        self.coefficients = coefficients
+        self.runs = data.runs
+        self.size = data.n
+        self.notes = ()
+        self.error_bars = ErrorBars()
+        self.estimates = ParameterEstimates(
+            correlation=parameters.correlation,
+            beta=data.mean.trend.user_coefficients(coefficients),
+            sigma2=parameters.sigma2,
+            noise=self._noise(),
+            gradient_noise=self._gradient_noise(),
+            jitter=jitter,
+            log_likelihood=log_likelihood,
+            std_factor=1.0,
+            warp=InputWarp.identity(data.runs.input_labels),
+            transform=OutputTransform(data.runs.output),
         )
-        given = problem.settings.noise
+        self.rounding_variance = _ROUNDING * parameters.sigma2
+        self._ignored = data.ignored_inputs()
+        self._reach = parameters.correlation._reach(data.d)
+        self._needs_domain_check = bool(self._ignored.size or np.isfinite(self._reach).any())
+
+    def _noise(self) -> float:
+        if self.data.settings.noise is not None:
+            return self.data.settings.noise
         # To an estimate, the jitter is just more noise.
-        estimate = (float(parameters[count]) + self.jitter) * self.sigma2
-        self.noise = estimate if given is None else given
-        self.roughness = self.noise * calibration.scale if calibration.rough else 0.0
-        variances = problem.settings.gradient_noise
+        return (self.parameters.noise + self.jitter) * self.parameters.sigma2
+
+    def _gradient_noise(self) -> Array:
+        variances = self.data.settings.gradient_noise
         if variances is None:
-            scales = np.where(problem.scales > 0, problem.scales, 1.0)
-            variances = parameters[count + 1] * self.sigma2 / scales**2
-        self.gradient_noise = np.full(problem.d, variances)
-        self.reach = self.correlation._reach(problem.d)
-        self.guarded = bool(problem.ignored.size or np.isfinite(self.reach).any())
+            scales = np.where(self.data.scales > 0, self.data.scales, 1.0)
+            variances = self.parameters.gradient_noise * self.parameters.sigma2 / scales**2
+        return np.full(self.data.d, variances)
 
     @abstractmethod
-    def moments(self, X: Array, noise: float | None) -> Array:
-        """Return as rows the mean and, unless `noise` is None, the std with that noise."""
+    def _moments(self, X: Array, smooth: bool) -> tuple[Array, Array]:
+        """Return the mean, Sacks et al. (1989) (7), and the variance (8) over sigma2."""
 
     @abstractmethod
-    def covariance(self, X: Array) -> tuple[Array, Array]:
-        """Return the mean and the covariance matrix."""
+    def _covariance(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean, and the covariance matrix over sigma2."""
 
     @abstractmethod
-    def gradients(self, X: Array, *, std: bool) -> list[Array]:
-        """Return the gradient of the mean and, if asked, of the standard deviation."""
+    def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
+        """Return the mean's gradient and, if asked, the variance over sigma2 and its gradient."""
+
+    @abstractmethod
+    def _sum_variance(self, X: Array, weights: Array) -> float:
+        """Return the variance of a weighted sum of the process's values."""
+
+    @abstractmethod
+    def refactored(self, data: PreparedRuns) -> Self:
+        """Return the posterior of other data at the same parameters, factored afresh."""
+
+    @abstractmethod
+    def _extended(self, data: PreparedRuns) -> Self:
+        """Return the posterior of data that has more runs, at the same parameters."""
+
+    @abstractmethod
+    def _profile_log_likelihood(
+        self, parameters: Parameters, with_slopes: bool
+    ) -> tuple[float, Array | None]:
+        """Return the log-likelihood at the best beta and sigma2, and if asked the core's slopes."""
 
     @abstractmethod
     def site_errors(self) -> tuple[Array, Array]:
-        """Return the error of each site's response left out, and its variance over sigma2."""
+        """Return the error of each site's response when left out, and its variance over sigma2."""
 
     @abstractmethod
     def pivots(self) -> Array:
@@ -87,59 +147,195 @@ class Estimates(ABC):
     def largest_miss(self) -> float:
         """Return how far the jitter lets the predictor miss a run."""
 
-    @abstractmethod
-    def extended(self, problem: Problem) -> Self:
-        """Return the model of a problem that has more runs, at the same parameters."""
+    def method_facts(self) -> dict[str, str]:
+        """Return the lines of a summary that are particular to this way of solving."""
+        return {}
 
-    @abstractmethod
-    def calibrated(self, calibration: Calibration) -> Self:
-        """Return the same predictor with other error bars."""
+    def completed(self, error_bars: ErrorBars, notes: Sequence[Note]) -> Self:
+        """Return the same predictor with these error bars and notes."""
+        other = copy.copy(self)
+        other.error_bars = error_bars
+        other.notes = tuple(notes)
+        other.estimates = replace(self.estimates, std_factor=error_bars.variance_factor**0.5)
+        return other
 
-    def added_variance(self, include_noise: bool) -> float:
-        """Return what is added to the process's variance at a new point."""
-        return self.noise if include_noise and not self.calibration.rough else self.roughness
+    def notes_on_runs(self) -> list[Note]:
+        """Remark on the runs, and on how well they are fitted."""
+        return notes_on_runs(self.data, self.estimates, self.largest_miss())
 
-    def std_slope(self, slope: Array, variance: Array) -> Array:
-        """Return the gradient of the standard deviation, from those of a variance over sigma2."""
-        total = np.sqrt(self.spread * variance + self.roughness)
+    @property
+    def process_variance(self) -> float:
+        """The variance of the process, as the error bars have it."""
+        return self.parameters.sigma2 * self.error_bars.variance_factor
+
+    def _added_variance(self, quantity: Quantity) -> float:
+        """Return what a quantity has beyond the variance of the process."""
+        if self.error_bars.includes_nugget and quantity is not Quantity.PROCESS:
+            return self.estimates.noise * self.error_bars.variance_factor
+        return self.estimates.noise if quantity is Quantity.RUN else 0.0
+
+    def moments(
+        self, X: Array, quantity: Quantity = Quantity.RESPONSE, *, smooth: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the mean and the standard deviation."""
+        mean, variance = self._moments(X, smooth)
+        return mean, np.sqrt(self.process_variance * variance + self._added_variance(quantity))
+
+    def covariance(self, X: Array, quantity: Quantity = Quantity.RESPONSE) -> tuple[Array, Array]:
+        """Return the mean and the covariance matrix."""
+        mean, matrix = self._covariance(X)
+        matrix *= self.process_variance
+        matrix.flat[:: len(matrix) + 1] += self._added_variance(quantity)
+        return finite(mean), finite(matrix)
+
+    def gradients(self, X: Array, *, std: bool) -> list[Array]:
+        """Return the gradient of the mean and, if asked, of the response's standard deviation."""
+        of_mean, *rest = self._gradients(X, variance=std)
+        if not std:
+            return [finite(of_mean)]
+        variance, of_variance = rest
+        total = self.process_variance * variance + self._added_variance(Quantity.RESPONSE)
         # At a run the standard deviation has a corner, and rounding decides its sides.
-        return np.divide(
-            self.spread * slope, 2 * total, out=np.zeros(slope.shape), where=variance > 1e-15
+        of_std = np.divide(
+            self.process_variance * of_variance,
+            2 * np.sqrt(total[:, None]),
+            out=np.zeros(X.shape),
+            where=variance[:, None] > _ROUNDING,
         )
+        return [finite(of_mean), finite(of_std)]
 
-    def nugget(self, observations: Observations) -> Array:
-        """Return the noise variance of each row, over sigma2."""
-        ratios = self.parameters[-len(NOISES) - 1 : -1, None]
-        return observations.known / self.sigma2 + (ratios * observations.nuggets).sum(axis=0)
+    def interval(
+        self, X: Array, level: float, quantity: Quantity, *, normal: bool = False
+    ) -> tuple[Array, Array]:
+        """Return two quantiles with `level` between them. `normal` takes normal tails."""
+        mean, std = self.moments(X, quantity)
+        known = 0.0 if self.data.settings.noise is None else self._added_variance(quantity)
+        half = self.error_bars.half_widths(level, std**2, known, normal=normal)
+        return mean - half, mean + half
+
+    def noise_at(self, X: Array, beyond: Quantity = Quantity.RESPONSE) -> Array:
+        """Return the variance that a new run has beyond that of another quantity."""
+        return np.full(len(X), self._added_variance(Quantity.RUN) - self._added_variance(beyond))
+
+    def sample(self, X: Array, count: int, rng: np.random.Generator, quantity: Quantity) -> Array:
+        """Return joint draws, one per row."""
+        require_room_for_draws(count, len(X))
+        mean, matrix = self.covariance(X, Quantity.PROCESS)
+        added = self._added_variance(quantity)
+        draws = draw(matrix, added, count, rng, self.process_variance, self.size)
+        draws += mean
+        return draws
+
+    def leave_one_out(self, quantity: Quantity, level: float = 0.95) -> Prediction:
+        """Predict each row of the user's table from the runs at all other sites."""
+        observations = self.data.observations
+        rows = observations.first_rows()
+        errors, variances = self.site_errors()
+        of_run = self.parameters.row_noise(observations)[rows] + self.jitter
+        of_process = self.process_variance * np.maximum(variances - of_run, 0.0)
+        site = np.searchsorted(observations.site[rows], first_at_site(self.runs.X))
+        known = self.runs.noise_variance if quantity is Quantity.RUN else 0.0
+        mean = (observations.y[rows] - errors)[site]
+        std = np.sqrt(of_process[site] + self._added_variance(quantity) + known)
+        if len(self.runs.gaps):
+            # A run that lacks this output is left out already.
+            gap_mean, gap_std = self.moments(self.runs.gaps, quantity)
+            mean = self.runs.by_row(mean, gap_mean)
+            std = self.runs.by_row(std, gap_std)
+        half = self.error_bars.half_widths(level, std**2, 0.0, normal=False)
+        return Prediction(mean, std, mean - half, mean + half)
+
+    def sum_variance(self, X: Array, weights: Array) -> float:
+        """Return the variance of a weighted sum of the process's values."""
+        return self._sum_variance(X, weights)
+
+    def conditioned(self, runs: Runs) -> Self:
+        """Return the posterior given these runs too, at the same parameters."""
+        old = self.data
+        data = PreparedRuns(old.runs.extended(runs), old.settings, old.scales)
+        is_first = runs.gradients is not None and old.runs.gradients is None
+        if is_first and old.settings.gradient_noise is None:
+            raise InputError(
+                'gradient_noise="fit" had no gradients to be estimated from; fit all the runs'
+            )
+        data.require_suited(self.parameters.correlation)
+        posterior = self._extended(data)
+        notes = posterior.notes_on_runs() + [note for note in self.notes if note.on_estimates]
+        if (old.is_degenerate and not data.is_degenerate) or data.runs.spans[self._ignored].any():
+            text = (
+                "the parameters are from runs that said nothing of them; call fit on all the runs"
+            )
+            notes.append(Note(text, serious=True, on_estimates=True))
+        return posterior.completed(self.error_bars, list(dict.fromkeys(notes)))
+
+    def reach(self) -> Array:
+        """Return the longest distance in each input over which the model is valid."""
+        return self._reach
+
+    def growth(self) -> Indices:
+        """Return the power of each input that the mean grows as, far from the runs."""
+        trend = self.data.mean.trend
+        return trend.degrees() if isinstance(trend, Polynomial) else np.zeros(self.data.d, np.intp)
+
+    @property
+    def has_design_criterion(self) -> bool:
+        """Whether `criterion_arguments` describes the model exactly."""
+        return not callable(self.data.settings.trend)
+
+    def criterion_arguments(self) -> dict[str, Any]:
+        """Return the arguments of the design criterion that is nearest to this model."""
+        trend = self.data.settings.trend if self.data.mean.size else None
+        if callable(trend):
+            raise InputError("a design criterion needs a polynomial trend, not a callable")
+        estimates = self.estimates
+        return {
+            "correlation": estimates.correlation,
+            "trend": trend,
+            "noise": (estimates.noise + self.runs.noise_variance.mean()) / estimates.sigma2,
+            "gradients": self.runs.gradients is not None,
+            "gradient_noise": estimates.gradient_noise / estimates.sigma2,
+        }
+
+    def log_likelihood(
+        self, correlation: Correlation, *, gradient: bool, wrt: Sequence[str] | None
+    ) -> tuple[float, Array | None]:
+        """Return the log-likelihood under another correlation, and if asked its gradient."""
+        correlation._require_given(self.data.d, "for its likelihood")
+        self.data.require_suited(correlation)
+        parameters = replace(self.parameters, correlation=correlation)
+        value, slopes = self._profile_log_likelihood(parameters, gradient)
+        if slopes is None:
+            return value, None
+        return value, user_gradient(parameters, self.data.d, slopes, wrt)
+
+    def summary(self) -> str:
+        """Return a report of the model."""
+        return describe(self.data, self.estimates, self.notes, self.method_facts())
+
+    def chunks(self, X: Array, width: int = 0) -> list[slice]:
+        """Check the points, and cut them into chunks that can hold `width` more values each."""
+        if self._needs_domain_check:
+            self._check_domain(X)
+        step = max(_LEAST_CHUNK, _CHUNK // (X.shape[1] + len(self.coefficients) + width))
+        return [slice(start, start + step) for start in range(0, len(X), step)]
 
     def _check_domain(self, X: Array) -> None:
         """Warn of points where the error bars mean nothing."""
-        low = np.minimum(X.min(axis=0), self.problem.low)
-        high = np.maximum(X.max(axis=0), self.problem.high)
-        names = self.problem.runs.inputs
+        low = np.minimum(X.min(axis=0), self.runs.low)
+        high = np.maximum(X.max(axis=0), self.runs.high)
+        names = self.runs.inputs
+        # The box around a constant input is a sliver, and points in that have not moved.
         varies = high - low > 2 * SLIVER * np.maximum(np.abs(low), 1e-6)
-        moved = [column_label(k, names) for k in self.problem.ignored if varies[k]]
+        moved = [column_label(k, names) for k in self._ignored if varies[k]]
         if moved:
             warn(
                 f"{listing(moved)} of X did not vary in the runs, so predictions and their error "
                 "bars ignore it; give its theta, or add runs that vary it"
             )
-        far = [column_label(k, names) for k in np.flatnonzero(high - low > self.reach)]
+        far = [column_label(k, names) for k in np.flatnonzero(high - low > self._reach)]
         if far:
             warn(
                 f"these points take {listing(far)} of X beyond the distance over which "
-                f"{type(self.correlation).__name__} is a valid correlation, so error bars may be "
-                "too narrow; fit it with a wider span="
+                f"{type(self.parameters.correlation).__name__} is a valid correlation, so error "
+                "bars may be too narrow; fit it with a wider span="
             )
-
-    def chunks(self, X: Array, width: int = 0) -> range:
-        """Check the points, and cut them into chunks that can hold `width` more values each."""
-        if self.guarded:
-            self._check_domain(X)
-        return range(0, len(X), max(256, _CHUNK // (X.shape[1] + len(self.beta) + width)))
-
-    def finite(self, values: Array) -> Array:
-        """Return results with one row a point, unless one has overflowed."""
-        if not math.isfinite(values.sum()):
-            raise too_far(int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1))))
-        return values

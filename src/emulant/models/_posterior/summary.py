@@ -6,7 +6,8 @@ import numpy as np
 
 from emulant._text import table
 from emulant.correlations import Additive, Correlation
-from emulant.models._estimation.driver import Fit
+from emulant.models._data.prepared import PreparedRuns
+from emulant.models._posterior.interface import Note, ParameterEstimates
 
 _METHODS = {
     "ml": "maximum likelihood",
@@ -20,67 +21,81 @@ def _origin(given: object) -> str:
 
 
 def _correlation_table(fitted: Correlation, asked: Correlation, inputs: Sequence[str]) -> list[str]:
+    """Tabulate a correlation's parameters by input, with a star on those that were given."""
     d = len(inputs)
     if isinstance(fitted, Additive) and isinstance(asked, Additive):
-        lines = []
-        for t, ((term, columns), (free_term, _)) in enumerate(
-            zip(fitted.terms, asked._parts(d), strict=True)
-        ):
-            lines.append(f"term {t}: {term._title()}, weight {fitted.weights[t]:.4g}")
-            own = _correlation_table(term, free_term, [inputs[k] for k in columns])
-            lines += [f"  {line}" for line in own]
-        return lines
-    labels, values = fitted._labels(d), fitted._parameters(d)
-    free = np.isnan(asked._parameters(d))
-    cells = {
-        label: f"{value:.4g}" + (" " if estimated else "*")
-        for label, value, estimated in zip(labels, values, free, strict=True)
-    }
-    names = list(dict.fromkeys(name for name, _ in labels))
-    rows = [["input", *(f"{name} " for name in names)]]
-    for k in dict.fromkeys(k for _, k in labels):
-        rows.append(["all" if k is None else inputs[k], *(cells.get((n, k), "") for n in names)])
-    return table(rows) + ([] if free.all() else ["* given"])
+        return _terms_table(fitted, asked, inputs)
+    values = fitted._values(d)
+    is_free = {name: np.isnan(given) for name, given in asked._values(d).items()}
+    cells: dict[int | None, dict[str, str]] = {}
+    for name, owners in fitted._owners(d).items():
+        for owner, value, estimated in zip(owners, values[name], is_free[name], strict=True):
+            cells.setdefault(owner, {})[name] = f"{value:.4g}" + (" " if estimated else "*")
+    rows = [["input", *(f"{name} " for name in values)]]
+    for owner, row in cells.items():
+        rows.append(["all" if owner is None else inputs[owner], *(row.get(n, "") for n in values)])
+    return table(rows) + ([] if all(own.all() for own in is_free.values()) else ["* given"])
 
 
-def describe(fit: Fit) -> str:
-    """Report one output."""
-    posterior = fit.posterior
-    problem = posterior.problem
-    runs, settings = problem.runs, problem.settings
-    trend = "custom" if callable(settings.trend) else settings.trend or "none"
-    facts = {
-        "correlation": posterior.correlation._title(),
-        "trend": trend + (f", {_origin(settings.beta)}" if len(posterior.beta) else ""),
+def _terms_table(fitted: Additive, asked: Additive, inputs: Sequence[str]) -> list[str]:
+    lines = []
+    asked_terms = [term for term, _ in asked._parts(len(inputs))]
+    for t, (term, columns) in enumerate(fitted.terms):
+        lines.append(f"term {t}: {term._title()}, weight {fitted.weights[t]:.4g}")
+        own = _correlation_table(term, asked_terms[t], [inputs[k] for k in columns])
+        lines += [f"  {line}" for line in own]
+    return lines
+
+
+def _trend(data: PreparedRuns, estimates: ParameterEstimates) -> str:
+    trend = "custom" if callable(data.settings.trend) else data.settings.trend or "none"
+    if data.has_beta_prior:
+        return f"{trend}, under a Gaussian prior"
+    return trend + (f", {_origin(data.settings.beta)}" if len(estimates.beta) else "")
+
+
+def _facts(data: PreparedRuns, estimates: ParameterEstimates) -> dict[str, str]:
+    settings = data.settings
+    facts = {"correlation": estimates.correlation._title()}
+    if not estimates.warp.is_identity:
+        facts["inputs"] = str(estimates.warp)
+    if not estimates.transform.is_identity:
+        facts["output"] = str(estimates.transform)
+    known = ", plus a known variance for each run" if data.runs.noise_variance.any() else ""
+    return facts | {
+        "trend": _trend(data, estimates),
         "method": _METHODS[settings.method],
-        "log-likelihood": f"{posterior.log_likelihood:.4f}",
-        "sigma2": f"{posterior.sigma2:.6g}, {_origin(settings.sigma2)}",
-        "noise": f"{posterior.noise:.6g}, {_origin(settings.noise)}"
-        + (", plus a known variance for each run" if runs.noise_variance.any() else ""),
-        "jitter": f"{posterior.jitter:.2g}",
+        "log-likelihood": f"{estimates.log_likelihood:.4f}",
+        "sigma2": f"{estimates.sigma2:.6g}, {_origin(settings.sigma2)}",
+        "noise": f"{estimates.noise:.6g}, {_origin(settings.noise)}{known}",
+        "jitter": f"{estimates.jitter:.2g}",
     }
-    if posterior.neighbors is not None:
-        facts["neighbours"] = "{} for each run, {} for each prediction".format(*posterior.neighbors)
-    if problem.has_prior:
-        facts["trend"] = f"{trend}, under a Gaussian prior"
+
+
+def describe(
+    data: PreparedRuns,
+    estimates: ParameterEstimates,
+    notes: Sequence[Note],
+    more_facts: dict[str, str],
+) -> str:
+    """Report one output."""
+    runs = data.runs
+    facts = _facts(data, estimates) | more_facts
     if runs.gradients is not None:
-        variances = " ".join(f"{variance:.3g}" for variance in posterior.gradient_noise)
-        facts["derivatives"] = (
-            f"{np.sum(~np.isnan(runs.gradients))} of {runs.gradients.size} observed"
-        )
-        facts["their noise"] = f"{variances}, {_origin(settings.gradient_noise)}"
+        observed = np.sum(~np.isnan(runs.gradients))
+        variances = " ".join(f"{variance:.3g}" for variance in estimates.gradient_noise)
+        facts["derivatives"] = f"{observed} of {runs.gradients.size} observed"
+        facts["their noise"] = f"{variances}, {_origin(data.settings.gradient_noise)}"
     lines = [f"{name:16}{value}" for name, value in facts.items()]
-    lines += [
-        "",
-        *_correlation_table(posterior.correlation, settings.correlation, runs.input_labels),
-    ]
-    if len(posterior.beta):
-        terms = problem.mean.trend.labels(runs.input_labels)
-        rows = [[term, f"{beta:.6g}"] for term, beta in zip(terms, posterior.beta, strict=True)]
+    lines.append("")
+    lines += _correlation_table(estimates.correlation, data.settings.correlation, runs.input_labels)
+    if len(estimates.beta):
+        terms = data.mean.trend.labels(runs.input_labels)
+        rows = [[term, f"{beta:.6g}"] for term, beta in zip(terms, estimates.beta, strict=True)]
         lines += ["", *table([["term", "beta"], *rows])]
-    if fit.notes:
-        lines += ["", *(f"Note: {note.text}." for note in fit.notes)]
-    sites = len(np.unique(problem.observations.site))
+    if notes:
+        lines += ["", *(f"Note: {note.text}." for note in notes)]
+    sites = len(np.unique(data.observations.site))
     where = f" at {sites} sites" if sites < len(runs.y) else ""
-    title = f"Kriging of {runs.output}: {len(runs.y)} runs{where}, {problem.d} inputs"
+    title = f"Kriging of {runs.output}: {len(runs.y)} runs{where}, {data.d} inputs"
     return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])

@@ -1,8 +1,7 @@
-"""The predictor that looks only at each point's nearest runs."""
+"""Kriging from each point's nearest runs, about a trend that all the runs estimate."""
 
-import copy
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,192 +9,219 @@ import numpy as np
 from emulant import _memory
 from emulant._core.correlation.kernel import Sites
 from emulant._core.numerics.cholesky import product
-from emulant._typing import Array
-from emulant.correlations import Correlation
-from emulant.errors import SingularError
-from emulant.models._data.prepared import NOISES, Problem, search_jitter
-from emulant.models._estimation.driver import parameters_under, user_gradient
-from emulant.models._likelihood.neighborhoods import LocalLikelihood, Neighborhoods, Scoring
-from emulant.models._posterior.gaussian import Calibration, Estimates
+from emulant._typing import Array, Indices
+from emulant.errors import InputError
+from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.settings import NeighborCounts
+from emulant.models._likelihood.jitter import jitter_ladder
+from emulant.models._likelihood.neighborhoods import NUMBERS_PER_PAIR, Neighborhoods
+from emulant.models._likelihood.parameters import Parameters
+from emulant.models._likelihood.vecchia import VecchiaLikelihood, profile_log_likelihood
+from emulant.models._posterior.components import as_additive
+from emulant.models._posterior.gaussian import GaussianPosterior, finite
+
+# How closely the runs are fitted is judged on about this many of them.
+_CHECKED_RUNS = 50
+# Correlations among neighbours are formed this many at a time.
+_BLOCK = 1 << 22
 
 
-def solved(
-    hoods: Neighborhoods, parameters: Array, jitter: float, *, profile: bool
-) -> tuple[LocalLikelihood, float]:
-    """Return the likelihood, with the jitter raised only as far as the blocks need."""
-    while math.isinf((found := LocalLikelihood(hoods, parameters, jitter, profile=profile)).value):
-        if jitter >= 1e-6:
-            raise SingularError('the neighbours\' correlation matrix is singular; pass noise="fit"')
-        jitter = max(10 * jitter, search_jitter(hoods.neighbors.shape[1]))
-    return found, jitter
+@dataclass(frozen=True)
+class _LocalKriging:
+    """Predictions at some points, each from its own neighbours."""
+
+    mean: Array
+    variance: Array  # over sigma2
+    weights: Array  # of the neighbours
+    trend_error: Array  # u in Sacks et al. (1989) (8), whose square the estimate of beta adds
 
 
-class LocalPosterior(Estimates):
-    """Kriging from each point's nearest rows, about a trend that all the rows estimate."""
+class VecchiaPosterior(GaussianPosterior):
+    """The predictor of Katzfuss, Guinness and Lawrence (2022)."""
 
-    neighbors: tuple[int, int]
+    is_local = True
 
     def __init__(
         self,
-        problem: Problem,
-        parameters: Array,
+        data: PreparedRuns,
+        parameters: Parameters,
         jitter: float,
-        calibration: Calibration,
-        neighbors: tuple[int, int],
+        counts: NeighborCounts,
         *,
         profile: bool = False,
     ) -> None:
-        count = len(parameters) - len(NOISES) - 1
-        correlation = problem.settings.correlation._with_parameters(parameters[:count], problem.d)
-        self.neighbors, self.hoods = neighbors, Neighborhoods(problem, correlation, neighbors[0])
-        _memory.require(
-            70.0 * min(neighbors[1], problem.n) ** 2, "A prediction", "Use fewer neighbours."
-        )
-        self.solution, jitter = solved(self.hoods, parameters, jitter, profile=profile)
+        """With `profile`, sigma2 takes its best value."""
+        self.counts = counts
+        self.neighborhoods = Neighborhoods(data, parameters.correlation, counts.of_run)
+        numbers = NUMBERS_PER_PAIR * min(counts.of_point, data.n) ** 2
+        _memory.require(numbers, "A prediction", "Use fewer neighbours.")
+        solved = VecchiaLikelihood.solved(self.neighborhoods, parameters, jitter, profile=profile)
         super().__init__(
-            problem, np.append(parameters[:-1], self.solution.sigma2), jitter, calibration
+            data,
+            replace(parameters, sigma2=solved.sigma2),
+            solved.jitter,
+            data.mean.coefficients(solved.triangle),
+            data.log_likelihood(solved.value),
         )
-        self.log_likelihood = problem.log_likelihood(self.solution.value)
-        self.coefficients = problem.mean.coefficients(self.solution.triangle)
-        self.beta = problem.mean.trend.user_coefficients(self.coefficients)
-        self.residuals = self.solution.residuals()
-        self.root: Any = np.linalg.inv(self.solution.triangle[:-1, :-1])
+        self.likelihood = solved
+        self.residuals = solved.residuals()
+        # A square root of the covariance of beta, over sigma2.
+        self.beta_root: Any = np.linalg.inv(solved.triangle[:-1, :-1])
 
-    def calibrated(self, calibration: Calibration) -> Self:
-        """Return the same predictor with other error bars."""
-        other = copy.copy(self)
-        Estimates.__init__(other, self.problem, self.parameters, self.jitter, calibration)
-        return other
+    def refactored(self, data: PreparedRuns) -> Self:
+        """Return the posterior of other data at the same parameters, factored afresh."""
+        return type(self)(data, self.parameters, self.jitter, self.counts)
 
-    def extended(self, problem: Problem) -> Self:
-        """Return the model of a problem that has more runs, at the same parameters."""
-        return type(self)(problem, self.parameters, self.jitter, self.calibration, self.neighbors)
+    def _extended(self, data: PreparedRuns) -> Self:
+        return self.refactored(data)
 
-    def pivots(self) -> Array:
-        """Return what the earlier rows leave of each row's variance, over sigma2."""
-        return np.exp(self.solution.log_variances)[np.argsort(self.hoods.order)]
-
-    def largest_miss(self) -> float:
-        """Return how far the jitter lets the predictor miss a run, among a few."""
-        own = self.problem.observations
-        rows = np.flatnonzero((own.kind < 0) & (self.nugget(own) == 0))[:: self.problem.n // 50 + 1]
-        return (
-            float(np.abs(self.moments(own.X[rows], None)[0] - own.y[rows]).max())
-            if len(rows)
-            else 0.0
-        )
+    def method_facts(self) -> dict[str, str]:
+        """Return the lines of a summary that are particular to this way of solving."""
+        counts = self.counts
+        return {
+            "neighbours": f"{counts.of_run} for each run, {counts.of_point} for each prediction"
+        }
 
     def _pieces(self, X: Array) -> Iterator[tuple[slice, Array, Any]]:
-        starts = self.chunks(X, self.neighbors[1] * (2 + self.problem.mean.size))
-        for start in starts:
-            points = np.ascontiguousarray(X[start : start + starts.step])
-            yield (
-                slice(start, start + starts.step),
-                points,
-                self.hoods.nearest(points, self.neighbors[1]),
-            )
+        """Yield the rows of each chunk of X, its points, and their neighbours."""
+        for rows in self.chunks(X, self.counts.of_point * (2 + self.data.mean.size)):
+            points = np.ascontiguousarray(X[rows])
+            yield rows, points, self.neighborhoods.nearest(points, self.counts.of_point)
 
-    def _krige(self, points: Array, near: Any) -> tuple[Array, Array, Array, Array]:
-        """Return the mean, the variance over sigma2, the weights, and the trend's error."""
-        mean = self.problem.mean
-        request = Sites(points), near, self.residuals[near]
-        found = self.solution.blocks.weights(*request)
-        if np.isnan(found[:, 0]).any():
-            found = self.solution.steadier(100 * self.jitter + 1e-11).weights(*request)
+    def _krige(self, points: Array, near: Any) -> _LocalKriging:
+        # A prediction has more neighbours than a run, and so may need more jitter.
+        for jitter in jitter_ladder(self.jitter, near.shape[1], self.runs.output):
+            blocks = self.likelihood.blocks_with(jitter)
+            found = blocks.weights(Sites(points), near, self.residuals[near])
+            if not np.isnan(found[:, 0]).any():
+                break
+        simple_variance = found[:, 0]
+        residual = found[:, 1]
         weights = found[:, 2:]
+        mean = self.data.mean
         basis = mean.trend.basis(points)
-        values = (basis * self.coefficients).sum(axis=1) + found[:, 1]
-        u = product(
-            mean.reduce(basis) - np.einsum("ij,ijk->ik", weights, self.hoods.data[near, :-1]),
-            self.root,
+        carried = np.einsum("ij,ijk->ik", weights, self.neighborhoods.columns[near, :-1])
+        trend_error = product(mean.reduce(basis) - carried, self.beta_root)
+        return _LocalKriging(
+            mean=(basis * self.coefficients).sum(axis=1) + residual,
+            variance=simple_variance + (trend_error * trend_error).sum(axis=1),
+            weights=weights,
+            trend_error=trend_error,
         )
-        return values, found[:, 0] + (u * u).sum(axis=1), weights, u
 
-    def moments(self, X: Array, noise: float | None) -> Array:
-        """Return as rows the mean and, unless `noise` is None, the std with that noise."""
-        out = np.empty((2, len(X)))
+    def mean(self, X: Array, *, smooth: bool = True) -> Array:
+        """Return the mean, which is smooth but for where the neighbours change."""
+        return self._moments(X, smooth)[0]
+
+    def _moments(self, X: Array, smooth: bool) -> tuple[Array, Array]:
+        out = np.empty((len(X), 2))
         for rows, points, near in self._pieces(X):
-            out[:, rows] = self._krige(points, near)[:2]
-        out[1] = np.sqrt(self.spread * out[1] + (noise or 0.0))
-        return self.finite(out.T).T[: 1 if noise is None else 2]
+            found = self._krige(points, near)
+            out[rows] = np.column_stack([found.mean, found.variance])
+        mean, variance = finite(out).T.copy()
+        return mean, variance
 
-    def covariance(self, X: Array) -> tuple[Array, Array]:
-        """Return the mean, and the covariance of the local predictors' errors."""
+    def _covariance(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean, and the covariance of the local predictors' errors over sigma2."""
+        m = len(X)
+        count = min(self.counts.of_point, self.size)
+        numbers = m * (3.0 * m + 8 * count + 2000)
+        _memory.require(numbers, f"The covariance of {m} points", "Ask for fewer points.")
+        pieces = [(near, self._krige(points, near)) for _, points, near in self._pieces(X)]
+        near = np.vstack([own for own, _ in pieces])
+        found = [own for _, own in pieces]
+        trend_error = np.vstack([own.trend_error for own in found])
+        matrix = product(trend_error, trend_error.T)
+        self._add_simple_covariance(X, near, np.vstack([own.weights for own in found]), matrix)
+        matrix = (matrix + matrix.T) / 2
+        np.fill_diagonal(matrix, np.concatenate([own.variance for own in found]))
+        return np.concatenate([own.mean for own in found]), matrix
+
+    def _add_simple_covariance(self, X: Array, near: Any, weights: Array, matrix: Array) -> None:
+        """Add E C E' to a matrix, where E takes the neighbours and the points to the errors."""
         from scipy import sparse
 
-        m, k = len(X), min(self.neighbors[1], self.problem.n)
-        _memory.require(
-            m * (3.0 * m + 8 * k + 2000), f"The covariance of {m} points", "Ask for fewer points."
-        )
-        parts = [(near, *self._krige(points, near)) for _, points, near in self._pieces(X)]
-        near, mean, variance, weights, u = (np.concatenate(own) for own in zip(*parts, strict=True))
+        m, count = near.shape
         used, columns = np.unique(near, return_inverse=True)
-        own, rows = self.problem.observations, self.hoods.order[used]
-        W = sparse.csr_array(
-            (-weights.ravel(), columns.ravel(), np.arange(m + 1) * k), (m, len(used))
-        )
-        errors: Any = sparse.hstack([W, sparse.eye_array(m)], format="csc")
-        sites, kinds = np.vstack([own.X[rows], X]), np.append(own.kind[rows], np.full(m, -1))
-        noise = np.append(self.solution.noise[used], np.zeros(m))
-        matrix, everywhere = product(u, u.T), Sites(sites, kinds)
-        step = max((1 << 22) // len(sites), 1)
+        layout = (-weights.ravel(), columns.ravel(), np.arange(m + 1) * count)
+        of_neighbors = sparse.csr_array(layout, (m, len(used)))
+        errors: Any = sparse.hstack([of_neighbors, sparse.eye_array(m)], format="csc")
+        rows = self.neighborhoods.order[used]
+        sites = np.vstack([self.data.observations.X[rows], X])
+        kinds = np.append(self.data.observations.kind[rows], np.full(m, -1))
+        noise = np.append(self.likelihood.noise[used], np.zeros(m))
+        everywhere = Sites(sites, kinds)
+        step = max(_BLOCK // len(sites), 1)
         for start in range(0, len(sites), step):
             block = np.arange(start, min(start + step, len(sites)))
-            C = self.solution.kernel.matrix(everywhere, Sites(sites[block], kinds[block]))
+            C = self.likelihood.kernel.matrix(everywhere, Sites(sites[block], kinds[block]))
             C[block, block - start] *= 1 + self.jitter * (block < len(used))
             C[block, block - start] += noise[block]
             matrix += errors[:, block] @ (errors @ C).T
-        matrix = (matrix + matrix.T) / 2
-        np.fill_diagonal(matrix, variance)
-        return self.finite(mean), self.finite(self.spread * matrix)
 
-    def gradients(self, X: Array, *, std: bool) -> list[Array]:
-        """Return the gradient of the mean and, if asked, of the std, at fixed neighbours."""
-        out, mean, blocks = np.zeros((1 + std, *X.shape)), self.problem.mean, self.solution.blocks
+    def _sum_variance(self, X: Array, weights: Array) -> float:
+        relative = float(np.einsum("i,ij,j", weights, self._covariance(X)[1], weights))
+        return self.process_variance * max(relative, 0.0)
+
+    def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
+        """Return the gradients at fixed neighbours."""
+        mean = self.data.mean
+        blocks = self.likelihood.blocks
+        of_mean = np.empty(X.shape)
+        variances = np.empty(len(X))
+        of_variance = np.empty(X.shape)
         for rows, points, near in self._pieces(X):
             sites = Sites(points)
-            out[0, rows] = blocks.gradients(sites, near, self.residuals[near], 0.0)
-            out[0, rows] += mean.trend.gradient(points, self.coefficients)
-            if std:
-                _, variance, _, u = self._krige(points, near)
-                pull = 2 * product(u, self.root.T)
-                values = -np.einsum("ijk,ik->ij", self.hoods.data[near, :-1], pull, order="C")
-                slope = blocks.gradients(sites, near, values, -2.0)
-                slope += mean.trend.gradient(points, product(pull, mean.directions.T))
-                out[1, rows] = self.std_slope(slope, variance[:, None])
-        return [self.finite(values) for values in out]
+            of_mean[rows] = blocks.gradients(sites, near, self.residuals[near], 0.0)
+            of_mean[rows] += mean.trend.gradient(points, self.coefficients)
+            if variance:
+                found = self._krige(points, near)
+                in_basis = 2 * product(found.trend_error, self.beta_root.T)
+                basis = self.neighborhoods.columns[near, :-1]
+                values = -np.einsum("ijk,ik->ij", basis, in_basis, order="C")
+                through_trend = mean.trend.gradient(points, product(in_basis, mean.directions.T))
+                variances[rows] = found.variance
+                of_variance[rows] = blocks.gradients(sites, near, values, -2.0) + through_trend
+        return [of_mean, variances, of_variance] if variance else [of_mean]
 
-    def errors_at(self, rows: Any) -> tuple[Array, Array]:
+    def components(self, X: Array, *, std: bool, center: bool) -> list[Array]:
+        """Refuse: neighbours that suit the sum of the terms do not suit each one."""
+        as_additive(self.parameters.correlation)
+        raise InputError("components need the exact model, which is Kriging")
+
+    def _profile_log_likelihood(
+        self, parameters: Parameters, with_slopes: bool
+    ) -> tuple[float, Array | None]:
+        return profile_log_likelihood(self.neighborhoods, parameters, self.jitter, with_slopes)
+
+    def errors_at(self, rows: Indices) -> tuple[Array, Array]:
         """Return `site_errors` for some responses. The trend is not estimated again."""
-        own, out = self.problem.observations, np.empty((2, len(rows)))
-        for part, points, near in self._pieces(own.X[rows]):
-            near[own.site[self.hoods.order[near]] == own.site[rows[part], None]] = -1
-            near = np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), axis=1)
-            out[:, part] = self._krige(points, near)[:2]
-        return own.y[rows] - out[0], out[1] + self.nugget(own)[rows] + self.jitter
+        observations = self.data.observations
+        means = np.empty(len(rows))
+        variances = np.empty(len(rows))
+        for part, points, near in self._pieces(observations.X[rows]):
+            own_site = observations.site[rows[part], None]
+            near[observations.site[self.neighborhoods.order[near]] == own_site] = -1
+            absent_last = np.argsort(near < 0, axis=1, kind="stable")
+            found = self._krige(points, np.take_along_axis(near, absent_last, axis=1))
+            means[part] = found.mean
+            variances[part] = found.variance
+        noise = self.parameters.row_noise(observations)[rows]
+        return observations.y[rows] - means, variances + noise + self.jitter
 
     def site_errors(self) -> tuple[Array, Array]:
-        """Return the error of each site's response left out, and its variance over sigma2."""
-        order, starts = self.problem.observations.by_site()
-        return self.errors_at(order[starts[:-1]])
+        """Return the error of each site's response when left out, and its variance over sigma2."""
+        return self.errors_at(self.data.observations.first_rows())
 
+    def pivots(self) -> Array:
+        """Return what the earlier rows leave of each row's variance, over sigma2."""
+        return np.exp(self.likelihood.log_variances)[np.argsort(self.neighborhoods.order)]
 
-def local_log_likelihood(
-    posterior: Estimates, correlation: Correlation, gradient: bool, wrt: Sequence[str] | None
-) -> tuple[float, Array | None]:
-    """Return Vecchia's log-likelihood under another correlation, with the model's neighbours."""
-    assert isinstance(posterior, LocalPosterior)
-    problem, parameters = posterior.problem, parameters_under(posterior, correlation)
-    hoods = copy.copy(posterior.hoods)
-    hoods.correlation = correlation
-    if problem.settings.sigma2 is None and not problem.profiled:
-        space = problem.space(correlation, parameters[-len(NOISES) - 1 : -1])
-        start = np.log([posterior.sigma2 / space.links()(np.zeros(1))[-1]])
-        parameters = space.links()(
-            Scoring(hoods, space, posterior.jitter).descend(start, 50, 1e-10)
-        )
-    found, _ = solved(hoods, parameters, posterior.jitter, profile=problem.profiled)
-    slopes = (
-        user_gradient(correlation, problem.d, -found.derivatives()[0], wrt) if gradient else None
-    )
-    return problem.log_likelihood(found.value), slopes
+    def largest_miss(self) -> float:
+        """Return how far the jitter lets the predictor miss a run, among a few."""
+        own = self.data.observations
+        is_exact = (own.kind < 0) & (self.parameters.row_noise(own) == 0)
+        rows = np.flatnonzero(is_exact)[:: self.size // _CHECKED_RUNS + 1]
+        if len(rows) == 0:
+            return 0.0
+        return float(np.abs(self.mean(own.X[rows]) - own.y[rows]).max())
