@@ -212,6 +212,11 @@ class Additive(Correlation):
         weights = [values.get(f"weight[{t}]", np.ones(1)) for t in range(len(parts))]
         return self._replace(terms=terms, weights=frozen(np.concatenate(weights)), product=None)
 
+    def _stretched(self, factors: Array) -> Self:
+        parts = self._parts(len(factors))
+        terms = tuple((term._stretched(factors[list(inputs)]), inputs) for term, inputs in parts)
+        return self._replace(terms=terms, product=None)
+
     def _factors(self, d: int) -> list[Factors]:
         parts = self._parts(d)
         found = []

@@ -74,6 +74,10 @@ class Correlation(ABC):
         `inputs` are the columns of X that this acts on, and `spans` their ranges.
         """
 
+    @abstractmethod
+    def _stretched(self, factors: Array) -> Self:
+        """Return the correlation of x that this one is of ``factors * x``."""
+
     def _is_shared(self, name: str) -> bool:
         """Return whether all inputs share one value of a parameter."""
         return False

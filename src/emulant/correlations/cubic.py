@@ -8,7 +8,7 @@ and theta2 by s^3.
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from emulant.correlations.base import Correlation, Term
 from emulant.correlations.parameters import (
     VALIDITY_SLACK,
     as_parameter,
+    frozen,
     per_input,
     require_one_value,
 )
@@ -124,6 +125,11 @@ class Cubic(Correlation):
 
     def _is_shared(self, name: str) -> bool:
         return self.isotropic
+
+    def _stretched(self, factors: Array) -> Self:
+        values = self._values(len(factors))
+        stretched = {name: frozen(values[name] * factors**power) for name, power in _POWERS.items()}
+        return self._replace(**stretched, isotropic=False)
 
     def _reach(self, d: int) -> Array:
         """Solve for s: (c s)^2 - 6 c s + 12 <= 24 c / (theta1 s) is (c s - 2)^3 <= t."""

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from emulant.correlations.base import Correlation, Term
 from emulant.correlations.parameters import (
     as_bounds,
     as_parameter,
+    frozen,
     per_input,
     require_one_value,
 )
@@ -95,6 +96,11 @@ class Scaled(Correlation):
 
     def _is_shared(self, name: str) -> bool:
         return self.isotropic
+
+    def _stretched(self, factors: Array) -> Self:
+        powers = [b / a for _, a, b in map(self._near_zero, range(len(factors)))]
+        theta = frozen(self._values(len(factors))["theta"] * factors**powers)
+        return self._replace(theta=theta, theta_bounds=None, isotropic=False)
 
     def _user_bounds(self, d: int) -> Array:
         if self.theta_bounds is None:

@@ -7,6 +7,9 @@ import numpy as np
 
 from emulant._typing import Array, Mask
 
+# The exponential of less than this is zero, and the inverse of a logarithm must stay positive.
+_UNDERFLOW = -700.0
+
 
 @dataclass(frozen=True)
 class LogCurve:
@@ -64,7 +67,9 @@ class LogCurve:
         least = -math.inf if self.floor is None else self.floor
         most = math.inf if self.ceiling is None else self.ceiling
         curved = np.minimum(np.maximum(logarithm, least), most)
-        return self.origin + self.unit * np.exp(curved) * (1 + (logarithm - curved))
+        return self.origin + self.unit * np.exp(np.maximum(curved, _UNDERFLOW)) * (
+            1 + (logarithm - curved)
+        )
 
     def formula(self, name: str) -> str:
         """Return the curve of a variable in words, but for its scale."""

@@ -24,6 +24,8 @@ _TAIL = 8.5
 _NARROW = 1e-5
 # Stands in for a standard deviation of zero, as a divisor.
 _TINY = 1e-150
+# The exponential of a greater variance would overflow, so correlations are found as at this one.
+_WIDEST = 300.0
 
 
 @dataclass(frozen=True)
@@ -109,3 +111,14 @@ def inverse_moments(curve: LogCurve, mean: Array, std: Array) -> Moments:
         variance_in_mean=size**2 / curve.gain * variance_in_m,
         variance_in_std=size**2 / abs(curve.gain) * variance_in_s,
     )
+
+
+def lognormal_correlation(covariance: Array) -> Array:
+    """Return the correlation matrix of e^t, for normal t with this covariance."""
+    variances = covariance.diagonal()
+    shrink = np.sqrt(_WIDEST / np.maximum(variances, _WIDEST))
+    excess = np.expm1(covariance * np.outer(shrink, shrink))
+    sizes = np.sqrt(np.maximum(excess.diagonal(), _TINY))
+    correlation = (excess / np.outer(sizes, sizes)).clip(-1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
