@@ -2,7 +2,7 @@
 
 from emulant._typing import Seed
 from emulant._validation import as_choice
-from emulant.models._data.settings import check_settings
+from emulant.models._data.settings import WarpLike, check_settings
 from emulant.models._estimation.driver import Automation, Plan
 from emulant.models.base import Model, fitted
 from emulant.trends import TrendLike
@@ -25,6 +25,8 @@ class AutoKriging(Model):
         detail too fine for the model, and `std` includes it. "fit" takes it as random noise, which
         `std` leaves out. A number is a known variance.
     random_state : int, numpy.random.Generator or None
+    warp, transform
+        As in `Kriging`.
 
     Attributes
     ----------
@@ -41,11 +43,19 @@ class AutoKriging(Model):
     scale_ = fitted("std_factor", "The factor on standard deviations.")
 
     def __init__(
-        self, trend: TrendLike = "constant", noise: float | str = "auto", random_state: Seed = 0
+        self,
+        trend: TrendLike = "constant",
+        noise: float | str = "auto",
+        random_state: Seed = 0,
+        *,
+        warp: WarpLike = None,
+        transform: str | None = None,
     ) -> None:
         self.trend = trend
         self.noise = noise
         self.random_state = random_state
+        self.warp = warp
+        self.transform = transform
 
     def _plan(self) -> Plan:
         is_auto = (
@@ -59,5 +69,7 @@ class AutoKriging(Model):
             "method": "reml",
             "n_starts": "auto",
             "gradient_noise": "fit",
+            "warp": self.warp,
+            "transform": self.transform,
         }
         return Plan(check_settings(arguments), automation=Automation(is_auto))

@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from inspect import Parameter
 from typing import Any, Literal, Self, overload
 
 import numpy as np
@@ -84,6 +85,8 @@ class Model:
     gradient_noise_ = fitted("gradient_noise", "Each derivative's noise variance.")
     jitter_ = fitted("jitter", "What was added to the correlation matrix's diagonal.")
     log_likelihood_ = fitted("log_likelihood", "The log density, constants included.")
+    warp_ = fitted("warp", "The function of each input that is modelled. It prints readably.")
+    transform_ = fitted("transform", "The function of the output that is modelled.")
 
     # Fitting
 
@@ -230,7 +233,8 @@ class Model:
         X : array_like of shape (m, d)
         return_std, return_cov : bool
             Also return the standard deviations, or the covariance matrix. They include the
-            error of an estimated beta, but take the other parameters as known.
+            error of an estimated beta, but take the other parameters as known. Under a
+            transform, they and the mean are still those of y itself.
         include_noise : bool
             Describe a new noisy run, not the noise-free response.
 
@@ -285,7 +289,8 @@ class Model:
 
         Where sigma2 was estimated from n observations, beside p trend coefficients, the interval
         is :math:`\hat y \pm t_{n-p}\, s`, with s the standard deviation at the unbiased estimate
-        of sigma2. Otherwise it is normal. The correlation's parameters are taken as known.
+        of sigma2. Otherwise it is normal. The correlation's parameters are taken as known. Under a
+        transform, that interval is mapped back to y, and so is not symmetric.
 
         Parameters
         ----------
@@ -498,7 +503,10 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         posteriors = tuple(restore(state["version"], fit) for fit in state["fits"])
-        vars(self).update(state["attributes"], _posteriors=posteriors)
+        # An earlier release's pickle lacks the arguments that came since.
+        usual = defaults(type(self)).items()
+        optional = {name: value for name, value in usual if value is not Parameter.empty}
+        vars(self).update(optional | state["attributes"], _posteriors=posteriors)
 
     # What the layers above use
 

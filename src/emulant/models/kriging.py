@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Array, Seed
 from emulant.correlations import Correlation
 from emulant.models._data.checking import check_runs
-from emulant.models._data.settings import check_settings
+from emulant.models._data.settings import WarpLike, check_settings
 from emulant.models._estimation.driver import Plan
 from emulant.models.base import Model
 from emulant.trends import TrendLike
@@ -45,6 +45,12 @@ class Kriging(Model):
     beta_prior : (mean, covariance), optional
         A Gaussian prior on beta, which is then integrated out of the likelihood. The covariance
         is a matrix, its diagonal or one variance. `beta_` is the posterior mean.
+    warp : "log", or a mapping from inputs to "log", optional
+        The inputs, by name or number, whose logarithm is modelled. The correlation and a
+        polynomial trend are then in that; a callable trend still takes the inputs themselves.
+    transform : "log", optional
+        Model the logarithm of y. `beta`, `sigma2`, `noise` and `gradient_noise` are then on that
+        scale. Runs, gradients, `noise_variance` and all predictions stay in the units of y.
 
     Attributes
     ----------
@@ -52,6 +58,9 @@ class Kriging(Model):
     beta_ : ndarray of shape (p,)
     sigma2_, noise_, jitter_, log_likelihood_ : float
     gradient_noise_ : ndarray of shape (d,)
+    warp_ : InputWarp
+    transform_ : OutputTransform
+    failed_ : ndarray of shape (m, d)
     notes_ : tuple of str
         What was done on the user's behalf, such as merging duplicates.
 
@@ -82,6 +91,8 @@ class Kriging(Model):
         *,
         gradient_noise: ArrayLike | str = 0.0,
         beta_prior: tuple[ArrayLike, ArrayLike] | None = None,
+        warp: WarpLike = None,
+        transform: str | None = None,
     ) -> None:
         self.correlation = correlation
         self.trend = trend
@@ -93,6 +104,8 @@ class Kriging(Model):
         self.random_state = random_state
         self.gradient_noise = gradient_noise
         self.beta_prior = beta_prior
+        self.warp = warp
+        self.transform = transform
 
     def _plan(self) -> Plan:
         return Plan(check_settings(self.get_params()))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Seed
 from emulant._validation import as_count
 from emulant.correlations import Correlation
-from emulant.models._data.settings import NeighborCounts, check_settings
+from emulant.models._data.settings import NeighborCounts, WarpLike, check_settings
 from emulant.models._estimation.driver import Plan
 from emulant.models._estimation.methods import ESTIMATED_FROM, NEIGHBORS, PREDICTION_FACTOR, Vecchia
 from emulant.models.base import Model
@@ -27,7 +27,7 @@ class VecchiaKriging(Model):
 
     Parameters
     ----------
-    correlation, trend, beta, sigma2, noise, n_starts, random_state, gradient_noise
+    correlation, trend, beta, sigma2, noise, n_starts, random_state, gradient_noise, warp, transform
         As in `Kriging`.
     n_neighbors : int
         For each run, in the likelihood. A derivative counts as a run.
@@ -57,6 +57,8 @@ class VecchiaKriging(Model):
         n_starts: int | str = "auto",
         random_state: Seed = 0,
         gradient_noise: ArrayLike | str = 0.0,
+        warp: WarpLike = None,
+        transform: str | None = None,
     ) -> None:
         self.correlation = correlation
         self.trend = trend
@@ -69,6 +71,8 @@ class VecchiaKriging(Model):
         self.n_starts = n_starts
         self.random_state = random_state
         self.gradient_noise = gradient_noise
+        self.warp = warp
+        self.transform = transform
 
     def _plan(self) -> Plan:
         settings = check_settings(self.get_params() | {"method": "ml", "beta_prior": None})

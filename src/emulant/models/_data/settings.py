@@ -1,7 +1,8 @@
 """A kriging model's arguments, checked."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from emulant.errors import InputError
 from emulant.trends import TrendLike, check_trend
 
 METHODS = ("ml", "reml", "loo")
+CURVES = ("log",)
+
+WarpLike: TypeAlias = str | Mapping[Any, str | None] | Sequence[str | None] | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Settings:
     n_starts: int | None
     gradient_noise: Array | None
     beta_prior: tuple[Array, Array] | None
+    warp: WarpLike
+    transform: str | None
     # For the drop-ins, whose hosts bound the noise over sigma2 and give a start. Neither is stored.
     noise_ratio: tuple[float, float] | None = None
     start: Correlation | None = None
@@ -85,6 +91,18 @@ def _beta_prior(arguments: dict[str, Any]) -> tuple[Array, Array] | None:
     return mean, covariance
 
 
+def _curve(name: str, value: Any) -> str | None:
+    return None if value is None else as_choice(f"{name}, unless it is None,", value, CURVES)
+
+
+def _warp(value: Any) -> WarpLike:
+    if hasattr(value, "items"):
+        return {key: _curve(f"warp[{key!r}]", own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(_curve(f"warp[{k}]", own) for k, own in enumerate(value))
+    return _curve("warp", value)
+
+
 def check_settings(arguments: dict[str, Any]) -> Settings:
     """Check the arguments of `Kriging`."""
     sigma2 = arguments["sigma2"]
@@ -102,4 +120,6 @@ def check_settings(arguments: dict[str, Any]) -> Settings:
         n_starts=None if automatic else as_count("n_starts", n_starts),
         gradient_noise=_gradient_noise(arguments["gradient_noise"]),
         beta_prior=_beta_prior(arguments),
+        warp=_warp(arguments["warp"]),
+        transform=_curve("transform", arguments["transform"]),
     )

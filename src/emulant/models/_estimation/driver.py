@@ -8,6 +8,7 @@ import numpy as np
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import Settings
+from emulant.models._data.transforms import Transforms
 from emulant.models._estimation import error_scale, selection
 from emulant.models._estimation.methods import Exact, Method, Vecchia
 from emulant.models._estimation.notes import notes_on_estimates
@@ -15,6 +16,7 @@ from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.transformed import in_user_units
 
 # Past this many rows the exact model takes minutes and gigabytes.
 EXACT_ROWS = 5000
@@ -40,14 +42,15 @@ def fit_output(
     plan: Plan, runs: Runs, seed: int, outputs: int = 1, executor: Executor | None = None
 ) -> Posterior:
     """Estimate what was not given, and condition on the runs. Memory must hold so many outputs."""
-    data = PreparedRuns(runs, plan.settings)
+    transforms = Transforms.given(plan.settings, runs)
+    data = PreparedRuns(transforms.of_runs(runs), transforms.of_settings(plan.settings))
     method: Method = plan.vecchia or Exact(outputs)
     notes: list[Note] = []
     optimum = None
     if plan.automation is not None:
         chosen, note = selection.choose(data, seed, executor)
         notes.append(note)
-        if chosen.posterior.runs is runs:
+        if chosen.posterior.runs is data.runs:
             optimum = chosen.optimum
         data = data.with_family(chosen.optimum.problem.data.settings.correlation)
         if data.n > EXACT_ROWS:
@@ -64,7 +67,7 @@ def fit_output(
     if plan.automation is not None:
         error_bars = _calibrate(error_bars, posterior, optimum, plan.automation, seed, notes)
     notes += posterior.notes_on_runs() + notes_on_estimates(posterior, optimum)
-    return posterior.completed(error_bars, notes)
+    return in_user_units(posterior.completed(error_bars, notes), runs, transforms)
 
 
 def _calibrate(

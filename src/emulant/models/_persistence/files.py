@@ -47,6 +47,8 @@ def _encode(value: Any) -> Any:
 def _decode(value: dict[str, Any], trend: Callable[..., Any] | None) -> Any:
     if "$correlation" in value:
         return _FAMILIES[value["$correlation"]](**value["arguments"])
+    if "$mapping" in value:
+        return dict(value["$mapping"])
     if "$generator" in value:
         state = value["$generator"]
         name = _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
@@ -89,6 +91,10 @@ def write_model(
             "the trend is a Python callable, which a file cannot hold. Use "
             "save(path, omit_trend=True) and then load(path, trend=...), or pickle the model"
         )
+    warp: Any = arguments.get("warp")
+    if hasattr(warp, "items"):
+        # JSON would turn a key that is a column's number into text.
+        arguments = arguments | {"warp": {"$mapping": list(warp.items())}}
     content = {
         "class": kind.__name__,
         "arguments": arguments,

@@ -24,6 +24,9 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         "failed": [],
     }
     return state | {
+        "settings": state["settings"] | {"warp": None, "transform": None},
+        "warp": [None] * runs["X"].shape[1],
+        "transform": None,
         "runs": runs | added,
         "parameters": unpack(state["parameters"], like=layout),
         "error_bars": {

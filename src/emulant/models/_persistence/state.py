@@ -17,24 +17,32 @@ from emulant.models._data.checking import check_runs
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import NeighborCounts, check_settings
+from emulant.models._data.transforms import Transforms, user_settings, warp_of_each
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._persistence.migrations import migrated
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.transformed import TransformedPosterior, in_user_units
 from emulant.models._posterior.vecchia import VecchiaPosterior
+from emulant.transforms import InputWarp, LogCurve, OutputTransform
 
 State = dict[str, Any]
 
 
 def dump(posterior: Posterior) -> State:
     """Describe one output's posterior."""
-    assert isinstance(posterior, GaussianPosterior)
+    modelled = posterior.modelled if isinstance(posterior, TransformedPosterior) else posterior
+    assert isinstance(modelled, GaussianPosterior)
+    runs = posterior.runs
+    settings = user_settings(modelled.data.settings)
     return {
-        "settings": posterior.data.settings.arguments(),
-        "runs": {field.name: getattr(posterior.runs, field.name) for field in fields(Runs)},
-        **_dump_solution(posterior),
+        "settings": settings.arguments() | {"warp": warp_of_each(settings.warp, runs)},
+        "runs": {field.name: getattr(runs, field.name) for field in fields(Runs)},
+        "warp": [curve and asdict(curve) for curve in posterior.estimates.warp.curves],
+        "transform": (curve := posterior.estimates.transform.curve) and asdict(curve),
+        **_dump_solution(modelled),
     }
 
 
@@ -59,8 +67,20 @@ def restore(version: int, stored: State) -> Posterior:
     """Rebuild one output's posterior, in O(n^2)."""
     state = migrated(version, stored)
     runs = _restore_runs(state["runs"])
-    settings = check_settings(state["settings"])
-    return _restore_solution(PreparedRuns(runs, settings, state["scales"]), state)
+    curves = tuple(map(_restore_curve, state["warp"]))
+    if len(curves) != runs.d:
+        raise InputError("the warp does not match the inputs")
+    output = OutputTransform(runs.output, _restore_curve(state["transform"]))
+    transforms = Transforms(InputWarp(runs.input_labels, curves), output)
+    settings = transforms.of_settings(check_settings(state["settings"]))
+    data = PreparedRuns(transforms.of_runs(runs), settings, state["scales"])
+    return in_user_units(_restore_solution(data, state), runs, transforms)
+
+
+def _restore_curve(state: State | None) -> LogCurve | None:
+    if state is None:
+        return None
+    return LogCurve(**{name: own and float(as_numbers(name, own)) for name, own in state.items()})
 
 
 def _restore_runs(state: State) -> Runs:

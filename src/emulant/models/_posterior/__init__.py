@@ -4,6 +4,7 @@ interface     `Posterior`, which is all that the layers above see of a fitted mo
 gaussian      what the exact model and Vecchia's share: noise, intervals, draws, updates
 exact         kriging on the whole Cholesky factor
 vecchia       kriging from each point's nearest runs
+transformed   one of those two, on warped inputs or a transformed output
 error_bars    how intervals follow from the kriging variance
 components    the terms of an additive model
 sampling      draws from a singular covariance

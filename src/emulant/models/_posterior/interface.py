@@ -137,10 +137,9 @@ class Posterior(ABC):
     def leave_one_out(self, quantity: Quantity, level: float = 0.95) -> Prediction:
         """Predict each row of the user's table from the runs at all other sites."""
 
+    @abstractmethod
     def noise_at(self, X: Array, beyond: Quantity = Quantity.RESPONSE) -> Array:
         """Return the variance that a new run has beyond that of another quantity."""
-        of_run = self.moments(X, Quantity.RUN)[1] ** 2
-        return np.maximum(of_run - self.moments(X, beyond)[1] ** 2, 0.0)
 
     @abstractmethod
     def sum_variance(self, X: Array, weights: Array) -> float:
