@@ -1,4 +1,4 @@
-"""With warp= or transform="log", a model is the plain one of the logarithms, in the user's units."""
+"""Under logarithms, a model is the plain one of the logarithms, in the user's units."""
 
 import numpy as np
 import pandas as pd

@@ -108,7 +108,8 @@ def test_a_log_scale_is_modelled_as_one():
     study = learn(lambda x: np.sin(np.log10(x[0])), box, 0.01, 12)
     assert study.converged
     assert box.contains(study.X).all()
-    assert list(study.model.feature_names_in_) == ["log(k)"]
+    assert list(study.model.feature_names_in_) == ["k"]
+    assert str(study.model.warp_) == "log(k)"
     assert study.predict([[3e-4]]) == pytest.approx(np.sin(np.log10(3e-4)), abs=0.02)
 
 

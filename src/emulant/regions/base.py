@@ -92,10 +92,6 @@ class Region(ABC):
     def _spread(self, m: int) -> Array:
         """Return m evenly spread points, always the same ones, or all if there are fewer."""
 
-    @abstractmethod
-    def _in_logs(self) -> "Region":
-        """Return the region of the logarithms of those inputs that are on a log scale."""
-
     def _admits(self, X: Array) -> Mask:
         """Return whether each run already made would do as the answer to a search in it."""
         return self._contains(X)

@@ -144,12 +144,6 @@ class Box(Region):
     def _linear(self, X: Array) -> Array:
         return np.log(X, out=X.copy(), where=self.log) if self._has_log else X
 
-    def _in_logs(self) -> "Box":
-        names = self.names and [
-            f"log({name})" if log else name for name, log in zip(self.names, self.log, strict=True)
-        ]
-        return Box(self._linear(self.bounds.T).T, names)
-
     def _positive(self, X: Array) -> Array:
         for row, k in np.argwhere((X <= 0) & self.log):
             raise InputError(

@@ -1,6 +1,5 @@
 """A box cut by constraints."""
 
-import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from emulant._typing import Array, Mask
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region
 from emulant.regions.box import as_box
-from emulant.regions.constraints import Function, InLogs, Linear, as_constraint, enclose
+from emulant.regions.constraints import Function, Linear, as_constraint, enclose
 
 # Every region is sampled this finely when it is made, which also shows that it is not empty.
 _SAMPLE = 1 << 14
@@ -160,14 +159,6 @@ class Constrained(Region):
             good, bad = np.where(allowed, middle, good), np.where(allowed, bad, middle)
         U[rows] = good
         return U
-
-    def _in_logs(self) -> "Constrained":
-        # The unit scale is the same, so what was found of the region's shape still holds.
-        other = copy.copy(self)
-        other.box, other.sample = self.box._in_logs(), self.box._linear(self.sample)
-        other.names, other._larger = other.box.names, {}
-        other._constraints = [InLogs(own, self.box.log) for own in self._constraints]
-        return other
 
     def __repr__(self) -> str:
         return f"<Constrained: part of {self.box!r}>"

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulant._core.numerics.cholesky import product
 from emulant._labels import in_order
-from emulant._typing import Array, Mask
+from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.errors import InputError
 from emulant.regions.box import Box
@@ -93,14 +93,7 @@ class Function:
 
 
 class InLogs:
-    """A constraint, as a function of the logarithms of some inputs."""
-
-    def __init__(self, constraint: Constraint, log: Mask) -> None:
-        self.constraint, self.log = constraint, log
-
-    def __call__(self, Z: Array) -> Array:
-        """Return the values, a point a row."""
-        return self.constraint(np.exp(Z, out=Z.copy(), where=self.log))
+    """Named by pickled studies of an earlier release, in a region that is no longer read."""
 
 
 def as_constraint(value: Any, box: Box) -> Constraint:

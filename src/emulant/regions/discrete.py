@@ -115,10 +115,6 @@ class Grid(Discrete):
         ]
         return np.column_stack(columns)
 
-    def _in_logs(self) -> "Grid":
-        pairs = zip(self.levels, self.box.log, strict=True)
-        return Grid([np.log(own) if log else own for own, log in pairs], self.box._in_logs().names)
-
     def __repr__(self) -> str:
         return f"<Grid of {' x '.join(str(len(own)) for own in self.levels)} levels>"
 
@@ -192,12 +188,6 @@ class Candidates(Discrete):
 
     def _snap(self, X: Array) -> Array:
         return self.points[self._tree.query(self.box._to_unit(X))[1]]
-
-    def _in_logs(self) -> "Candidates":
-        points = self.box._linear(self.points)
-        if self.within is None:
-            return Candidates(points, self.box._in_logs().names)
-        return Candidates(points, within=self.within._in_logs())
 
     def _admits(self, X: Array) -> Mask:
         """Users often strike the runs that they have made off the list."""

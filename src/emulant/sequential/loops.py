@@ -18,7 +18,7 @@ from emulant.design._shared.spreading import spread_out
 from emulant.errors import EmulantWarning, InputError, Interrupted
 from emulant.models import AutoKriging, Model
 from emulant.regions import RegionLike, as_region
-from emulant.sequential.study import Scale, Study
+from emulant.sequential.study import Study
 from emulant.sequential.suggestion import suggest
 
 Simulator = Callable[[Array], Any]
@@ -49,7 +49,6 @@ class Loop:
         self.rng = as_generator("rng", rng)
         self.template = AutoKriging() if model is None else as_model(model)
         self.template._plan()
-        self.scale = Scale(self.region)
         self.X = as_fixed("X", X, self.region).copy()
         check_row_labels("y", y, X)
         self.y = np.array(as_numbers("y", [] if y is None else y, missing=True))
@@ -73,16 +72,27 @@ class Loop:
         self.failures += [failure] if failure else []
         self.model = self.model if failure else None
 
+    def unfitted(self) -> Model:
+        """Return a model like the template, which takes the region's log scales as its warp."""
+        arguments = self.template.get_params()
+        logs = dict.fromkeys(np.flatnonzero(self.region.box.log).tolist(), "log")
+        if logs:
+            own = arguments["warp"]
+            each = own if isinstance(own, list | tuple) else [own] * self.region.d
+            arguments["warp"] = (
+                dict(own.items() if hasattr(own, "items") else enumerate(each)) | logs
+            )
+        return type(self.template)(**arguments)
+
     def fit(self) -> Model | None:
         """Return the model of the runs that gave a number, if they can support one."""
         good = ~np.isnan(self.y)
         if self.model is None and good.sum() > 2 and np.ptp(self.y[good]) > 0:
             try:
                 with warnings.catch_warnings(action="ignore", category=EmulantWarning):
-                    fresh = type(self.template)(**self.template.get_params())
-                    points = self.scale.forward(self.X[good]).view(Named)
-                    points.columns = self.scale.inner.names
-                    self.model = fresh.fit(points, self.y[good])
+                    points = self.X[good].view(Named)
+                    points.columns = self.region.names
+                    self.model = self.unfitted().fit(points, self.y[good])
             except InputError as error:
                 warn(f"no model could be fitted, so the next runs just fill space: {error}")
         return self.model
@@ -91,7 +101,7 @@ class Loop:
         """Return the larger of the predicted error and the leave-one-out one."""
         if (model := self.fit()) is None:
             return math.inf
-        std = model.predict(self.scale.inner.domain._spread(2048), return_std=True)[1]
+        std = model.predict(self.region.domain._spread(2048), return_std=True)[1]
         try:
             errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
         except InputError:
@@ -112,7 +122,7 @@ class Loop:
             self.fit(),
             error,
             converged,
-            self.scale,
+            self.region,
         )
 
     def next_runs(self, n: int, goal: str) -> Array:
@@ -121,10 +131,8 @@ class Loop:
             return spread_out(self.region._spread(4096 + len(self.y)), self.X, n, self.region.box)[
                 0
             ]
-        failed = self.scale.forward(self.X[np.isnan(self.y)])
-        return self.scale.back(
-            suggest(model, self.scale.inner, n, goal, rng=self.rng, avoid=failed)
-        )
+        failed = self.X[np.isnan(self.y)]
+        return suggest(model, self.region, n, goal, rng=self.rng, avoid=failed)
 
     def run(
         self,

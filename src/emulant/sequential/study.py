@@ -14,22 +14,12 @@ from emulant.regions import Region
 
 
 class Scale:
-    """A region, and the one in which it is modelled: its log scales become linear there."""
+    """What a pickled `Study` of an earlier release holds in place of its region.
 
-    def __init__(self, region: Region) -> None:
-        self.outer, self.inner = region, region._in_logs() if region.box.log.any() else region
+    Its model takes the logarithms of the inputs that are on a log scale in `outer`.
+    """
 
-    def forward(self, X: Array) -> Array:
-        """Return points as the model takes them."""
-        return (
-            X if self.inner is self.outer else self.outer.box._linear(self.outer.box._positive(X))
-        )
-
-    def back(self, Z: Array) -> Array:
-        """Return the model's points in the region."""
-        if self.inner is self.outer:
-            return Z
-        return self.outer._snap(self.outer.box._from_unit(self.inner.box._to_unit(Z)))
+    outer: Region
 
 
 @dataclass(frozen=True)
@@ -44,8 +34,7 @@ class Study:
     failures : tuple of str
         What went wrong in each of those.
     model : fitted model, or None if too few runs gave a number
-        In a region with log scales, it takes the natural logarithms of those inputs. `predict`
-        takes the inputs themselves.
+        Its `warp` is "log" for the inputs that the region has on a log scale.
     error : float
         The model's root mean squared error over the region, as far as it can be told.
     converged : bool
@@ -59,19 +48,28 @@ class Study:
     model: Model | None = field(repr=False)
     error: float = math.inf
     converged: bool = False
-    _scale: Scale | None = field(default=None, repr=False)
+    _region: Region | None = field(default=None, repr=False)
+    _model_takes_logarithms: bool = field(default=False, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (scale := vars(self).pop("_scale", None)) is not None:
+            vars(self).update(_region=scale.outer, _model_takes_logarithms=True)
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Predict at points of the region."""
-        if self.model is None or self._scale is None:
+        if self.model is None or self._region is None:
             raise InputError("too few runs gave a number for there to be a model")
-        return self.model.predict(self._scale.forward(self._scale.outer._check("X", X)), return_std)
+        points = self._region._check("X", X)
+        if self._model_takes_logarithms:
+            points = self._region.box._linear(self._region.box._positive(points))
+        return self.model.predict(points, return_std)
 
     def _responses(self) -> Array:
         """Return y, with infinity for the given runs that lie outside the region."""
-        if self._scale is None:
+        if self._region is None:
             return self.y
-        return np.where(self._scale.outer._admits(self.X), self.y, np.inf)
+        return np.where(self._region._admits(self.X), self.y, np.inf)
 
     def _best(self) -> int:
         if not np.isfinite(self._responses()).any():
