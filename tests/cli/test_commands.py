@@ -184,3 +184,11 @@ def test_a_run_marked_as_failed_is_not_suggested_again(run, tmp_path):
     run(command)
     assert_array_equal(em.load("m").failed_[0][1:], [first])
     assert np.abs(parsed(run("suggest m --goal minimize")[0]).values - first).max() > 0.02
+
+
+def test_logarithms_of_an_input_and_of_the_output(run):
+    run("fit results.csv --output a --inputs b,slope --log a,b --correlation matern32 -o m")
+    model = em.load("m")
+    assert (model.warp, model.transform) == ({"b": "log"}, "log")
+    err = run("fit results.csv --output a --inputs b,slope --log slope", 1)[1]
+    assert "--log needs positive values, but 'slope' has none at line" in err

@@ -111,13 +111,28 @@ def _failed_runs(table: Table, inputs: list[str]) -> Array:
     return X[np.isfinite(X).all(axis=1)]
 
 
-def _hint_at_logarithms(points: Table) -> None:
+def _hint_at_logarithms(points: Table, logs: list[str]) -> None:
     low, middle, high = np.quantile(points.values, [0, 0.5, 1], axis=0)
+    # Two decades, with most of the runs crowded at the low end.
     for k in np.flatnonzero((low > 0) & (high > 100 * low) & (high > 8 * middle)):
-        warn(
-            f"{points.columns[k]!r} spans decades; a column of its logarithm will probably "
-            "fit better"
-        )
+        if (name := points.columns[k]) not in logs:
+            warn(f"{name!r} spans decades; --log {name} will probably fit better")
+
+
+def _take_logarithms(
+    model: Model, runs: Table, logs: list[str], inputs: list[str], outputs: list[str]
+) -> None:
+    """Have the model take the logarithms of these columns."""
+    for name in logs:
+        if name not in inputs + outputs:
+            raise InputError(f"--log names {name!r}, which is neither an input nor an output")
+        for line in runs.lines[runs.values[:, runs.columns.index(name)] <= 0]:
+            raise InputError(f"--log needs positive values, but {name!r} has none at line {line}")
+    of_outputs = [name in logs for name in outputs]
+    if any(of_outputs) != all(of_outputs):
+        raise InputError("--log takes all of the outputs or none; fit the others apart")
+    warp = {name: "log" for name in logs if name in inputs}
+    model.set_params(warp=warp or None, transform="log" if all(of_outputs) else None)
 
 
 def _figures(found: analysis.Validation) -> dict[str, Any]:
@@ -186,6 +201,13 @@ def _build(
     "--trend", type=click.Choice(["none", *POLYNOMIALS], case_sensitive=False), default="constant"
 )
 @click.option("--noise", metavar="VARIANCE|fit", help="Give it if the simulator is random.")
+@click.option(
+    "--log",
+    "logs",
+    multiple=True,
+    metavar="A,B,...",
+    help="Model the logarithms of these inputs or outputs.",
+)
 @click.option("-o", "--out", metavar="FILE", help="Save the model here.")
 @options.uses_workers
 @options.seed
@@ -200,6 +222,7 @@ def fit(
     correlation: str | None,
     trend: str,
     noise: str | None,
+    logs: tuple[str, ...],
     out: str | None,
     executor: Executor | None,
     seed: int,
@@ -228,7 +251,9 @@ def fit(
     has_result = _has_result(Y)
     runs = _rows(table, has_result)
     failed = _failed_runs(_rows(table, ~has_result), names)
-    _hint_at_logarithms(runs.finite(names))
+    logged = _listed(table, logs)
+    _take_logarithms(model, runs, logged, names, targets)
+    _hint_at_logarithms(runs.finite(names), logged)
     G = _gradients(runs, slopes, names, targets) if slopes else None
     try:
         responses = Table.of(targets, Y[has_result])
