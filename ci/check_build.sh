@@ -28,7 +28,8 @@ python -m pip install --quiet --no-deps --target site dist/*.whl
 export MESONPY_EDITABLE_SKIP=${EDITABLE_BUILD:?} PYTHONPATH=$work/site
 cp "$root/ci/extension.pyx" .
 python -m Cython.Build.Cythonize --quiet --inplace extension.pyx > build.log 2>&1 || { cat build.log; exit 1; }
-tests=(core correlations test_linalg.py models/test_{vecchia,update,leave_one_out}.py)
+tests=(core correlations test_linalg.py models/likelihood models/test_vecchia.py
+    models/posterior/test_{update,leave_one_out,rounding}.py)
 if [ "$1" = address ]; then
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so)"
     export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0
