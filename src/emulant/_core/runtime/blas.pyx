@@ -58,6 +58,7 @@ cdef extern from * nogil:
     char* emulant_openblas_get_config()
     char* emulant_openblas_get_corename()
 
+# The codes of cblas.h.
 cdef enum:
     COLUMN_MAJOR = 102
     PLAIN = 111  # + 1: transposed
@@ -75,7 +76,7 @@ cdef void gemm(
     const double* A, Py_ssize_t lda, const double* B, Py_ssize_t ldb,
     double beta, double* C, Py_ssize_t ldc,
 ) noexcept nogil:
-    """C = alpha op(A) op(B) + beta C, with C of m x n."""
+    """Set C = alpha op(A) op(B) + beta C, with C of m x n. op transposes, if asked to."""
     if m and n:
         is_sharing = em_enter_blas()
         emulant_cblas_dgemm(
@@ -89,7 +90,7 @@ cdef void gemv(
     bint trans, Py_ssize_t m, Py_ssize_t n, double alpha, const double* A, Py_ssize_t lda,
     const double* x, double beta, double* y,
 ) noexcept nogil:
-    """y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
+    """Set y = alpha op(A) x + beta y, with A of m x n. An empty A leaves y alone."""
     if m and n:
         is_sharing = em_enter_blas()
         emulant_cblas_dgemv(COLUMN_MAJOR, PLAIN + trans, m, n, alpha, A, lda, x, 1, beta, y, 1)
@@ -99,7 +100,7 @@ cdef void gemv(
 cdef void symv(
     Py_ssize_t n, const double* A, Py_ssize_t lda, const double* x, double* y
 ) noexcept nogil:
-    """y = A x, reading the lower triangle of a symmetric A."""
+    """Set y = A x, reading the lower triangle of a symmetric A."""
     is_sharing = em_enter_blas()
     emulant_cblas_dsymv(COLUMN_MAJOR, LOWER, n, 1.0, A, lda, x, 1, 0.0, y, 1)
     em_leave_blas(is_sharing)
@@ -108,7 +109,7 @@ cdef void symv(
 cdef void trsv(
     bint trans, Py_ssize_t n, const double* L, Py_ssize_t ldl, double* x,
 ) noexcept nogil:
-    """x = op(L)^-1 x."""
+    """Set x = op(L)^-1 x."""
     if n:
         is_sharing = em_enter_blas()
         emulant_cblas_dtrsv(COLUMN_MAJOR, LOWER, PLAIN + trans, NON_UNIT, n, L, ldl, x, 1)
@@ -119,7 +120,7 @@ cdef void trsm(
     bint right, bint trans, Py_ssize_t m, Py_ssize_t n, const double* L, Py_ssize_t ldl,
     double* B, Py_ssize_t ldb,
 ) noexcept nogil:
-    """B = op(L)^-1 B, or B op(L)^-1, with B of m x n."""
+    """Set B = op(L)^-1 B, or with `right` B op(L)^-1. B is m x n."""
     if m and n:
         is_sharing = em_enter_blas()
         emulant_cblas_dtrsm(
@@ -129,16 +130,17 @@ cdef void trsm(
 
 
 cdef double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    """Return x'y."""
     return emulant_cblas_ddot(n, x, 1, y, 1)
 
 
 cdef void axpy(Py_ssize_t n, double alpha, const double* x, double* y) noexcept nogil:
-    """y += alpha x."""
+    """Add alpha x to y."""
     emulant_cblas_daxpy(n, alpha, x, 1, y, 1)
 
 
 cdef void rot(Py_ssize_t n, double* x, double* y, double c, double s) noexcept nogil:
-    """(x, y) = (c x + s y, c y - s x)."""
+    """Rotate (x, y) into (c x + s y, c y - s x)."""
     emulant_cblas_drot(n, x, 1, y, 1, c, s)
 
 
@@ -146,7 +148,8 @@ cdef int pivoted_cholesky(
     int n, double* A, int* order, double tolerance, double* work
 ) noexcept nogil:
     """Factor until no pivot exceeds the tolerance, and return the rank. order counts from 1."""
-    cdef int rank = 0, info = 0
+    cdef int rank = 0
+    cdef int info = 0
     is_sharing = em_enter_blas()
     emulant_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
     em_leave_blas(is_sharing)
@@ -158,7 +161,8 @@ def lapack_inverse(double[::1, :] A, int threads):
 
     The yardstick of the benchmarks. It threads OpenBLAS, so nothing may run beside it.
     """
-    cdef int n = A.shape[0], info = 0
+    cdef int n = A.shape[0]
+    cdef int info = 0
     if n == 0 or A.shape[1] != n:
         raise ValueError("A must be square and not empty")
     emulant_openblas_set_num_threads(threads)

@@ -2,6 +2,11 @@
 
 from libc.math cimport fabs, sqrt
 
+from emulant._core.runtime.layout cimport blocks
+
+cdef enum:
+    BAND = 32  # rows that are compared together, so that their mirror image stays in the cache
+
 
 def all_within(const double[:, :] A, double limit):
     """Return whether no entry is NaN or beyond the limit in size."""
@@ -15,10 +20,12 @@ def all_within(const double[:, :] A, double limit):
 
 def asymmetry(const double[:, :] A, double tolerance):
     """Return a place where a square A differs from its transpose, relative to its diagonal."""
-    cdef Py_ssize_t n = min(A.shape[0], A.shape[1]), top, i, j
-    for top in range(0, n, 32):
-        for j in range(min(top + 32, n)):
-            for i in range(max(top, j + 1), min(top + 32, n)):
+    cdef Py_ssize_t n = min(A.shape[0], A.shape[1])
+    cdef Py_ssize_t band, top, i, j
+    for band in range(blocks(n, BAND)):
+        top = band * BAND
+        for j in range(min(top + BAND, n)):
+            for i in range(max(top, j + 1), min(top + BAND, n)):
                 if A[i, j] != A[j, i] and (
                     fabs(A[i, j] - A[j, i]) > tolerance * sqrt(fabs(A[i, i] * A[j, j]))
                 ):

@@ -26,8 +26,8 @@ cdef str selected = ""
 
 def available():
     """Return the paths that this processor can run, the fastest first."""
-    runs = {"avx512": EM_HAS_AVX512, "avx2": EM_HAS_AVX2, "baseline": True}
-    return [name for name in runs if runs[name]]
+    supported = {"avx512": EM_HAS_AVX512, "avx2": EM_HAS_AVX2, "baseline": True}
+    return [name for name in supported if supported[name]]
 
 
 def current():
@@ -42,6 +42,7 @@ def select(str name):
         raise ValueError(f"this processor runs the paths {available()}, not {name!r}")
     capsule = import_module(f"emulant._core.simd.{name}").kernels
     simd = (<Kernels*>PyCapsule_GetPointer(capsule, "emulant.kernels"))[0]
+    # The double-doubles are not compiled for AVX-512.
     precise = "precise_baseline" if name == "baseline" else "precise_avx2"
     capsule = import_module(f"emulant._core.simd.{precise}").precise_sum
     simd.precise_sum = <PreciseSum>PyCapsule_GetPointer(capsule, "emulant.precise_sum")
