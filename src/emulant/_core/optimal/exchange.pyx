@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, isnan
 from libc.string cimport memcpy
 
 from emulant._core.optimal.incremental_criterion cimport IncrementalCriterion
@@ -10,14 +10,18 @@ from emulant._core.runtime.threads cimport raise_if_cancelled
 
 
 cdef class Exchange:
-    """Slots for sites, and a cost: the mean or the worst of (tracker's cost - shift) / scale."""
+    """A design whose sites come and go in slots, with its cost.
+
+    Each of the `trackers` is an `IncrementalCriterion` that follows the sites. The design's cost
+    is the mean or the worst of (tracker's cost - shift) / scale.
+    """
 
     def __init__(self, trackers, shifts, scales, bint worst):
         self.trackers = list(trackers)
         self.shifts = shifts
         self.scales = scales
         self.worst = worst
-        self.members = np.array(
+        self.addresses = np.array(
             [<size_t><void*><IncrementalCriterion?>t for t in trackers], dtype=np.uintp
         )
         self.capacity = trackers[0].capacity
@@ -26,31 +30,34 @@ cdef class Exchange:
         self.used = np.zeros(self.capacity, dtype=np.uint8)
 
     cdef double combine(self, Py_ssize_t t, double cost, double so_far) noexcept nogil:
+        """Return the combined cost `so_far`, with tracker t's cost taken in. Start at t = 0."""
         cost = (cost - self.shifts[t]) / self.scales[t]
         if self.worst:
             return max(cost, so_far) if t else cost
-        return cost / self.members.shape[0] + (so_far if t else 0.0)
+        return cost / self.addresses.shape[0] + (so_far if t else 0.0)
 
     cdef double current(self) noexcept nogil:
+        """Return the cost of the design as it stands."""
         cdef double cost = 0.0
         cdef Py_ssize_t t
-        for t in range(self.members.shape[0]):
-            cost = self.combine(t, (<IncrementalCriterion><void*>self.members[t]).cost, cost)
+        for t in range(self.addresses.shape[0]):
+            cost = self.combine(t, (<IncrementalCriterion><void*>self.addresses[t]).cost, cost)
         return cost
 
     cdef void put(self, Py_ssize_t slot, const double* x) noexcept nogil:
         """Put a site in a slot, in place of any that is there. With no x, only empty it."""
         cdef Py_ssize_t t
-        for t in range(self.members.shape[0]):
+        for t in range(self.addresses.shape[0]):
             if self.used[slot]:
-                (<IncrementalCriterion><void*>self.members[t]).remove(slot)
+                (<IncrementalCriterion><void*>self.addresses[t]).remove(slot)
             if x != NULL:
-                (<IncrementalCriterion><void*>self.members[t]).push(slot, x)
+                (<IncrementalCriterion><void*>self.addresses[t]).push(slot, x)
         self.used[slot] = x != NULL
         if x != NULL and x != &self.X[slot, 0]:
             memcpy(&self.X[slot, 0], x, self.d * sizeof(double))
 
     cdef bint holds(self, const double* x) noexcept nogil:
+        """Return whether x is one of the design's sites."""
         cdef Py_ssize_t slot, k
         for slot in range(self.capacity):
             k = 0
@@ -62,6 +69,7 @@ cdef class Exchange:
 
     @property
     def cost(self):
+        """The cost of the design as it stands."""
         return self.current()
 
     @property
@@ -91,19 +99,19 @@ cdef class Exchange:
         A point that is in the design costs infinity. With a slot of -1 the costs are undefined.
         """
         cdef double[::1] costs = np.zeros(X.shape[0])
-        cdef double[::1] own
+        cdef double[::1] tracker_costs
         cdef Py_ssize_t t, i
         if slot >= 0 and self.used[min(slot, self.capacity - 1)]:
             raise ValueError("the slot is not empty")
         variances = 0.0
         for t, tracker in enumerate(self.trackers):
-            own, variance = tracker.scores(X, slot)
+            tracker_costs, variance = tracker.scores(X, slot)
             variances = variances + variance / len(self.trackers)
             for i in range(X.shape[0]):
-                costs[i] = self.combine(t, own[i], costs[i])
+                costs[i] = self.combine(t, tracker_costs[i], costs[i])
         with nogil:
             for i in range(X.shape[0] if slot >= 0 else 0):
-                if costs[i] != costs[i] or self.holds(&X[i, 0]):
+                if isnan(costs[i]) or self.holds(&X[i, 0]):
                     costs[i] = INFINITY
         return np.asarray(costs), variances
 

@@ -22,18 +22,32 @@ from emulant._core.numerics.cholesky_updates cimport drop_row
 from emulant._core.optimal.incremental_criterion cimport BLOCK
 from emulant._core.runtime.blas cimport dot, gemm, gemv, symv, trsm, trsv
 from emulant._core.runtime.cpu cimport simd
-from emulant._core.runtime.layout cimport Integral, blocks, leading, padded, pair_scratch
+from emulant._core.runtime.layout cimport (
+    PAD, RESPONSE, Integral, blocks, leading, padded, pair_scratch
+)
 from emulant._core.runtime.threads cimport cancelled, parallel_for, raise_if_cancelled, threads_for
 
 # It biases a criterion by about 1 / (n VAGUE), and costs that many digits of the covariance.
 cdef double VAGUE = 1e4
 
+# The jitter must outweigh the rounding errors of many updates. They grow with the rows, and with
+# the size of the covariances, which VAGUE inflates.
+cdef double MIN_JITTER = 1e-12
+cdef double JITTER_PER_ROW = 1e-14
+# A squared pivot is kept above this share of its variance, so that adding a site cannot fail.
+cdef double MIN_PIVOT = 1e-15
+# Keeps the norm of the variances defined when all are zero.
+cdef double MIN_VARIANCE = 1e-300
+
 cdef enum:
-    CHUNK = 512  # points of a sample at a time
+    CHUNK = 512  # points of a sample at a time, so that their correlations stay in the cache
+    # For `flops`: the cost of any candidate, and how much dearer a row is when tried for real.
+    OVERHEAD_FLOPS = 2000
+    UNBLOCKED_COST = 8
 
 
-cdef struct Scoring:
-    void* tracker
+cdef struct ScoringJob:
+    void* criterion
     const double* X
     double* costs
     double* variances
@@ -42,15 +56,17 @@ cdef struct Scoring:
 
 
 cdef void score_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef Scoring* s = <Scoring*>context
+    cdef ScoringJob* job = <ScoringJob*>context
     cdef Py_ssize_t i = index * BLOCK
-    (<IncrementalKriging>s.tracker).score_block(
-        s.X + i * s.d, min(<Py_ssize_t>BLOCK, s.m - i), NULL if s.costs == NULL else s.costs + i,
-        s.variances + i, s.scratch + worker * s.scratch_size,
+    (<IncrementalKriging>job.criterion).score_block(
+        job.X + i * job.d, min(<Py_ssize_t>BLOCK, job.m - i),
+        NULL if job.costs == NULL else job.costs + i, job.variances + i,
+        job.scratch + worker * job.scratch_size,
     )
 
 
 cdef inline double power32(double x) noexcept nogil:
+    """Return x^32, by repeated squaring."""
     x *= x
     x *= x
     x *= x
@@ -59,10 +75,11 @@ cdef inline double power32(double x) noexcept nogil:
 
 
 cdef class IncrementalKriging(IncrementalCriterion):
-    """The `goal` of a design of up to `capacity` sites, observed as `kinds` with `noise`.
+    """A kriging criterion, the `goal`, of a design that changes one site at a time.
 
-    `start` is the cost with no runs and no trend. Averages come from `integrals`, or from a
-    sample given to `watch`.
+    There are up to `capacity` sites, each observed as the rows `kinds`, with `noise`. `start` is
+    the cost with no runs and no trend. Averages come from `integrals`, or from a sample given to
+    `watch`.
     """
 
     def __init__(
@@ -82,20 +99,20 @@ cdef class IncrementalKriging(IncrementalCriterion):
         self.p = p
         self.noise = noise
         self.cost = start
-        self.jitter = max(1e-12, 1e-14 * rows) + (1e-14 * VAGUE * p)
+        self.jitter = max(MIN_JITTER, JITTER_PER_ROW * rows) + (JITTER_PER_ROW * VAGUE * p)
         self.sites = Sites(np.zeros((rows, self.d)), np.tile(kinds, capacity))
         self.order = np.zeros(rows, dtype=np.intp)
         self.L = buffer(rows, rows)
         self.F = buffer(p, rows)
-        self.work = buffer(rows + p + 8, 4)
+        self.work = buffer(rows + p + PAD, 4)
         self.scratch = buffer(pair_scratch(self.d), 1)
-        squared = goal == MEAN_VARIANCE and integrals is not None
-        self.M = buffer(rows + p + 8, rows + p if squared else 1)
+        full_moments = goal == MEAN_VARIANCE and integrals is not None
+        self.M = buffer(rows + p + PAD, rows + p if full_moments else 1)
         if goal == ENTROPY:
             self.cost += p * log(VAGUE)
         elif integrals is not None:
             for j in range(p):
-                if squared:
+                if full_moments:
                     self.cost += VAGUE * integrals.of_trend[j, j]
                     for i in range(p):
                         self.M[i, j] = integrals.of_trend[i, j]
@@ -104,13 +121,13 @@ cdef class IncrementalKriging(IncrementalCriterion):
                     self.cost += VAGUE * self.M[j, 0] ** 2
 
     def watch(self, X, weights, double start):
-        """Average over these points from now on, or for the largest variance scale by `weights`."""
+        """Judge by these points from now on. `weights` multiply the variances there."""
         cdef Py_ssize_t q = len(X)
         cdef Py_ssize_t p = self.p
         cdef Py_ssize_t n = self.n
         cdef Py_ssize_t i, j
         if self.goal == ENTROPY or self.integrals is not None or len(weights) != q:
-            raise ValueError("this tracker cannot watch that sample")
+            raise ValueError("this criterion cannot watch that sample")
         self.points = Sites(X)
         self.weights = weights
         self.q = q
@@ -128,19 +145,20 @@ cdef class IncrementalKriging(IncrementalCriterion):
                 self.variance[i, 0] += VAGUE * self.Phi[i, j] ** 2
         self.cost = start + VAGUE * dot(p, &self.M[0, 0], &self.M[0, 0])
         if self.goal != VARIANCE_OF_MEAN:
-            self.cost = self.summary(&self.variance[0, 0])
+            self.cost = self.sample_cost(&self.variance[0, 0])
         # Replay the rows that are already in the factor.
         with nogil:
             for i in range(n):
                 self.n = i + 1
-                self.measure_row(self.order[i])
-                self.account(i, -1.0)
+                self.update_averages(self.order[i])
+                self.update_cost(i, -1.0)
         raise_if_cancelled()
 
-    cdef double summary(self, const double* variance) noexcept nogil:
+    cdef double sample_cost(self, const double* variance) noexcept nogil:
+        """Return the weighted sum of the sample's variances, or their 32-norm for the largest."""
         if self.goal == MEAN_VARIANCE:
             return dot(self.q, variance, &self.weights[0])
-        cdef double largest = 1e-300
+        cdef double largest = MIN_VARIANCE
         cdef double total = 0.0
         cdef Py_ssize_t i
         for i in range(self.q):
@@ -150,7 +168,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
         return largest * total ** (1.0 / 32)
 
     cdef void covariances(self, Py_ssize_t row, double* out) noexcept nogil:
-        """The prior covariances of a row with every slot in use, noise included."""
+        """Set out to the prior covariances of a row with every slot's rows, noise included."""
         cdef const Rows* rows = &self.sites.rows
         self.kernel.fill(rows, 0, self.top, rows, row, row + 1, out, 0)
         out[row] += self.jitter * out[row] + self.noise[row % self.per_site]
@@ -158,10 +176,10 @@ cdef class IncrementalKriging(IncrementalCriterion):
             True, self.p, self.top, VAGUE, &self.F[0, 0], self.F.shape[0], &self.F[0, row], 1.0, out
         )
 
-    cdef void measure_row(self, Py_ssize_t row) noexcept nogil:
+    cdef void update_averages(self, Py_ssize_t row) noexcept nogil:
         """Bring M, m or the correlations with the sample up to date with a new row."""
         cdef Py_ssize_t p = self.p
-        cdef Py_ssize_t first = row - row % 8
+        cdef Py_ssize_t first = row - row % PAD
         cdef Py_ssize_t i
         cdef double* out = &self.work[0, 0]
         cdef const Rows* rows = &self.sites.rows
@@ -189,7 +207,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
                 self.M[p + row, p + i] = out[i]
                 self.M[p + i, p + row] = out[i]
 
-    cdef void account(self, Py_ssize_t position, double sign) noexcept nogil:
+    cdef void update_cost(self, Py_ssize_t position, double sign) noexcept nogil:
         """Change the cost for a row of L that has just come (sign -1) or is about to go (+1)."""
         cdef Py_ssize_t n = self.n
         cdef Py_ssize_t p = self.p
@@ -200,6 +218,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
         cdef double* w = &self.work[0, 1]
         cdef double* g
         memset(k, 0, n * sizeof(double))
+        # k is a column of (L L')^-1, and `diagonal` its entry k_i.
         k[position] = 1.0
         trsv(False, n - position, &self.L[position, position], ld, k + position)
         cdef double diagonal = dot(n - position, k + position, k + position)
@@ -207,6 +226,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
             self.cost -= sign * log(diagonal)
             return
         solve_vectors(True, &self.L[0, 0], ld, n, k, n, 1)
+        # w = [VAGUE F'k; k] / sqrt(k_i), in the order of the slots.
         memset(w, 0, size * sizeof(double))
         for i in range(n):
             w[p + self.order[i]] = k[i] / sqrt(diagonal)
@@ -218,7 +238,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
             gemv(False, self.q, size, 1.0, &self.Phi[0, 0], self.Phi.shape[0], w, 0.0, g)
             for i in range(self.q):
                 self.variance[i, 0] += sign * g[i] * g[i]
-            self.cost = self.summary(&self.variance[0, 0])
+            self.cost = self.sample_cost(&self.variance[0, 0])
         else:
             symv(size, &self.M[0, 0], self.M.shape[0], w, k)
             self.cost += sign * dot(size, w, k)
@@ -229,30 +249,33 @@ cdef class IncrementalKriging(IncrementalCriterion):
         cdef Py_ssize_t row, i, k
         cdef double* column = &self.work[0, 2]
         cdef double* z = &self.work[0, 3]
+        cdef double pivot
         self.top = max(self.top, first + self.per_site)
         for row in range(first, first + self.per_site):
             for k in range(self.d):
                 self.sites.storage[row, k] = x[k]
             self.basis.at(x, <Py_ssize_t>self.sites.rows.kind[row], &self.F[0, row])
         for row in range(first, first + self.per_site):
+            # Append a row to L.
             self.covariances(row, column)
             for i in range(self.n):
                 z[i] = column[self.order[i]]
             solve_vectors(False, &self.L[0, 0], self.L.shape[0], self.n, z, self.n, 1)
             for i in range(self.n):
                 self.L[self.n, i] = z[i]
-            self.L[self.n, self.n] = sqrt(max(column[row] - dot(self.n, z, z), 1e-15 * column[row]))
+            pivot = column[row] - dot(self.n, z, z)
+            self.L[self.n, self.n] = sqrt(max(pivot, MIN_PIVOT * column[row]))
             self.order[self.n] = row
             self.n += 1
-            self.measure_row(row)
-            self.account(self.n - 1, -1.0)
+            self.update_averages(row)
+            self.update_cost(self.n - 1, -1.0)
 
     cdef void remove(self, Py_ssize_t slot) noexcept nogil:
         """Empty a slot."""
         cdef Py_ssize_t i
         for i in range(self.n - 1, -1, -1):
             if self.order[i] // self.per_site == slot:
-                self.account(i, 1.0)
+                self.update_cost(i, 1.0)
                 drop_row(&self.L[0, 0], self.L.shape[0], self.n, i, &self.work[0, 0])
                 self.n -= 1
                 memmove(&self.order[i], &self.order[i] + 1, (self.n - i) * sizeof(Py_ssize_t))
@@ -260,7 +283,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
     cdef void score_block(
         self, const double* X, Py_ssize_t m, double* costs, double* variances, double* scratch
     ) noexcept nogil:
-        """The variance at each of m points and, if wanted, the cost with its response added."""
+        """Find the variance at each of m points and, if wanted, the cost with its run added."""
         cdef Py_ssize_t n = self.n
         cdef Py_ssize_t p = self.p
         cdef Py_ssize_t d = self.d
@@ -280,8 +303,9 @@ cdef class IncrementalKriging(IncrementalCriterion):
         cdef Rows trial = Rows(x=x, kind=x + d * ld, has_derivatives=False, n=m, d=d, ld=ld)
         for i in range(padded(m)):
             for j in range(d + 1):
-                x[j * ld + i] = X[min(i, m - 1) * d + j] if j < d else -1.0
-            self.basis.at(X + min(i, m - 1) * d, -1, f + i * ldf)
+                x[j * ld + i] = X[min(i, m - 1) * d + j] if j < d else RESPONSE
+            self.basis.at(X + min(i, m - 1) * d, RESPONSE, f + i * ldf)
+        # The variance, as in Currin et al. (1991) (2.7), under the vague prior.
         self.kernel.fill(&trial, 0, m, &self.sites.rows, 0, self.top, W, ld)
         if p:
             gemm(True, False, m, self.top, p, VAGUE, f, ldf, &self.F[0, 0], ldf, 1.0, W, ld)
@@ -296,6 +320,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
             return
         if self.goal == ENTROPY:
             for i in range(m):
+                # A new run multiplies the determinant by its variance.
                 costs[i] = self.cost - log(s[i])
             return
 
@@ -322,6 +347,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
             for i in range(m):
                 costs[i] = self.cost - sums[i] * sums[i] / s[i]
             return
+        # The IMSE falls by the average of g^2: a square, twice a cross term, and W M W'.
         self.integrals.with_row(job, work)
         job.b = &self.sites.rows
         for j in range(size):
@@ -341,6 +367,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
     cdef void score_sample(
         self, const Rows* trial, const double* W, const double* s, double* costs, double* G
     ) noexcept nogil:
+        """Finish `score_block` on a sample. s is each candidate's variance, noise included."""
         cdef Py_ssize_t m = trial.n
         cdef Py_ssize_t ldg = leading(self.q)
         cdef Py_ssize_t start, i, j
@@ -360,7 +387,7 @@ cdef class IncrementalKriging(IncrementalCriterion):
                 continue
             for j in range(self.q):
                 g[j] = self.variance[j, 0] - g[j] * g[j] * (1.0 / s[i])
-            costs[i] = self.summary(g)
+            costs[i] = self.sample_cost(g)
 
     def flops(self, Py_ssize_t sites):
         """Return about what scoring one candidate takes, beside this many sites."""
@@ -372,10 +399,12 @@ cdef class IncrementalKriging(IncrementalCriterion):
             total += n * (3 * n + self.integrals.pair_flops)
         elif self.goal == VARIANCE_OF_MEAN:
             total += n * n + self.integrals.pair_flops
-        return total * (1 if self.per_site == 1 else 8 * self.per_site) + 2000
+        return (
+            total * (1 if self.per_site == 1 else UNBLOCKED_COST * self.per_site) + OVERHEAD_FLOPS
+        )
 
     cdef Py_ssize_t score_space(self) noexcept nogil:
-        """The doubles that `score_block` needs."""
+        """Return the doubles of scratch space that `score_block` needs."""
         return (
             leading(BLOCK) * (self.d + 3 + self.F.shape[0] + 3 * (self.p + self.sites.rows.n))
             + pair_scratch(self.d) + BLOCK * leading(self.q)
@@ -384,7 +413,10 @@ cdef class IncrementalKriging(IncrementalCriterion):
     cdef void score_few(
         self, const double* X, Py_ssize_t m, Py_ssize_t slot, double* costs, double* scratch
     ) noexcept nogil:
-        """The cost with each point put in the empty slot: up to BLOCK, or any with derivatives."""
+        """Set `costs` to the cost with each point put in the empty slot.
+
+        There may be up to BLOCK points, or any number if sites have derivatives.
+        """
         cdef double variances[BLOCK]
         cdef double cost = self.cost
         cdef Py_ssize_t i
@@ -411,20 +443,20 @@ cdef class IncrementalKriging(IncrementalCriterion):
         """
         cdef Py_ssize_t m = X.shape[0]
         if X.shape[1] != self.d or m == 0 or slot >= self.capacity:
-            raise ValueError("the points or the slot do not match the tracker")
+            raise ValueError("the points or the slot do not match the criterion")
         out = np.zeros((2, m))
         cdef double[:, ::1] view = out
         cdef int n_threads = threads_for(m * self.flops(self.top // self.per_site))
         n_threads = min(<Py_ssize_t>n_threads, blocks(m, BLOCK))
         cdef double[::1, :] scratch = buffer(self.score_space(), n_threads, False)
-        cdef Scoring scoring = Scoring(
-            tracker=<void*>self, X=&X[0, 0], costs=NULL, variances=&view[1, 0],
+        cdef ScoringJob job = ScoringJob(
+            criterion=<void*>self, X=&X[0, 0], costs=NULL, variances=&view[1, 0],
             scratch=&scratch[0, 0], m=m, d=self.d, scratch_size=scratch.shape[0],
         )
         if slot >= 0 and self.per_site == 1:
-            scoring.costs = &view[0, 0]
+            job.costs = &view[0, 0]
         with nogil:
-            parallel_for(score_task, &scoring, blocks(m, BLOCK), n_threads)
+            parallel_for(score_task, &job, blocks(m, BLOCK), n_threads)
             if slot >= 0 and self.per_site > 1:
                 self.score_few(&X[0, 0], m, slot, &view[0, 0], &scratch[0, 0])
         raise_if_cancelled()
