@@ -15,18 +15,42 @@ from emulant._core.runtime.layout cimport (
 from emulant._core.runtime.random cimport below, uniform
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
+# Quantiles of the exponential distribution, which spare Metropolis's rule a logarithm.
 cdef const double[::1] thresholds = -np.log((np.arange(THRESHOLDS) + 0.5) / THRESHOLDS)
 # Distances within this share of each other are equal: swaps leave rounding errors in them.
 cdef double TIE = 1e-9
 
+# After each batch of swaps, log temperature falls by a gain times the surplus of accepted uphill
+# moves, relative to the number that was wanted.
+cdef double TEMPERATURE_GAIN = 0.15
+cdef double FROZEN_GAIN = 0.5  # when none was accepted, so that a frozen chain thaws quickly
+cdef double MAX_SURPLUS = 2.0  # so that one batch cannot quench the chain
+cdef double SURPLUS_DAMPING = 10.0  # added to the number wanted, since a few moves tell little
+# The first temperature, as a share of the energy per run. A design with no energy is given this
+# share of the most that one pair can have.
+cdef double FIRST_TEMPERATURE = 0.01
+cdef double NOMINAL_ENERGY = 0.01
+
+cdef enum:
+    # A review costs as much as n swaps, so this many times n swaps come between two.
+    SWAPS_PER_RUN = 8
+    # The temperature and Ctrl-C must not wait long, so batches are capped.
+    MAX_BATCH = 2048
+    # Without the matrix of pairs a swap costs d times as much, and both are lower.
+    MATRIX_FREE_SWAPS_PER_RUN = 2
+    MATRIX_FREE_MAX_BATCH = 256
+    # How often to look for Ctrl-C.
+    POLL_BATCHES = 16
+    POLL_ROWS = 64
+
 
 cdef inline bint is_less(double a, double b) noexcept nogil:
-    """Whether one pair's value is less than another's by more than rounding."""
+    """Return whether one pair's value is less than another's by more than rounding."""
     return a + TIE * max(a, 1.0) < b
 
 
 cdef inline Py_ssize_t count_ties(const double* row, Py_ssize_t n, double least) noexcept nogil:
-    """How many of n values equal the least."""
+    """Return how many of n values equal the least."""
     cdef double ceiling = least + TIE * max(least, 1.0)
     cdef Py_ssize_t count = 0, j
     for j in range(n):
@@ -35,17 +59,18 @@ cdef inline Py_ssize_t count_ties(const double* row, Py_ssize_t n, double least)
 
 
 cdef class Chain:
-    """Runs whose levels, but for the `first`, are swapped within each input.
+    """A Latin hypercube under annealing, by swaps of two levels of one input.
 
+    The `first` runs are fixed.
     The temperature sets itself: it follows the share of uphill moves that should be accepted.
     Subclasses say what the energy is. `cost` is that of the best design so far.
     """
 
     cdef Cube cube
     cdef double[::1, :] x, best_x
-    cdef Py_ssize_t[:, ::1] holder
+    cdef Py_ssize_t[:, ::1] holder  # see `Cube`
     cdef Py_ssize_t[::1] steps
-    cdef Py_ssize_t unseen
+    cdef Py_ssize_t swaps_since_review
     cdef readonly double cost
 
     def __init__(self, X, Py_ssize_t first):
@@ -68,42 +93,57 @@ cdef class Chain:
         """Keep the design if it is the best so far."""
         self.keep(self.cube.energy)
 
-    cdef void aim(self, double margin) noexcept nogil:
+    cdef void set_target(self, double margin) noexcept nogil:
         """Set the target, if there is one."""
 
     cdef void keep(self, double cost) noexcept nogil:
+        """Keep the design if this cost, which is its own, is the best so far."""
         if cost < self.cost:
             self.cost = cost
             self.store_best()
 
     cdef void store_best(self) noexcept nogil:
+        """Copy the design to the best one."""
         memcpy(&self.best_x[0, 0], self.cube.x, self.cube.ld * self.cube.d * sizeof(double))
+
+    cdef void adjust_temperature(self, double share) noexcept nogil:
+        """Steer the temperature, after a batch, towards accepting this share of uphill moves."""
+        cdef Cube* cube = &self.cube
+        cdef double wanted = share * cube.uphill
+        cdef double surplus = (cube.accepted - wanted) / (wanted + SURPLUS_DAMPING)
+        cdef double gain = TEMPERATURE_GAIN if cube.accepted else FROZEN_GAIN
+        cdef double energy
+        if cube.temperature == 0 and share > 0:
+            energy = fabs(cube.energy) or NOMINAL_ENERGY * cube.target**2
+            cube.temperature = FIRST_TEMPERATURE * energy / cube.n
+        cube.temperature *= exp(-gain * min(surplus, MAX_SURPLUS))
 
     def advance(self, Py_ssize_t moves, double share, double reach, double margin, uint64_t seed):
         """Try swaps of levels up to `reach` ranks apart, accepting about `share` of those uphill.
 
         A maximin chain aims at a separation that is `margin` above its best.
         """
-        cdef Cube* c = &self.cube
-        cdef Py_ssize_t batch = min(8 * c.n, 256 if c.matrix_free else 2048), i
-        cdef double surplus
+        cdef Cube* cube = &self.cube
+        cdef Py_ssize_t max_batch = MATRIX_FREE_MAX_BATCH if cube.matrix_free else MAX_BATCH
+        cdef Py_ssize_t batch = min(SWAPS_PER_RUN * cube.n, max_batch)
+        cdef Py_ssize_t per_run = MATRIX_FREE_SWAPS_PER_RUN if cube.matrix_free else SWAPS_PER_RUN
+        cdef Py_ssize_t i, step
+        # Steps in rank are log-uniform up to `reach`.
         for i in range(STEPS):
-            self.steps[i] = min(<Py_ssize_t>((reach + 1) ** ((i + 0.5) / STEPS)), c.n - c.first - 1)
-        c.state = seed
+            step = <Py_ssize_t>((reach + 1) ** ((i + 0.5) / STEPS))
+            self.steps[i] = min(step, cube.n - cube.first - 1)
+        cube.state = seed
         with nogil:
-            self.aim(margin)
+            self.set_target(margin)
             for i in range((moves + batch - 1) // batch):
-                if i % 16 == 15 and cancelled():
+                if i % POLL_BATCHES == POLL_BATCHES - 1 and cancelled():
                     break
-                c.uphill = c.accepted = 0
+                cube.uphill = cube.accepted = 0
                 self.swap(batch)
-                surplus = (c.accepted - share * c.uphill) / (share * c.uphill + 10)
-                if c.temperature == 0 and share > 0:
-                    c.temperature = 0.01 * (fabs(c.energy) or 0.01 * c.target**2) / c.n
-                c.temperature *= exp(-(0.15 if c.accepted else 0.5) * min(surplus, 2.0))
-                self.unseen += batch
-                if self.unseen >= (2 if c.matrix_free else 8) * c.n:
-                    self.unseen = 0
+                self.adjust_temperature(share)
+                self.swaps_since_review += batch
+                if self.swaps_since_review >= per_run * cube.n:
+                    self.swaps_since_review = 0
                     self.review(margin)
         raise_if_cancelled()
 
@@ -115,6 +155,7 @@ cdef class Chain:
 
     @property
     def temperature(self):
+        """The temperature, which is 0 until the first batch of swaps sets it."""
         return self.cube.temperature
 
     @temperature.setter
@@ -131,8 +172,9 @@ cdef class Chain:
 
 
 cdef class PairChain(Chain):
-    """An energy that is a sum over pairs. For distances, the cost is minus the least of them.
+    """A chain whose energy is a sum over pairs of runs, as in simd/hypercube.pxi.
 
+    For distances, the cost is minus the least of them.
     `unit` is MAXPRO's unit of length, or a separation that is already known to be attainable.
     With `matrix_free`, memory is linear in n, and a move computes its two rows afresh.
 
@@ -152,25 +194,26 @@ cdef class PairChain(Chain):
         bint breaks_ties=True,
     ):
         super().__init__(X, first)
-        cdef Cube* c = &self.cube
+        cdef Cube* cube = &self.cube
         cdef Py_ssize_t i, k
         cdef double least = INFINITY, pair, single, z
-        self.pairs, self.unit = buffer(c.n, 2 if matrix_free else c.n, False), unit
+        self.pairs, self.unit = buffer(cube.n, 2 if matrix_free else cube.n, False), unit
         self.by_distance = pairing == EUCLIDEAN or pairing == CITYBLOCK
         self.breaks_ties = breaks_ties and self.by_distance
         self.headroom = 1.0
-        c.pairing, c.pairs, c.matrix_free, c.target = pairing, &self.pairs[0, 0], matrix_free, unit
+        cube.pairing, cube.pairs, cube.matrix_free, cube.target = pairing, &self.pairs[0, 0], matrix_free, unit
         with nogil:
-            for i in range(0 if matrix_free else c.n):
-                simd.pair_values(c, i, c.n, &self.pairs[0, i])
+            for i in range(0 if matrix_free else cube.n):
+                simd.pair_values(cube, i, cube.n, &self.pairs[0, i])
             if not self.by_distance:
                 self.measure(&least)
-            for i in range(c.n if pairing == UNIFORM else 0):
-                pair, single = 0.5, c.n
-                for k in range(c.d):
+            # The terms of the centred L2 discrepancy that involve one run, and its constant.
+            for i in range(cube.n if pairing == UNIFORM else 0):
+                pair, single = 0.5, cube.n
+                for k in range(cube.d):
                     z = fabs(self.x[i, k])
                     pair, single = pair * (1.0 + z), single * (1.0 + 0.5 * z * (1.0 - z))
-                c.energy += pair - single + 0.5 * c.n * (13.0 / 12.0) ** c.d
+                cube.energy += pair - single + 0.5 * cube.n * (13.0 / 12.0) ** cube.d
             self.review(0.0)
         raise_if_cancelled()
 
@@ -179,20 +222,20 @@ cdef class PairChain(Chain):
 
         Return the number of closest pairs, which is counted only if the design may be the best.
         """
-        cdef Cube* c = &self.cube
+        cdef Cube* cube = &self.cube
         cdef Py_ssize_t closest_pairs = 0, i
         cdef double nearest
         cdef const double* row
-        c.energy = 0.0
-        for i in range(c.first if self.by_distance else 0, c.n):
+        cube.energy = 0.0
+        for i in range(cube.first if self.by_distance else 0, cube.n):
             nearest = INFINITY
-            if not c.matrix_free:
+            if not cube.matrix_free:
                 row = &self.pairs[0, i]
-                c.energy += 0.5 * simd.row_energy(c, row, c.n, &nearest)
-            elif i % 64 or not cancelled():
-                row = c.pairs
-                simd.pair_values(c, i, i, c.pairs)
-                c.energy += simd.row_energy(c, row, i, &nearest)
+                cube.energy += 0.5 * simd.row_energy(cube, row, cube.n, &nearest)
+            elif i % POLL_ROWS or not cancelled():
+                row = cube.pairs
+                simd.pair_values(cube, i, i, cube.pairs)
+                cube.energy += simd.row_energy(cube, row, i, &nearest)
             else:
                 break
             if is_less(nearest, least[0]):
@@ -214,7 +257,7 @@ cdef class PairChain(Chain):
             self.keep_maximin(least, closest_pairs)
         else:
             self.keep(-least if self.by_distance else self.cube.energy)
-        self.aim(margin)
+        self.set_target(margin)
 
     cdef void keep_maximin(self, double least, Py_ssize_t closest_pairs) noexcept nogil:
         """Keep the design if it is better separated than the best, or as well by fewer pairs."""
@@ -225,18 +268,19 @@ cdef class PairChain(Chain):
             self.closest_pairs = closest_pairs
             self.store_best()
 
-    cdef void aim(self, double margin) noexcept nogil:
+    cdef void set_target(self, double margin) noexcept nogil:
         if self.by_distance:
             self.cube.target = max(-self.cost, self.unit) * (1.0 + margin) + self.headroom
 
 
 cdef class CorrelationChain(Chain):
-    """The sum of squared correlations between inputs (Morris et al. 1993, Section 4), at O(d).
+    """A chain whose energy is the sum of squared correlations between inputs.
 
-    The columns must be centred and of unit length.
+    See Morris et al. (1993), Section 4. A swap costs O(d). The columns must be centred and of
+    unit length.
     """
 
-    cdef double[:, ::1] products
+    cdef double[:, ::1] products  # the correlations, with a zero diagonal
 
     def __init__(self, X, Py_ssize_t first):
         super().__init__(X, first)
@@ -246,25 +290,25 @@ cdef class CorrelationChain(Chain):
         self.review(0.0)
 
     cdef void swap(self, Py_ssize_t moves) noexcept nogil:
-        cdef Cube* c = &self.cube
+        cdef Cube* cube = &self.cube
         cdef Py_ssize_t k, step, rank, i, j, other
         cdef double rise, shift, change
         for _ in range(moves):
-            k, step = below(&c.state, c.d), self.steps[below(&c.state, STEPS)]
-            rank = below(&c.state, c.n - c.first - step)
+            k, step = below(&cube.state, cube.d), self.steps[below(&cube.state, STEPS)]
+            rank = below(&cube.state, cube.n - cube.first - step)
             i, j, change = self.holder[k, rank], self.holder[k, rank + step], 0.0
             rise = self.x[j, k] - self.x[i, k]
-            for other in range(c.d):
+            for other in range(cube.d):
                 shift = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
                 change += shift * (2.0 * self.products[k, other] + shift)
-            c.uphill += change > 0
-            if change > 0 and change >= -c.temperature * log(uniform(&c.state)):
+            cube.uphill += change > 0
+            if change > 0 and change >= -cube.temperature * log(uniform(&cube.state)):
                 continue
-            for other in range(c.d):
+            for other in range(cube.d):
                 shift = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
                 self.products[k, other] += shift
                 self.products[other, k] = self.products[k, other]
             self.x[i, k], self.x[j, k] = self.x[j, k], self.x[i, k]
             self.holder[k, rank], self.holder[k, rank + step] = j, i
-            c.accepted += change > 0
-            c.energy += change
+            cube.accepted += change > 0
+            cube.energy += change

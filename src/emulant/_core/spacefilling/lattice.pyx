@@ -12,43 +12,62 @@ from libc.stdint cimport int64_t, uint64_t
 from emulant._core.runtime.random cimport below
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
+# One scan may raise the separation by this factor at most, so that it can ignore longer points.
+cdef double MAX_GROWTH = 1.5
+
+cdef enum:
+    MAX_DRAWS = 100  # of a starting generator: for a small n, none may avoid lines
+
 
 cdef inline double norm(int64_t residue, int64_t n, bint squared) noexcept nogil:
+    """Return one coordinate's distance from 0 on the torus, or its square."""
     cdef double size = min(residue, n - residue)
     return size * size if squared else size
 
 
-cdef inline int64_t times(int64_t a, int64_t b, int64_t n, double inverse) noexcept nogil:
-    """a b mod n, without a division."""
+cdef inline int64_t times_modulo(int64_t a, int64_t b, int64_t n, double inverse) noexcept nogil:
+    """Return a b mod n, without a division. `inverse` is 1 / n."""
     cdef int64_t residue = a * b - <int64_t>(<double>a * b * inverse) * n
     return residue + n if residue < 0 else residue - n if residue >= n else residue
 
 
 cdef double plane_separation(int64_t a, int64_t b, int64_t n) noexcept nogil:
-    """The squared separation of the lattice i (a, b) mod n, by Lagrange's reduction."""
+    """Return the squared separation of the lattice i (a, b) mod n, by Lagrange's reduction."""
+    # Euclid's algorithm makes t1 the inverse of a, modulo n.
     cdef int64_t r0 = n, r1 = a, t0 = 0, t1 = 1
     while r1 > 1:
-        r0, r1, t0, t1 = r1, r0 % r1, t1, t0 - (r0 // r1) * t1
+        t0 -= (r0 // r1) * t1
+        r0 %= r1
+        r0, r1 = r1, r0
+        t0, t1 = t1, t0
+    # So (0, n) and (1, t1 b) are a basis. Shorten each by the other until neither can be.
     cdef double x1 = 0, y1 = n, x2 = 1, y2 = (t1 * b) % n, q
     while x2 * x2 + y2 * y2 < x1 * x1 + y1 * y1:
         q = round((x1 * x2 + y1 * y2) / (x2 * x2 + y2 * y2))
-        x1, y1, x2, y2 = x2, y2, x1 - q * x2, y1 - q * y2
+        x1 -= q * x2
+        y1 -= q * y2
+        x1, x2 = x2, x1
+        y1, y2 = y2, y1
     return x1 * x1 + y1 * y1
 
 
 cdef class LatticeSearch:
-    """Coordinate ascent over the generators, each scan in O(n).
+    """A search for a well separated lattice, by coordinate ascent over its generators.
 
-    It also keeps every pair of inputs from falling on a few lines: their squared separation must
-    be `flatness` times n.
+    Each scan of one generator takes O(n). The search also keeps every pair of inputs from falling
+    on a few lines: their squared separation must be `flatness` times n.
     """
 
     cdef int64_t n
     cdef bint squared
-    cdef double flatness, inverse
+    cdef double flatness
+    cdef double inverse  # 1 / n
     cdef uint64_t state
-    cdef int64_t[::1] units, g, short
-    cdef double[::1] norms, rests
+    cdef int64_t[::1] units  # the possible generators: up to n / 2, and prime to n
+    cdef int64_t[::1] g  # each input's generator
+    cdef double[::1] norms  # of points 1 to n / 2; the others are their mirror images
+    cdef int64_t[::1] short  # the points that matter in a scan
+    cdef double[::1] rests  # and their norms without the input that is scanned
 
     def __init__(self, int64_t n, Py_ssize_t d, bint squared, double flatness, uint64_t seed):
         if n < 3:
@@ -68,7 +87,8 @@ cdef class LatticeSearch:
             least = min(least, self.norms[i])
         return least
 
-    cdef bint is_spread(self, int64_t g, Py_ssize_t k, Py_ssize_t inputs) noexcept nogil:
+    cdef bint avoids_lines(self, int64_t g, Py_ssize_t k, Py_ssize_t inputs) noexcept nogil:
+        """Return whether g, in input k, is well separated in its plane with each of `inputs`."""
         cdef Py_ssize_t other
         for other in range(inputs):
             if other != k and plane_separation(self.g[other], g, self.n) < self.flatness * self.n:
@@ -78,7 +98,7 @@ cdef class LatticeSearch:
     cdef double scan(self, Py_ssize_t k, double least) noexcept nogil:
         """Give input k its best generator. Only points that are short without it can matter."""
         cdef Py_ssize_t count = 0, u, i
-        cdef double ceiling = 1.5 * least, found, own
+        cdef double ceiling = MAX_GROWTH * least, found, part
         self.add(self.g[k], -1.0)
         for i in range(self.n // 2):
             if self.norms[i] < ceiling:
@@ -87,35 +107,37 @@ cdef class LatticeSearch:
         for u in range(self.units.shape[0]):
             found = ceiling
             for i in range(count):
-                own = norm(
-                    times(self.short[i], self.units[u], self.n, self.inverse), self.n, self.squared
+                part = norm(
+                    times_modulo(self.short[i], self.units[u], self.n, self.inverse), self.n,
+                    self.squared,
                 )
-                found = min(found, self.rests[i] + own)
+                found = min(found, self.rests[i] + part)
                 if found <= least:
                     # A point that rules out one generator is likely to rule out the next.
                     self.short[i], self.short[i // 2] = self.short[i // 2], self.short[i]
                     self.rests[i], self.rests[i // 2] = self.rests[i // 2], self.rests[i]
                     break
-            if found > least and self.is_spread(self.units[u], k, self.g.shape[0]):
+            if found > least and self.avoids_lines(self.units[u], k, self.g.shape[0]):
                 least, self.g[k] = found, self.units[u]
         return self.add(self.g[k], 1.0)
 
     def ascend(self):
         """Climb from random generators. Return the separation and the generators."""
-        cdef Py_ssize_t d = self.g.shape[0], idle = 0, k
+        cdef Py_ssize_t d = self.g.shape[0], idle_scans = 0, k
         cdef double least = 0.0, before
         with nogil:
             self.norms[:] = 0.0
             for k in range(d):
-                for _ in range(100):
+                for _ in range(MAX_DRAWS):
                     self.g[k] = self.units[below(&self.state, self.units.shape[0])]
-                    if self.is_spread(self.g[k], k, k):
+                    if self.avoids_lines(self.g[k], k, k):
                         break
                 least = self.add(self.g[k], 1.0)
             k = 0
-            while idle < d and not cancelled():
-                before, least = least, self.scan(k, least)
-                idle, k = 0 if least > before else idle + 1, (k + 1) % d
+            while idle_scans < d and not cancelled():
+                before = least
+                least = self.scan(k, least)
+                idle_scans, k = 0 if least > before else idle_scans + 1, (k + 1) % d
         raise_if_cancelled()
         return least, np.array(self.g)
 
@@ -138,13 +160,13 @@ cdef class LatticeSearch:
         return count
 
     cdef double distance(self, int64_t i, int64_t j, const int64_t* shifts) noexcept nogil:
-        """The squared or city-block distance in the cube between two shifted points."""
+        """Return the squared or city-block distance in the cube between two shifted points."""
         cdef double total = 0.0, h
         cdef int64_t a, b
         cdef Py_ssize_t k
         for k in range(self.g.shape[0]):
-            a = times(i, self.g[k], self.n, self.inverse) + shifts[k]
-            b = times(j, self.g[k], self.n, self.inverse) + shifts[k]
+            a = times_modulo(i, self.g[k], self.n, self.inverse) + shifts[k]
+            b = times_modulo(j, self.g[k], self.n, self.inverse) + shifts[k]
             h = (a - self.n * (a >= self.n)) - (b - self.n * (b >= self.n))
             total += h * h if self.squared else fabs(h)
         return total
