@@ -52,7 +52,8 @@ cdef inline bint is_less(double a, double b) noexcept nogil:
 cdef inline Py_ssize_t count_ties(const double* row, Py_ssize_t n, double least) noexcept nogil:
     """Return how many of n values equal the least."""
     cdef double ceiling = least + TIE * max(least, 1.0)
-    cdef Py_ssize_t count = 0, j
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t j
     for j in range(n):
         count += row[j] <= ceiling
     return count
@@ -74,17 +75,25 @@ cdef class Chain:
     cdef readonly double cost
 
     def __init__(self, X, Py_ssize_t first):
-        cdef Py_ssize_t n = X.shape[0], d = X.shape[1]
+        cdef Py_ssize_t n = X.shape[0]
+        cdef Py_ssize_t d = X.shape[1]
         if not 0 <= first < n - 1:
             raise ValueError("there must be two runs to swap")
         x = buffer(n, d)
         x[:n] = X
-        self.x, self.best_x, self.cost = x, x.copy(order="F"), INFINITY
+        self.x = x
+        self.best_x = x.copy(order="F")
+        self.cost = INFINITY
         self.holder = np.ascontiguousarray(np.argsort(X[first:], axis=0, kind="stable").T) + first
         self.steps = np.ones(STEPS, dtype=np.intp)
-        self.cube.n, self.cube.first, self.cube.d, self.cube.ld = n, first, d, x.shape[0]
-        self.cube.x, self.cube.holder = &self.x[0, 0], &self.holder[0, 0]
-        self.cube.steps, self.cube.thresholds = &self.steps[0], &thresholds[0]
+        self.cube.n = n
+        self.cube.first = first
+        self.cube.d = d
+        self.cube.ld = x.shape[0]
+        self.cube.x = &self.x[0, 0]
+        self.cube.holder = &self.holder[0, 0]
+        self.cube.steps = &self.steps[0]
+        self.cube.thresholds = &thresholds[0]
 
     cdef void swap(self, Py_ssize_t moves) noexcept nogil:
         """Try some swaps."""
@@ -138,7 +147,8 @@ cdef class Chain:
             for i in range((moves + batch - 1) // batch):
                 if i % POLL_BATCHES == POLL_BATCHES - 1 and cancelled():
                     break
-                cube.uphill = cube.accepted = 0
+                cube.uphill = 0
+                cube.accepted = 0
                 self.swap(batch)
                 self.adjust_temperature(share)
                 self.swaps_since_review += batch
@@ -196,12 +206,17 @@ cdef class PairChain(Chain):
         super().__init__(X, first)
         cdef Cube* cube = &self.cube
         cdef Py_ssize_t i, k
-        cdef double least = INFINITY, pair, single, z
-        self.pairs, self.unit = buffer(cube.n, 2 if matrix_free else cube.n, False), unit
+        cdef double least = INFINITY
+        cdef double pair, single, z
+        self.pairs = buffer(cube.n, 2 if matrix_free else cube.n, False)
+        self.unit = unit
         self.by_distance = pairing == EUCLIDEAN or pairing == CITYBLOCK
         self.breaks_ties = breaks_ties and self.by_distance
         self.headroom = 1.0
-        cube.pairing, cube.pairs, cube.matrix_free, cube.target = pairing, &self.pairs[0, 0], matrix_free, unit
+        cube.pairing = pairing
+        cube.pairs = &self.pairs[0, 0]
+        cube.matrix_free = matrix_free
+        cube.target = unit
         with nogil:
             for i in range(0 if matrix_free else cube.n):
                 simd.pair_values(cube, i, cube.n, &self.pairs[0, i])
@@ -209,10 +224,12 @@ cdef class PairChain(Chain):
                 self.measure(&least)
             # The terms of the centred L2 discrepancy that involve one run, and its constant.
             for i in range(cube.n if pairing == UNIFORM else 0):
-                pair, single = 0.5, cube.n
+                pair = 0.5
+                single = cube.n
                 for k in range(cube.d):
                     z = fabs(self.x[i, k])
-                    pair, single = pair * (1.0 + z), single * (1.0 + 0.5 * z * (1.0 - z))
+                    pair = pair * (1.0 + z)
+                    single = single * (1.0 + 0.5 * z * (1.0 - z))
                 cube.energy += pair - single + 0.5 * cube.n * (13.0 / 12.0) ** cube.d
             self.review(0.0)
         raise_if_cancelled()
@@ -223,7 +240,8 @@ cdef class PairChain(Chain):
         Return the number of closest pairs, which is counted only if the design may be the best.
         """
         cdef Cube* cube = &self.cube
-        cdef Py_ssize_t closest_pairs = 0, i
+        cdef Py_ssize_t closest_pairs = 0
+        cdef Py_ssize_t i
         cdef double nearest
         cdef const double* row
         cube.energy = 0.0
@@ -286,7 +304,8 @@ cdef class CorrelationChain(Chain):
         super().__init__(X, first)
         products = np.einsum("ij,ik->jk", X, X)
         np.fill_diagonal(products, 0.0)
-        self.products, self.cube.energy = products, 0.5 * np.sum(products**2)
+        self.products = products
+        self.cube.energy = 0.5 * np.sum(products**2)
         self.review(0.0)
 
     cdef void swap(self, Py_ssize_t moves) noexcept nogil:
@@ -294,9 +313,12 @@ cdef class CorrelationChain(Chain):
         cdef Py_ssize_t k, step, rank, i, j, other
         cdef double rise, shift, change
         for _ in range(moves):
-            k, step = below(&cube.state, cube.d), self.steps[below(&cube.state, STEPS)]
+            k = below(&cube.state, cube.d)
+            step = self.steps[below(&cube.state, STEPS)]
             rank = below(&cube.state, cube.n - cube.first - step)
-            i, j, change = self.holder[k, rank], self.holder[k, rank + step], 0.0
+            i = self.holder[k, rank]
+            j = self.holder[k, rank + step]
+            change = 0.0
             rise = self.x[j, k] - self.x[i, k]
             for other in range(cube.d):
                 shift = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
@@ -309,6 +331,7 @@ cdef class CorrelationChain(Chain):
                 self.products[k, other] += shift
                 self.products[other, k] = self.products[k, other]
             self.x[i, k], self.x[j, k] = self.x[j, k], self.x[i, k]
-            self.holder[k, rank], self.holder[k, rank + step] = j, i
+            self.holder[k, rank] = j
+            self.holder[k, rank + step] = i
             cube.accepted += change > 0
             cube.energy += change

@@ -34,14 +34,21 @@ cdef inline int64_t times_modulo(int64_t a, int64_t b, int64_t n, double inverse
 cdef double plane_separation(int64_t a, int64_t b, int64_t n) noexcept nogil:
     """Return the squared separation of the lattice i (a, b) mod n, by Lagrange's reduction."""
     # Euclid's algorithm makes t1 the inverse of a, modulo n.
-    cdef int64_t r0 = n, r1 = a, t0 = 0, t1 = 1
+    cdef int64_t r0 = n
+    cdef int64_t r1 = a
+    cdef int64_t t0 = 0
+    cdef int64_t t1 = 1
     while r1 > 1:
         t0 -= (r0 // r1) * t1
         r0 %= r1
         r0, r1 = r1, r0
         t0, t1 = t1, t0
     # So (0, n) and (1, t1 b) are a basis. Shorten each by the other until neither can be.
-    cdef double x1 = 0, y1 = n, x2 = 1, y2 = (t1 * b) % n, q
+    cdef double x1 = 0
+    cdef double y1 = n
+    cdef double x2 = 1
+    cdef double y2 = (t1 * b) % n
+    cdef double q
     while x2 * x2 + y2 * y2 < x1 * x1 + y1 * y1:
         q = round((x1 * x2 + y1 * y2) / (x2 * x2 + y2 * y2))
         x1 -= q * x2
@@ -72,14 +79,21 @@ cdef class LatticeSearch:
     def __init__(self, int64_t n, Py_ssize_t d, bint squared, double flatness, uint64_t seed):
         if n < 3:
             raise ValueError("a lattice needs three points")
-        self.n, self.squared, self.flatness, self.state = n, squared, flatness, seed
+        self.n = n
+        self.squared = squared
+        self.flatness = flatness
+        self.state = seed
         self.units = np.flatnonzero(np.gcd(np.arange(n // 2 + 1), n) == 1).astype(np.int64)
-        self.g, self.short = np.ones(d, dtype=np.int64), np.empty(n // 2, dtype=np.int64)
-        self.norms, self.rests, self.inverse = np.empty(n // 2), np.empty(n // 2), 1.0 / n
+        self.g = np.ones(d, dtype=np.int64)
+        self.short = np.empty(n // 2, dtype=np.int64)
+        self.norms = np.empty(n // 2)
+        self.rests = np.empty(n // 2)
+        self.inverse = 1.0 / n
 
     cdef double add(self, int64_t g, double sign) noexcept nogil:
         """Add or take away one input's part of each norm. Return the least norm."""
-        cdef int64_t residue = 0, i
+        cdef int64_t residue = 0
+        cdef int64_t i
         cdef double least = INFINITY
         for i in range(self.n // 2):
             residue += g - self.n if residue + g >= self.n else g
@@ -97,12 +111,15 @@ cdef class LatticeSearch:
 
     cdef double scan(self, Py_ssize_t k, double least) noexcept nogil:
         """Give input k its best generator. Only points that are short without it can matter."""
-        cdef Py_ssize_t count = 0, u, i
-        cdef double ceiling = MAX_GROWTH * least, found, part
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t u, i
+        cdef double ceiling = MAX_GROWTH * least
+        cdef double found, part
         self.add(self.g[k], -1.0)
         for i in range(self.n // 2):
             if self.norms[i] < ceiling:
-                self.short[count], self.rests[count] = i + 1, self.norms[i]
+                self.short[count] = i + 1
+                self.rests[count] = self.norms[i]
                 count += 1
         for u in range(self.units.shape[0]):
             found = ceiling
@@ -118,13 +135,17 @@ cdef class LatticeSearch:
                     self.rests[i], self.rests[i // 2] = self.rests[i // 2], self.rests[i]
                     break
             if found > least and self.avoids_lines(self.units[u], k, self.g.shape[0]):
-                least, self.g[k] = found, self.units[u]
+                least = found
+                self.g[k] = self.units[u]
         return self.add(self.g[k], 1.0)
 
     def ascend(self):
         """Climb from random generators. Return the separation and the generators."""
-        cdef Py_ssize_t d = self.g.shape[0], idle_scans = 0, k
-        cdef double least = 0.0, before
+        cdef Py_ssize_t d = self.g.shape[0]
+        cdef Py_ssize_t idle_scans = 0
+        cdef Py_ssize_t k
+        cdef double least = 0.0
+        cdef double before
         with nogil:
             self.norms[:] = 0.0
             for k in range(d):
@@ -137,7 +158,8 @@ cdef class LatticeSearch:
             while idle_scans < d and not cancelled():
                 before = least
                 least = self.scan(k, least)
-                idle_scans, k = 0 if least > before else idle_scans + 1, (k + 1) % d
+                idle_scans = 0 if least > before else idle_scans + 1
+                k = (k + 1) % d
         raise_if_cancelled()
         return least, np.array(self.g)
 
@@ -149,7 +171,8 @@ cdef class LatticeSearch:
         """
         if shifts.shape[0] != self.g.shape[0]:
             raise ValueError("there must be one shift for each input")
-        cdef int64_t count = 0, lag, i
+        cdef int64_t count = 0
+        cdef int64_t lag, i
         with nogil:
             for lag in range(1, self.n // 2 + 1):
                 if self.norms[lag - 1] > separation:
@@ -161,7 +184,8 @@ cdef class LatticeSearch:
 
     cdef double distance(self, int64_t i, int64_t j, const int64_t* shifts) noexcept nogil:
         """Return the squared or city-block distance in the cube between two shifted points."""
-        cdef double total = 0.0, h
+        cdef double total = 0.0
+        cdef double h
         cdef int64_t a, b
         cdef Py_ssize_t k
         for k in range(self.g.shape[0]):

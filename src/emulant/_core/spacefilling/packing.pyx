@@ -50,13 +50,16 @@ cdef class Packing:
 
     def __init__(self, fixed, Py_ssize_t free, bint cityblock, double diameter):
         self.first, self.d = fixed.shape
-        self.n, self.cityblock, self.diameter = self.first + free, cityblock, diameter
+        self.n = self.first + free
+        self.cityblock = cityblock
+        self.diameter = diameter
         if free < 1 or self.n < 2 or not diameter > 0:
             raise ValueError("there must be two points, and a positive diameter")
         self.X = np.vstack([fixed, np.zeros((free, self.d))])
         self.listed, self.gradient = np.zeros((2, self.n, self.d))
         room = min(self.n * (self.n - 1) // 2, max(PAIRS_PER_POINT * self.n, <Py_ssize_t>MIN_PAIRS))
-        self.pairs, self.distances = np.empty((room, 2), dtype=np.intc), np.empty(room)
+        self.pairs = np.empty((room, 2), dtype=np.intc)
+        self.distances = np.empty(room)
 
     cdef inline double distance(self, const double* a, const double* b) noexcept nogil:
         """Return the Euclidean or city-block distance between two points."""
@@ -69,19 +72,22 @@ cdef class Packing:
     cdef void list_pairs(self, double cutoff) noexcept nogil:
         """List the pairs within the cutoff that have a free point, as far as there is room."""
         cdef Py_ssize_t i, j
-        self.count, self.cutoff = 0, cutoff
+        self.count = 0
+        self.cutoff = cutoff
         self.listed[:, :] = self.X
         for i in range(self.first, self.n):
             if i % POLL_ROWS == POLL_ROWS - 1 and cancelled():
                 return
             for j in range(i):
                 if fabs(self.X[i, 0] - self.X[j, 0]) < cutoff and self.count < self.pairs.shape[0]:
-                    self.pairs[self.count, 0], self.pairs[self.count, 1] = i, j
+                    self.pairs[self.count, 0] = i
+                    self.pairs[self.count, 1] = j
                     self.count += self.distance(&self.X[i, 0], &self.X[j, 0]) < cutoff
 
     cdef double balance(self, double pressure) noexcept nogil:
         """Return the T at which the listed overlaps add up to the pressure, by Newton's method."""
-        cdef Py_ssize_t c, touching, before = -1
+        cdef Py_ssize_t before = -1
+        cdef Py_ssize_t c, touching
         cdef double T, total
         self.least = INFINITY
         for c in range(self.count):
@@ -93,19 +99,24 @@ cdef class Packing:
             return self.diameter
         T = self.diameter if self.diameter > self.least else self.least + pressure
         for _ in range(MAX_NEWTON_STEPS if self.count else 0):
-            touching, total = 0, pressure
+            touching = 0
+            total = pressure
             for c in range(self.count):
                 touching += self.distances[c] < T
                 total += self.distances[c] * (self.distances[c] < T)
             if touching == before or touching == 0:
                 break
-            before, T = touching, total / touching
+            before = touching
+            T = total / touching
         return T
 
     cdef double evaluate(self, const double* free, double pressure) noexcept nogil:
         """Return the value for these free points, and set the gradient."""
-        cdef Py_ssize_t d = self.d, c, i, j, k
-        cdef double moved = 0.0, skin = 1.0 + min(MAX_SKIN, SKIN_INPUTS / d), T, overlap, push, value
+        cdef Py_ssize_t d = self.d
+        cdef Py_ssize_t c, i, j, k
+        cdef double moved = 0.0
+        cdef double skin = 1.0 + min(MAX_SKIN, SKIN_INPUTS / d)
+        cdef double T, overlap, push, value
         memcpy(&self.X[self.first, 0], free, (self.n - self.first) * d * sizeof(double))
         for i in range(self.first, self.n):
             moved = max(moved, self.distance(&self.X[i, 0], &self.listed[i, 0]))
@@ -116,7 +127,8 @@ cdef class Packing:
         T = self.balance(pressure)
         while T + 2 * moved > self.cutoff and not cancelled():
             self.list_pairs(skin * min(T, self.cutoff))
-            moved, T = 0.0, self.balance(pressure)
+            moved = 0.0
+            T = self.balance(pressure)
         self.diameter = T
         value = -T if pressure else 0.0
         # With the diameter held, this pressure gives the sum of (1 - d_ij / T)^2.
@@ -126,7 +138,8 @@ cdef class Packing:
             overlap = T - self.distances[c]
             if overlap <= 0:
                 continue
-            i, j = self.pairs[c, 0], self.pairs[c, 1]
+            i = self.pairs[c, 0]
+            j = self.pairs[c, 1]
             value += overlap**2 / (2 * pressure)
             overlap /= pressure * (1.0 if self.cityblock else self.distances[c] + MIN_DISTANCE)
             for k in range(d):

@@ -49,10 +49,14 @@ cdef class PeriodicSearch:
     def __init__(self, int n, int d, bint squared, uint64_t seed):
         if not (2 < n <= MAX_RUNS and d > 1):
             raise ValueError("the size is out of range")
-        self.n, self.d, self.squared, self.state = n, d, squared, seed
+        self.n = n
+        self.d = d
+        self.squared = squared
+        self.state = seed
         self.X = np.tile(np.arange(n, dtype=np.intc)[:, None], d)
         self.divisors = np.gcd.outer([n, n + 1], np.arange(n + 1)).astype(np.intc)
-        self.pairs, self.rests = np.empty((n * n // 2, 2), dtype=np.intc), np.empty(n * n // 2)
+        self.pairs = np.empty((n * n // 2, 2), dtype=np.intc)
+        self.rests = np.empty(n * n // 2)
 
     cdef inline double norm(self, double h) noexcept nogil:
         """Return what a difference h in one input adds to a distance."""
@@ -60,8 +64,12 @@ cdef class PeriodicSearch:
 
     cdef Rule draw(self) noexcept nogil:
         """Return a random rule that gives every level once."""
-        cdef int n = self.n, p = 1 + below(&self.state, n - 1), s = below(&self.state, n), q
-        cdef int kind = below(&self.state, 4), divisor = self.divisors[0, p]
+        cdef int n = self.n
+        cdef int p = 1 + below(&self.state, n - 1)
+        cdef int s = below(&self.state, n)
+        cdef int q
+        cdef int kind = below(&self.state, 4)
+        cdef int divisor = self.divisors[0, p]
         # Half the time, try the first form, starting at p or anywhere.
         if kind < 2 and self.divisors[1, p] == 1:
             s = p if kind else s
@@ -83,7 +91,8 @@ cdef class PeriodicSearch:
     cdef Py_ssize_t list_pairs(self, int without, double ceiling) noexcept nogil:
         """List the pairs that are nearer than the ceiling when one input is ignored."""
         cdef Py_ssize_t count = 0
-        cdef int lag = 1, i, k
+        cdef int lag = 1
+        cdef int i, k
         cdef double rest
         while lag < self.n and self.norm(lag) < ceiling:
             for i in range(self.n - lag):
@@ -91,27 +100,34 @@ cdef class PeriodicSearch:
                 for k in range(self.d):
                     rest += self.norm(self.X[i, k] - self.X[i + lag, k]) * (k != without)
                 if rest < ceiling:
-                    self.pairs[count, 0], self.pairs[count, 1], self.rests[count] = i, i + lag, rest
+                    self.pairs[count, 0] = i
+                    self.pairs[count, 1] = i + lag
+                    self.rests[count] = rest
                     count += 1
             lag += 1
         return count
 
     cdef double scan(self, int k, double least, int tries) noexcept nogil:
         """Give input k the best of some random rules, if that is no worse than its own."""
-        cdef double ceiling = MAX_GROWTH * least + MIN_ROOM, found
-        cdef Py_ssize_t count = self.list_pairs(k, ceiling), c
+        cdef double ceiling = MAX_GROWTH * least + MIN_ROOM
+        cdef double found
+        cdef Py_ssize_t count = self.list_pairs(k, ceiling)
+        cdef Py_ssize_t c
         cdef Rule rule
         cdef int i, j
         for _ in range(tries):
-            rule, found = self.draw(), ceiling
+            rule = self.draw()
+            found = ceiling
             for c in range(count):
-                i, j = self.pairs[c, 0], self.pairs[c, 1]
+                i = self.pairs[c, 0]
+                j = self.pairs[c, 1]
                 found = min(found, self.rests[c] + self.norm(level(&rule, i) - level(&rule, j)))
                 if found < least:
                     # A pair that rules out one rule is likely to rule out the next.
                     self.pairs[c, 0] = self.pairs[c // 2, 0]
                     self.pairs[c, 1] = self.pairs[c // 2, 1]
-                    self.pairs[c // 2, 0], self.pairs[c // 2, 1] = i, j
+                    self.pairs[c // 2, 0] = i
+                    self.pairs[c // 2, 1] = j
                     self.rests[c], self.rests[c // 2] = self.rests[c // 2], self.rests[c]
                     break
             if found >= least:
@@ -122,7 +138,8 @@ cdef class PeriodicSearch:
 
     def ascend(self):
         """Climb from random rules. Return a lower bound on the separation, and the levels."""
-        cdef int idle_scans = 0, tries, i, k
+        cdef int idle_scans = 0
+        cdef int tries, i, k
         cdef double least, before
         cdef Rule rule
         with nogil:
@@ -130,12 +147,14 @@ cdef class PeriodicSearch:
                 rule = self.draw()
                 for i in range(self.n):
                     self.X[i, k] = level(&rule, i)
-            least, k = 1.0, 0
+            least = 1.0
+            k = 0
             while idle_scans < self.d and not cancelled():
                 tries = self.n * (TRIES_WHEN_IDLE if idle_scans else TRIES_WHILE_GAINING)
                 before = least
                 least = self.scan(1 + k, least, tries)
-                idle_scans, k = 0 if least > before else idle_scans + 1, (k + 1) % (self.d - 1)
+                idle_scans = 0 if least > before else idle_scans + 1
+                k = (k + 1) % (self.d - 1)
         raise_if_cancelled()
         return least, np.array(self.X, dtype=np.float64)
 
