@@ -4,16 +4,60 @@ import os
 import signal
 import sys
 import warnings
+from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
-from emulant.cli import demo, designing, modelling, questions
-from emulant.cli.output import say
 from emulant.errors import InputError
 
+# Each module's commands, with the first line of their help. Listing them then loads none of them.
+_COMMANDS = {
+    "designing": {"design": "Write a table of runs to make."},
+    "modelling": {
+        "fit": "Fit a model to a table of RESULTS, and say how well it predicts.",
+        "predict": "Predict at a table of POINTS, whose columns are matched by name.",
+        "validate": (
+            "Report errors and coverage on test RUNS or, with none, by leaving each run out."
+        ),
+    },
+    "questions": {
+        "effects": (
+            "Report each output's average, and the share of its variance that each input causes."
+        ),
+        "suggest": "Write a table of the runs to make next.",
+        "plot": "Draw a picture of a model.",
+    },
+    "demo": {
+        "demo": (
+            "Design, fit and test a model of a borehole, and refit a published circuit simulator."
+        )
+    },
+}
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+
+class _LazyGroup(click.Group):
+    """A group that holds only the summaries of its commands, and loads the one that is run."""
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for module, summaries in _COMMANDS.items():
+            if cmd_name in summaries:
+                return getattr(import_module(f"emulant.cli.{module}"), cmd_name)
+        return super().get_command(ctx, cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        click.Group(commands=self.commands).format_commands(ctx, formatter)
+
+
+@click.group(
+    cls=_LazyGroup,
+    commands=[
+        click.Command(name, help=summary)
+        for summaries in _COMMANDS.values()
+        for name, summary in summaries.items()
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(package_name="emulant")
 def commands() -> None:
     """Choose where to run a simulator, and predict it from the runs, with error bars.
@@ -27,26 +71,19 @@ def commands() -> None:
     """  # noqa: D301
 
 
-for _command in (
-    designing.design,
-    modelling.fit,
-    modelling.predict,
-    modelling.validate,
-    questions.effects,
-    questions.suggest,
-    questions.plot,
-    demo.demo,
-):
-    commands.add_command(_command)
+def _say(message: str) -> None:
+    from emulant.cli.output import say
+
+    say(message)
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    say(f"Error: {message}")
+    _say(f"Error: {message}")
     sys.exit(status)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    say(f"Warning: {message}")
+    _say(f"Warning: {message}")
 
 
 def main() -> None:
