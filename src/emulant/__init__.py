@@ -1,17 +1,13 @@
-"""Design and analysis of computer experiments."""
+"""Design and analysis of computer experiments.
 
-from emulant import analysis, criteria, datasets, design, io, linalg, plot, sequential
+Importing this loads the compiled core, so that threadpoolctl can limit it from the start. The rest
+is loaded when it is first named.
+"""
+
+from typing import TYPE_CHECKING
+
+from emulant import _lazy
 from emulant.config import get_num_threads, set_num_threads, show_config
-from emulant.correlations import (
-    Additive,
-    Cubic,
-    CubicSpline,
-    Exponential,
-    Gaussian,
-    Linear,
-    Matern,
-    PowerExponential,
-)
 from emulant.errors import (
     EmulantWarning,
     InputError,
@@ -20,8 +16,6 @@ from emulant.errors import (
     SingularError,
     TooLargeError,
 )
-from emulant.models import AutoKriging, Kriging, VecchiaKriging, load
-from emulant.regions import Box, Candidates, Constrained, Grid
 
 __all__ = [
     "Additive",
@@ -59,11 +53,61 @@ __all__ = [
     "show_config",
 ]
 
+# Each module that is loaded on first use, with the names that it lends to this one.
+_MODULES = {
+    "analysis": (),
+    "correlations": (
+        "Additive",
+        "Cubic",
+        "CubicSpline",
+        "Exponential",
+        "Gaussian",
+        "Linear",
+        "Matern",
+        "PowerExponential",
+    ),
+    "criteria": (),
+    "datasets": (),
+    "design": (),
+    "io": (),
+    "linalg": (),
+    "models": ("AutoKriging", "Kriging", "VecchiaKriging", "load"),
+    "plot": (),
+    "regions": ("Box", "Candidates", "Constrained", "Grid"),
+    "sequential": (),
+    "transforms": (),
+    "trends": (),
+}
 
-def __getattr__(name: str) -> str:
-    """Look up `__version__` when it is first wanted: reading the metadata is slow."""
-    if name != "__version__":
+if TYPE_CHECKING:
+    from emulant import analysis, criteria, datasets, design, io, linalg, plot, sequential
+    from emulant.correlations import (
+        Additive,
+        Cubic,
+        CubicSpline,
+        Exponential,
+        Gaussian,
+        Linear,
+        Matern,
+        PowerExponential,
+    )
+    from emulant.models import AutoKriging, Kriging, VecchiaKriging, load
+    from emulant.regions import Box, Candidates, Constrained, Grid
+
+    __version__: str
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load a name that is wanted for the first time."""
+        if name == "__version__":
+            return _lazy.load("importlib.metadata").version("emulant")
+        for module, names in _MODULES.items():
+            if name == module:
+                return _lazy.load(f"emulant.{module}")
+            if name in names:
+                globals()[name] = getattr(_lazy.load(f"emulant.{module}"), name)
+                return globals()[name]
         raise AttributeError(f"module 'emulant' has no attribute {name!r}")
-    from importlib import metadata
 
-    return metadata.version("emulant")
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__, *_MODULES})

@@ -19,7 +19,9 @@ _THREAD_BYTES = 240 << 20
 _LEAST_BYTES = 8 << 20
 # Ample for the libraries of one of SciPy's subpackages, or for the code of its BLAS.
 _IMPORT_BYTES = 64 << 20
-# As it loads, that BLAS takes a buffer and a stack for each of its threads.
+# What the rest of emulant takes after `import emulant`, with NumPy's random numbers.
+_OWN_IMPORT_BYTES = 17 << 20
+# As it loads, SciPy's BLAS takes a buffer and a stack for each of its threads.
 _BLAS_THREAD_BYTES = 40 << 20
 
 
@@ -85,6 +87,11 @@ def _require_room(size: int, what: str) -> None:
             f"{what} needs {size >> 20} MB more than this process holds, which its limit does not "
             "allow. Raise `ulimit -v` or `ulimit -d`, or set a small OMP_NUM_THREADS"
         )
+
+
+def require_room_to_load(module: str) -> None:
+    """Refuse to import one of our own modules where it may not fit: Python would not say why."""
+    _require_room(_OWN_IMPORT_BYTES, f"Loading {module}")
 
 
 def _scipy_blas_bytes() -> int:

@@ -221,7 +221,7 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def as_generator(name: str, seed: Seed) -> np.random.Generator:
+def as_generator(name: str, seed: Seed) -> "np.random.Generator":  # quoted: slow to import
     """Return a generator from an int, a generator or None."""
     try:
         return np.random.default_rng(seed)
