@@ -191,14 +191,15 @@ cdef class Kernel:
     cdef void add_gradient_sums(
         self, const Rows* a, Py_ssize_t j0, Py_ssize_t j1, GradientSums sums, double* scratch
     ) noexcept nogil:
-        """Add columns [j0, j1) of the lower triangle to the sums, for every parameter."""
+        """Add columns [j0, j1) of the lower triangle to the sums, for each parameter or input."""
         cdef Pairs pairs = Pairs(term=NULL, a=a, b=a, i0=0, i1=a.n, j0=j0, j1=j1)
         cdef Py_ssize_t t
         for t in range(self.n_terms):
             pairs.term = self.terms + t
             simd.add_gradient_sums(&pairs, &sums, scratch)
-            sums.traces += pairs.term.n_parameters
-            sums.products += pairs.term.n_parameters * a.ld
+            if sums.velocities == NULL:
+                sums.traces += pairs.term.n_parameters
+                sums.products += pairs.term.n_parameters * a.ld
 
     cdef void add_site_gradient(
         self, const Rows* a, const double* weights, const Rows* b, Py_ssize_t j, double* out,

@@ -52,7 +52,8 @@ cdef class CovarianceGradient:
     def __init__(self, System system not None, bint in_place=False):
         """Allocate the sums. `in_place`, the inverse overwrites a factor from `shared_buffer`."""
         n = system.n
-        n_parameters = system.n_parameters
+        # The same buffers hold a sum for each parameter, or one for each input.
+        self.n_sums = max(system.n_parameters, system.kernel.d)
         self.system = system
         self.n_chunks = count_chunks(n, system.kernel.n_parameters)
         self.W = system.L if in_place else shared_buffer(n)
@@ -60,8 +61,8 @@ cdef class CovarianceGradient:
             raise ValueError("the factor's buffer cannot hold the inverse")
         self.S = buffer(n, system.p)
         self.U = buffer(n, PROBES, False)
-        self.products = buffer(n, n_parameters * self.n_chunks, False)
-        self.traces = buffer(n_parameters, self.n_chunks)
+        self.products = buffer(n, self.n_sums * self.n_chunks, False)
+        self.traces = buffer(self.n_sums, self.n_chunks)
         self.scratch = buffer(pair_scratch(system.kernel.d), self.n_chunks, False)
 
     cdef void find_inverse(self, bint restricted) noexcept nogil:
@@ -105,16 +106,16 @@ cdef class CovarianceGradient:
         )
 
     cdef void sum_chunk(self, Py_ssize_t chunk) noexcept nogil:
-        """Find one chunk's partial sums, for the kernel's parameters."""
+        """Find one chunk's partial sums, for the kernel's parameters or for the inputs."""
         cdef Py_ssize_t n = self.system.n
-        cdef Py_ssize_t n_parameters = self.system.n_parameters
         cdef Py_ssize_t ld = self.W.shape[0]
         cdef GradientSums sums = GradientSums(
             W=self.matrix, ldw=ld, alpha=self.vector, diagonal_multiplier=1.0 + self.system.jitter,
-            traces=&self.traces[0, chunk], products=&self.products[0, chunk * n_parameters],
+            traces=&self.traces[0, chunk], products=&self.products[0, chunk * self.n_sums],
+            velocities=self.velocities,
         )
-        memset(sums.traces, 0, n_parameters * sizeof(double))
-        memset(sums.products, 0, n_parameters * ld * sizeof(double))
+        memset(sums.traces, 0, self.n_sums * sizeof(double))
+        memset(sums.products, 0, self.n_sums * ld * sizeof(double))
         # Columns are cut so that the chunks hold equal areas of the triangle.
         self.system.kernel.add_gradient_sums(
             &self.system.sites.rows,
@@ -122,6 +123,24 @@ cdef class CovarianceGradient:
             n - <Py_ssize_t>(n * sqrt(1.0 - (chunk + 1.0) / self.n_chunks)),
             sums, &self.scratch[0, chunk],
         )
+
+    cdef void sum_triangle(self, Py_ssize_t count) noexcept nogil:
+        """Find the first `count` traces and products, over all the chunks."""
+        cdef Py_ssize_t n = self.system.n
+        cdef Py_ssize_t ld = self.W.shape[0]
+        cdef Py_ssize_t chunk
+        parallel_for(
+            chunk_task, <void*>self, self.n_chunks,
+            threads_for(self.system.kernel.pair_flops() * n * n),
+        )
+        for chunk in range(1, self.n_chunks):
+            axpy(count, 1.0, &self.traces[0, chunk], &self.traces[0, 0])
+            axpy(count * ld, 1.0, &self.products[0, chunk * self.n_sums], &self.products[0, 0])
+
+    cdef void find_motion_sums(self, const double* velocities) noexcept nogil:
+        """Replace what `find_sums` found by the sums for each input, as its values move."""
+        self.velocities = velocities
+        self.sum_triangle(self.system.kernel.d)
 
     cdef void find_sums(self, const double* W, const double* alpha) noexcept nogil:
         """Find the traces and the products, for every parameter.
@@ -132,17 +151,12 @@ cdef class CovarianceGradient:
         cdef Py_ssize_t n_parameters = self.system.n_parameters
         cdef Py_ssize_t ld = self.W.shape[0]
         cdef Py_ssize_t n_kernel = self.system.kernel.n_parameters
-        cdef Py_ssize_t chunk, i, s
+        cdef Py_ssize_t i, s
         cdef double entry
         self.matrix = W
         self.vector = alpha
-        parallel_for(
-            chunk_task, <void*>self, self.n_chunks,
-            threads_for(self.system.kernel.pair_flops() * n * n),
-        )
-        for chunk in range(1, self.n_chunks):
-            axpy(n_kernel, 1.0, &self.traces[0, chunk], &self.traces[0, 0])
-            axpy(n_kernel * ld, 1.0, &self.products[0, chunk * n_parameters], &self.products[0, 0])
+        self.velocities = NULL
+        self.sum_triangle(n_kernel)
         # For the nugget ratios, and then sigma2, D_s is diagonal.
         for s in range(n_kernel, n_parameters):
             for i in range(n):

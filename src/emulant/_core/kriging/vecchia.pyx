@@ -146,7 +146,7 @@ cdef class Blocks:
         # No traces are wanted, so a column of zeros stands for the whole of W.
         cdef GradientSums gradient_sums = GradientSums(
             W=products + n_kernel * ld, ldw=0, alpha=block.b, diagonal_multiplier=1.0 + self.jitter,
-            traces=G, products=products,
+            traces=G, products=products, velocities=NULL,
         )
         self.kernel.add_gradient_sums(&block.rows, 0, n, gradient_sums, G + ldu * ldu)
         for j in range(n):

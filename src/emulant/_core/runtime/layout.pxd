@@ -88,6 +88,9 @@ cdef struct GradientSums:
     double diagonal_multiplier  # 1 + jitter
     double* traces  # += trace(W D_s)
     double* products  # column s, of length a.ld, += D_s alpha
+    # If not NULL, s is an input instead, and D_s = dR / dt as its values move at these velocities,
+    # which are laid out as a.x.
+    const double* velocities
 
 # One side of a product that is averaged over one input: a correlation factor, or with the family
 # MONOMIAL a power of the scaled input. An input that a term does not use has power 0.

@@ -85,11 +85,23 @@ cdef inline void fill_loop(Form form, Job* job) noexcept nogil:
         s.j += columns
 
 
+cdef inline void apply_velocities(const Strip* s, const double* velocities) noexcept nogil:
+    """Turn partials in the site of row j into rates of change, as both rows of a pair move."""
+    cdef const Term* term = s.pairs.term
+    cdef const double* of_input
+    cdef Py_ssize_t k, v
+    for k in range(term.d):
+        of_input = velocities + term.inputs[k] * s.pairs.a.ld
+        for v in range(s.count):
+            s.partials[k * STRIP + v] *= of_input[s.j] - load(of_input + s.i + v * LANES)
+
+
 cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
     """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
     cdef Pairs p = job.pairs[0]
     cdef GradientSums sums = job.sums[0]
-    cdef Py_ssize_t n_parameters = p.term.n_parameters
+    cdef bint moves = sums.velocities != NULL
+    cdef Py_ssize_t n_parameters = p.term.d if moves else p.term.n_parameters
     cdef Py_ssize_t ld = p.a.ld
     cdef Py_ssize_t i, j, k, v
     cdef vec* traces = job.scratch
@@ -125,9 +137,13 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
                 w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
                 alpha_i[v] = share * load(sums.alpha + i)
                 alpha_j[v] = share * sums.alpha[j]
-            correlate(form, IN_PARAMETERS, &s)
+            if moves:
+                correlate(form, IN_SITE, &s)
+                apply_velocities(&s, sums.velocities)
+            else:
+                correlate(form, IN_PARAMETERS, &s)
             for k in range(n_parameters):
-                products = <vec*>(sums.products + k * ld + s.i)
+                products = <vec*>(sums.products + (p.term.inputs[k] if moves else k) * ld + s.i)
                 trace = traces[k]
                 column_sum = column[k]
                 for v in range(s.count):
@@ -138,9 +154,9 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
                 traces[k] = trace
                 column[k] = column_sum
         for k in range(n_parameters):
-            sums.products[k * ld + j] += total(column[k])
+            sums.products[(p.term.inputs[k] if moves else k) * ld + j] += total(column[k])
     for k in range(n_parameters):
-        sums.traces[k] += 2.0 * total(traces[k])
+        sums.traces[p.term.inputs[k] if moves else k] += 2.0 * total(traces[k])
 
 
 cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
