@@ -37,6 +37,7 @@ packages = {
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
     'covariance_gradient', 'leave_one_out', 'likelihood', 'predictor', 'sobol', 'system', 'vecchia',
+    'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
   'spacefilling': ['hypercube', 'lattice', 'packing', 'periodic'],

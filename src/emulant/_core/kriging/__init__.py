@@ -2,6 +2,7 @@
 
 system               the covariance of the runs, its factor, and generalized least squares
 likelihood           minus the log-likelihood of a system, with its gradient and information
+warped_likelihood    the same with fitted curves of the inputs and of the output
 leave_one_out        its cross-validation errors, also as an objective
 covariance_gradient  the sums over the covariance's derivatives that both of those need
 predictor            means, variances and their gradients at new points

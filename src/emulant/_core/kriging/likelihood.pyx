@@ -44,20 +44,6 @@ cdef class Likelihood(Objective):
     freedom and their sum of squares.
     """
 
-    cdef System system
-    cdef Links links
-    cdef CovarianceGradient covariance_gradient
-    cdef bint restricted
-    cdef double sigma2_floor, degrees_of_freedom, squares
-    cdef readonly double sigma2
-    cdef const double[:, ::1] replicates
-    cdef double[::1] parameters
-    cdef double[::1] log_gradient  # df / dlog parameter
-    cdef double[::1, :] J  # dlog parameter / d variable
-    cdef double[::1, :] V  # L^-1 V_s, one row per variable
-    cdef double[::1, :] projections  # of those rows on the whitened trend
-    cdef double[::1, :] information
-
     def __init__(
         self, System system not None, Links links, bint restricted, double sigma2_floor,
         const double[:, ::1] replicates,
@@ -165,6 +151,9 @@ cdef class Likelihood(Objective):
         self.find_derivatives(gradient, hessian)
         return True
 
+    cdef void add_other_variables(self, double* gradient) noexcept nogil:
+        """Set the gradient and the rows of V for any variables that act outside the links."""
+
     cdef void find_derivatives(self, double* gradient, double* hessian) noexcept nogil:
         """Set the gradient and the average information in the variables, given W."""
         cdef Py_ssize_t n = self.system.n
@@ -192,6 +181,7 @@ cdef class Likelihood(Objective):
             &self.covariance_gradient.products[0, 0], self.covariance_gradient.products.shape[0],
             0.0, V, ld,
         )
+        self.add_other_variables(gradient)
         solve_rows(&self.system.L[0, 0], self.system.L.shape[0], n, V, ld, m + 1)
         for i in range(n):
             whitened_residual = self.system.T[p, p] * self.system.Q[i, p]
