@@ -25,6 +25,8 @@ class Kind(enum.Enum):
     WEIGHT = enum.auto()
     NOISE = enum.auto()
     VARIANCE = enum.auto()
+    # How far a curve of an input or of the output bends.
+    CURVATURE = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,22 @@ class SearchSpace:
             else own.prior
             for own in self.variables
         ]
+
+    def carried_over(self, other: "SearchSpace", point: Array) -> Array:
+        """Return a start that takes from a point of another search whatever the two share.
+
+        A variable of a sum with no match in its own term takes its input's value in the first one.
+        """
+        known: dict[tuple[object, ...], float] = {}
+        for variable, value in zip(other.variables, point.tolist(), strict=True):
+            known[variable.name, variable.input, variable.term] = value
+            known.setdefault((variable.name, variable.input), value)
+        start = []
+        for own in self.variables:
+            typical = own.starts[1] if own.starts else 0.0
+            loose = known.get((own.name, own.input), typical)
+            start.append(known.get((own.name, own.input, own.term), loose))
+        return np.clip(start, *self.bounds())
 
     def links(self) -> Links:
         """Compile the map from a point to the core's vector of parameters."""

@@ -1,7 +1,8 @@
 """The logarithm, shifted and scaled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,15 @@ from emulant._typing import Array, Mask
 
 # The exponential of less than this is zero, and the inverse of a logarithm must stay positive.
 _UNDERFLOW = -700.0
+# A curve that bends less than this is a line, and its formula would cost four digits.
+_STRAIGHT = 1e-4
+# A fitted curve of an input goes on straight once it is e^2 times as steep as at any run.
+_INPUT_MARGIN = 2.0
+# The inverse of a fitted curve of the output goes on straight once it is e^2 times as steep as at
+# any run. Until then it extrapolates as the runs suggest; beyond, it would only blow up.
+_OUTPUT_MARGIN = 2.0
+# An origin this near zero, beside its distance from the runs, is zero but for rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,36 @@ class LogCurve:
     gain: float = 1.0
     floor: float | None = None
     ceiling: float | None = None
+
+    @classmethod
+    def _bent(cls, low: float, high: float, curvature: float) -> Self:
+        """Return log(1 + (e^a - 1) u) / a for curvature a, on [low, high] and onto it."""
+        span = float(high - low)
+        unit = span / math.expm1(curvature)
+        origin = low - unit if curvature > 0 else high + span / math.expm1(-curvature)
+        return cls(float(origin), unit, float(low), span / float(curvature))
+
+    @classmethod
+    def of_input(cls, low: float, high: float, curvature: float) -> Self | None:
+        """Return the curve that maps an input's range onto itself, or None if it is straight."""
+        if abs(curvature) < _STRAIGHT:
+            return None
+        floor = min(float(curvature), 0.0) - _INPUT_MARGIN
+        return replace(cls._bent(low, high, curvature), floor=floor)
+
+    @classmethod
+    def of_output(cls, y: Array, curvature: float) -> Self | None:
+        """Return the curve of these responses, or None if it is straight.
+
+        Its scale is such that a small variance of z is, on average over the runs, that of y.
+        """
+        if abs(curvature) < _STRAIGHT:
+            return None
+        curve = cls._bent(y.min(), y.max(), curvature)
+        if abs(curve.origin) < _ROUNDING * abs(curve.unit):
+            curve = replace(curve, origin=0.0)
+        gain = curve.gain * float(np.sqrt(np.mean(curve.slope(y) ** -2.0)))
+        return replace(curve, gain=gain, ceiling=max(float(curvature), 0.0) + _OUTPUT_MARGIN)
 
     @property
     def is_logarithm(self) -> bool:

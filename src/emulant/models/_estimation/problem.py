@@ -9,7 +9,7 @@ from emulant._core.kriging.system import System
 from emulant._core.numerics.newton import Objective
 from emulant._core.numerics.objectives import Penalized
 from emulant._typing import Array, Mask
-from emulant.correlations.space import SearchSpace
+from emulant.correlations.space import Kind, Prior, SearchSpace
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.jitter import search_jitter
@@ -40,7 +40,10 @@ class SearchProblem:
 
     def _prior(self) -> tuple[Array, Array, Array]:
         """Return each variable's centre, and its precisions below and above that."""
-        priors = self.space.priors()
+        # A curve has its prior even in a search of the plain likelihood.
+        has_prior = self.uses_prior | self.space.is_kind(Kind.CURVATURE)
+        pairs = zip(self.space.priors(), has_prior, strict=True)
+        priors = [prior if is_used else Prior() for prior, is_used in pairs]
         centers = np.array([prior.center for prior in priors])
         below = np.array([1 / prior.below**2 for prior in priors])
         above = np.array([1 / prior.above**2 for prior in priors])
@@ -52,12 +55,17 @@ class SearchProblem:
         precisions = np.where(point < centers, below, above)
         return 0.5 * float(np.sum(precisions * (point - centers) ** 2))
 
-    def objective(self, rows: Mask | None) -> tuple[Objective, System]:
-        """Return the function to minimise on some rows or all, and the system that it solves."""
+    def _unpenalized(self, rows: Mask | None) -> tuple[Objective, System]:
         count = self.data.n if rows is None else int(rows.sum())
         system = exact.new_system(self.data, search_jitter(count), rows)
-        objective = exact.objective(self.data, system, self.space.links(), rows)
-        return Penalized(objective, *self._prior()) if self.uses_prior else objective, system
+        return exact.objective(self.data, system, self.space.links(), rows), system
+
+    def objective(self, rows: Mask | None) -> tuple[Objective, System]:
+        """Return the function to minimise on some rows or all, and the system that it solves."""
+        objective, system = self._unpenalized(rows)
+        if self.uses_prior or self.space.is_kind(Kind.CURVATURE).any():
+            objective = Penalized(objective, *self._prior())
+        return objective, system
 
 
 @dataclass(frozen=True)
