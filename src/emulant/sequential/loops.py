@@ -23,8 +23,22 @@ from emulant.sequential.suggestion import suggest
 
 Simulator = Callable[[Array], Any]
 
+# Simulators often report a failure as a huge number. A result of this size or more counts as one.
+_FAILURE_CODE = 1e30
+# Fewer runs say nothing of a correlation, once a mean and a variance are estimated.
+_FEWEST_RUNS = 3
+# The first design has so many runs per input, but leaves two thirds of the budget to be chosen.
+_INITIAL_RUNS_PER_INPUT = 5
+_INITIAL_PARTS = 3
+# Later runs fill its gaps, so it gets this share of a whole design's search.
+_INITIAL_EFFORT = 0.2
+# The predicted error is averaged over this many points, which is ample for a stopping rule.
+_ERROR_POINTS = 2048
+# While there is no model, runs are spread out among this many candidates.
+_FILLING_CANDIDATES = 4096
 
-class Named(np.ndarray):
+
+class NamedColumns(np.ndarray):
     """An array that carries column names, as a data frame does."""
 
     columns: tuple[str, ...] | None = None
@@ -61,36 +75,46 @@ class Loop:
         """Run the simulator once, and record what came of it."""
         try:
             result = np.asarray(self.simulator(x.copy()), dtype=float)
-            value = float(result.flat[0]) if result.size == 1 else math.nan
-            failure = None if abs(value) < 1e30 else f"returned {value}"
         # A wrapped script may well end in sys.exit.
         except (Exception, SystemExit) as error:
-            failure, result = f"{type(error).__name__}: {error}", np.zeros(1)
+            self._record_failure(x, f"{type(error).__name__}: {error}")
+            return
         if result.size > 1:
             raise InputError(f"the simulator must return one number, but at {x} gave {result}")
-        self.X, self.y = np.vstack([self.X, x]), np.append(self.y, math.nan if failure else value)
-        self.failures += [failure] if failure else []
-        self.model = self.model if failure else None
+        value = float(result.flat[0]) if result.size else math.nan
+        if abs(value) < _FAILURE_CODE:
+            self._record(x, value)
+            self.model = None
+        else:
+            self._record_failure(x, f"returned {value}")
+
+    def _record(self, x: Array, value: float) -> None:
+        # One assignment, so that Ctrl-C cannot leave X longer than y.
+        self.X, self.y = np.vstack([self.X, x]), np.append(self.y, value)
+
+    def _record_failure(self, x: Array, reason: str) -> None:
+        self._record(x, math.nan)
+        self.failures.append(reason)
 
     def unfitted(self) -> Model:
         """Return a model like the template, which takes the region's log scales as its warp."""
         arguments = self.template.get_params()
         logs = dict.fromkeys(np.flatnonzero(self.region.box.log).tolist(), "log")
         if logs:
-            own = arguments["warp"]
-            each = own if isinstance(own, list | tuple) else [own] * self.region.d
-            arguments["warp"] = (
-                dict(own.items() if hasattr(own, "items") else enumerate(each)) | logs
-            )
+            warp = arguments["warp"]
+            if not hasattr(warp, "items"):
+                each = warp if isinstance(warp, list | tuple) else [warp] * self.region.d
+                warp = dict(enumerate(each))
+            arguments["warp"] = dict(warp.items()) | logs
         return type(self.template)(**arguments)
 
     def fit(self) -> Model | None:
         """Return the model of the runs that gave a number, if they can support one."""
         good = ~np.isnan(self.y)
-        if self.model is None and good.sum() > 2 and np.ptp(self.y[good]) > 0:
+        if self.model is None and good.sum() >= _FEWEST_RUNS and np.ptp(self.y[good]) > 0:
             try:
                 with warnings.catch_warnings(action="ignore", category=EmulantWarning):
-                    points = self.X[good].view(Named)
+                    points = self.X[good].view(NamedColumns)
                     points.columns = self.region.names
                     self.model = self.unfitted().fit(points, self.y[good])
             except InputError as error:
@@ -101,7 +125,7 @@ class Loop:
         """Return the larger of the predicted error and the leave-one-out one."""
         if (model := self.fit()) is None:
             return math.inf
-        std = model.predict(self.region.domain._spread(2048), return_std=True)[1]
+        std = model.predict(self.region.domain._spread(_ERROR_POINTS), return_std=True)[1]
         try:
             errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
         except InputError:
@@ -112,27 +136,34 @@ class Loop:
 
     def study(self, target: float | None) -> Study:
         """Return the result so far."""
-        bad, error = np.isnan(self.y), self.error()
-        converged = target is not None and error <= target
+        has_failed = np.isnan(self.y)
+        error = self.error()
         return Study(
-            self.X[~bad],
-            self.y[~bad],
-            self.X[bad],
-            tuple(self.failures),
-            self.fit(),
-            error,
-            converged,
-            self.region,
+            X=self.X[~has_failed],
+            y=self.y[~has_failed],
+            failed=self.X[has_failed],
+            failures=tuple(self.failures),
+            model=self.fit(),
+            error=error,
+            converged=target is not None and error <= target,
+            _region=self.region,
         )
 
     def next_runs(self, n: int, goal: str) -> Array:
         """Return runs that serve the goal or, while there is no model, that fill space."""
         if (model := self.fit()) is None:
-            return spread_out(self.region._spread(4096 + len(self.y)), self.X, n, self.region.box)[
-                0
-            ]
+            candidates = self.region._spread(_FILLING_CANDIDATES + len(self.y))
+            return spread_out(candidates, self.X, n, self.region.box)[0]
         failed = self.X[np.isnan(self.y)]
         return suggest(model, self.region, n, goal, rng=self.rng, avoid=failed)
+
+    def _initial_size(self, asked: int | None, budget: int) -> int:
+        """Return the number of runs in the first design, which by default counts those given."""
+        if asked is not None:
+            return as_count("n_initial", asked, 0)
+        affordable = max(budget // _INITIAL_PARTS, _FEWEST_RUNS)
+        wanted = min(_INITIAL_RUNS_PER_INPUT * self.region.d, affordable)
+        return max(wanted - len(self.y), 0)
 
     def run(
         self,
@@ -148,18 +179,16 @@ class Loop:
 
         as_count("batch", batch)
         known = int(self.region._contains(self.X).sum()) if len(self.X) else 0
-        stop = len(self.y) + int(min(as_count("max_runs", budget), self.region.size - known))
-        usual = min(max(5 * self.region.d, 5), max(budget // 3, 3))
-        initial = (
-            max(usual - len(self.y), 0) if initial is None else as_count("n_initial", initial, 0)
-        )
-        initial = min(initial, stop - len(self.y))
-        points, total = np.empty((0, self.region.d)), stop - len(self.y)
+        total = int(min(as_count("max_runs", budget), self.region.size - known))
+        given = len(self.y)
+        stop = given + total
+        initial = min(self._initial_size(initial, budget), total)
+        points = np.empty((0, self.region.d))
         with tqdm(total=total, disable=not as_flag("progress", progress), unit="run") as bar:
             try:
                 if initial:
                     points = latin_hypercube(
-                        initial, self.region, rng=self.rng, existing=self.X, effort=0.2
+                        initial, self.region, rng=self.rng, existing=self.X, effort=_INITIAL_EFFORT
                     )
                 while True:
                     for x in points:
@@ -173,7 +202,7 @@ class Loop:
                 stopped.study = self.study(target)
                 raise stopped from interrupt
             except InputError as error:
-                if stop - len(self.y) == total:
+                if len(self.y) == given:
                     raise
                 warn(f"the loop stopped after {len(self.y)} runs: {error}")
         if self.failures:
@@ -234,9 +263,8 @@ def learn(
     """
     target = as_number("target_error", target_error, positive=True)
     loop = Loop(simulator, region, model, X, y, rng)
-    study = loop.run(
-        "predict", max_runs, n_initial, loop.region.d if batch is None else batch, target, progress
-    )
+    batch = loop.region.d if batch is None else batch
+    study = loop.run("predict", max_runs, n_initial, batch, target, progress)
     if study.model is None:
         warn(f"{len(loop.y)} runs support no model: too few gave a number, or all gave the same")
     elif not study.converged:
@@ -275,6 +303,5 @@ def minimize(
     ----------
     Jones, Schonlau and Welch (1998), Journal of Global Optimization 13.
     """
-    return Loop(simulator, region, model, X, y, rng).run(
-        "minimize", max_runs, n_initial, batch, None, progress
-    )
+    loop = Loop(simulator, region, model, X, y, rng)
+    return loop.run("minimize", max_runs, n_initial, batch, None, progress)
