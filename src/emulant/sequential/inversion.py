@@ -23,7 +23,29 @@ from emulant.regions.frames import is_series, series_in_order
 from emulant.sequential.acquisition import with_slopes
 from emulant.sequential.robustness import part_of
 
-_PARTICLES, _MOVES = 1024, 6
+# This many draws place a 2.5% quantile to about a tenth of a standard deviation.
+_PARTICLES = 1024
+# A finite region is weighed at every point, up to this many.
+_WHOLE_REGION = 1 << 16
+# Each rise of the power leaves this share of the particles as the effective sample size.
+_EFFECTIVE_SHARE = 0.4
+# The logarithm of the smallest rise that is tried, near the end of the range of a float.
+_LEAST_LOG_RISE = -700
+# After a rise, each particle tries this many moves and one more per input, to part the copies.
+_MOVES = 6
+# A move is one of these multiples of the difference of two particles. A whole one can jump between
+# modes, and a small one stays within a mode.
+_MOVE_SCALES = (1.0, 0.5, 0.1)
+# Added to each move in the unit cube, since the difference of two copies is zero.
+_NUDGE = 1e-9
+# The best value is sought from this many particles, in case there are several modes.
+_CLIMBS = 4
+# Covariances are taken for about this many points at once. Only their diagonal blocks are used.
+_BLOCK_POINTS = 96
+# This many roundings on the diagonal keep a matrix of near copies positive definite.
+_ROUNDINGS = 10
+# The misfit of m values has a std near 0.7 / sqrt(m). Over 1 plus this / sqrt(m) is not chance.
+_MISFIT_MARGIN = 2.5
 
 
 @dataclass(frozen=True)
@@ -54,69 +76,91 @@ class Calibrated:
 
     def __repr__(self) -> str:
         values = zip(self.names, self.x, self.lower, self.upper, strict=True)
-        rows = [[name, *(f"{value:.6g}" for value in own)] for name, *own in values]
+        rows = [[name, *(f"{value:.6g}" for value in row)] for name, *row in values]
         head = ["input", "best", f"{50 - 50 * self.level:g}%", f"{50 + 50 * self.level:g}%"]
         return "\n".join([*table([head, *rows]), f"misfit {self.misfit:.2f}"])
 
 
-def _misfits(posterior: Posterior, X: Array, observed: Array, noise: Array) -> Array:
-    """Return log det and the sum of squares, for each set of m points against m measurements."""
+def _moments_by_set(posterior: Posterior, X: Array) -> tuple[Array, Array]:
+    """Return the means and the covariance matrix of each set of m points in X."""
     count, m, d = X.shape
     if m == 1:
         mean, std = posterior.moments(X[:, 0])
-        errors, C = observed - mean[:, None], std[:, None, None] ** 2
-    else:
-        errors, C, step = np.empty((count, m)), np.empty((count, m, m)), max(96 // m, 1)
-        for start in range(0, count, step):
-            mean, matrix = posterior.covariance(X[start : start + step].reshape(-1, d))
-            errors[start : start + step] = observed - mean.reshape(-1, m)
-            C[start : start + step] = np.einsum(
-                "iaib->iab", matrix.reshape(-1, m, len(mean) // m, m)
-            )
-    # Ten roundings on the diagonal keep a matrix of near copies positive definite.
-    L = np.linalg.cholesky(C + np.diag(noise + 10 * posterior.rounding_variance))
-    z = np.linalg.solve(L, errors[..., None])
-    return np.array([2 * np.log(np.einsum("iaa->ia", L)).sum(axis=1), (z * z).sum(axis=(1, 2))])
+        return mean[:, None], std[:, None, None] ** 2
+    means = np.empty((count, m))
+    covariances = np.empty((count, m, m))
+    step = max(_BLOCK_POINTS // m, 1)
+    for start in range(0, count, step):
+        sets = slice(start, start + step)
+        mean, matrix = posterior.covariance(X[sets].reshape(-1, d))
+        means[sets] = mean.reshape(-1, m)
+        covariances[sets] = np.einsum("iaib->iab", matrix.reshape(-1, m, len(mean) // m, m))
+    return means, covariances
+
+
+def _misfits(posterior: Posterior, X: Array, observed: Array, noise: Array) -> Array:
+    """Return log det and the sum of squares, for each set of m points against m measurements."""
+    means, covariances = _moments_by_set(posterior, X)
+    L = np.linalg.cholesky(covariances + np.diag(noise + _ROUNDINGS * posterior.rounding_variance))
+    z = np.linalg.solve(L, (observed - means)[..., None])
+    log_determinants = 2 * np.log(np.einsum("iaa->ia", L)).sum(axis=1)
+    return np.array([log_determinants, (z * z).sum(axis=(1, 2))])
+
+
+def _weights(logs: Array, rise: float) -> Array:
+    """Return the particles' weights when the likelihood's power rises by so much."""
+    raw = np.exp(rise * (logs - logs.max()))
+    return raw / raw.sum()
+
+
+def _next_rise(logs: Array, most: float) -> float:
+    """Return the largest rise of the power, up to `most`, that leaves enough particles."""
+    from scipy.optimize import brentq
+
+    def surplus(log_rise: float) -> float:
+        effective_size = 1 / np.sum(_weights(logs, math.exp(log_rise)) ** 2)
+        return float(effective_size - _EFFECTIVE_SHARE * len(logs))
+
+    if surplus(math.log(most)) < 0:
+        return math.exp(brentq(surplus, _LEAST_LOG_RISE, math.log(most), xtol=0.01))
+    return most
+
+
+def _proposals(X: Array, region: Region, rng: np.random.Generator) -> Array:
+    """Return each particle moved along the difference of two others (ter Braak 2006)."""
+    U = region.box._to_unit(X)
+    differences = rng.permutation(U) - rng.permutation(U)
+    moves = differences * rng.choice(_MOVE_SCALES, (len(U), 1))
+    return region.box._from_unit(U + moves + _NUDGE * rng.standard_normal(U.shape))
 
 
 def _temper(
-    density: Callable[[Array], Array], region: Region, rng: np.random.Generator
+    log_density: Callable[[Array], Array], region: Region, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Sample by raising the likelihood to a growing power (Del Moral, Doucet and Jasra 2006)."""
-    from scipy.optimize import brentq
-
-    X = region._spread(1 << 16 if region.is_discrete else _PARTICLES)
-    logs, power = density(X), 0.0
-
-    def weights(step: float) -> Array:
-        raw = np.exp(step * (logs - logs.max()))
-        return raw / raw.sum()
-
-    def surplus(log_step: float) -> float:
-        return float(1 / np.sum(weights(math.exp(log_step)) ** 2) - 0.4 * len(X))
-
+    X = region._spread(_WHOLE_REGION if region.is_discrete else _PARTICLES)
+    logs = log_density(X)
+    power = 0.0
     while power < 1:
-        step = 1 - power
-        if not region.is_discrete and surplus(math.log(step)) < 0:
-            step = math.exp(brentq(surplus, -700, math.log(step), xtol=0.01))
-        kept = np.searchsorted(
-            np.cumsum(weights(step)), (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
-        )
-        X, logs, power = (
-            X[kept.clip(max=len(X) - 1)],
-            logs[kept.clip(max=len(X) - 1)],
-            1.0 if step == 1 - power else power + step,
-        )
+        remaining = 1 - power
+        rise = remaining if region.is_discrete else _next_rise(logs, remaining)
+        power = 1.0 if rise == remaining else power + rise
+
+        # Systematic resampling.
+        shares = (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
+        kept = np.searchsorted(np.cumsum(_weights(logs, rise)), shares).clip(max=len(X) - 1)
+        X = X[kept]
+        logs = logs[kept]
+
+        # Metropolis moves. Minus an exponential variable is the logarithm of a uniform one.
         for _ in range(0 if region.is_discrete else _MOVES + region.d):
-            U = region.box._to_unit(X)
-            moves = (rng.permutation(U) - rng.permutation(U)) * rng.choice(
-                [1.0, 0.5, 0.1], (len(U), 1)
-            )
-            trial = region.box._from_unit(U + moves + 1e-9 * rng.standard_normal(U.shape))
+            trial = _proposals(X, region, rng)
             rows = np.flatnonzero(region._contains(trial))
-            found = density(trial[rows])
-            taken = power * (found - logs[rows]) > -rng.exponential(size=len(rows))
-            X[rows[taken]], logs[rows[taken]] = trial[rows[taken]], found[taken]
+            found = log_density(trial[rows])
+            is_accepted = power * (found - logs[rows]) > -rng.exponential(size=len(rows))
+            moved = rows[is_accepted]
+            X[moved] = trial[moved]
+            logs[moved] = found[is_accepted]
     return X, logs
 
 
@@ -125,6 +169,34 @@ def _by_output(name: str, value: Any, outputs: tuple[Label, ...]) -> Any:
     if is_series(value):
         return series_in_order(name, value, outputs) if len(outputs) > 1 else value
     return in_order(name, value, outputs)
+
+
+def _measurements(model: Model, observed: Any, noise: Any) -> tuple[Array, Array]:
+    """Return the measurements and their variances, each with a column per output."""
+    q = len(model._fitted)
+    if q == 1 or hasattr(noise, "columns"):
+        check_row_labels("noise", noise, observed)
+    z = as_numbers("observed", _by_output("observed", observed, model._output_columns))
+    variances = as_numbers("noise", _by_output("noise", noise, model._output_columns))
+    if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
+        raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")
+    if variances.shape not in ((), (q,), z.shape) or (variances < 0).any():
+        raise InputError("noise must be a variance: one in all, one an output, or one a value")
+    return z.reshape(-1, q), np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q)
+
+
+def _known_inputs(surface: ResponseSurface, conditions: Any, m: int) -> Array:
+    """Return the inputs of m measurements, with NaN for those that are to be tuned."""
+    known = np.full((m, surface.d), np.nan)
+    if conditions is None:
+        return known
+    for k, given in by_input(surface, "conditions", conditions).items():
+        what = f"conditions[{surface.names[k]!r}]"
+        values = as_numbers(what, given)
+        if values.shape not in ((), (m,)):
+            raise InputError(f"{what} must be one number, or one for each of {m} measurements")
+        known[:, k] = values
+    return known
 
 
 def calibrate(
@@ -167,53 +239,40 @@ def calibrate(
     (2001), JRSS B 63, without its bias term.
     """
     posteriors = as_model(model)._fitted
-    surface, q, tail = ResponseSurface(model, region, 0), len(posteriors), (1 - as_level(level)) / 2
+    surface = ResponseSurface(model, region, 0)
+    tail = (1 - as_level(level)) / 2
     check_row_labels("conditions", conditions, observed)
-    if q == 1 or hasattr(noise, "columns"):
-        check_row_labels("noise", noise, observed)
-    observed = _by_output("observed", observed, model._output_columns)
-    noise = _by_output("noise", noise, model._output_columns)
-    z, variances = as_numbers("observed", observed), as_numbers("noise", noise)
-    if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
-        raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")
-    if variances.shape not in ((), (q,), z.shape) or (variances < 0).any():
-        raise InputError("noise must be a variance: one in all, one an output, or one a value")
-    variances, z = np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q), z.reshape(-1, q)
-    template = np.full((len(z), surface.d), np.nan)
-    for k, own in by_input(surface, "conditions", {} if conditions is None else conditions).items():
-        what = f"conditions[{surface.names[k]!r}]"
-        if (values := as_numbers(what, own)).shape not in ((), (len(z),)):
-            raise InputError(f"{what} must be one number, or one for each of {len(z)} measurements")
-        template[:, k] = values
-    tuned = np.flatnonzero(np.isnan(template[0])).tolist()
+    z, variances = _measurements(model, observed, noise)
+    known = _known_inputs(surface, conditions, len(z))
+    tuned = np.flatnonzero(np.isnan(known[0])).tolist()
     if not tuned:
         raise InputError("conditions must leave at least one input to be tuned")
-    space = (
-        part_of(surface.region, tuned, "calibrate with conditions")
-        if len(tuned) < surface.d
-        else surface.region
-    )
+    space = surface.region
+    if len(tuned) < surface.d:
+        space = part_of(space, tuned, "calibrate with conditions")
 
     def misfits(T: Array) -> Array:
-        X = np.tile(template, (len(T), 1, 1))
+        X = np.tile(known, (len(T), 1, 1))
         X[:, :, tuned] = T[:, None]
-        return np.sum(
-            [_misfits(p, X, z[:, j], variances[:, j]) for j, p in enumerate(posteriors)], axis=0
-        )
+        by_output = [
+            _misfits(posterior, X, z[:, j], variances[:, j])
+            for j, posterior in enumerate(posteriors)
+        ]
+        return np.sum(by_output, axis=0)
 
-    def density(T: Array) -> Array:
+    def log_density(T: Array) -> Array:
         return -0.5 * misfits(T).sum(axis=0)
 
     with quiet_blas():
-        samples, logs = _temper(density, space, as_generator("rng", rng))
-        best = peaks(with_slopes(density, space), space, samples, logs, 4)[0][:1]
-        misfit = math.sqrt(misfits(best)[1, 0] / z.size)
-    if misfit > 1 + 2.5 / z.size**0.5:
+        samples, logs = _temper(log_density, space, as_generator("rng", rng))
+        best = peaks(with_slopes(log_density, space), space, samples, logs, _CLIMBS)[0][:1]
+        squares = misfits(best)[1, 0]
+    misfit = math.sqrt(squares / z.size)
+    if misfit > 1 + _MISFIT_MARGIN / z.size**0.5:
         warn(
             f"no input explains the measurements: the best misses them by {misfit:.1f} std. "
             "The intervals are too narrow"
         )
     lower, upper = np.quantile(samples, [tail, 1 - tail], axis=0)
-    return Calibrated(
-        best[0], lower, upper, samples, misfit, tuple(surface.names[k] for k in tuned), level
-    )
+    names = tuple(surface.names[k] for k in tuned)
+    return Calibrated(best[0], lower, upper, samples, misfit, names, level)
