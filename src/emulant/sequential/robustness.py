@@ -18,6 +18,15 @@ from emulant.regions.extremes import with_boundary
 from emulant.regions.measures import Measure, Sample
 from emulant.sequential.acquisition import ranked
 
+# The search costs the number of settings times that of noise cases, so both are small. An average
+# takes so many cases per noise input, for up to two, and a worst case starts with fewer.
+_CASES_PER_INPUT = 128
+_FIRST_WORST_CASES = 64
+# Each search tries this many points, and climbs from the best few in case there are several peaks.
+_STARTS = 512
+_CLIMBS = 4
+# So many times, the worst cases of the answer join those that the next answer must withstand.
+_WORST_CASE_ROUNDS = 4
 # The search's small sample misses the tails of distributions. This many points refine its answer.
 _FINE_POINTS = 1 << 12
 
@@ -69,6 +78,38 @@ def _evenly(points: Array) -> Sample:
     return Sample(points, np.full(len(points), 1 / len(points)))
 
 
+def _noise_distributions(surface: ResponseSurface, noise_inputs: Any) -> dict[int, Any]:
+    """Return the distribution of each noise input by its number, or None if it has none."""
+    if isinstance(noise_inputs, str) or not isinstance(noise_inputs, Iterable):
+        noise_inputs = [noise_inputs]
+    # A Series counts as a mapping if it holds distributions, and as a list if it holds inputs.
+    is_mapping = isinstance(noise_inputs, Mapping) or (
+        hasattr(noise_inputs, "items") and any(map(is_distribution, noise_inputs))
+    )
+    return surface.by_input(noise_inputs if is_mapping else dict.fromkeys(noise_inputs))
+
+
+def _as_loss(loss: Callable[[Array], Any] | None, target: float | None) -> Callable[[Array], Array]:
+    """Return the loss that the arguments ask for, as a function of an array of responses."""
+    if loss is not None and (target is not None or not callable(loss)):
+        raise InputError("give either loss, a function of the response, or target")
+    if target is not None:
+        goal = as_numbers("target", target)
+        if goal.ndim:
+            raise InputError(f"target must be one number, not {target!r}")
+        return lambda y: (y - goal) ** 2
+    if loss is None:
+        return np.asarray
+
+    def checked(y: Array) -> Array:
+        values = as_numbers("the loss", loss(y))
+        if values.shape != y.shape:
+            raise InputError(f"loss must return one value a response, not shape {values.shape}")
+        return values
+
+    return checked
+
+
 def robust_setting(
     model: Model,
     region: RegionLike | None,
@@ -108,66 +149,53 @@ def robust_setting(
     """
     surface = ResponseSurface(model, region, output)
     is_worst = as_choice("over", over, ("mean", "worst")) == "worst"
-    if loss is not None and (target is not None or not callable(loss)):
-        raise InputError("give either loss, a function of the response, or target")
-    listed: Any = noise_inputs
-    if isinstance(listed, str) or not isinstance(listed, Iterable):
-        listed = [listed]
-    # A Series counts as a mapping if it holds distributions, and as a list if it holds inputs.
-    is_mapping = isinstance(listed, Mapping) or (
-        hasattr(listed, "items") and any(is_distribution(own) for own in listed)
-    )
-    given = surface.by_input(listed if is_mapping else dict.fromkeys(listed))
-    noisy, controlled = sorted(given), [k for k in range(surface.d) if k not in given]
+    loss_of = _as_loss(loss, target)
+    given = _noise_distributions(surface, noise_inputs)
+    noisy = sorted(given)
+    controlled = [k for k in range(surface.d) if k not in given]
     if not noisy or not controlled:
         raise InputError("noise_inputs must list some of the inputs, but not all")
-    settings, noises = (
-        part_of(surface.region, own, "robust_setting") for own in (controlled, noisy)
-    )
-    goal = None if target is None else as_numbers("target", target)
-    if goal is not None and goal.ndim:
-        raise InputError(f"target must be one number, not {target!r}")
-    if is_worst and any(own is not None for own in given.values()):
+    settings = part_of(surface.region, controlled, "robust_setting")
+    noises = part_of(surface.region, noisy, "robust_setting")
+    distributions = {k: given[k] for k in given if given[k] is not None}
+    if is_worst and distributions:
         raise InputError(
             'over="worst" ranges over the region, so list noise_inputs without distributions'
         )
 
-    whole = {k: surface.whole_axis(k, own) for k, own in given.items() if own is not None}
+    whole = {k: surface.whole_axis(k, distributions[k]) for k in distributions}
     axes = [whole.get(k, even) for k, even in zip(noisy, Measure(noises).axes or (), strict=True)]
-    count = 128 * min(len(noisy), 2)
+    count = _CASES_PER_INPUT * min(len(noisy), 2)
     sample = tail_sample(axes, count) if whole else _evenly(noises._spread(count))
 
     def joined(C: Array, E: Array) -> Array:
+        """Return every setting in C with every noise case in E."""
         X = np.empty((len(C), len(E), surface.d))
-        X[:, :, controlled], X[:, :, noisy] = C[:, None], E
+        X[:, :, controlled] = C[:, None]
+        X[:, :, noisy] = E
         return X.reshape(-1, surface.d)
 
     def losses(C: Array, E: Array) -> Array:
-        y = surface.predict(joined(C, E))
-        values = as_numbers("the loss", loss(y)) if loss else y if goal is None else (y - goal) ** 2
-        if values.shape != y.shape:
-            raise InputError(f"loss must return one value a response, not shape {values.shape}")
-        return values.reshape(len(C), -1)
+        return loss_of(surface.predict(joined(C, E))).reshape(len(C), -1)
 
-    cases, starts = (
-        with_boundary(noises, 64) if is_worst else sample.points,
-        with_boundary(settings, 512),
-    )
+    cases = with_boundary(noises, _FIRST_WORST_CASES) if is_worst else sample.points
+    starts = with_boundary(settings, _STARTS)
     best = starts[:1]
 
     def merit(C: Array) -> Array:
+        """Return minus the loss of each setting, over the present cases."""
         values = losses(C, cases)
         return -(values.max(axis=1) if is_worst else (values * sample.weights).sum(axis=1))
 
     def harm(E: Array) -> Array:
+        """Return the loss of the present best setting in each noise case."""
         return losses(best, E)[0]
 
-    # The worst cases of each answer join those that the next must withstand.
-    for _ in range(4 if is_worst else 1):
-        best = ranked(merit, settings, np.vstack([best, starts]), 4)[:1]
+    for _ in range(_WORST_CASE_ROUNDS if is_worst else 1):
+        best = ranked(merit, settings, np.vstack([best, starts]), _CLIMBS)[:1]
         if is_worst:
-            worst = ranked(harm, noises, with_boundary(noises, 512), 4)
-            cases = np.vstack([cases, worst[:4]])
+            worst = ranked(harm, noises, with_boundary(noises, _STARTS), _CLIMBS)
+            cases = np.vstack([cases, worst[:_CLIMBS]])
     if whole:
         sample = tail_sample(axes, _FINE_POINTS)
         cases = sample.points
