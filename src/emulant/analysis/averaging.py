@@ -147,7 +147,8 @@ class Averaging:
 
         def swapped(into: Array, source: Array) -> Array:
             """Return for each input the predictions with that one alone taken from the source."""
-            return np.array([self._predict(np.where(own, source, into)) for own in np.eye(d) > 0])
+            masks = np.eye(d, dtype=bool)
+            return np.array([self._predict(np.where(mask, source, into)) for mask in masks])
 
         a = self._predict(A)
         b = self._predict(B)
@@ -157,9 +158,12 @@ class Averaging:
         mixed = swapped(A, B) - center
         mirrored = swapped(B, A) - center
         first = mean((mixed - a) * (b - mirrored)) / 2
+        # The variance that each pair explains, with its two first-order parts.
         closed = np.einsum("ji,ki->jk", mirrored, mixed * sample.weights) - mean(a * b)
         second = ((closed + closed.T) / 2 - (first + first[:, None])) * (1 - np.eye(d))
-        return Variances(float(mean(a * a + b * b) / 2), first, second, mean((mixed - a) ** 2) / 2)
+        whole = float(mean(a * a + b * b) / 2)
+        total = mean((mixed - a) ** 2) / 2
+        return Variances(whole, first, second, total)
 
     def steps(self, box: Box, delta: float) -> tuple[Array, Array, Array]:
         """Return the mean, mean square and mean size of the change by a step along each input."""

@@ -29,6 +29,21 @@ class Variances:
     total: Array
 
 
+@dataclass(frozen=True)
+class PairBlock:
+    """Each input's averages of the members of group g times some members, `rows`, of group h."""
+
+    g: int
+    h: int
+    rows: slice
+    averages: list[Array]
+
+    @property
+    def count(self) -> float:
+        """How often the block occurs in the square of the predictor."""
+        return 1.0 if self.g == self.h else 2.0
+
+
 def without_each(factors: Any) -> Array:
     """Return for each k the product of all the factors but the k-th. None is divided by."""
     out = np.ones(np.shape(factors))
@@ -101,36 +116,32 @@ class Expansion:
         parts = []
         prior = np.zeros(m)
         for g in self.groups:
-            parts.append(
-                np.tile(np.delete(self.means[g], list(inputs), axis=0).prod(axis=0), (m, 1))
-            )
+            averaged = np.delete(self.means[g], list(inputs), axis=0).prod(axis=0)
+            part = np.tile(averaged, (m, 1))
             for k, x in inputs.items():
-                parts[g] *= self.values(g, k, x) - self.means[g][k]
+                part *= self.values(g, k, x) - self.means[g][k]
+            parts.append(part)
         for weight, kernels in self.terms if std else ():
-            share = np.full(m, weight * (inputs.keys() <= kernels.keys()))
+            # A term that lacks one of the inputs has no part in their effect.
+            if not inputs.keys() <= kernels.keys():
+                continue
+            share = np.full(m, float(weight))
             for k, kernel in kernels.items():
                 factor = Factor(kernel, self.axes[k])
-                share *= factor.double_mean() + (
-                    1 - 2 * factor.means(inputs[k]) if k in inputs else 0
-                )
+                centering = 1 - 2 * factor.means(inputs[k]) if k in inputs else 0
+                share *= factor.double_mean() + centering
             prior += share
         cross = np.sum([weight * parts[g] for g, (weight, _) in enumerate(self.terms)], axis=0)
         basis = np.hstack([np.empty((m, 0)), *parts[len(self.terms) :]])
         return self.form.functionals(cross, basis, prior if std else None)
 
-    def blocks(self) -> Iterator[tuple[int, int, slice, float, list[Array]]]:
-        """Yield two groups, some members of the second, their count, and each input's averages."""
+    def blocks(self) -> Iterator[PairBlock]:
+        """Yield the averages of all pairs of members, in blocks that fit in memory."""
         for g, h in itertools.combinations_with_replacement(self.groups, 2):
             step = max(_BLOCK // (self.d * len(self.weights[g])), 8)
             for start in range(0, len(self.weights[h]), step):
                 rows = slice(start, start + step)
-                yield (
-                    g,
-                    h,
-                    rows,
-                    1.0 + (g != h),
-                    [self._products(k, g, h, rows) for k in range(self.d)],
-                )
+                yield PairBlock(g, h, rows, [self._products(k, g, h, rows) for k in range(self.d)])
 
     def variances(self) -> Variances:
         """Return the variance of yhat, and its first-order, second-order and total parts."""
@@ -145,7 +156,8 @@ class Expansion:
 
         The steps are a quadrature rule: each input's starts and ends as a column, and the weights.
         """
-        means, squares = np.zeros((2, self.d))
+        means = np.zeros(self.d)
+        squares = np.zeros(self.d)
         before = self.form.warp._apply(starts).T
         after = self.form.warp._apply(ends).T
         changes = [
@@ -154,13 +166,16 @@ class Expansion:
         ]
         for g, k in itertools.product(self.groups, range(self.d)):
             others = np.delete(self.means[g], k, axis=0).prod(axis=0)
-            means[k] += _form(weights, changes[g][k], self.weights[g] * others)
-        for g, h, rows, count, M in self.blocks():
-            for k, others in enumerate(without_each(M)):
-                own = product(changes[g][k].T * weights, changes[h][k][:, rows])
-                squares[k] += count * _form(self.weights[g], own * others, self.weights[h][rows])
+            means[k] += _bilinear(weights, changes[g][k], self.weights[g] * others)
+        for block in self.blocks():
+            left = self.weights[block.g]
+            right = self.weights[block.h][block.rows]
+            for k, others in enumerate(without_each(block.averages)):
+                along = product(changes[block.g][k].T * weights, changes[block.h][k][:, block.rows])
+                squares[k] += block.count * _bilinear(left, along * others, right)
         return means, squares
 
 
-def _form(a: Array, M: Array, b: Array) -> float:
+def _bilinear(a: Array, M: Array, b: Array) -> float:
+    """Return a' M b, without NumPy's BLAS, whose sums depend on its number of threads."""
     return float(np.einsum("i,i", a, np.einsum("ij,j", M, b)))
