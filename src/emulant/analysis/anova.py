@@ -16,6 +16,11 @@ from emulant.models import Model
 from emulant.regions import RegionLike
 from emulant.regions.measures import WeightLike
 
+# An interaction's size is judged on a grid of this many levels a side, since all pairs are tried.
+_PAIR_LEVELS = 5
+# Levels leave out this much of each tail of a distribution, which would fill most of a plot.
+_TAIL = 1e-3
+
 
 class Effects:
     r"""The functional analysis of variance of a predictor. `effects` makes one.
@@ -78,18 +83,19 @@ class Effects:
 
         def size(pair: tuple[int, int]) -> float:
             j, k = pair
-            return float(
-                np.var(self.interaction(j, k, self.levels(j, 5), self.levels(k, 5)[:, None]))
-            )
+            across = self.levels(j, _PAIR_LEVELS)
+            down = self.levels(k, _PAIR_LEVELS)[:, None]
+            return float(np.var(self.interaction(j, k, across, down)))
 
         return max(itertools.combinations(dict.fromkeys(among), 2), key=size)
 
     def levels(self, k: int | str, count: int = 41) -> Array:
         """Return evenly spaced values of an input, over the range that has weight."""
         axis = (self._measure.axes or ())[self._surface.index(k)]
-        low, high = axis.lower, axis.upper
+        low = axis.lower
+        high = axis.upper
         if axis.density is not None or (axis.discrete and not self.region.is_discrete):
-            low, high = axis.quantiles(np.array([1e-3, 1 - 1e-3]))
+            low, high = axis.quantiles(np.array([_TAIL, 1 - _TAIL]))
         return (np.geomspace if axis.log else np.linspace)(low, high, count)
 
     def __repr__(self) -> str:

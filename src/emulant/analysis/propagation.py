@@ -18,6 +18,7 @@ from emulant.regions import RegionLike
 from emulant.regions.base import sobol_points
 from emulant.regions.box import as_box
 
+# Quantiles come from this many points, which leave 16 beyond the 0.1% quantile.
 _POINTS = 1 << 14
 
 
@@ -64,10 +65,12 @@ class Propagation:
 def by_input(surface: ResponseSurface, name: str, given: Any) -> dict[int, Any]:
     """Return what a list or a mapping says of each input that it mentions."""
     if hasattr(given, "items"):
-        return {k: own for k, own in surface.by_input(given).items() if own is not None}
-    if not isinstance(given, list | tuple) or len(given) != surface.d:
+        entries = surface.by_input(given)
+    elif isinstance(given, list | tuple) and len(given) == surface.d:
+        entries = dict(enumerate(given))
+    else:
         raise InputError(f"{name} must be a mapping by input, or a list of {surface.d} entries")
-    return {k: own for k, own in enumerate(given) if own is not None}
+    return {k: entry for k, entry in entries.items() if entry is not None}
 
 
 def propagate(
@@ -100,11 +103,12 @@ def propagate(
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
     """
     surface = ResponseSurface(model, region, output)
-    box, given = as_box(surface.region), by_input(surface, "distributions", distributions)
+    box = as_box(surface.region)
+    given = by_input(surface, "distributions", distributions)
     U = sobol_points(_POINTS, surface.d)
     X = box._from_unit(U)
-    for k, own in given.items():
-        X[:, k] = input_quantiles(own, U[:, k], surface.names[k])
+    for k, distribution in given.items():
+        X[:, k] = input_quantiles(distribution, U[:, k], surface.names[k])
     values = np.sort(surface.posterior.mean(X, smooth=False))
 
     surface.region = box_around(box, given, surface.names)

@@ -18,6 +18,9 @@ from emulant.regions.measures import Measure, WeightLike
 
 # A variance under this share of the mean square of y is rounding.
 _CONSTANT = 1e-24
+# A printed table lists up to so many interactions, if their share stands clear of sampling error.
+_LISTED_PAIRS = 5
+_LISTED_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -44,24 +47,18 @@ class SobolIndices:
 
     def pairs(self) -> list[tuple[int, int]]:
         """Return the pairs of inputs, the strongest interaction first."""
-        return sorted(
-            itertools.combinations(range(len(self.names)), 2), key=lambda p: -self.second[p]
-        )
+        pairs = itertools.combinations(range(len(self.names)), 2)
+        return sorted(pairs, key=lambda pair: -self.second[pair])
 
     def __repr__(self) -> str:
         rows = [["input", "first", "total"]]
-        rows += [
-            [n, f"{a:.3f}", f"{b:.3f}"]
-            for n, a, b in zip(self.names, self.first, self.total, strict=True)
-        ]
-        strong = [(j, k) for j, k in self.pairs()[:5] if self.second[j, k] >= 0.005]
-        rows += [
-            [f"{self.names[j]} x {self.names[k]}", f"{self.second[j, k]:.3f}", ""]
-            for j, k in strong
-        ]
-        return "\n".join(
-            [f"Shares of the variance of {self.output}, {self.variance:.4g}", *table(rows)]
-        )
+        for name, first, total in zip(self.names, self.first, self.total, strict=True):
+            rows.append([name, f"{first:.3f}", f"{total:.3f}"])
+        for j, k in self.pairs()[:_LISTED_PAIRS]:
+            if self.second[j, k] >= _LISTED_SHARE:
+                rows.append([f"{self.names[j]} x {self.names[k]}", f"{self.second[j, k]:.3f}", ""])
+        title = f"Shares of the variance of {self.output}, {self.variance:.4g}"
+        return "\n".join([title, *table(rows)])
 
 
 def sobol_indices(
@@ -124,13 +121,9 @@ class ElementaryEffects:
 
     def __repr__(self) -> str:
         values = zip(self.names, self.mean, self.std, self.mean_abs, strict=True)
-        rows = [[name, *(f"{value:.4g}" for value in own)] for name, *own in values]
-        return "\n".join(
-            [
-                f"Elementary effects on {self.output}",
-                *table([["input", "mean", "std", "mean abs"], *rows]),
-            ]
-        )
+        rows = [["input", "mean", "std", "mean abs"]]
+        rows += [[name, *(f"{value:.4g}" for value in row)] for name, *row in values]
+        return "\n".join([f"Elementary effects on {self.output}", *table(rows)])
 
 
 def elementary_effects(

@@ -12,6 +12,7 @@ from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
+from emulant.regions.base import TOLERANCE
 from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order
 from emulant.regions.measures import (
@@ -28,6 +29,13 @@ Output = int | str | None
 
 # A joint distribution is stood for by this many draws. Random ones err by 0.4% of the output's std.
 _DRAWS = 1 << 16
+# A quadrature rule has several marks between neighbouring runs, within limits on their number.
+_MARKS_PER_GAP = 4
+_FEWEST_MARKS = 48
+_MOST_MARKS = 400
+# A point is well beyond the runs if it is over this share of their span from their middle, which
+# is a tenth of the span outside them.
+_WELL_BEYOND = 0.6
 
 
 def as_model(model: Any) -> Model:
@@ -62,7 +70,7 @@ class ResponseSurface:
 
     def by_input(self, given: Any) -> dict[int, Any]:
         """Return what a mapping, a Series or a data frame says of each input, by its number."""
-        return {self.index(key): own for key, own in by_position(given, self.labels)}
+        return {self.index(key): entry for key, entry in by_position(given, self.labels)}
 
     def _around(self) -> Box:
         return Box._around(self.runs.low, self.runs.high, self.runs.inputs, False)
@@ -105,23 +113,23 @@ class ResponseSurface:
         if each is None:
             points = draws(weight, _DRAWS, self.d)
             return Measure(self.region, weight if points is None else points)
-        given = {k: own for k, own in enumerate(each) if is_distribution(own)}
+        given = {k: entry for k, entry in enumerate(each) if is_distribution(entry)}
         runs = self.region.box.bounds
         bounds = box_around(self.region.box, given, self.names).bounds.copy()
-        for k, own in enumerate(each):
+        for k, entry in enumerate(each):
             # A density with no quantiles, such as a kernel estimate, shows its range by draws.
-            if k not in given and (points := draws(own, _DRAWS, 1)) is not None:
+            if k not in given and (points := draws(entry, _DRAWS, 1)) is not None:
                 bounds[k] = np.array([points.min(), points.max()])
         # A few correlations are valid only so far, and a distribution must stop there.
         reach = self.posterior.reach()
         for k in np.flatnonzero(np.ptp(np.hstack([runs, bounds]), axis=1) > reach).tolist():
-            room = max(reach[k] - np.ptp(runs[k]), 0.0) / 2 * (1 - 1e-9)
+            room = max(reach[k] - np.ptp(runs[k]), 0.0) / 2 * (1 - TOLERANCE)
             valid = bounds[k].clip(runs[k, 0] - room, runs[k, 1] + room)
             if valid[0] < valid[1] and not is_discrete(each[k]):
                 bounds[k] = valid
                 given.pop(k, None)
         self.region = Box(bounds, self.region.names)
-        return self.whole(given, [None if k in given else own for k, own in enumerate(each)])
+        return self.whole(given, [None if k in given else entry for k, entry in enumerate(each)])
 
     def whole(self, distributions: dict[int, Any], others: WeightLike = None) -> Measure:
         """Return a weight on the box in which some inputs follow whole distributions instead."""
@@ -135,8 +143,9 @@ class ResponseSurface:
     def whole_axis(self, k: int, distribution: Any) -> Axis:
         """Return the axis of a distribution, fine enough for the predictor near the runs."""
         low, high = self._around().bounds[k]
-        # Several marks between neighbouring runs, and half the runs' span to either side.
-        count = int(np.clip(4 * len(self.runs.X) ** (1 / self.d), 48, 400))
+        runs_per_input = len(self.runs.X) ** (1 / self.d)
+        count = int(np.clip(_MARKS_PER_GAP * runs_per_input, _FEWEST_MARKS, _MOST_MARKS))
+        # The runs still shape the predictor for about half their span to either side.
         marks = low + (high - low) * np.linspace(-0.5, 1.5, count)
         return whole_axis(distribution, self.names[k], marks)
 
@@ -152,9 +161,8 @@ class ResponseSurface:
 
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
-        is_held = (self.runs.spans == 0) & (self.region.box.bounds == self._around().bounds).all(
-            axis=1
-        )
+        has_default_range = (self.region.box.bounds == self._around().bounds).all(axis=1)
+        is_held = (self.runs.spans == 0) & has_default_range
         return np.where(is_held, self.runs.low, X)
 
     def varying(self) -> list[int]:
@@ -172,7 +180,7 @@ class ResponseSurface:
 
     def _beyond(self, sample: Sample) -> list[str]:
         """Return a doubt if much of a sample lies well outside the box around the runs."""
-        reach = 0.6 * self.runs.spans + 1e-9 * (1 + np.abs(self.runs.low))
+        reach = _WELL_BEYOND * self.runs.spans + TOLERANCE * (1 + np.abs(self.runs.low))
         beyond = np.abs(sample.points - (self.runs.low + self.runs.high) / 2) > reach
         if (share := float(sample.weights[beyond.any(axis=1)].sum())) <= MUCH:
             return []

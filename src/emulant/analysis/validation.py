@@ -13,6 +13,12 @@ from emulant.analysis.surface import as_model
 from emulant.errors import InputError
 from emulant.models import Model, Quantity
 
+# A std counts as at least a few roundings of the value, and never as zero.
+_RELATIVE_STD_FLOOR = 1e-15
+_STD_FLOOR = 1e-150
+# An interval of no width still covers a value that it misses by two roundings.
+_COVERAGE_SLACK = 4e-16
+
 
 @dataclass(frozen=True)
 class Validation:
@@ -45,7 +51,8 @@ class Validation:
     @property
     def residuals(self) -> Array:
         """The errors over their std, which should look standard normal."""
-        return self.errors / np.maximum(self.std, 1e-15 * np.abs(self.actual) + 1e-150)
+        floor = _RELATIVE_STD_FLOOR * np.abs(self.actual) + _STD_FLOOR
+        return self.errors / np.maximum(self.std, floor)
 
     @property
     def rmse(self) -> Any:
@@ -66,7 +73,7 @@ class Validation:
     @property
     def coverage(self) -> Any:
         """The share of the intervals that hold the actual value."""
-        slack = 4e-16 * np.abs(self.actual)
+        slack = _COVERAGE_SLACK * np.abs(self.actual)
         is_inside = (self.lower - slack <= self.actual) & (self.actual <= self.upper + slack)
         return np.mean(is_inside, axis=0, where=~np.isnan(self.actual))
 
@@ -90,11 +97,10 @@ class Validation:
             f"coverage of {100 * self.level:g}% intervals": (self.coverage, ".1%"),
             "their mean width": (self.width, ".4g"),
         }
-        rows = [
-            [name, *(format(v, form) for v in np.atleast_1d(own))]
-            for name, (own, form) in figures.items()
-        ]
-        return "\n".join(table([[f"{self.method}, {len(self.actual)} runs", *self.outputs], *rows]))
+        rows = [[f"{self.method}, {len(self.actual)} runs", *self.outputs]]
+        for name, (values, form) in figures.items():
+            rows.append([name, *(format(value, form) for value in np.atleast_1d(values))])
+        return "\n".join(table(rows))
 
 
 def validate(
@@ -126,11 +132,11 @@ def validate(
     if X is None:
         found = [posterior.leave_one_out(Quantity.RUN, as_level(level)) for posterior in posteriors]
         return Validation(
-            actual=model._join([own.runs.by_row(own.runs.y) for own in posteriors]),
-            predicted=model._join([own.mean for own in found]),
-            std=model._join([own.std for own in found]),
-            lower=model._join([own.lower for own in found]),
-            upper=model._join([own.upper for own in found]),
+            actual=model._join([output.runs.by_row(output.runs.y) for output in posteriors]),
+            predicted=model._join([prediction.mean for prediction in found]),
+            std=model._join([prediction.std for prediction in found]),
+            lower=model._join([prediction.lower for prediction in found]),
+            upper=model._join([prediction.upper for prediction in found]),
             level=level,
             method="leave-one-out",
             outputs=model._outputs,

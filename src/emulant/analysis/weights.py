@@ -20,6 +20,20 @@ from emulant.regions.measures import Axis, Measure, Sample, even_axis, point_axi
 
 # The box that stands for a distribution leaves out this much of each tail. Averages do not.
 _TAIL = 1e-7
+# A distribution is taken for uniform if so many evenly spaced quantiles have equal steps.
+_PROBES = 12
+_EQUAL_STEPS = 1e-12
+# One that has quantiles but no distribution function is stood for by this many of them.
+_EVEN_NODES = 1024
+# A moment counts as infinite if tails of this probability hold over this share of it.
+_FAR_TAIL = 1e-15
+_FAR_TAIL_SHARE = 0.01
+# A plain sample hardly reaches tails of this probability. They are long if they hold over this
+# share of the variance; a normal's hold 0.3%.
+_UNSAMPLED_TAIL = 1e-4
+_LONG_TAIL_SHARE = 0.005
+# Stands in for zero under a division.
+_TINY = 1e-300
 
 
 def input_quantiles(distribution: Any, u: Array, name: str) -> Array:
@@ -31,17 +45,17 @@ def input_quantiles(distribution: Any, u: Array, name: str) -> Array:
 
 def whole_axis(distribution: Any, name: str, marks: Array) -> Axis:
     """Return the axis of all of a distribution, or of a number. See `quantile_rule` for marks."""
-    shares = np.linspace(_TAIL, 1 - _TAIL, 12)
+    shares = np.linspace(_TAIL, 1 - _TAIL, _PROBES)
     values = input_quantiles(distribution, shares, name)
     if values[0] == values[-1]:
         return point_axis(values[0])
     if not hasattr(distribution, "cdf"):
-        even = (np.arange(1024) + 0.5) / 1024
+        even = (np.arange(_EVEN_NODES) + 0.5) / _EVEN_NODES
         return rule_axis(quantiles(distribution, even, name), np.full(len(even), 1 / len(even)))
     if is_discrete(distribution):
         return rule_axis(*discrete_rule(distribution))
     steps = np.diff(values)
-    if np.ptp(steps) < 1e-12 * steps[0]:
+    if np.ptp(steps) < _EQUAL_STEPS * steps[0]:
         # A uniform distribution has closed forms.
         return even_axis(*quantiles(distribution, np.array([0.0, 1.0]), name), False)
     return rule_axis(*quantile_rule(distribution, marks=marks))
@@ -51,8 +65,8 @@ def box_around(box: Box, distributions: Mapping[int, Any], names: Sequence[str])
     """Return a box in which some inputs range over their distributions instead."""
     ends = box.bounds.T.copy()
     log = box.log.copy()
-    for k, own in distributions.items():
-        ends[:, k] = input_quantiles(own, np.array([_TAIL, 1 - _TAIL]), names[k])
+    for k, distribution in distributions.items():
+        ends[:, k] = input_quantiles(distribution, np.array([_TAIL, 1 - _TAIL]), names[k])
         log[k] = False
     return Box._around(ends[0], ends[1], box.names, log.tolist())
 
@@ -60,23 +74,24 @@ def box_around(box: Box, distributions: Mapping[int, Any], names: Sequence[str])
 def _moment_shares(axis: Axis, power: int) -> Array:
     """Return each node's share of a central moment of a discrete axis."""
     distances = np.abs(axis.nodes - np.sum(axis.weights * axis.nodes))
-    terms = axis.weights * (distances / max(distances.max(), 1e-300)) ** power
-    return terms / max(terms.sum(), 1e-300)
+    terms = axis.weights * (distances / max(distances.max(), _TINY)) ** power
+    return terms / max(terms.sum(), _TINY)
 
 
-def _in_tails(axis: Axis, probability: float) -> Any:
-    """Return which nodes of a discrete axis lie within this probability of either end."""
-    return np.minimum(axis.weights.cumsum(), axis.weights[::-1].cumsum()[::-1]) < probability
+def _share_in_tails(axis: Axis, power: int, probability: float) -> float:
+    """Return the share of a discrete axis's moment that is within this probability of its ends."""
+    to_nearer_end = np.minimum(axis.weights.cumsum(), axis.weights[::-1].cumsum()[::-1])
+    return float(_moment_shares(axis, power)[to_nearer_end < probability].sum())
 
 
 def lacks_moment(axis: Axis, power: int) -> bool:
     """Return whether a moment is infinite, or so nearly that the rule's last nodes decide it."""
-    return axis.discrete and _moment_shares(axis, power)[_in_tails(axis, 1e-15)].sum() > 0.01
+    return axis.discrete and _share_in_tails(axis, power, _FAR_TAIL) > _FAR_TAIL_SHARE
 
 
 def has_long_tail(axis: Axis) -> bool:
-    """Return whether a plain sample would miss some of the variance. A normal has 0.3% there."""
-    return axis.discrete and _moment_shares(axis, 2)[_in_tails(axis, 1e-4)].sum() > 0.005
+    """Return whether a plain sample would miss some of the variance."""
+    return axis.discrete and _share_in_tails(axis, 2, _UNSAMPLED_TAIL) > _LONG_TAIL_SHARE
 
 
 def tail_sample(axes: Sequence[Axis], m: int) -> Sample:
