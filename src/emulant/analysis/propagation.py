@@ -109,10 +109,10 @@ def propagate(
     X = box._from_unit(U)
     for k, distribution in given.items():
         X[:, k] = input_quantiles(distribution, U[:, k], surface.names[k])
-    values = np.sort(surface.posterior.mean(X, smooth=False))
 
     surface.region = box_around(box, given, surface.names)
     measure = surface.whole(given)
+    values = np.sort(surface.posterior.mean(X, smooth=False))
     axes = dict(enumerate(measure.axes or ()))
     surface.warn_if_beyond(X, surface.divergent(axes, 2))
     averaging = Averaging(surface.posterior, measure)

@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 
 from emulant._labels import in_order
-from emulant._typing import Array
+from emulant._typing import Array, Mask
 from emulant._validation import as_input, as_points, listing, warn
-from emulant.analysis.weights import box_around, lacks_moment, sample_of, whole_axis
+from emulant.analysis.weights import (
+    box_around,
+    input_quantiles,
+    lacks_moment,
+    sample_of,
+    whole_axis,
+)
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Box, Grid, Region, RegionLike, as_region
@@ -22,6 +28,8 @@ from emulant.regions.measures import (
     Measure,
     Sample,
     WeightLike,
+    even_axis,
+    rule_axis,
     weights_by_input,
 )
 
@@ -36,6 +44,11 @@ _MOST_MARKS = 400
 # A point is well beyond the runs if it is over this share of their span from their middle, which
 # is a tenth of the span outside them.
 _WELL_BEYOND = 0.6
+# Under a logarithm, a distribution may have this much probability at or below zero, as the far tail
+# of a normal one does. It is left out. The box around a distribution leaves out as much.
+_NOT_POSITIVE = 1e-7
+# There a uniform distribution from zero starts at this share of its upper end instead.
+_NEAR_ZERO = 1e-12
 
 
 def as_model(model: Any) -> Model:
@@ -67,6 +80,17 @@ class ResponseSurface:
                 f"fitted to {listing(self.runs.inputs, 30)}, in that order"
             )
         self.names = self.region.names or self.runs.input_labels
+        for k in np.flatnonzero(self.takes_logarithm & (self.region.box.bounds[:, 0] <= 0)):
+            raise InputError(
+                f"the region takes {self.names[k]} down to {self.region.box.bounds[k, 0]:g}, but "
+                "the model takes its logarithm; give it a positive lower bound"
+            )
+
+    @property
+    def takes_logarithm(self) -> Mask:
+        """Which inputs the model takes the logarithm of, so that they must be positive."""
+        curves = self.posterior.estimates.warp.curves
+        return np.array([curve is not None and curve.floor is None for curve in curves])
 
     def by_input(self, given: Any) -> dict[int, Any]:
         """Return what a mapping, a Series or a data frame says of each input, by its number."""
@@ -147,7 +171,22 @@ class ResponseSurface:
         count = int(np.clip(_MARKS_PER_GAP * runs_per_input, _FEWEST_MARKS, _MOST_MARKS))
         # The runs still shape the predictor for about half their span to either side.
         marks = low + (high - low) * np.linspace(-0.5, 1.5, count)
-        return whole_axis(distribution, self.names[k], marks)
+        axis = whole_axis(distribution, self.names[k], marks)
+        return self._positive_part(k, distribution, axis) if self.takes_logarithm[k] else axis
+
+    def _positive_part(self, k: int, distribution: Any, axis: Axis) -> Axis:
+        """Return a distribution's axis without the values that have no logarithm, if few do."""
+        least = input_quantiles(distribution, np.array([_NOT_POSITIVE]), self.names[k])[0]
+        if least <= 0:
+            raise InputError(
+                f"the distribution of {self.names[k]} reaches {least:.3g}, but the model takes its "
+                "logarithm; give one of positive values, such as a lognormal or a truncated one"
+            )
+        if not axis.discrete:
+            return axis if axis.lower > 0 else even_axis(_NEAR_ZERO * axis.upper, axis.upper, False)
+        is_positive = axis.nodes > 0
+        weights = axis.weights[is_positive]
+        return rule_axis(axis.nodes[is_positive], weights / weights.sum())
 
     def independent(self, weight: WeightLike, what: str, power: int = 1) -> Measure:
         """Return a weight under which the inputs are independent."""
