@@ -49,3 +49,10 @@ def test_a_distribution_of_negative_values_is_named(model, ask):
 def test_a_region_that_reaches_zero_is_named(model, ask):
     with pytest.raises(em.InputError, match="region takes x0 down to 0"):
         ask(model, 2)
+
+
+def test_suggestions_reach_the_lowest_decades(model):
+    lowest = em.sequential.suggest(model, goal="minimize", avoid=[[0.0, 0.5]])
+    assert bowl(*lowest[0]) < 1e-3
+    on_contour = em.sequential.suggest(model, n=3, goal="contour", threshold=1.0)
+    assert bowl(*on_contour.T) == pytest.approx(1.0, abs=0.02)

@@ -15,7 +15,7 @@ from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model, Posterior, Quantity
-from emulant.regions import Region, RegionLike
+from emulant.regions import Box, Region, RegionLike
 from emulant.regions.extremes import with_boundary
 from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
 
@@ -100,11 +100,15 @@ class Clearance:
         return self.chosen[-1]
 
 
+def _on_scale(X: Array, region: Region) -> Array:
+    """Return the points that are positive wherever the region has a log scale."""
+    return X[(X[:, region.box.log] > 0).all(axis=1)]
+
+
 def _failed_runs(surface: ResponseSurface) -> Array:
     """Return the failed runs that the model knows of, if the region can scale them."""
-    failed = surface.runs.without_result
-    is_placed = (failed[:, surface.region.box.log] > 0).all(axis=1)
-    return as_fixed("the failed runs", failed[is_placed], surface.region)
+    failed = _on_scale(surface.runs.without_result, surface.region)
+    return as_fixed("the failed runs", failed, surface.region)
 
 
 def _believing(posterior: Posterior, X: Array) -> Posterior:
@@ -162,6 +166,15 @@ def _for_prediction(
         if workspace.objective.is_sound(found._replace(error=_ROUNDING_ROOM * found.error)):
             return augment(surface.runs.X, n, surface.region, imse, rng=rng, effort=_SEARCH_EFFORT)
     return _by_covariance(surface, n, clearance, rng)
+
+
+def _on_model_scales(surface: ResponseSurface) -> Region:
+    """Return the region, which if it is a box gets a log scale wherever the model has one."""
+    region = surface.region
+    if not isinstance(region, Box) or not surface.takes_logarithm.any():
+        return region
+    low, high = region.bounds.T
+    return Box._around(low, high, region.names, (region.log | surface.takes_logarithm).tolist())
 
 
 def _neighbors(points: Array, region: Region, rng: np.random.Generator) -> Array:
@@ -262,7 +275,10 @@ def suggest(
         avoid = np.asarray(in_order("avoid", avoid, surface.labels))
     failed = np.vstack([as_fixed("avoid", avoid, surface.region), _failed_runs(surface)])
     require_points(as_count("n", n), surface.region, np.vstack([surface.runs.X, failed]))
-    clearance = Clearance(surface, failed)
+    if goal != "predict":
+        # These goals average over nothing, and an even search would miss the lower decades.
+        surface.region = _on_model_scales(surface)
+    clearance = Clearance(surface, _on_scale(failed, surface.region))
     if goal == "predict":
         return surface.held(_for_prediction(surface, n, clearance, generator))
     sign = -1.0 if goal == "maximize" else 1.0
