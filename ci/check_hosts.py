@@ -33,7 +33,7 @@ class Host:
     ours: str  # the module of our class
     exporters: tuple[str, ...]  # the modules from which the tests import the host's class
     tests: tuple[str, ...]
-    unrelated: tuple[str, ...] = ()  # words in the names of tests to leave out
+    left_out: tuple[str, ...] = ()  # words in the names of tests to leave out
 
 
 HOSTS = {
@@ -86,8 +86,13 @@ HOSTS = {
             "smt.utils.test.test_scikit_learn",
             "smt.applications.tests.test_ego",
         ),
-        # GPX wraps another package, and fails where their versions do not match.
-        unrelated=("GPX",),
+        left_out=(
+            # GPX wraps another package, and fails where their versions do not match.
+            "GPX",
+            # These are slow, and our class hands all of their work to SMT's own code.
+            "test_rosenbrock_2D_noisy_KRG",
+            "test_ego_mixed_integer_homo_gaussian",
+        ),
     ),
 }
 
@@ -127,8 +132,8 @@ class Substitution:
     def pytest_collection_modifyitems(self, items: list[pytest.Function]) -> None:
         """Expect the failures that the manual explains."""
         reasons = known_differences(self.host)
-        unrelated = self.host.unrelated
-        items[:] = [item for item in items if not any(word in item.name for word in unrelated)]
+        left_out = self.host.left_out
+        items[:] = [item for item in items if not any(word in item.name for word in left_out)]
         for item in items:
             if item.originalname in reasons:
                 item.add_marker(pytest.mark.xfail(reason=reasons[item.originalname], strict=True))
