@@ -15,6 +15,15 @@ struct em_dd {
 EM_INLINE em_dd dd_splat(double x) { return {em_splat(x), em_splat(0)}; }
 EM_INLINE em_dd dd_load(const double *p) { return {em_load(p), em_splat(0)}; }
 
+/* a b + c, for the small terms, where it does not matter whether the product is rounded. */
+EM_INLINE em_vec dd_multiply_add(em_vec a, em_vec b, em_vec c) {
+#if defined(__FMA__)
+    return EM_X86(fmadd)(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
 /* a + b exactly (Knuth's two-sum). */
 EM_INLINE em_dd dd_sum(em_vec a, em_vec b) {
     em_vec sum = a + b;
@@ -60,12 +69,18 @@ EM_INLINE em_dd operator+(em_dd a, em_vec b) {
 /* A product's low part stays within a few roundings of its high part, so it is left as it is. */
 EM_INLINE em_dd operator*(em_dd a, em_dd b) {
     em_dd product = dd_product(a.high, b.high);
-    return {product.high, product.low + (a.high * b.low + a.low * b.high)};
+    em_vec low = dd_multiply_add(a.low, b.high, product.low);
+    return {product.high, dd_multiply_add(a.high, b.low, low)};
 }
 
 EM_INLINE em_dd operator*(em_dd a, double b) {
     em_dd product = dd_product(a.high, em_splat(b));
-    return {product.high, product.low + a.low * b};
+    return {product.high, dd_multiply_add(a.low, em_splat(b), product.low)};
+}
+
+EM_INLINE em_dd dd_square(em_dd a) {
+    em_dd product = dd_product(a.high, a.high);
+    return {product.high, dd_multiply_add(a.high + a.high, a.low, product.low)};
 }
 
 EM_INLINE em_dd operator+(em_dd a, double b) { return a + em_splat(b); }
@@ -109,23 +124,62 @@ EM_INLINE em_dd dd_sqrt(em_dd x) {
     return dd_ordered_sum(root, step);
 }
 
-/* 2^n exp(r)^64 with |r| <= ln(2) / 128. From its cubic term on, Taylor's series is under 3e-8, so
-   plain doubles leave an error of 1e-22 in all. Zero below -650, where the low part would be
-   subnormal and slow. */
-EM_INLINE em_dd dd_exp(em_dd x) {
+/* A sum of squares is built on top of this, which is past where exp(-sum) is zero. While the sum
+   matters, each term is then the smaller in its addition, which takes half the steps. */
+#define DD_PEDESTAL 1024.0
+
+EM_INLINE em_dd dd_no_squares(void) { return dd_splat(DD_PEDESTAL); }
+
+/* Add theta (a - b)^2 to a sum of squares, for a vector of doubles at a. */
+EM_INLINE em_dd dd_add_square(em_dd squares, double theta, const double *a, double b) {
+    em_dd term = dd_square(dd_sum(em_load(a), em_splat(-b))) * theta;
+    em_dd sum = dd_ordered_sum(squares.high, term.high);
+    return {sum.high, squares.low + (sum.low + term.low)};
+}
+
+/* Minus that sum, good to 1e-27 but with a low part of up to 1e-12: fit only for dd_exp. */
+EM_INLINE em_dd dd_minus_squares(em_dd squares) {
+    return {DD_PEDESTAL - squares.high, -squares.low};
+}
+
+/* exp(x) = 2^n exp(r)^64 with |r| <= ln(2) / 128, in steps that a loop can take side by side:
+   dd_exp_root, then DD_SQUARINGS of dd_square, then dd_exp_scaled. */
+#define DD_SQUARINGS 6
+
+/* n + EM_ROUNDER. */
+EM_INLINE em_vec dd_exp_shift(em_vec x) {
+    return dd_multiply_add(x, em_splat(M_LOG2E), em_splat(EM_ROUNDER));
+}
+
+/* exp(r). From its cubic term on, Taylor's series is under 3e-8, so plain doubles leave an error
+   of 1e-22 in all. */
+EM_INLINE em_dd dd_exp_root(em_dd x) {
     static const double c[] = {1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320};
-    em_dd capped = dd_max(dd_min(x, dd_splat(709)), dd_splat(-650));
-    em_vec shifted = capped.high * M_LOG2E + EM_ROUNDER;
-    em_vec n = shifted - EM_ROUNDER;
-    em_dd reduced = dd_sum(capped.high - n * EM_LN2_HIGH, capped.low - n * EM_LN2_LOW);
+    em_vec n = dd_exp_shift(x.high) - EM_ROUNDER;
+    em_dd reduced = dd_sum(dd_multiply_add(n, em_splat(-EM_LN2_HIGH), x.high),
+                           dd_multiply_add(n, em_splat(-EM_LN2_LOW), x.low));
     em_dd r = {reduced.high * 0x1p-6, reduced.low * 0x1p-6};
-    em_dd square = r * r;
-    em_vec rest = 0.5 * square.low + square.high * r.high * em_polynomial(c, 6, r.high);
-    em_dd power = (r + em_dd{0.5 * square.high, rest}) + 1.0;
-    for (int i = 0; i < 6; i++) power = power * power;
-    em_vec scale = (em_vec)(((em_bits)shifted + 1023) << 52);
-    em_dd result = dd_ordered_sum(power.high * scale, power.low * scale);
-    return dd_if_less(x, dd_splat(-650), dd_splat(0), result);
+    em_dd square = dd_square(r);
+    em_vec series = em_splat(c[5]);
+#pragma GCC unroll 5
+    for (int i = 4; i >= 0; i--) series = dd_multiply_add(series, r.high, em_splat(c[i]));
+    em_dd rise = dd_ordered_sum(r.high, 0.5 * square.high);
+    em_dd root = dd_ordered_sum(em_splat(1), rise.high);
+    em_vec low = dd_multiply_add(square.low, em_splat(0.5), r.low) + (rise.low + root.low);
+    return dd_ordered_sum(root.high, dd_multiply_add(square.high * r.high, series, low));
+}
+
+/* 2^n power. Zero for x below -650, where the low part would be subnormal and slow. */
+EM_INLINE em_dd dd_exp_scaled(em_dd power, em_dd x) {
+    em_vec scale = (em_vec)(((em_bits)dd_exp_shift(x.high) + 1023) << 52);
+    return dd_if_less(x, dd_splat(-650), dd_splat(0), {power.high * scale, power.low * scale});
+}
+
+EM_INLINE em_dd dd_exp(em_dd x) {
+    x = dd_min(x, dd_splat(709));
+    em_dd power = dd_exp_root(x);
+    for (int i = 0; i < DD_SQUARINGS; i++) power = dd_square(power);
+    return dd_exp_scaled(power, x);
 }
 
 /* One Newton step from the plain logarithm. About -709 at zero. */

@@ -17,3 +17,13 @@ cdef extern from "double_double.h" nogil:
     vec vexp "dd_exp"(vec)
     vec vlog "dd_log"(vec)
     vec piecewise "dd_piecewise"(const double* table, int terms, vec position)
+
+    # Beyond those, the steps of a Gaussian correlation. double_double.h explains them.
+    enum:
+        SQUARINGS "DD_SQUARINGS"
+    vec no_squares "dd_no_squares"()
+    vec add_square "dd_add_square"(vec squares, double theta, const double* a, double b)
+    vec minus_squares "dd_minus_squares"(vec squares)
+    vec exp_root "dd_exp_root"(vec x)
+    vec squared "dd_square"(vec)
+    vec exp_scaled "dd_exp_scaled"(vec power, vec x)

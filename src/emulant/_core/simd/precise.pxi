@@ -30,6 +30,39 @@ cdef inline vec term_sum(
     return sums
 
 
+cdef inline vec gaussian_sum(const Pairs* pairs, const double* weights) noexcept nogil:
+    """Do as `term_sum` for the Gaussian, the usual cause of such weights, in half the steps."""
+    cdef const Term* term = pairs.term
+    cdef const Rows* a = pairs.a
+    cdef const Rows* b = pairs.b
+    cdef vec exponents[STRIP]
+    cdef vec powers[STRIP]
+    cdef vec sums = splat(0.0)
+    cdef vec squares
+    cdef Strip s = Strip(
+        pairs=pairs, i=0, j=pairs.j0, count=0, kind=RESPONSE, values=NULL, partials=NULL
+    )
+    cdef Py_ssize_t k, v, input
+    while advance(&s):
+        for v in range(s.count):
+            squares = no_squares()
+            for k in range(term.d):
+                input = term.inputs[k]
+                squares = add_square(
+                    squares, term.first[k], a.x + input * a.ld + s.i + v * LANES,
+                    b.x[input * b.ld + s.j],
+                )
+            exponents[v] = minus_squares(squares)
+        for v in range(s.count):
+            powers[v] = exp_root(exponents[v])
+        for k in range(SQUARINGS // 2):
+            for v in range(s.count):
+                powers[v] = squared(squared(powers[v]))
+        for v in range(s.count):
+            sums += load(weights + s.i + v * LANES) * exp_scaled(powers[v], exponents[v])
+    return sums * term.weight[0]
+
+
 cdef double weighted_sum(
     const Term* terms, Py_ssize_t n_terms, const Rows* a, const double* weights, const Rows* b,
     Py_ssize_t j, double addend,
@@ -39,7 +72,7 @@ cdef double weighted_sum(
     cdef vec sums = splat(0.0)
     cdef Py_ssize_t t
     cdef int family
-    # The arithmetic is slow enough to hide a branch, so only the commonest family has its own copy.
+    # The arithmetic is slow enough to hide a branch, so only the commonest families have a copy.
     for t in range(n_terms):
         pairs.term = terms + t
         family = pairs.term.family
@@ -50,7 +83,9 @@ cdef double weighted_sum(
         elif a.has_derivatives:
             sums += term_sum(family, False, True, &pairs, weights)
         elif family == GAUSSIAN:
-            sums += term_sum(GAUSSIAN, False, False, &pairs, weights)
+            sums += gaussian_sum(&pairs, weights)
+        elif family == MATERN52:
+            sums += term_sum(MATERN52, False, False, &pairs, weights)
         else:
             sums += term_sum(family, False, False, &pairs, weights)
     return total(sums, addend)
