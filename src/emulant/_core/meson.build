@@ -36,6 +36,7 @@ packages = {
   'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
+    'point_predictor',
     'covariance_gradient', 'leave_one_out', 'likelihood', 'predictor', 'sobol', 'system', 'vecchia',
     'warped_likelihood',
   ],
@@ -48,7 +49,7 @@ foreach package, modules : packages
       name, package / name + '.pyx',
       cython_args: cython_args,
       c_args: c_args,
-      include_directories: package,
+      include_directories: name == 'point_predictor' ? 'simd' : package,
       dependencies: [libm, threads],
       link_args: name == 'blas' ? [openblas[0].full_path()] : [],
       # OpenBLAS is beside this module in the build directory, and one level up once installed.

@@ -6,6 +6,7 @@ warped_likelihood    the same with fitted curves of the inputs and of the output
 leave_one_out        its cross-validation errors, also as an objective
 covariance_gradient  the sums over the covariance's derivatives that both of those need
 predictor            means, variances and their gradients at new points
+point_predictor      the same for one point at a time, at the least cost per call
 sobol                the variance of the predictor, split among the inputs
 vecchia              the likelihood and predictions from nearest neighbours, for many runs
 """
