@@ -12,12 +12,14 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._core.runtime.checks import are_plain_points
 from emulant._files import PathLike
 from emulant._labels import Label, check_row_labels, in_order
 from emulant._parallel import as_executor, map_tasks
 from emulant._text import Text
 from emulant._typing import Array, Seed
 from emulant._validation import (
+    LARGEST,
     as_choice,
     as_count,
     as_generator,
@@ -250,6 +252,11 @@ class Model:
         """
         if return_std and return_cov:
             raise InputError("ask for return_std or return_cov, not both")
+        if self._posteriors and not (self._several or return_cov or include_noise):
+            # At a single point, the steps below would take as long as the prediction itself.
+            shortcut = self._posteriors[0].shortcut
+            if shortcut is not None and (found := shortcut(X, return_std)) is not None:
+                return found
         points = self._points(X)
         quantity = self._quantity(include_noise)
         if return_cov:
@@ -554,6 +561,8 @@ class Model:
     def _points(self, X: Any) -> Array:
         """Return checked points."""
         d = self._fitted[0].runs.d
+        if are_plain_points(X, d, LARGEST):
+            return X
         points = as_points("X", self._in_order(X) if hasattr(X, "columns") else X)
         if points.shape[1] != d:
             raise InputError(
@@ -582,7 +591,9 @@ class Model:
 
     def _join(self, values: Sequence[Array]) -> Array:
         """Return each output's result as one array."""
-        return np.stack(values, axis=-1) if self._several else values[0]
+        if not self._several:
+            return values[0]
+        return np.stack(values, axis=-1) if len(values) > 1 else values[0][..., None]
 
     def _join_each(self, results: Sequence[Sequence[Array]]) -> tuple[Array, ...]:
         """Join results that each have several parts, such as a mean and a std."""

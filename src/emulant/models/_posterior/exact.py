@@ -1,17 +1,20 @@
 """Kriging on the whole Cholesky factor."""
 
 import copy
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from emulant import _memory
 from emulant._core.correlation.kernel import Sites
+from emulant._core.kriging.point_predictor import PointPredictor, Shortcut
 from emulant._core.kriging.predictor import Predictor
 from emulant._core.kriging.system import System
 from emulant._core.numerics.cholesky import product
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
+from emulant._validation import LARGEST
 from emulant.correlations.sums import sample_double_mean, sample_means
 from emulant.errors import SingularError
 from emulant.linalg import Cholesky
@@ -19,14 +22,17 @@ from emulant.models._data.prepared import PreparedRuns
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.components import components
+from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.gaussian import GaussianPosterior, finite, too_far
-from emulant.models._posterior.interface import ProductForm
+from emulant.models._posterior.interface import Note, ProductForm, Quantity
 from emulant.trends import Polynomial
 
 # One downdate costs about as much as factoring this many rows' worth of the matrix afresh.
 _ROWS_PER_DOWNDATE = 100
 # Stands in for the range of a constant input, as a divisor.
 _NO_SPAN = 1e-100
+# Up to this many points are quicker one by one than as a block, which is padded to eight.
+_FEW_POINTS = 4
 
 
 class ExactPosterior(GaussianPosterior):
@@ -42,6 +48,13 @@ class ExactPosterior(GaussianPosterior):
         self.system = system
         self.plain_predictor = Predictor(system, coefficients, 1.0)
         self.predictor = self._smooth_predictor(self.runs.spans)
+        self._point_predictor = None
+        mean = data.mean
+        if isinstance(mean.trend, Polynomial):
+            directions = None if mean.is_identity else mean.directions
+            self._point_predictor = PointPredictor(
+                system, mean.trend.core, coefficients, directions
+            )
 
     @classmethod
     def from_factor(
@@ -74,7 +87,35 @@ class ExactPosterior(GaussianPosterior):
             return self
         other = copy.copy(self)
         other.predictor = self._smooth_predictor(self.runs.spans * units)
+        other._prepare_shortcut()
         return other
+
+    def _one_by_one(self, X: Array) -> PointPredictor | None:
+        """Return the predictor of single points, if it serves these, and check them as `chunks`."""
+        if self._point_predictor is None or not 0 < len(X) <= _FEW_POINTS:
+            return None
+        if self._needs_domain_check:
+            self._check_domain(X)
+        return self._point_predictor
+
+    def completed(self, error_bars: ErrorBars, notes: Sequence[Note]) -> Self:
+        """Return the same predictor with these error bars and notes."""
+        other = super().completed(error_bars, notes)
+        other._prepare_shortcut()
+        return other
+
+    def _prepare_shortcut(self) -> None:
+        """Hand `shortcut` to the core, with all that a call would otherwise look up."""
+        self.shortcut = None
+        if self._point_predictor is not None and not self._needs_domain_check:
+            self.shortcut = Shortcut(
+                self._point_predictor,
+                precise=self.predictor.precise,
+                scale=self.process_variance,
+                added=self._added_variance(Quantity.RESPONSE),
+                most_points=_FEW_POINTS,
+                largest=LARGEST,
+            ).predict
 
     def _predict(self, predictor: Predictor, X: Array, out: Array) -> Array:
         """Write the mean to the first row of `out`, and the std over sigma to any second."""
@@ -90,10 +131,18 @@ class ExactPosterior(GaussianPosterior):
     def mean(self, X: Array, *, smooth: bool = True) -> Array:
         """Return the mean. Without `smooth` it may be quicker, but too noisy to be differenced."""
         predictor = self.predictor if smooth else self.plain_predictor
+        if (single := self._one_by_one(X)) is not None:
+            found = single.mean(X, predictor.precise)
+            if found is not None:
+                return found
         return self._predict(predictor, X, np.empty((1, len(X))))[0]
 
     def _moments(self, X: Array, smooth: bool) -> tuple[Array, Array]:
         predictor = self.predictor if smooth else self.plain_predictor
+        if (single := self._one_by_one(X)) is not None:
+            found = single.moments(X, predictor.precise)
+            if found is not None:
+                return found
         out = self._predict(predictor, X, np.empty((2, len(X))))
         return out[0], np.square(out[1])
 
@@ -112,6 +161,8 @@ class ExactPosterior(GaussianPosterior):
         return self.predictor.condition(points, basis, mean.reduce(basis), matrix), matrix
 
     def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
+        if (single := self._one_by_one(X)) is not None:
+            return single.gradients(X, variance)
         mean = self.data.mean
         of_mean = np.empty(X.shape)
         variances = np.empty(len(X))

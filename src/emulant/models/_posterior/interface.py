@@ -96,6 +96,9 @@ class Posterior(ABC):
         Whether each prediction has a system of its own, which makes covariances costly.
     rounding_variance : float
         A predicted variance under this is rounding error.
+    shortcut : callable or None
+        ``shortcut(X, with_std)`` gives `mean`, or the response's `moments`, at the least cost per
+        call. X is unchecked: for anything but a few plain points the answer is None.
     """
 
     runs: Runs
@@ -104,6 +107,7 @@ class Posterior(ABC):
     size: int
     is_local: bool
     rounding_variance: float
+    shortcut: Callable[[Any, bool], Any] | None = None
 
     @abstractmethod
     def mean(self, X: Array, *, smooth: bool = True) -> Array:
