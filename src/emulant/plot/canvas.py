@@ -24,7 +24,8 @@ def panels(
     except ImportError:
         raise ImportError("plots need matplotlib: pip install 'emulant[plot]'") from None
     rows = math.ceil(count / columns)
-    columns, (width, height) = math.ceil(count / rows), size if count > 1 else (5.2, 4.2)
+    columns = math.ceil(count / rows)
+    width, height = size if count > 1 else (5.2, 4.2)
     figure, grid = pyplot.subplots(
         rows, columns, figsize=(width * columns, height * rows), squeeze=False, layout="constrained"
     )

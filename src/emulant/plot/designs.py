@@ -64,7 +64,8 @@ def design(
         spare.remove()
     size = float(np.clip(1500 / sum(map(len, sets)) / side**0.5, 2, 30))
     for own, (a, b) in zip(used, pairs, strict=True):
-        j, k = shown[a], shown[b]
+        j = shown[a]
+        k = shown[b]
         for points, color, marker in zip(sets, (COLOR, ACCENT), "o^", strict=False):
             own.scatter(
                 points[:, j],

@@ -53,7 +53,8 @@ def main_effects(
     """
     from scipy.special import ndtri
 
-    found, width = _effects(model, region, output), ndtri((1 + as_level(level)) / 2)
+    found = _effects(model, region, output)
+    width = ndtri((1 + as_level(level)) / 2)
     shown = (
         found._surface.varying() if inputs is None else [as_input(k, found.names) for k in inputs]
     )
@@ -102,9 +103,11 @@ def interaction(
     """
     found = _effects(model, region, output)
     j, k = found.strongest_pair(inputs)
-    a, b = found.levels(j, 31), found.levels(k, 31)
+    a = found.levels(j, 31)
+    b = found.levels(k, 31)
     values = found.interaction(j, k, a, b[:, None])
-    (figure, (own,)), top = panels(ax, 1), max(float(np.abs(values).max()), 1e-300)
+    figure, (own,) = panels(ax, 1)
+    top = max(float(np.abs(values).max()), 1e-300)
     filled = own.contourf(a, b, values, 14, cmap="RdBu_r", vmin=-top, vmax=top)
     figure.colorbar(filled, ax=own, label=literal(f"interaction in {found.output}"))
     label(own, found.names[j], found.names[k], found.region.box.log[[j, k]])
@@ -135,7 +138,8 @@ def sobol(
         if isinstance(model, analysis.SobolIndices)
         else analysis.sobol_indices(model, region, output=output)
     )
-    (figure, (own,)), order = panels(ax, 1), np.argsort(found.total, kind="stable")
+    figure, (own,) = panels(ax, 1)
+    order = np.argsort(found.total, kind="stable")
     places = np.arange(len(order))
     own.barh(places + 0.2, found.first[order], 0.4, color=COLOR, label="alone")
     own.barh(places - 0.2, found.total[order], 0.4, color=ACCENT, label="with interactions")

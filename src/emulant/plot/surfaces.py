@@ -73,13 +73,15 @@ def contour(
         or len({*chosen}) < 2
     ):
         raise InputError("contours need two different inputs; for one, use slices")
-    rows = {"both": [0, 1], "mean": [0], "std": [1]}[
-        as_choice("show", show, ("both", "mean", "std"))
-    ]
-    (j, k), rows = chosen, rows[:1] if hasattr(ax, "plot") else rows
+    j, k = chosen
+    rows_by_name = {"both": [0, 1], "mean": [0], "std": [1]}
+    rows = rows_by_name[as_choice("show", show, tuple(rows_by_name))]
+    if hasattr(ax, "plot"):
+        rows = rows[:1]
     A, B = np.meshgrid(_levels(surface, j, 81), _levels(surface, k, 81))
     X = np.tile(_anchor(surface, at), (A.size, 1))
-    X[:, j], X[:, k] = A.ravel(), B.ravel()
+    X[:, j] = A.ravel()
+    X[:, k] = B.ravel()
     values = _blanked(surface, X, surface.posterior.moments(X))
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
@@ -129,7 +131,8 @@ def slices(
     """
     surface = ResponseSurface(model, region, output)
     shown = surface.varying() if inputs is None else [surface.index(key) for key in inputs]
-    anchor, curves = _anchor(surface, at), []
+    anchor = _anchor(surface, at)
+    curves = []
     for k in shown:
         X = np.where(np.arange(surface.d) == k, _levels(surface, k, 201)[:, None], anchor)
         bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
