@@ -257,3 +257,11 @@ def test_odd_arguments_are_taken_or_named():
     assert_allclose(*given)
     with pytest.warns(em.EmulantWarning, match="all gave the same"):
         learn(lambda x: 1.0, 2, 0.1, 6)
+
+
+def test_the_model_of_a_study_knows_where_runs_failed():
+    results = iter([1.0, 3.0, np.nan, 2.0, 5.0, np.nan])
+    region = em.Box({"rate": (1e-3, 1), "t": (0, 1)}, log=["rate"])
+    with pytest.warns(em.EmulantWarning, match="2 runs failed"):
+        study = em.sequential.minimize(lambda x: next(results), region, 6, model=em.Kriging())
+    np.testing.assert_array_equal(study.model.failed_, study.failed)

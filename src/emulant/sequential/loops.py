@@ -84,13 +84,13 @@ class Loop:
         value = float(result.flat[0]) if result.size else math.nan
         if abs(value) < _FAILURE_CODE:
             self._record(x, value)
-            self.model = None
         else:
             self._record_failure(x, f"returned {value}")
 
     def _record(self, x: Array, value: float) -> None:
         # One assignment, so that Ctrl-C cannot leave X longer than y.
         self.X, self.y = np.vstack([self.X, x]), np.append(self.y, value)
+        self.model = None
 
     def _record_failure(self, x: Array, reason: str) -> None:
         self._record(x, math.nan)
@@ -116,7 +116,7 @@ class Loop:
                 with warnings.catch_warnings(action="ignore", category=EmulantWarning):
                     points = self.X[good].view(NamedColumns)
                     points.columns = self.region.names
-                    self.model = self.unfitted().fit(points, self.y[good])
+                    self.model = self.unfitted().fit(points, self.y[good], failed=self.X[~good])
             except InputError as error:
                 warn(f"no model could be fitted, so the next runs just fill space: {error}")
         return self.model
@@ -154,8 +154,7 @@ class Loop:
         if (model := self.fit()) is None:
             candidates = self.region._spread(_FILLING_CANDIDATES + len(self.y))
             return spread_out(candidates, self.X, n, self.region.box)[0]
-        failed = self.X[np.isnan(self.y)]
-        return suggest(model, self.region, n, goal, rng=self.rng, avoid=failed)
+        return suggest(model, self.region, n, goal, rng=self.rng)
 
     def _initial_size(self, asked: int | None, budget: int) -> int:
         """Return the number of runs in the first design, which by default counts those given."""
