@@ -13,6 +13,9 @@ simd_args = [always_inline, '-ffp-contract=fast']
 simd_args += meson.get_compiler('c').get_supported_arguments(
   '-fpeel-loops', '--param=max-peel-branches=3',
 )
+# GCC would turn a loop that fills registers into a memcpy or memset through the stack, which makes
+# the triangular kernels three times slower.
+simd_args += meson.get_compiler('c').get_supported_arguments('-fno-tree-loop-distribute-patterns')
 foreach name, flags : paths
   py.extension_module(
     name, name + '.pyx',

@@ -28,13 +28,12 @@ cdef inline void tile(
             for r in range(height):
                 sums[c][r] -= x[r] * L[k * ldl + j + c]
     if reciprocals != NULL:
-        for earlier in range(width):
+        for c in range(width):
+            for earlier in range(c):
+                for r in range(height):
+                    sums[c][r] -= sums[earlier][r] * L[(j + earlier) * ldl + j + c]
             for r in range(height):
-                sums[earlier][r] *= reciprocals[j + earlier]
-            for c in range(width):
-                if c > earlier:
-                    for r in range(height):
-                        sums[c][r] -= sums[earlier][r] * L[(j + earlier) * ldl + j + c]
+                sums[c][r] *= reciprocals[j + c]
     for c in range(width):
         for r in range(height):
             store(B + (j + c) * ldb + r * LANES, sums[c][r])
