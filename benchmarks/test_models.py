@@ -13,7 +13,7 @@ POINTS, TRUTH = borehole(10_000, seed=99)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
-@pytest.mark.parametrize(("n", "target"), [(80, 1), (300, 3), (1000, 3)])
+@pytest.mark.parametrize(("n", "target"), [(80, 2), (300, 5), (1000, 8)])
 def test_fit(speedups, n, target, seed):
     X, y = borehole(n, seed)
     found = speedups(
@@ -76,6 +76,7 @@ def test_predict_one_point(speedups):
         repeats=1000,
     )
     assert found["scikit-learn"] >= 5
+    assert found["gpflash"] >= 2
 
 
 @pytest.mark.filterwarnings("ignore::emulant.EmulantWarning")
