@@ -36,9 +36,8 @@ packages = {
   'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
-    'point_predictor',
-    'covariance_gradient', 'leave_one_out', 'likelihood', 'predictor', 'sobol', 'system', 'vecchia',
-    'warped_likelihood',
+    'covariance_gradient', 'leave_one_out', 'likelihood', 'pieces', 'point_predictor', 'predictor',
+    'sobol', 'system', 'vecchia', 'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
   'spacefilling': ['hypercube', 'lattice', 'packing', 'periodic'],

@@ -5,6 +5,9 @@ Python threads are safe. A routine that needs memory runs between `em_enter_blas
 `em_leave_blas`; blas.h says why.
 """
 
+import numpy as np
+
+
 cdef extern from "blas.h" nogil:
     bint em_blas_init()
     bint em_enter_blas()
@@ -28,6 +31,8 @@ cdef extern from * nogil:
                          int *, size_t);
     void emulant_dpotrf_(const char *, int *, double *, int *, int *, size_t);
     void emulant_dpotri_(const char *, int *, double *, int *, int *, size_t);
+    void emulant_dsyevd_(const char *, const char *, int *, double *, int *, double *, double *,
+                         int *, int *, int *, int *, size_t, size_t);
     void emulant_openblas_set_num_threads(int);
     char *emulant_openblas_get_config(void);
     char *emulant_openblas_get_corename(void);
@@ -54,6 +59,10 @@ cdef extern from * nogil:
     )
     void emulant_dpotrf_(const char*, int*, double*, int*, int*, size_t)
     void emulant_dpotri_(const char*, int*, double*, int*, int*, size_t)
+    void emulant_dsyevd_(
+        const char*, const char*, int*, double*, int*, double*, double*, int*, int*, int*, int*,
+        size_t, size_t,
+    )
     void emulant_openblas_set_num_threads(int)
     char* emulant_openblas_get_config()
     char* emulant_openblas_get_corename()
@@ -154,6 +163,34 @@ cdef int pivoted_cholesky(
     emulant_dpstrf_("L", &n, A, &n, order, &rank, &tolerance, work, &info, 1)
     em_leave_blas(is_sharing)
     return rank
+
+
+def symmetric_eigen(A):
+    """Return the eigenvalues of a symmetric matrix, rising, and its eigenvectors as rows.
+
+    The eigenvalues are NaN if they could not be found.
+    """
+    cdef double[:, ::1] vectors = np.array(A, dtype=np.float64, order="C")
+    cdef int n = vectors.shape[0]
+    # LAPACK counts its workspace, of about 2 n^2 numbers, in 32 bits.
+    if not 0 < n == vectors.shape[1] or n > 32_000:
+        raise ValueError("A must be square, with 1 to 32,000 rows")
+    cdef int n_work = 2 * n * n + 70 * n + 1
+    cdef int n_integers = 5 * n + 3
+    cdef int info = 0
+    cdef double[::1] values = np.empty(n)
+    cdef double[::1] work = np.empty(n_work)
+    cdef int[::1] integers = np.empty(n_integers, dtype=np.intc)
+    with nogil:
+        is_sharing = em_enter_blas()
+        emulant_dsyevd_(
+            "V", "L", &n, &vectors[0, 0], &n, &values[0], &work[0], &n_work, &integers[0],
+            &n_integers, &info, 1, 1,
+        )
+        em_leave_blas(is_sharing)
+    if info:
+        values[:] = np.nan
+    return np.asarray(values), np.asarray(vectors)
 
 
 def lapack_inverse(double[::1, :] A, int threads):
