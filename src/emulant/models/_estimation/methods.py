@@ -12,7 +12,8 @@ from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.jitter import search_jitter
 from emulant.models._likelihood.neighborhoods import Neighborhoods
-from emulant.models._likelihood.vecchia import FisherScoring
+from emulant.models._likelihood.scoring import Scoring
+from emulant.models._likelihood.vecchia import likelihood_at
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.vecchia import VecchiaPosterior
 
@@ -87,8 +88,8 @@ class Vecchia:
             correlation = problem.parameters(point).correlation
             rows = shares < size / data.n
             neighborhoods = Neighborhoods(data, correlation, self.counts.of_run, rows)
-            family = data.settings.correlation
-            scoring = FisherScoring(neighborhoods, family, problem.space, self._jitter(problem))
+            likelihood = likelihood_at(neighborhoods, self._jitter(problem))
+            scoring = Scoring(likelihood, data.settings.correlation, data.d, problem.space)
             # Rounding noise in the likelihood grows with the rows.
             point = scoring.descend(point, _SCORING_STEPS, tolerance=1e-8 * size**2)
         return Optimum(problem, point)

@@ -3,6 +3,8 @@
 parameters      the named parameters, and the declaration of those that are searched for
 jitter          what is added to a diagonal so that a matrix can be factored
 exact           the likelihood on the whole Cholesky factor
+whitened        the likelihood of rows that have been made independent, as all below do
+scoring         the descent of such a likelihood
 neighborhoods   each row's nearest earlier rows
 vecchia         the likelihood on those alone
 """

@@ -7,7 +7,7 @@ import numpy as np
 from emulant import _memory
 from emulant._core.correlation.kernel import Sites
 from emulant._core.numerics.kdtree import KDTree
-from emulant._typing import Array, Mask
+from emulant._typing import Array, Indices, Mask
 from emulant.correlations import Correlation
 from emulant.models._data.prepared import PreparedRuns
 
@@ -40,35 +40,20 @@ def input_factors(correlation: Correlation, data: PreparedRuns) -> Array:
     return np.maximum(relative, _LEAST_FACTOR) / spans
 
 
-class Neighborhoods:
-    """Some rows in max-min order (Guinness 2018), each with its nearest earlier ones."""
+class NearestRows:
+    """Some rows in some order, among which the nearest to any point can be found."""
 
-    def __init__(
-        self, data: PreparedRuns, correlation: Correlation, count: int, rows: Mask | None = None
-    ) -> None:
-        chosen = np.arange(data.n) if rows is None else np.flatnonzero(rows)
-        self.data = data
-        self.n = len(chosen)
-        self.factors = input_factors(correlation, data)
-        count = max(min(count, self.n - 1), 1)
-        _memory.require(
-            self.n * (count + 8.0 * data.d) + NUMBERS_PER_PAIR * count**2,
-            f"A model of {self.n} observations with {count} neighbours",
-            "Use fewer neighbours.",
-        )
+    def __init__(self, data: PreparedRuns, factors: Array, order: Indices) -> None:
         observations = data.observations
-        scaled = self.scaled(observations.X[chosen])
-        order = KDTree(scaled).farthest(np.empty((0, data.d)), self.n)[0]
-        self.order = chosen[order]
-        self.tree = KDTree(scaled[order])
-        self.neighbors = self.tree.nearest(scaled[order], count, np.arange(self.n))
-        self.sites = Sites(observations.X[self.order], observations.kind[self.order])
-        self.known = observations.known[self.order]
-        self.nuggets = observations.nuggets[:, self.order]
-        self.columns = data.mean.columns[self.order]
-        # A subset's share of the replicates keeps their weight in proportion.
-        self.replicate_freedom = observations.replicate_freedom * (self.n / data.n)
-        self.replicate_squares = observations.replicate_squares * (self.n / data.n)
+        self.data = data
+        self.factors = factors
+        self.order = order
+        self.n = len(order)
+        self.tree = KDTree(self.scaled(observations.X[order]))
+        self.sites = Sites(observations.X[order], observations.kind[order])
+        self.known = observations.known[order]
+        self.nuggets = observations.nuggets[:, order]
+        self.columns = data.mean.columns[order]
 
     def scaled(self, X: Array) -> Array:
         """Return points in the scale in which neighbours are found."""
@@ -79,3 +64,24 @@ class Neighborhoods:
         found = self.tree.nearest(self.scaled(X), min(count, self.n), np.full(len(X), self.n))
         # In order of distance, the least move would reshuffle them, and the rounding with them.
         return np.sort(found, axis=1)
+
+
+class Neighborhoods(NearestRows):
+    """Some rows in max-min order (Guinness 2018), each with its nearest earlier ones."""
+
+    def __init__(
+        self, data: PreparedRuns, correlation: Correlation, count: int, rows: Mask | None = None
+    ) -> None:
+        chosen = np.arange(data.n) if rows is None else np.flatnonzero(rows)
+        n = len(chosen)
+        factors = input_factors(correlation, data)
+        count = max(min(count, n - 1), 1)
+        _memory.require(
+            n * (count + 8.0 * data.d) + NUMBERS_PER_PAIR * count**2,
+            f"A model of {n} observations with {count} neighbours",
+            "Use fewer neighbours.",
+        )
+        scaled = (data.observations.X[chosen] - data.runs.low) * factors
+        order = KDTree(scaled).farthest(np.empty((0, data.d)), n)[0]
+        super().__init__(data, factors, chosen[order])
+        self.neighbors = self.tree.nearest(scaled[order], count, np.arange(n))

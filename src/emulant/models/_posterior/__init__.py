@@ -3,7 +3,8 @@
 interface     `Posterior`, which is all that the layers above see of a fitted model
 gaussian      what the exact model and Vecchia's share: noise, intervals, draws, updates
 exact         kriging on the whole Cholesky factor
-vecchia       kriging from each point's nearest runs
+neighbors     kriging from each point's nearest runs
+vecchia       that, with Vecchia's likelihood
 transformed   one of those two, on warped inputs or a transformed output
 error_bars    how intervals follow from the kriging variance
 components    the terms of an additive model
