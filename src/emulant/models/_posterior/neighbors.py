@@ -24,19 +24,31 @@ _BLOCK = 1 << 22
 
 
 @dataclass(frozen=True)
-class _LocalKriging:
+class _Moments:
     """Predictions at some points, each from its own neighbours."""
 
     mean: Array
     variance: Array  # over sigma2
+    simple_variance: Array  # v: the neighbours' own, as if beta were known
+
+
+@dataclass(frozen=True)
+class _LocalKriging(_Moments):
+    """The same, with what their covariances and gradients need."""
+
     weights: Array  # of the neighbours
     trend_error: Array  # u in Sacks et al. (1989) (8), whose square the estimate of beta adds
 
 
 class NeighborPosterior(GaussianPosterior):
-    """Predictions from the `count` nearest rows. A subclass estimates the trend."""
+    """Predictions from the `count` nearest rows. A subclass estimates the trend.
+
+    If its mean draws on more rows than those, it sets `narrowing`. The part v of the variance
+    that is not due to beta then becomes v^(1 + narrowing).
+    """
 
     is_local = True
+    narrowing = 0.0
 
     def __init__(
         self,
@@ -85,7 +97,8 @@ class NeighborPosterior(GaussianPosterior):
         trend_error = product(mean.reduce(basis) - carried, self.beta_root)
         return _LocalKriging(
             mean=(basis * self.coefficients).sum(axis=1) + residual,
-            variance=simple_variance + (trend_error * trend_error).sum(axis=1),
+            variance=simple_variance ** (1 + self.narrowing) + (trend_error**2).sum(axis=1),
+            simple_variance=simple_variance,
             weights=weights,
             trend_error=trend_error,
         )
@@ -112,8 +125,11 @@ class NeighborPosterior(GaussianPosterior):
         near = np.vstack([own for own, _ in pieces])
         found = [own for _, own in pieces]
         trend_error = np.vstack([own.trend_error for own in found])
-        matrix = product(trend_error, trend_error.T)
+        matrix = np.zeros((m, m))
         self._add_simple_covariance(X, near, np.vstack([own.weights for own in found]), matrix)
+        factors = np.concatenate([own.simple_variance for own in found]) ** (self.narrowing / 2)
+        matrix *= np.outer(factors, factors)
+        matrix += product(trend_error, trend_error.T)
         matrix = (matrix + matrix.T) / 2
         np.fill_diagonal(matrix, np.concatenate([own.variance for own in found]))
         return np.concatenate([own.mean for own in found]), matrix
@@ -162,7 +178,11 @@ class NeighborPosterior(GaussianPosterior):
                 values = -np.einsum("ijk,ik->ij", basis, in_basis, order="C")
                 through_trend = mean.trend.gradient(points, product(in_basis, mean.directions.T))
                 variances[rows] = found.variance
-                of_variance[rows] = blocks.gradients(sites, near, values, -2.0) + through_trend
+                # The slope of the narrowing is for v alone. Where it is zero, so is v's gradient.
+                slope = (1 + self.narrowing) * found.simple_variance[:, None] ** self.narrowing
+                slope[slope == 0] = 1.0
+                through_weights = slope * blocks.gradients(sites, near, values / slope, -2.0)
+                of_variance[rows] = through_weights + through_trend
         return [of_mean, variances, of_variance] if variance else [of_mean]
 
     def components(self, X: Array, *, std: bool, center: bool) -> list[Array]:
@@ -170,20 +190,25 @@ class NeighborPosterior(GaussianPosterior):
         as_additive(self.parameters.correlation)
         raise InputError("components need the exact model, which is Kriging")
 
-    def errors_at(self, rows: Indices) -> tuple[Array, Array]:
-        """Return `site_errors` for some responses. The trend is not estimated again."""
+    def _left_out(self, rows: Indices) -> _Moments:
+        """Predict some responses, each without its site. The trend is not estimated again."""
         observations = self.data.observations
-        means = np.empty(len(rows))
-        variances = np.empty(len(rows))
+        parts = []
         for part, points, near in self._pieces(observations.X[rows]):
             own_site = observations.site[rows[part], None]
             near[observations.site[self.nearby.order[near]] == own_site] = -1
             absent_last = np.argsort(near < 0, axis=1, kind="stable")
             found = self._krige(points, np.take_along_axis(near, absent_last, axis=1))
-            means[part] = found.mean
-            variances[part] = found.variance
+            parts.append(np.column_stack([found.mean, found.variance, found.simple_variance]))
+        mean, variance, simple_variance = np.vstack(parts).T
+        return _Moments(mean, variance, simple_variance)
+
+    def errors_at(self, rows: Indices) -> tuple[Array, Array]:
+        """Return `site_errors` for some responses."""
+        observations = self.data.observations
+        found = self._left_out(rows)
         noise = self.parameters.row_noise(observations)[rows]
-        return observations.y[rows] - means, variances + noise + self.jitter
+        return observations.y[rows] - found.mean, found.variance + noise + self.jitter
 
     def site_errors(self) -> tuple[Array, Array]:
         """Return the error of each site's response when left out, and its variance over sigma2."""
