@@ -1,5 +1,7 @@
 """The drop-in classes against the ones that they replace."""
 
+import timeit
+
 import pytest
 
 from benchmarks import rivals
@@ -33,3 +35,38 @@ def test_smt_regressor(report):
     )
     assert errors[0] <= 1.1 * errors[1]
     assert slow >= 100 * quick
+
+
+def _openmdao_call(X, y, point, ours):
+    from openmdao.api import KrigingSurrogate
+
+    if ours:
+        from emulant.compat.openmdao import KrigingSurrogate
+    surrogate = KrigingSurrogate(eval_rmse=True)
+    surrogate.train(X, y[:, None])
+    return lambda: surrogate.predict(point[0])
+
+
+def _smt_call(X, y, point, ours):
+    from smt.surrogate_models import KRG
+
+    if ours:
+        from emulant.compat.smt import KRG
+    model = KRG(print_global=False, n_start=1)
+    model.set_training_values(X, y)
+    model.train()
+    return lambda: (model.predict_values(point), model.predict_variances(point))
+
+
+ONE_POINT = {"OpenMDAO": _openmdao_call, "SMT": _smt_call}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("host", ONE_POINT)
+def test_mean_and_std_at_one_point(host, report):
+    point = borehole(1, seed=1)[0]
+    calls = [ONE_POINT[host](*borehole(100), point, own) for own in (True, False)]
+    rounds = [[timeit.timeit(call, number=10) / 10 for call in calls] for _ in range(30)]
+    quick, slow = (min(own) for own in zip(*rounds, strict=True))
+    report(f"{1e6 * quick:.0f} us against {1e6 * slow:.0f} us ({slow / quick:.1f}x)")
+    assert slow >= 2 * quick
