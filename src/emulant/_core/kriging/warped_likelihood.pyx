@@ -9,8 +9,9 @@ dC = D, and observations that change by dy,
 
     df = (trace(W D) - alpha' D alpha / sigma2) / 2 + alpha' dy / sigma2 - d log J.
 
-In the information, V = D alpha - sqrt(2) dy. That is the average information where only C changes,
-and Gauss and Newton's where only y does.
+An input's curve changes its derivatives by dy = -S y, for a diagonal S. That is the same as adding
+S C + C S to D, so the average information takes V = D alpha - dy + C S alpha. For the output,
+V = -sqrt(2) dy gives the information of Gauss and Newton.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ from libc.math cimport M_SQRT2, exp, expm1, fabs, log, log1p
 from emulant._core.kriging.likelihood cimport Likelihood
 from emulant._core.kriging.system cimport System
 from emulant._core.numerics.links cimport Links
-from emulant._core.runtime.blas cimport dot
+from emulant._core.runtime.blas cimport axpy, dot
 
 # Under this curvature the formulas cancel, and their first-order series is good to 1e-11.
 cdef double STRAIGHT = 1e-5
@@ -84,6 +85,7 @@ cdef class WarpedLikelihood(Likelihood):
     cdef double[::1, :] velocities  # of the sites, each in its input's curvature
     cdef double[::1, :] data_rates  # dy, a column for each curve
     cdef double[::1] jacobian_rates
+    cdef double[::1, :] work
     cdef bint bends_inputs
     # REML has fewer contrasts than rows. With this share of log J, f ignores the scale of y.
     cdef double jacobian_share
@@ -108,6 +110,7 @@ cdef class WarpedLikelihood(Likelihood):
         self.velocities = buffer(n, curves)
         self.data_rates = buffer(n, curves)
         self.jacobian_rates = np.zeros(curves)
+        self.work = buffer(n, 2)
         self.bends_inputs = max(variables[:curves - 1]) >= 0
         self.jacobian_share = (n - 1.0) / n if restricted else 1.0
 
@@ -172,7 +175,7 @@ cdef class WarpedLikelihood(Likelihood):
             for i in range(n):
                 rate = self.data_rates[i, k] * (self.data[i, 1] if kind[i] >= 0 else 1.0)
                 gradient[v] += alpha[i] * rate / self.sigma2
-                self.V[v, i] = -M_SQRT2 * rate
+                self.V[v, i] = -rate if k < d else -M_SQRT2 * rate
             if k < d:
                 moved = &self.covariance_gradient.products[0, k]
                 gradient[v] += 0.5 * (
@@ -180,3 +183,21 @@ cdef class WarpedLikelihood(Likelihood):
                 )
                 for i in range(n):
                     self.V[v, i] += moved[i]
+                if self.system.sites.rows.has_derivatives:
+                    self.add_rescaled_weights(k, v)
+
+    cdef void add_rescaled_weights(self, Py_ssize_t k, Py_ssize_t v) noexcept nogil:
+        """Add C S alpha = L L' S alpha, for input k, to row v of V."""
+        cdef Py_ssize_t n = self.system.n
+        cdef double* work = &self.work[0, 0]
+        cdef double* product = &self.work[0, 1]
+        cdef Py_ssize_t i
+        for i in range(n):
+            work[i] = -self.data_rates[i, k] * self.system.alpha[i, 0]
+            product[i] = 0.0
+        for i in range(n):
+            axpy(
+                n - i, dot(n - i, &self.system.L[i, i], work + i), &self.system.L[i, i], product + i
+            )
+        for i in range(n):
+            self.V[v, i] += product[i]
