@@ -70,6 +70,6 @@ class AutoKriging(Model):
             "n_starts": "auto",
             "gradient_noise": "fit",
             "warp": self.warp,
-            "transform": self.transform,
+            "transform": self.get_params()["transform"],
         }
         return Plan(check_settings(arguments), automation=Automation(is_auto))

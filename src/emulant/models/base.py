@@ -603,9 +603,22 @@ class Model:
 
     # scikit-learn's protocol, which needs no scikit-learn
 
+    @property
+    def transform(self) -> str | None:
+        """The argument of that name, if it is set. scikit-learn would take None for a method."""
+        if vars(self).get("transform") is None:
+            raise AttributeError("transform is None; get_params() has every argument")
+        return vars(self)["transform"]
+
+    @transform.setter
+    def transform(self, value: str | None) -> None:
+        vars(self)["transform"] = value
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments."""
-        return {name: getattr(self, name) for name in defaults(type(self))}
+        stored = vars(self)
+        names = defaults(type(self))
+        return {name: stored[name] if name in stored else getattr(self, name) for name in names}
 
     def set_params(self, **arguments: Any) -> Self:
         """Change constructor arguments, or as in ``correlation__nu`` theirs, for the next `fit`."""
