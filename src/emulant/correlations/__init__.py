@@ -2,6 +2,7 @@
 
 from emulant.correlations.additive import Additive
 from emulant.correlations.base import Correlation
+from emulant.correlations.composite import Composite
 from emulant.correlations.cubic import Cubic
 from emulant.correlations.exponential import Exponential, Gaussian, PowerExponential
 from emulant.correlations.matern import Matern
@@ -11,6 +12,7 @@ from emulant.correlations.splines import CubicSpline, Linear
 
 __all__ = [
     "Additive",
+    "Composite",
     "Correlation",
     "Cubic",
     "CubicSpline",

@@ -15,7 +15,7 @@ from emulant.correlations.base import Correlation, Factors, Term
 from emulant.correlations.names import as_correlation
 from emulant.correlations.packing import Values
 from emulant.correlations.parameters import frozen
-from emulant.correlations.space import Kind, Rule, Rules, SearchSpace, Variable
+from emulant.correlations.space import Kind, Prior, Rule, Rules, SearchSpace, Variable
 from emulant.errors import InputError
 
 _Part = tuple[Correlation, tuple[int, ...]]
@@ -24,6 +24,8 @@ _Item = TypeVar("_Item")
 # Weights are searched for as logarithms of their ratio to the first. At e^-30 a term is lost.
 _WEIGHT_BOUNDS = (-30.0, 30.0)
 _WEIGHT_STARTS = (-2.0, 0.0, 2.0)
+# Any term may dominate, or be a small correction to the first.
+_WEIGHT_PRIOR = Prior(below=4.0, above=4.0)
 
 
 def _numbered(t: int, by_name: Mapping[str, _Item]) -> dict[str, _Item]:
@@ -200,7 +202,9 @@ class Additive(Correlation):
         if t == 0:
             return Rule(Link.SHARE)
         name = f"the weight of term {t}"
-        variable = Variable(name, Kind.WEIGHT, *_WEIGHT_BOUNDS, starts=_WEIGHT_STARTS)
+        variable = Variable(
+            name, Kind.WEIGHT, *_WEIGHT_BOUNDS, starts=_WEIGHT_STARTS, prior=_WEIGHT_PRIOR
+        )
         return Rule(Link.SHARE, space.add(variable))
 
     def _with_values(self, values: Values, d: int) -> Self:

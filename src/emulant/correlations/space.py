@@ -125,6 +125,7 @@ class SearchSpace:
         """Return a start that takes from a point of another search whatever the two share.
 
         A variable of a sum with no match in its own term takes its input's value in the first one.
+        A new term starts with a small weight.
         """
         known: dict[tuple[object, ...], float] = {}
         for variable, value in zip(other.variables, point.tolist(), strict=True):
@@ -132,7 +133,8 @@ class SearchSpace:
             known.setdefault((variable.name, variable.input), value)
         start = []
         for own in self.variables:
-            typical = own.starts[1] if own.starts else 0.0
+            low, typical, _ = own.starts or (0.0, 0.0, 0.0)
+            typical = low if own.kind is Kind.WEIGHT else typical
             loose = known.get((own.name, own.input), typical)
             start.append(known.get((own.name, own.input, own.term), loose))
         return np.clip(start, *self.bounds())
