@@ -111,6 +111,28 @@ class LogCurve:
             1 + (logarithm - curved)
         )
 
+    def making_room(self, old: Array, new: Array) -> Self:
+        """Return the curve, or if new values near or pass its pole, the same one with that moved.
+
+        The pole then lies as far from the new values as it did from the old ones.
+        """
+        nearest_old = float(self._ratios(old)[0].min())
+        nearest_new = float(self._ratios(new)[0].min(initial=math.inf))
+        # Positive values stay on a plain logarithm, however small they are.
+        least = 0.0 if self.origin == 0 else nearest_old * math.exp(-_OUTPUT_MARGIN)
+        if nearest_new > least:
+            return self
+        shift = nearest_old - nearest_new
+        # A pole that moves far leaves the curve flatter, so the gain keeps the old values' range.
+        farthest = float(self._ratios(old)[0].max())
+        stretch = math.log(farthest / nearest_old) / math.log1p(
+            (farthest - nearest_old) / (nearest_old + shift)
+        )
+        ceiling = None if self.ceiling is None else math.log(math.exp(self.ceiling) + shift)
+        return replace(
+            self, origin=self.origin - shift * self.unit, gain=self.gain * stretch, ceiling=ceiling
+        )
+
     def formula(self, name: str) -> str:
         """Return the curve of a variable in words, but for its scale."""
         if self.unit < 0:

@@ -113,6 +113,30 @@ def inverse_moments(curve: LogCurve, mean: Array, std: Array) -> Moments:
     )
 
 
+def mixture_moments(
+    curve: LogCurve, mean: Array, std: Array, scales: Array, chances: Array
+) -> Moments:
+    """Return `inverse_moments` where the std is multiplied by one of some scales, by chance."""
+    if len(scales) == 1:
+        return inverse_moments(curve, mean, std)
+    each = inverse_moments(curve, np.tile(mean, (len(scales), 1)), scales[:, None] * std)
+
+    def average(values: Array) -> Array:
+        return np.einsum("i,ij->j", chances, values)
+
+    center = average(each.mean)
+    offsets = each.mean - center
+    variance_in_std = each.variance_in_std + 2 * offsets * each.mean_in_std
+    return Moments(
+        mean=center,
+        variance=average(each.variance + offsets**2),
+        mean_in_mean=average(each.mean_in_mean),
+        mean_in_std=average(scales[:, None] * each.mean_in_std),
+        variance_in_mean=average(each.variance_in_mean + 2 * offsets * each.mean_in_mean),
+        variance_in_std=average(scales[:, None] * variance_in_std),
+    )
+
+
 def lognormal_correlation(covariance: Array) -> Array:
     """Return the correlation matrix of e^t, for normal t with this covariance."""
     variances = covariance.diagonal()
