@@ -1,0 +1,59 @@
+"""Responses so far from the rest that they are probably penalties or failures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._typing import Array, Indices
+from emulant._validation import listing
+from emulant.models._data.runs import Runs
+
+# With fewer runs there is no telling which are the usual ones.
+_LEAST_RUNS = 8
+# The median must stay among the usual runs.
+_MOST_SHARE = 0.4
+# Wild runs lie this many times farther from the median than any other. A steep or skewed response
+# also has far runs, so the gap must exceed the spread of the others in the same terms.
+_SUSPECT_GAP = 30.0
+# Past this gap, no stationary process could serve both the wild runs and the others.
+_CERTAIN_GAP = 100.0
+
+
+@dataclass(frozen=True)
+class WildRuns:
+    """Which runs are wild, and how many times farther from the median than the others."""
+
+    runs: Indices
+    gap: float
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether they would ruin a fit."""
+        return self.gap > _CERTAIN_GAP
+
+
+def find_wild(y: Array) -> WildRuns | None:
+    """Return the runs beyond a wide gap in the distances from the median, if there is one."""
+    if len(y) < _LEAST_RUNS:
+        return None
+    distances = np.abs(y - np.median(y))
+    order = np.argsort(-distances, kind="stable")
+    # Runs that equal the median to rounding, as on a plateau, say nothing of the scale.
+    ranked = distances[order]
+    ranked = ranked[ranked > 1e-12 * abs(np.median(y))]
+    counts = np.arange(1, min(int(_MOST_SHARE * len(y)), len(ranked) - 2) + 1)
+    gaps = ranked[counts - 1] / ranked[counts]
+    spreads = ranked[counts] / ranked[(counts + len(ranked)) // 2]
+    is_wide = gaps > np.maximum(spreads, _SUSPECT_GAP)
+    if not is_wide.any():
+        return None
+    last = np.flatnonzero(is_wide)[-1]
+    return WildRuns(np.sort(order[: counts[last]]), float(gaps[last]))
+
+
+def describe_wild(runs: Runs, wild: WildRuns) -> str:
+    """Name wild runs, for a warning."""
+    return (
+        f"{runs.output} is wild at rows {listing(runs.rows[wild.runs], 20)}, about {wild.gap:.2g} "
+        "times as far from its median as at any other"
+    )
