@@ -7,6 +7,7 @@ neighbors     kriging from each point's nearest runs
 vecchia       that, with Vecchia's likelihood
 transformed   one of those two, on warped inputs or a transformed output
 error_bars    how intervals follow from the kriging variance
+local_scale   a factor on them that varies over the region
 components    the terms of an additive model
 sampling      draws from a singular covariance
 notes         remarks on the runs

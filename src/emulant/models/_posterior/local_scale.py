@@ -1,0 +1,61 @@
+"""A factor on standard deviations that varies over the region, as in Ba and Joseph (2012)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.numerics.cholesky import product
+from emulant._typing import Array
+from emulant.correlations import Gaussian
+
+# The average size counts as this many runs at every point, so the factor is 1 far from the runs.
+_PRIOR_RUNS = 1.0
+# Weights are formed this many at a time.
+_BLOCK = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class LocalScale:
+    """The average of the sizes of errors at some runs, weighted by a Gaussian of the distance.
+
+    s(x) = (sum_i k_i(x) sizes_i + 1) / (sum_i k_i(x) + 1), where the sizes average 1.
+    """
+
+    centers: Array
+    sizes: Array
+    theta: Array
+
+    def __post_init__(self) -> None:
+        # Compiled objects are no fields, since they are neither stored nor compared.
+        vars(self).update(_kernel=Gaussian(self.theta)._kernel(len(self.theta)))
+        vars(self).update(_sites=Sites(self.centers))
+
+    def _weights(self, X: Array) -> Iterator[tuple[slice, Array]]:
+        kernel: Kernel = vars(self)["_kernel"]
+        step = max(_BLOCK // len(self.sizes), 1)
+        for start in range(0, len(X), step):
+            rows = slice(start, start + step)
+            yield rows, kernel.matrix(Sites(X[rows]), vars(self)["_sites"])
+
+    def _average(self, weights: Array) -> Array:
+        weighted = np.einsum("ij,j->i", weights, self.sizes)
+        return (weighted + _PRIOR_RUNS) / (weights.sum(axis=1) + _PRIOR_RUNS)
+
+    def __call__(self, X: Array, *, left_out: bool = False) -> Array:
+        """Return the factor at some points. With `left_out`, a run's own error does not count."""
+        factors = np.empty(len(X))
+        for rows, weights in self._weights(X):
+            factors[rows] = self._average(weights * (weights < 1) if left_out else weights)
+        return factors
+
+    def gradient(self, X: Array) -> Array:
+        """Return the gradient of the factor."""
+        gradients = np.empty(X.shape)
+        for rows, weights in self._weights(X):
+            total = weights.sum(axis=1, keepdims=True) + _PRIOR_RUNS
+            pulls = weights * (self.sizes - self._average(weights)[:, None]) / total
+            toward = product(pulls, self.centers) - pulls.sum(axis=1, keepdims=True) * X[rows]
+            gradients[rows] = 2 * self.theta * toward
+        return gradients
