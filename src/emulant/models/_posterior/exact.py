@@ -107,7 +107,8 @@ class ExactPosterior(GaussianPosterior):
     def _prepare_shortcut(self) -> None:
         """Hand `shortcut` to the core, with all that a call would otherwise look up."""
         self.shortcut = None
-        if self._point_predictor is not None and not self._needs_domain_check:
+        is_plain = self.error_bars.local is None and not self._needs_domain_check
+        if self._point_predictor is not None and is_plain:
             self.shortcut = Shortcut(
                 self._point_predictor,
                 precise=self.predictor.precise,

@@ -17,7 +17,7 @@ from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._likelihood.parameters import Parameters, user_gradient
-from emulant.models._posterior.error_bars import ErrorBars
+from emulant.models._posterior.error_bars import ErrorBars, scale_mixture
 from emulant.models._posterior.interface import (
     Note,
     ParameterEstimates,
@@ -26,7 +26,7 @@ from emulant.models._posterior.interface import (
     Quantity,
 )
 from emulant.models._posterior.notes import notes_on_runs
-from emulant.models._posterior.sampling import draw, require_room_for_draws
+from emulant.models._posterior.sampling import draw, random_scales, require_room_for_draws
 from emulant.models._posterior.summary import describe
 from emulant.regions.box import SLIVER
 from emulant.transforms import InputWarp, OutputTransform
@@ -174,18 +174,43 @@ class GaussianPosterior(Posterior):
             return self.estimates.noise * self.error_bars.variance_factor
         return self.estimates.noise if quantity is Quantity.RUN else 0.0
 
+    def _noise_variance(self, quantity: Quantity) -> float:
+        """Return the part of `_added_variance` that is random noise, which no error bar scales."""
+        is_noisy = quantity is Quantity.RUN and not self.error_bars.includes_nugget
+        return self.estimates.noise if is_noisy else 0.0
+
+    def _local_factors(self, X: Array, *, left_out: bool = False) -> Array:
+        local = self.error_bars.local
+        return np.ones(len(X)) if local is None else local(X, left_out=left_out)
+
+    def _variances(
+        self, X: Array, plain: Array, quantity: Quantity, left_out: bool = False
+    ) -> Array:
+        """Return a quantity's variances, from those of the process over sigma2."""
+        total = self.process_variance * plain + self._added_variance(quantity)
+        if self.error_bars.local is None:
+            return total
+        noise = self._noise_variance(quantity)
+        return (
+            np.maximum(total - noise, 0.0) * self._local_factors(X, left_out=left_out) ** 2 + noise
+        )
+
     def moments(
         self, X: Array, quantity: Quantity = Quantity.RESPONSE, *, smooth: bool = True
     ) -> tuple[Array, Array]:
         """Return the mean and the standard deviation."""
-        mean, variance = self._moments(X, smooth)
-        return mean, np.sqrt(self.process_variance * variance + self._added_variance(quantity))
+        mean, plain = self._moments(X, smooth)
+        return mean, np.sqrt(self._variances(X, plain, quantity))
 
     def covariance(self, X: Array, quantity: Quantity = Quantity.RESPONSE) -> tuple[Array, Array]:
         """Return the mean and the covariance matrix."""
         mean, matrix = self._covariance(X)
+        variances = self._variances(X, matrix.diagonal(), quantity)
         matrix *= self.process_variance
-        matrix.flat[:: len(matrix) + 1] += self._added_variance(quantity)
+        if self.error_bars.local is not None:
+            factors = self._local_factors(X)
+            matrix *= np.outer(factors, factors)
+        np.fill_diagonal(matrix, variances)
         return finite(mean), finite(matrix)
 
     def gradients(self, X: Array, *, std: bool) -> list[Array]:
@@ -195,13 +220,16 @@ class GaussianPosterior(Posterior):
             return [finite(of_mean)]
         variance, of_variance = rest
         total = self.process_variance * variance + self._added_variance(Quantity.RESPONSE)
+        stds = np.sqrt(total)[:, None]
         # At a run the standard deviation has a corner, and rounding decides its sides.
         of_std = np.divide(
             self.process_variance * of_variance,
-            2 * np.sqrt(total[:, None]),
+            2 * stds,
             out=np.zeros(X.shape),
             where=variance[:, None] > _ROUNDING,
         )
+        if (local := self.error_bars.local) is not None:
+            of_std = of_std * local(X)[:, None] + stds * local.gradient(X)
         return [finite(of_mean), finite(of_std)]
 
     def interval(
@@ -209,21 +237,31 @@ class GaussianPosterior(Posterior):
     ) -> tuple[Array, Array]:
         """Return two quantiles with `level` between them. `normal` takes normal tails."""
         mean, std = self.moments(X, quantity)
-        known = 0.0 if self.data.settings.noise is None else self._added_variance(quantity)
+        # Student's t allows for an estimated noise as it does for sigma2.
+        is_known = self.data.settings.noise is not None or self.error_bars.tail
+        known = self._noise_variance(quantity) if is_known else 0.0
         half = self.error_bars.half_widths(level, std**2, known, normal=normal)
         return mean - half, mean + half
 
     def noise_at(self, X: Array, beyond: Quantity = Quantity.RESPONSE) -> Array:
         """Return the variance that a new run has beyond that of another quantity."""
-        return np.full(len(X), self._added_variance(Quantity.RUN) - self._added_variance(beyond))
+        none = np.zeros(len(X))
+        return self._variances(X, none, Quantity.RUN) - self._variances(X, none, beyond)
 
     def sample(self, X: Array, count: int, rng: np.random.Generator, quantity: Quantity) -> Array:
         """Return joint draws, one per row."""
         require_room_for_draws(count, len(X))
-        mean, matrix = self.covariance(X, Quantity.PROCESS)
-        added = self._added_variance(quantity)
-        draws = draw(matrix, added, count, rng, self.process_variance, self.size)
-        draws += mean
+        mean, matrix = self._covariance(X)
+        matrix *= self.process_variance
+        # Noise is drawn with the process, unless a random scale has to come between them.
+        later = self._noise_variance(quantity) if self.error_bars.tail else 0.0
+        added = self._added_variance(quantity) - later
+        draws = draw(finite(matrix), added, count, rng, self.process_variance, self.size)
+        if self.error_bars.tail:
+            draws *= self._local_factors(X)
+            draws *= random_scales(*scale_mixture(self.error_bars.tail), count, rng)[:, None]
+            draws += rng.normal(0.0, math.sqrt(later), draws.shape)
+        draws += finite(mean)
         return draws
 
     def leave_one_out(self, quantity: Quantity, level: float = 0.95) -> Prediction:
@@ -232,22 +270,24 @@ class GaussianPosterior(Posterior):
         rows = observations.first_rows()
         errors, variances = self.site_errors()
         of_run = self.parameters.row_noise(observations)[rows] + self.jitter
-        of_process = self.process_variance * np.maximum(variances - of_run, 0.0)
+        plain = np.maximum(variances - of_run, 0.0)
         site = np.searchsorted(observations.site[rows], first_at_site(self.runs.X))
-        known = self.runs.noise_variance if quantity is Quantity.RUN else 0.0
+        known = self.runs.noise_variance * (quantity is Quantity.RUN)
         mean = (observations.y[rows] - errors)[site]
-        std = np.sqrt(of_process[site] + self._added_variance(quantity) + known)
+        std = np.sqrt(self._variances(self.runs.X, plain[site], quantity, left_out=True) + known)
         if len(self.runs.gaps):
             # A run that lacks this output is left out already.
             gap_mean, gap_std = self.moments(self.runs.gaps, quantity)
             mean = self.runs.by_row(mean, gap_mean)
             std = self.runs.by_row(std, gap_std)
-        half = self.error_bars.half_widths(level, std**2, 0.0, normal=False)
+        noise = self.runs.by_row(known, 0.0) + self._noise_variance(quantity)
+        normal_part = noise if self.error_bars.tail else 0.0
+        half = self.error_bars.half_widths(level, std**2, normal_part, normal=False)
         return Prediction(mean, std, mean - half, mean + half)
 
     def sum_variance(self, X: Array, weights: Array) -> float:
         """Return the variance of a weighted sum of the process's values."""
-        return self._sum_variance(X, weights)
+        return self._sum_variance(X, weights * self._local_factors(X))
 
     def conditioned(self, runs: Runs) -> Self:
         """Return the posterior given these runs too, at the same parameters."""

@@ -44,3 +44,9 @@ def draw(
     draws[:, order] = product(rng.standard_normal((count, len(root))), root)
     draws += rng.normal(0.0, np.sqrt(np.maximum(variance, 0.0) + noise), draws.shape)
     return draws
+
+
+def random_scales(scales: Array, chances: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return random scales. Each comes up as nearly as can be its share of the times."""
+    shares = (rng.permutation(count) + rng.random()) / count
+    return scales[np.searchsorted(np.cumsum(chances)[:-1], shares)]

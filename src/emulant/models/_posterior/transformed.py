@@ -12,13 +12,15 @@ from emulant._typing import Array, Indices
 from emulant._validation import warn
 from emulant.correlations import Correlation
 from emulant.errors import InputError
+from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.transforms import Transforms
+from emulant.models._posterior.error_bars import scale_mixture
 from emulant.models._posterior.gaussian import GaussianPosterior, finite
-from emulant.models._posterior.interface import Posterior, Prediction, ProductForm, Quantity
+from emulant.models._posterior.interface import Note, Posterior, Prediction, ProductForm, Quantity
 from emulant.models._posterior.summary import describe
 from emulant.transforms import OutputTransform
-from emulant.transforms.moments import Moments, inverse_moments, lognormal_correlation
+from emulant.transforms.moments import Moments, lognormal_correlation, mixture_moments
 
 # A kriging variance errs by about this many roundings of the process variance.
 _VARIANCE_ROUNDINGS = 10.0
@@ -69,11 +71,12 @@ class TransformedPosterior(Posterior):
     def _untransformed(self, mean: Array, std: Array) -> Moments:
         """Return the moments of y, from those of its transform."""
         assert self._curve is not None
-        found = inverse_moments(self._curve, mean, std)
+        mixture = scale_mixture(self.modelled.error_bars.tail)
+        found = mixture_moments(self._curve, mean, std, *mixture)
         if not self._fade:
             return found
         share = std**2 / np.hypot(std**2, self._fade)
-        faded = inverse_moments(self._curve, mean, share * std)
+        faded = mixture_moments(self._curve, mean, share * std, *mixture)
         in_std = faded.mean_in_std * share * (3 - 2 * share**2)
         return replace(found, mean=faded.mean, mean_in_mean=faded.mean_in_mean, mean_in_std=in_std)
 
@@ -168,10 +171,26 @@ class TransformedPosterior(Posterior):
     def conditioned(self, runs: Runs) -> Self:
         """Return the posterior given these runs too, at the same parameters."""
         every = self.runs.extended(runs)
+        if self._curve is not None and not self._curve.is_logarithm:
+            curve = self._curve.making_room(self.runs.y, runs.y)
+            if curve is not self._curve:
+                return self._refactored(every, replace(self.transforms.output, curve=curve))
         # All are transformed first, so that an error counts rows from the first run of the fit.
         self.transforms.of_runs(every)
         modelled = self.modelled.conditioned(self.transforms.of_runs(runs))
         return type(self)(modelled, every, self.transforms)
+
+    def _refactored(self, runs: Runs, output: OutputTransform) -> Self:
+        """Return the posterior of other runs under another transform, at the same parameters."""
+        transforms = replace(self.transforms, output=output)
+        old = self.modelled
+        modelled = old.refactored(
+            PreparedRuns(transforms.of_runs(runs), old.data.settings, old.data.scales)
+        )
+        text = f"new runs lay beyond the fitted transform, so it was moved to {output}"
+        kept = [note for note in old.notes if note.on_estimates]
+        notes = [*modelled.notes_on_runs(), *kept, Note(text, on_estimates=True)]
+        return type(self)(modelled.completed(old.error_bars, notes), runs, transforms)
 
     def product_form(self) -> ProductForm | None:
         """Return the mean as a sum of products, which it is not under a transform."""
