@@ -9,7 +9,7 @@ from emulant.correlations.space import Kind
 from emulant.models._data.checking import check_runs
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation.problem import SearchProblem
-from emulant.models._estimation.warping import WarpedProblem
+from emulant.models._estimation.warping import Curves, WarpedProblem
 from tests.helpers import differences, runs, wave_gradient
 from tests.reference import kriging as reference
 
@@ -26,7 +26,7 @@ CURVATURES = np.array([1.3, -2.0, 0.8])
 def problem(X, y, gradients=None, inputs=(0, 2), output=True, **arguments):
     settings = em.Kriging(noise="fit", **arguments)._plan().settings
     data = PreparedRuns(check_runs(X, y, gradients, None)[0][0], settings)
-    return WarpedProblem.bending(SearchProblem.of(data), inputs, output)
+    return WarpedProblem.bending(SearchProblem.of(data), Curves(inputs, output))
 
 
 def point_of(problem, curvatures):

@@ -20,12 +20,15 @@ from emulant.correlations.space import Kind, Prior, SearchSpace, Variable
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.transforms import Transforms
-from emulant.models._estimation.problem import SearchProblem
+from emulant.models._estimation.methods import Exact
+from emulant.models._estimation.problem import Optimum, SearchProblem
+from emulant.models._likelihood import exact
 from emulant.models._likelihood.jitter import search_jitter
+from emulant.models._posterior.exact import ExactPosterior
 from emulant.transforms import LogCurve
 
 # A curvature of a makes a curve e^a times as steep at one end as at the other.
-_INPUT_PRIOR = Prior(below=1.5, above=1.5)
+_INPUT_PRIOR = Prior(below=1.0, above=1.0)
 _OUTPUT_PRIOR = Prior(below=2.0, above=2.0)
 _STARTS = (-0.5, 0.0, 0.5)
 # Six decades of an input, and twelve of the output.
@@ -33,7 +36,7 @@ _STEEPEST_INPUT = 14.0
 _STEEPEST_OUTPUT = 28.0
 # A curve's pole stays this share of the values' own size away from them, to keep six digits.
 _NEAREST_POLE = 1e-10
-# An input with fewer levels than this has nothing between its ends for a curve to move.
+# Values with fewer levels than this have nothing between their ends for a curve to move.
 _LEAST_LEVELS = 3
 
 
@@ -50,13 +53,39 @@ def simplified(data: PreparedRuns) -> PreparedRuns:
         first = observations.first_rows()
         runs = replace(runs.subset(observations.site[first]), y=observations.y[first])
     method = "ml" if settings.method == "ml" else "reml"
-    freed = {"beta": None, "sigma2": None, "beta_prior": None}
-    return PreparedRuns(runs, replace(settings, trend="constant", method=method, **freed))
+    freed = replace(settings, beta=None, sigma2=None, beta_prior=None)
+    return PreparedRuns(runs, replace(freed, trend="constant", method=method))
 
 
-def bendable_inputs(runs: Runs, wanted: Sequence[int]) -> list[int]:
-    """Return those of some inputs that the runs can say anything about a curve of."""
-    return [k for k in wanted if len(np.unique(runs.X[:, k])) >= _LEAST_LEVELS]
+@dataclass(frozen=True)
+class Curves:
+    """Which inputs have a fitted curve, and whether the output has. It is true if any has."""
+
+    inputs: tuple[int, ...]
+    output: bool
+
+    @classmethod
+    def possible(cls, runs: Runs, inputs: Sequence[int], output: bool) -> Self:
+        """Return those of these curves that the runs can say anything about."""
+        bendable = tuple(k for k in inputs if len(np.unique(runs.X[:, k])) >= _LEAST_LEVELS)
+        return cls(bendable, output and len(np.unique(runs.y)) >= _LEAST_LEVELS)
+
+    @classmethod
+    def of(cls, space: SearchSpace) -> Self:
+        """Return the curves that a search has variables for."""
+        owners = [own.input for own in space.variables if own.kind is Kind.CURVATURE]
+        return cls(tuple(k for k in owners if k is not None), None in owners)
+
+    @staticmethod
+    def is_of_output(variable: Variable) -> bool:
+        """Return whether a variable is the curvature of the output."""
+        return variable.kind is Kind.CURVATURE and variable.input is None
+
+    def __or__(self, other: "Curves") -> "Curves":
+        return Curves(tuple(sorted({*self.inputs, *other.inputs})), self.output or other.output)
+
+    def __bool__(self) -> bool:
+        return bool(self.inputs) or self.output
 
 
 def _curvature(
@@ -71,25 +100,28 @@ def _curvature(
     return Variable(name, Kind.CURVATURE, -lower, upper, input, _STARTS, prior)
 
 
+def _curve_variables(space: SearchSpace) -> dict[int | None, int]:
+    """Return the variable of each input that is bent, and under None that of the output."""
+    variables = enumerate(space.variables)
+    return {own.input: handle for handle, own in variables if own.kind is Kind.CURVATURE}
+
+
 @dataclass(frozen=True)
 class WarpedProblem(SearchProblem):
     """A search of `simplified` data in which curvatures are variables too, each with its prior."""
 
     @classmethod
-    def bending(cls, plain: SearchProblem, inputs: Sequence[int], output: bool) -> Self:
-        """Return a problem with curves of these inputs, and if asked of the output."""
+    def bending(cls, plain: SearchProblem, curves: Curves) -> Self:
+        """Return a problem with these curves in place of any that it has."""
         runs = plain.data.runs
-        space = SearchSpace(list(plain.space.variables), plain.space.rules)
-        for k in inputs:
+        # Curvatures come last, so the rules' handles of the other variables still hold.
+        variables = [own for own in plain.space.variables if own.kind is not Kind.CURVATURE]
+        space = SearchSpace(variables, plain.space.rules)
+        for k in curves.inputs:
             space.add(_curvature("warp", k, runs.X[:, k], _STEEPEST_INPUT, _INPUT_PRIOR))
-        if output:
+        if curves.output:
             space.add(_curvature("transform", None, runs.y, _STEEPEST_OUTPUT, _OUTPUT_PRIOR))
         return cls(plain.data, space, plain.uses_prior)
-
-    def _curve_variables(self) -> dict[int | None, int]:
-        """Return the variable of each input that is bent, and under None that of the output."""
-        variables = enumerate(self.space.variables)
-        return {own.input: handle for handle, own in variables if own.kind is Kind.CURVATURE}
 
     def _unpenalized(self, rows: Mask | None) -> tuple[Objective, System]:
         data = self.data
@@ -109,7 +141,7 @@ class WarpedProblem(SearchProblem):
         values = np.column_stack([observations.X, runs.y[observations.site]])
         lows = np.append(runs.low, runs.y.min())
         spans = np.append(runs.spans, np.ptp(runs.y))
-        handles = self._curve_variables()
+        handles = _curve_variables(self.space)
         if None not in handles:
             # Taking out the trend's origin keeps a large offset in y from costing digits.
             columns[:, 1] = data.mean.residual if rows is None else data.mean.residual[rows]
@@ -126,14 +158,25 @@ class WarpedProblem(SearchProblem):
         )
         return objective, system
 
-    def transforms(self, point: Array, given: Transforms) -> Transforms:
-        """Return the given transforms, with the curves at a point of the search added."""
-        runs = self.data.runs
-        curves = list(given.warp.curves)
-        output = given.output
-        for k, handle in self._curve_variables().items():
-            if k is None:
-                output = replace(output, curve=LogCurve.of_output(runs.y, point[handle]))
-            else:
-                curves[k] = LogCurve.of_input(runs.low[k], runs.high[k], point[handle])
-        return Transforms(replace(given.warp, curves=tuple(curves)), output)
+
+def transforms_at(problem: SearchProblem, point: Array, given: Transforms) -> Transforms:
+    """Return the given transforms, with any curves at a point of a search added."""
+    runs = problem.data.runs
+    curves = list(given.warp.curves)
+    output = given.output
+    for k, handle in _curve_variables(problem.space).items():
+        if k is None:
+            output = replace(output, curve=LogCurve.of_output(runs.y, point[handle]))
+        else:
+            curves[k] = LogCurve.of_input(runs.low[k], runs.high[k], point[handle])
+    return Transforms(replace(given.warp, curves=tuple(curves)), output)
+
+
+def bent_posterior(problem: SearchProblem, point: Array) -> tuple[ExactPosterior, Transforms]:
+    """Return the exact posterior of a problem's runs as bent at a point, and the curves."""
+    data = problem.data
+    transforms = transforms_at(problem, point, Transforms.identity(data.runs))
+    if not transforms.is_identity:
+        data = PreparedRuns(transforms.of_runs(data.runs), data.settings)
+    system = exact.new_system(data, search_jitter(data.n))
+    return Exact().posterior(Optimum(SearchProblem(data, problem.space), point, system)), transforms
