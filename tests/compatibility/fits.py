@@ -20,7 +20,7 @@ REPEATED = np.vstack([X[:30], X[:15]]), np.append(NOISY[:30], SMOOTH[:15])
 
 
 def automatic(**arguments):
-    return em.AutoKriging(**arguments)
+    return em.AutoKriging(structure="stationary", **arguments)
 
 
 CASES = {

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
 from emulant.models._estimation import driver, selection
-from emulant.models._estimation.error_scale import variance_factor
+from emulant.models._estimation.calibration import variance_factor
 from emulant.models._estimation.problem import SearchProblem
 from tests.helpers import differences, rms, runs, simulator, wave, wave_gradient
 
@@ -15,8 +15,10 @@ POINTS = runs(600, seed=1)[0]
 
 def test_a_smooth_response_gets_the_gaussian_and_a_kinked_one_does_not():
     X, y = runs(60)
-    smooth = em.AutoKriging().fit(X, y)
-    kinked = em.AutoKriging().fit(X, np.abs(X[:, 0] - 0.5) + np.abs(X[:, 1] - X[:, 2]))
+    smooth = em.AutoKriging(structure="stationary").fit(X, y)
+    kinked = em.AutoKriging(structure="stationary").fit(
+        X, np.abs(X[:, 0] - 0.5) + np.abs(X[:, 1] - X[:, 2])
+    )
     assert isinstance(smooth.correlation_, em.Gaussian)
     assert isinstance(kinked.correlation_, em.Matern)
     assert rms(smooth.predict(POINTS) - wave(POINTS)) < 0.04
@@ -70,7 +72,7 @@ def test_noise_is_detail_unless_it_is_declared_or_replicated():
 
 def test_every_error_bar_carries_the_calibration(tmp_path):
     X, y = runs(50, noise=0.05)
-    model = em.AutoKriging().fit(X[:49], y[:49]).update(X[49:], y[49:])
+    model = em.AutoKriging(structure="stationary").fit(X[:49], y[:49]).update(X[49:], y[49:])
     plain = em.Kriging(model.correlation_, sigma2=model.sigma2_, noise=model.noise_).fit(X, y)
     points = POINTS[:5]
     expected = model.scale_ * plain.predict(points, True, include_noise=True)[1]

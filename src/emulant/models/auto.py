@@ -48,12 +48,14 @@ class AutoKriging(Model):
         noise: float | str = "auto",
         random_state: Seed = 0,
         *,
+        structure: str = "auto",
         warp: WarpLike = None,
         transform: str | None = None,
     ) -> None:
         self.trend = trend
         self.noise = noise
         self.random_state = random_state
+        self.structure = structure
         self.warp = warp
         self.transform = transform
 
@@ -72,4 +74,6 @@ class AutoKriging(Model):
             "warp": self.warp,
             "transform": self.get_params()["transform"],
         }
-        return Plan(check_settings(arguments), automation=Automation(is_auto))
+        structure = as_choice("structure", self.structure, ("auto", "stationary"))
+        automation = Automation(is_auto, is_stationary=structure == "stationary")
+        return Plan(check_settings(arguments), automation=automation)

@@ -103,6 +103,12 @@ class PreparedRuns:
         other.settings = replace(self.settings, correlation=correlation)
         return other
 
+    def with_start(self, start: Correlation) -> Self:
+        """Return the same data, for a search that also descends from these parameters."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, start=start)
+        return other
+
     def by_maximum_likelihood(self) -> Self:
         """Return the same data, with REML replaced by the plain likelihood."""
         other = copy.copy(self)

@@ -30,6 +30,7 @@ class Runs:
     failed: Array  # the inputs of runs that were given as failed, apart from X
     input_columns: Labels = None  # a data frame's labels, which unlike names may be integers
     output_column: Label | None = None
+    discarded: tuple[int, ...] = ()  # the rows among the gaps whose value was wild
 
     @property
     def input_labels(self) -> tuple[str, ...]:
@@ -64,6 +65,7 @@ class Runs:
             present=np.ones(len(y), dtype=bool),
             gaps=X[:0],
             failed=X[:0],
+            discarded=(),
         )
 
     @property
@@ -117,6 +119,18 @@ class Runs:
             self.like(self.X[rows], self.y[rows]),
             noise_variance=self.noise_variance[rows],
             gradients=gradients,
+        )
+
+    def discarding(self, runs: Indices) -> "Runs":
+        """Return the runs with some of them made gaps."""
+        present = self.present.copy()
+        present[self.rows[runs]] = False
+        return replace(
+            self.subset(np.delete(np.arange(len(self.y)), runs)),
+            present=present,
+            gaps=self.by_row(self.X, self.gaps)[~present],
+            failed=self.failed,
+            discarded=tuple(self.rows[runs].tolist()),
         )
 
     def scales(self) -> Array:

@@ -13,7 +13,7 @@ from emulant.errors import InputError
 from emulant.trends import TrendLike, check_trend
 
 METHODS = ("ml", "reml", "loo")
-CURVES = ("log",)
+CURVES = ("log", "fit")
 
 WarpLike: TypeAlias = str | Mapping[Any, str | None] | Sequence[str | None] | None
 

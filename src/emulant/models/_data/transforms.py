@@ -54,6 +54,11 @@ class Transforms:
     output: OutputTransform
 
     @classmethod
+    def identity(cls, runs: Runs) -> Self:
+        """Return the transforms that change nothing."""
+        return cls(InputWarp.identity(runs.input_labels), OutputTransform(runs.output))
+
+    @classmethod
     def given(cls, settings: Settings, runs: Runs) -> Self:
         """Return the logarithms that the settings ask for."""
         asked = warp_of_each(settings.warp, runs)

@@ -1,10 +1,14 @@
 """From runs to a posterior.
 
-driver        the one way through a fit: data, likelihood, search, posterior
-problem       what a search minimises, and over which variables
-multistart    the search of the exact likelihood, from many starts and on growing subsets
-methods       the exact model and Vecchia's: how each searches, and the posterior that it ends at
-selection     how `AutoKriging` chooses a model
-error_scale   how it sizes its error bars
-notes         remarks on the estimates
+driver            the one way through a fit: data, likelihood, search, posterior
+problem           what a search minimises, and over which variables
+multistart        the search of the exact likelihood, from many starts and on growing subsets
+methods           the exact model and Vecchia's: the search and the posterior of each
+warping           the search for curves of the inputs and of the output
+candidates        models at their optima, and how one leads to the next
+structures        the models that `AutoKriging` tries
+selection         how it chooses among them
+cross_validation  errors at runs that a fit did not see
+calibration       the error bars that suit those
+notes             remarks on the estimates
 """

@@ -3,18 +3,19 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from emulant.correlations.space import Kind
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import Settings
-from emulant.models._data.transforms import Transforms
-from emulant.models._estimation import error_scale, selection
+from emulant.models._data.transforms import Transforms, warp_of_each
+from emulant.models._data.wild import find_wild
+from emulant.models._estimation import calibration, selection
 from emulant.models._estimation.methods import Exact, Method, Vecchia
-from emulant.models._estimation.notes import notes_on_estimates
+from emulant.models._estimation.multistart import LocalSearch
+from emulant.models._estimation.notes import note_on_discarded, notes_on_estimates
 from emulant.models._estimation.problem import Optimum, SearchProblem
-from emulant.models._posterior.error_bars import ErrorBars
-from emulant.models._posterior.gaussian import GaussianPosterior
+from emulant.models._estimation.selection import Choice
+from emulant.models._estimation.warping import Curves, transforms_at
 from emulant.models._posterior.interface import Note, Posterior
 from emulant.models._posterior.transformed import in_user_units
 
@@ -27,6 +28,7 @@ class Automation:
     """What `AutoKriging` decides for itself."""
 
     nugget_may_be_detail: bool  # of a deterministic response, unless repeated runs differ
+    is_stationary: bool  # so that it chooses among the three plain families alone
 
 
 @dataclass(frozen=True)
@@ -42,65 +44,106 @@ def fit_output(
     plan: Plan, runs: Runs, seed: int, outputs: int = 1, executor: Executor | None = None
 ) -> Posterior:
     """Estimate what was not given, and condition on the runs. Memory must hold so many outputs."""
-    transforms = Transforms.given(plan.settings, runs)
-    data = PreparedRuns(transforms.of_runs(runs), transforms.of_settings(plan.settings))
-    method: Method = plan.vecchia or Exact(outputs)
+    automation = plan.automation
     notes: list[Note] = []
-    optimum = None
-    if plan.automation is not None:
-        chosen, note = selection.choose(data, seed, executor)
-        notes.append(note)
-        if chosen.posterior.runs is data.runs:
-            optimum = chosen.optimum
-        data = data.with_family(chosen.optimum.problem.data.settings.correlation)
-        if data.n > EXACT_ROWS:
-            method = Vecchia()
-            data = data.by_maximum_likelihood()
-            text = f"{data.n} observations are too many for the exact model, so it is Vecchia's"
-            notes.append(Note(text, on_estimates=True))
-    if optimum is None:
-        uses_prior = plan.automation is not None and isinstance(method, Exact)
-        optimum = method.search(SearchProblem.of(data, uses_prior=uses_prior), seed, executor)
-    posterior = method.posterior(optimum)
+    if automation is not None and not automation.is_stationary:
+        runs = _without_wild_runs(runs, plan.settings, notes)
 
-    error_bars = error_scale.plain_error_bars(data)
-    if plan.automation is not None:
-        error_bars = _calibrate(error_bars, posterior, optimum, plan.automation, seed, notes)
+    # The data, on the scales that are given and then on any that are fitted.
+    given = Transforms.given(plan.settings, runs)
+    data = PreparedRuns(given.of_runs(runs), given.of_settings(plan.settings))
+    choice = _choose(plan, data, runs, seed, executor)
+    transforms = given
+    if choice is not None:
+        notes += [Note(reason, on_estimates=True) for reason in choice.reasons]
+        transforms = transforms_at(choice.optimum.problem, choice.optimum.point, given)
+        if transforms != given:
+            data = PreparedRuns(transforms.of_runs(runs), transforms.of_settings(plan.settings))
+        data = data.with_family(choice.optimum.problem.data.settings.correlation)
+
+    # The likelihood, and its optimum.
+    method: Method = plan.vecchia or Exact(outputs)
+    if automation is not None and data.n > EXACT_ROWS:
+        method = Vecchia()
+        data = data.by_maximum_likelihood()
+        text = f"{data.n} observations are too many for the exact model, so it is Vecchia's"
+        notes.append(Note(text, on_estimates=True))
+    optimum = _search(method, data, choice, automation, seed, executor)
+
+    # The posterior, and its error bars.
+    posterior = method.posterior(optimum)
+    error_bars = calibration.plain_error_bars(data)
+    if automation is not None and choice is not None:
+        is_detail = automation.nugget_may_be_detail and not data.observations.has_noisy_replicates
+        error_bars, remarks = calibration.calibrated(
+            replace(error_bars, includes_nugget=is_detail),
+            posterior,
+            optimum if automation.is_stationary else choice.optimum,
+            automation.is_stationary,
+            seed,
+        )
+        notes += remarks
     notes += posterior.notes_on_runs() + notes_on_estimates(posterior, optimum)
     return in_user_units(posterior.completed(error_bars, notes), runs, transforms)
 
 
-def _calibrate(
-    plain: ErrorBars,
-    posterior: GaussianPosterior,
-    optimum: Optimum,
-    automation: Automation,
+def _without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs:
+    """Return the runs with any that would ruin the fit marked as failed, and add a note on them."""
+    output = Transforms.given(settings, runs).output
+    wild = find_wild(output._apply(runs.y, runs.rows))
+    if wild is None or not wild.is_certain:
+        return runs
+    notes.append(note_on_discarded(runs, wild))
+    return runs.discarding(wild.runs)
+
+
+def _choose(
+    plan: Plan, data: PreparedRuns, runs: Runs, seed: int, executor: Executor | None
+) -> Choice | None:
+    """Return the correlation and the curves, unless both are given."""
+    settings = plan.settings
+    asked = warp_of_each(settings.warp, runs)
+    to_fit = [k for k, own in enumerate(asked) if own == "fit"]
+    required = Curves.possible(data.runs, to_fit, settings.transform == "fit")
+    automation = plan.automation
+    if automation is None:
+        return selection.fit_curves(data, required, seed, executor) if required else None
+    allowed = None
+    if not automation.is_stationary:
+        # A known noise variance says that the response is modelled as it is.
+        is_output_open = settings.transform is None and not data.observations.known.any()
+        open_inputs = [k for k, own in enumerate(asked) if own is None]
+        allowed = Curves.possible(data.runs, open_inputs, is_output_open)
+    is_noise_random = not automation.nugget_may_be_detail or data.observations.has_noisy_replicates
+    return selection.choose(data, allowed, required, is_noise_random, seed, executor)
+
+
+def _search(
+    method: Method,
+    data: PreparedRuns,
+    choice: Choice | None,
+    automation: Automation | None,
     seed: int,
-    notes: list[Note],
-) -> ErrorBars:
-    """Return error bars that suit the errors of cross-validation, and add notes on them."""
-    data = posterior.data
-    errors = np.empty(0)
-    how = "leave-one-out errors"
-    can_spare_a_site = len(data.observations.first_rows()) > data.mean.size + 2
-    if data.n > selection.PILOT_ROWS and not data.is_degenerate:
-        errors = error_scale.left_out_errors(posterior, seed)
-    elif can_spare_a_site and len(optimum.point) and not data.is_degenerate:
-        errors = error_scale.refitted_errors(posterior, optimum, seed)
-        how = "cross-validation errors, with the parameters estimated again in each fold"
-    factor = error_scale.variance_factor(errors)
-    if len(errors):
-        text = f"error bars are {factor**0.5:.2f} times the plain ones, to suit {len(errors)} {how}"
-        notes.append(Note(text, on_estimates=True))
-    is_detail = automation.nugget_may_be_detail and not data.observations.has_noisy_replicates
-    if is_detail:
-        text = (
-            "no runs were repeated with different results, so the noise is taken as fine detail of "
-            'a deterministic response and counts in std; pass noise="fit" if it is random'
-        )
-        notes.append(Note(text, on_estimates=True))
-    # A length scale and a slope for each input, the mean, the variance and the nugget.
-    if data.n < 2 * data.d + 3 and not data.is_degenerate:
-        text = f"{data.n} observations in {data.d} inputs are too few to trust the error bars"
-        notes.append(Note(text, serious=True, on_estimates=True))
-    return replace(plain, variance_factor=factor, includes_nugget=is_detail)
+    executor: Executor | None,
+) -> Optimum:
+    """Return the optimum on all of the data, making what use it can of a choice's."""
+    is_automatic_and_exact = automation is not None and isinstance(method, Exact)
+    if choice is None:
+        return method.search(SearchProblem.of(data), seed, executor)
+    chosen = choice.optimum
+    is_same_data = chosen.problem.data.observations is data.observations
+    if is_automatic_and_exact and is_same_data and chosen.system is not None:
+        return chosen
+    is_stationary = automation is not None and automation.is_stationary
+    if not is_stationary or chosen.problem.space.is_kind(Kind.CURVATURE).any():
+        data = data.with_start(chosen.problem.parameters(chosen.point).correlation)
+    problem = SearchProblem.of(data, uses_prior=is_automatic_and_exact)
+    if is_stationary or not (is_automatic_and_exact and problem.space.variables):
+        return method.search(problem, seed, executor)
+    # The choice was the end of a search already, so one descent is enough.
+    assert isinstance(method, Exact)
+    data.require_memory(2, method.outputs)
+    search = LocalSearch(problem)
+    start = problem.space.carried_over(chosen.problem.space, chosen.point)
+    found = search.polish(search.descend(start[None]))
+    return Optimum(problem, found.best(1)[0], search.system())

@@ -7,9 +7,11 @@ import numpy as np
 from emulant._core.numerics.cholesky_updates import semidefinite_root
 from emulant._typing import Array
 from emulant._validation import column_label
-from emulant.correlations import Additive
+from emulant.correlations import Additive, Composite
 from emulant.correlations.space import Kind
 from emulant.models._data.observations import first_at_site
+from emulant.models._data.runs import Runs
+from emulant.models._data.wild import WildRuns, describe_wild
 from emulant.models._estimation.problem import Optimum
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note
@@ -20,6 +22,15 @@ _NO_NOISE = 1e-9
 _UNRELATED = 1e-3
 # Neighbouring runs are unrelated if the correlation falls by this many e-folds across an input.
 _STEEP = math.log(100)
+
+
+def note_on_discarded(runs: Runs, wild: WildRuns) -> Note:
+    """Remark on wild runs that were left out."""
+    text = (
+        f"{describe_wild(runs, wild)}, so those runs count as failed and are left out; if their "
+        'values are real, pass structure="stationary" or use Kriging'
+    )
+    return Note(text, serious=True, on_estimates=True)
 
 
 def notes_on_estimates(posterior: GaussianPosterior, optimum: Optimum) -> list[Note]:
@@ -68,7 +79,9 @@ def _notes_on_bounds(optimum: Optimum) -> list[Note]:
     names = optimum.problem.data.runs.inputs
     notes = []
     for variable, value in zip(optimum.problem.space.variables, optimum.point, strict=True):
-        if variable.lower < value < variable.upper:
+        # One term of a sum may fade, or turn into a nugget, at no cost to the whole.
+        is_spare = isinstance(optimum.problem.data.settings.correlation, Composite)
+        if variable.lower < value < variable.upper or is_spare:
             continue
         is_upper = (value >= variable.upper) != (variable.kind is Kind.POWER)
         where = "" if variable.input is None else f" of {column_label(variable.input, names)}"

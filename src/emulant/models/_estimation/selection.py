@@ -1,61 +1,239 @@
-"""How `AutoKriging` chooses a model."""
+"""Which correlation and which curves a model gets, where they are not given.
 
+The three plain families are compared by their posterior density. Any other model must then beat
+the best of them twice over: in Laplace's evidence, and in leaving out runs in the units of y. The
+first alone favours a steep curve of the output whose inverse blows up, and the second alone
+favours whatever has the most parameters.
+"""
+
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 
-from emulant.correlations import as_correlation
+from emulant._typing import Mask
+from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
+from emulant.models._estimation import structures
+from emulant.models._estimation.candidates import Candidate, bent_in_steps
 from emulant.models._estimation.methods import Exact
+from emulant.models._estimation.multistart import LocalSearch, Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
-from emulant.models._posterior.exact import ExactPosterior
-from emulant.models._posterior.interface import Note
+from emulant.models._estimation.warping import Curves, bent_posterior, simplified
+from emulant.models._posterior.interface import Quantity
+from emulant.models._posterior.transformed import in_user_units
 
-FAMILIES = ("gaussian", "matern52", "matern32")
-# Up to this many rows every family is fitted to all of them. Beyond, to two thirds as many.
+FAMILIES = (structures.GAUSSIAN, structures.MATERN52, structures.MATERN32)
+# Up to this many rows models are compared on all of them. Beyond, on two thirds as many.
 PILOT_ROWS = 1200
+# The many structures are first tried on this many rows, and only the finalists on all.
+_EXPLORED_ROWS = 250
+_FINALISTS = 4
+# With fewer sites than this, leaving out is too erratic to check a choice.
+_LEAST_SITES = 15
+# A model replaces the plain one if the runs are e^3 = 20 times as probable under it, and it has at
+# most this share of its error in leaving out. With decisive evidence, any lower error will do.
+_CLEAR_EVIDENCE = 3.0
+_CLEAR_ERROR = 0.9
+_DECISIVE_EVIDENCE = 10.0
+# Under a curve of the output, the mean of noisy runs is not the noise-free response. The curve is
+# chosen only if the two differ by under 5% of the noise, which this variance of log y ensures.
+_MOST_LOG_NOISE = 0.01
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """One family at its most probable parameters."""
+class Choice:
+    """The model that was chosen, perhaps on part of the runs, and the reasons in words."""
 
     optimum: Optimum
-    posterior: ExactPosterior
+    reasons: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Checked:
+    """A candidate, and its error in leaving out."""
+
+    candidate: Candidate
+    error: float
 
     @property
-    def score(self) -> float:
-        """The log posterior density, but for a constant."""
-        penalty = self.optimum.problem.penalty(self.optimum.point)
-        return self.posterior.estimates.log_likelihood - penalty
-
-    @property
-    def title(self) -> str:
-        """The family in words."""
-        return self.posterior.estimates.correlation._title()
+    def merit(self) -> float:
+        """The evidence, plus the log-likelihood that errors of this size would have."""
+        return self.candidate.evidence - self.candidate.problem.data.n * math.log(self.error)
 
 
-def pilot(data: PreparedRuns, seed: int) -> PreparedRuns:
-    """Return the data on which models are compared: all of it, or a random part of much."""
+def pilot(data: PreparedRuns, seed: int, *, whole_range: bool) -> PreparedRuns:
+    """Return the data on which models are compared: all of it, or a random part of much.
+
+    Curves are fitted over the range of the pilot, so for them it must have the `whole_range`.
+    """
     if data.n <= PILOT_ROWS:
         return data
-    total = len(data.runs.y)
-    count = max(total * PILOT_ROWS // data.n * 2 // 3, 1)
-    rows = np.sort(np.random.default_rng(seed).permutation(total)[:count])
-    return PreparedRuns(data.runs.subset(rows), data.settings)
+    runs = data.runs
+    count = max(len(runs.y) * PILOT_ROWS // data.n * 2 // 3, 1)
+    rows = np.random.default_rng(seed).permutation(len(runs.y))[:count]
+    if whole_range:
+        values = np.column_stack([runs.X, runs.y])
+        rows = np.concatenate([values.argmin(axis=0), values.argmax(axis=0), rows])
+        rows = rows[np.sort(np.unique(rows, return_index=True)[1])][: max(count, 2 * runs.d + 2)]
+    return PreparedRuns(runs.subset(np.sort(rows)), data.settings)
 
 
-def choose(data: PreparedRuns, seed: int, executor: Executor | None) -> tuple[Candidate, Note]:
-    """Return the most probable family, and a note that says by how much."""
-    compared = pilot(data, seed)
-    candidates = []
-    for name in FAMILIES:
-        problem = SearchProblem.of(compared.with_family(as_correlation(name)), uses_prior=True)
+def _as_candidate(optimum: Optimum) -> Candidate:
+    value = LocalSearch(optimum.problem).evaluate(optimum.point[None]).values[0]
+    return Candidate(optimum.problem, optimum.point, float(value))
+
+
+def _can_be_bent(data: PreparedRuns) -> bool:
+    return not data.is_degenerate and bool(np.ptp(data.runs.y) > 0)
+
+
+def fit_curves(
+    data: PreparedRuns, curves: Curves, seed: int, executor: Executor | None
+) -> Choice | None:
+    """Return the most probable curves for the settings' own family, if the runs can show any."""
+    simple = simplified(pilot(data, seed, whole_range=True))
+    if not _can_be_bent(simple):
+        return None
+    problem = SearchProblem.of(simple)
+    plain = Candidate(problem, np.empty(0), math.inf)
+    if problem.space.variables:
+        plain = _as_candidate(Multistart(problem, seed, executor).run())
+    *parts, whole = bent_in_steps(plain, curves)
+    best = whole.with_curves(curves, plain, *parts).with_plain_logarithm()
+    return Choice(Optimum(best.problem, best.point))
+
+
+def choose_family(
+    data: PreparedRuns, seed: int, executor: Executor | None
+) -> tuple[list[Optimum], str]:
+    """Return the optima of the plain families, the most probable first, and by how much."""
+    scored = []
+    for family in FAMILIES:
+        problem = SearchProblem.of(data.with_family(family), uses_prior=True)
         optimum = Exact().search(problem, seed, executor)
-        candidates.append(Candidate(optimum, Exact().posterior(optimum)))
-    best, *others = sorted(candidates, key=lambda candidate: -candidate.score)
-    margins = " and ".join(f"{other.title} by {best.score - other.score:.1f}" for other in others)
+        log_likelihood = Exact().posterior(optimum).estimates.log_likelihood
+        scored.append((log_likelihood - problem.penalty(optimum.point), family._title(), optimum))
+    scored.sort(key=lambda entry: -entry[0])
+    (best, title, _), *others = scored
+    margins = " and ".join(f"{other} by {best - score:.1f}" for score, other, _ in others)
+    return [optimum for _, _, optimum in scored], f"{title}{{}} beats {margins}"
+
+
+def choose(
+    data: PreparedRuns,
+    allowed: Curves | None,
+    required: Curves,
+    is_noise_random: bool,
+    seed: int,
+    executor: Executor | None,
+) -> Choice:
+    """Return `AutoKriging`'s model. With no `allowed` curves, it has one of the plain families."""
+    compared = pilot(data, seed, whole_range=allowed is not None or bool(required))
     where = "" if compared is data else f" on {len(compared.runs.y)} of the runs"
-    text = f"{best.title} was chosen: its log posterior{where} beats {margins}"
-    return best, Note(text, on_estimates=True)
+    optima, margins = choose_family(compared, seed, executor)
+    stationary = Choice(optima[0], (margins.format(f" was chosen: its log posterior{where}"),))
+    if len(compared.observations.first_rows()) < _LEAST_SITES:
+        allowed = None
+    if allowed is None and not required:
+        return stationary
+    simple = simplified(compared)
+    if not (_can_be_bent(simple) and len(optima[0].point)):
+        return stationary
+
+    plain = [_on_simple_data(optimum, simple) for optimum in optima]
+    default = [plain[0], *bent_in_steps(plain[0], required)][-1]
+    best = None
+    if allowed is not None:
+        best = _best_structure(plain, default, allowed, required, is_noise_random, seed, where)
+    if best is None and required:
+        default = default.with_plain_logarithm()
+        return Choice(Optimum(default.problem, default.point), stationary.reasons)
+    reason = "no warp, transform, additive term or radial family was clearly better"
+    return best or Choice(stationary.optimum, (*stationary.reasons, reason))
+
+
+def _on_simple_data(optimum: Optimum, simple: PreparedRuns) -> Candidate:
+    own = optimum.problem
+    if simple.observations is own.data.observations:
+        return _as_candidate(optimum)
+    problem = SearchProblem.of(simple.with_family(own.data.settings.correlation), uses_prior=True)
+    return Candidate.descend(problem, [problem.space.carried_over(own.space, optimum.point)], None)
+
+
+def _explored_rows(data: PreparedRuns, seed: int) -> Mask | None:
+    # A part that is most of the rows would save too little to repay fitting again.
+    if data.n < 1.5 * _EXPLORED_ROWS:
+        return None
+    rank = data.observations.random_site_ranks(np.random.default_rng(seed))
+    return rank < (rank.max() + 1) * _EXPLORED_ROWS / data.n
+
+
+def _best_structure(
+    plain: list[Candidate],
+    default: Candidate,
+    allowed: Curves,
+    required: Curves,
+    is_noise_random: bool,
+    seed: int,
+    where: str,
+) -> Choice | None:
+    """Return the best of the models that clearly beat the default, if any does."""
+    default_error = _error_left_out(default, is_noise_random=False)
+    if math.isinf(default_error):
+        return None
+    rows = _explored_rows(default.problem.data, seed)
+    active = structures.active_inputs(plain[0])
+    allowed = Curves(tuple(k for k in allowed.inputs if k in active), allowed.output)
+    starts = plain if rows is None else [candidate.on_rows(rows) for candidate in plain]
+    explored = structures.explore(starts, active, allowed, required)
+    explored.sort(key=lambda candidate: -candidate.evidence)
+
+    def check(candidate: Candidate) -> _Checked | None:
+        error = _error_left_out(candidate, is_noise_random)
+        is_decisive = candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
+        limit = default_error * (1.0 if is_decisive else _CLEAR_ERROR)
+        return _Checked(candidate, error) if error < limit else None
+
+    finalists: list[_Checked] = []
+    # On part of the rows each finalist costs a descent, so those that fail count too.
+    for candidate in explored if rows is None else explored[:_FINALISTS]:
+        whole = candidate if rows is None else candidate.on_rows(None)
+        if whole.evidence > default.evidence + _CLEAR_EVIDENCE and (found := check(whole)):
+            finalists.append(found)
+        if len(finalists) == _FINALISTS:
+            break
+    if not finalists:
+        return None
+    best = max(finalists, key=lambda finalist: finalist.merit)
+    gain = best.candidate.evidence - default.evidence
+    tidied = best.candidate.straightened(required).with_plain_logarithm()
+    if tidied is not best.candidate:
+        best = check(tidied) or best
+    reason = (
+        f"this model was chosen over a plain {default.family._title()}: its log evidence{where} is "
+        f"higher by {gain:.1f}, and its leave-one-out error is {best.error / default_error:.2g} "
+        "times as large"
+    )
+    return Choice(Optimum(best.candidate.problem, best.candidate.point), (reason,))
+
+
+def _error_left_out(candidate: Candidate, is_noise_random: bool) -> float:
+    """Return the size of a model's errors in leaving out, or infinity if it is not to be chosen.
+
+    It averages the squared errors with their predicted variances, in the units of y. Those are
+    large wherever the inverse of a curve would magnify an error, even if no run shows it.
+    """
+    runs = candidate.problem.data.runs
+    try:
+        bent, transforms = bent_posterior(candidate.problem, candidate.point)
+        posterior = in_user_units(bent, runs, transforms)
+        found = posterior.leave_one_out(Quantity.RUN)
+    except InputError:
+        return math.inf
+    curve = posterior.estimates.transform.curve
+    if is_noise_random and curve and posterior.estimates.noise > _MOST_LOG_NOISE * curve.gain**2:
+        return math.inf
+    squares = (found.mean - runs.by_row(runs.y)) ** 2 + found.std**2
+    return max(float(np.sqrt(np.nanmean(squares) / 2)), math.ulp(0.0))

@@ -22,6 +22,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         "present": np.ones(len(runs["y"]), dtype=bool),
         "gaps": [],
         "failed": [],
+        "discarded": [],
     }
     return state | {
         "settings": state["settings"] | {"warp": None, "transform": None},
@@ -34,6 +35,8 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
             "includes_nugget": state["calibration"]["rough"],
             "freedom": state["freedom"],
             "inflation": state["inflation"],
+            "tail": 0.0,
+            "local": None,
         },
     }
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._validation import as_count, as_flag, as_number, as_numbers
+from emulant._validation import as_count, as_flag, as_number, as_numbers, as_points
 from emulant.errors import InputError
 from emulant.linalg import Cholesky
 from emulant.models._data.checking import check_runs
@@ -24,6 +24,7 @@ from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.local_scale import LocalScale
 from emulant.models._posterior.transformed import TransformedPosterior, in_user_units
 from emulant.models._posterior.vecchia import VecchiaPosterior
 from emulant.transforms import InputWarp, LogCurve, OutputTransform
@@ -101,6 +102,7 @@ def _restore_runs(state: State) -> Runs:
         gaps=gaps,
         failed=np.array(as_numbers("failed", state["failed"])).reshape(-1, runs.d),
         input_columns=None if columns is None else tuple(columns),
+        discarded=tuple(map(int, state["discarded"])),
         output_column=state["output_column"],
     )
 
@@ -127,4 +129,13 @@ def _restore_error_bars(state: State) -> ErrorBars:
         includes_nugget=as_flag("includes_nugget", state["includes_nugget"]),
         freedom=math.inf if freedom is None else as_number("freedom", freedom, positive=True),
         inflation=as_number("inflation", state["inflation"], positive=True),
+        tail=as_number("tail", state["tail"]),
+        local=state["local"] and _restore_local_scale(state["local"]),
     )
+
+
+def _restore_local_scale(state: State) -> LocalScale:
+    centers = np.array(as_points("centers", state["centers"]))
+    sizes = np.array(as_numbers("sizes", state["sizes"])).reshape(len(centers))
+    theta = np.array(as_numbers("theta", state["theta"])).reshape(centers.shape[1])
+    return LocalScale(centers, sizes, theta)

@@ -6,6 +6,7 @@ import numpy as np
 
 from emulant._validation import column_label, listing
 from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.wild import describe_wild, find_wild
 from emulant.models._posterior.interface import Note, ParameterEstimates, Posterior
 
 # Missing the runs by more than this share of their standard deviation is no longer interpolation.
@@ -19,9 +20,15 @@ def notes_on_runs(data: PreparedRuns, estimates: ParameterEstimates, miss: float
     """
     runs = data.runs
     notes = []
-    if len(runs.gaps):
-        rows = listing(np.flatnonzero(~runs.present))
-        text = f"{len(runs.gaps)} runs lack this output, and count as failed for it: rows {rows}"
+    if len(lacking := np.setdiff1d(np.flatnonzero(~runs.present), runs.discarded)):
+        rows = listing(lacking)
+        text = f"{len(lacking)} runs lack this output, and count as failed for it: rows {rows}"
+        notes.append(Note(text, serious=True))
+    if (wild := find_wild(runs.y)) is not None:
+        text = (
+            f"{describe_wild(runs, wild)}, which can spoil the fit everywhere; if those runs "
+            "failed, leave them out and give their inputs as failed="
+        )
         notes.append(Note(text, serious=True))
     if len(runs.failed):
         notes.append(Note(f"{len(runs.failed)} runs failed, and suggest keeps away from them"))
