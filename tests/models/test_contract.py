@@ -29,6 +29,14 @@ KINDS = {
     "logarithms": (em.Kriging("matern52", **LOGS), False),
     "logarithms, gradients": (em.Kriging("matern52", **LOGS), True),
     "logarithms, vecchia": (em.VecchiaKriging("matern52", n_neighbors=12, **LOGS), False),
+    "fitted curves": (em.Kriging("matern52", warp="fit", transform="fit"), False),
+    "fitted curves, gradients": (em.Kriging("matern52", warp="fit", transform="fit"), True),
+    "fitted curves, vecchia": (
+        em.VecchiaKriging("matern52", n_neighbors=12, warp="fit", transform="fit"),
+        False,
+    ),
+    "stationary": (em.AutoKriging(structure="stationary"), False),
+    "auto, noisy": (em.AutoKriging("linear", noise="fit"), False),
     "auto": (em.AutoKriging(), False),
     "auto, gradients": (em.AutoKriging(), True),
 }
