@@ -8,6 +8,7 @@ from emulant import criteria, design
 
 IMSE = criteria.IMSE(em.Gaussian(6.0))
 ROUGH = criteria.IMSE(em.Matern(3.0, nu=1.5))
+MAXIMUM = criteria.MaxMSE(em.Gaussian(6.0), n_points=256)
 TRIANGLE = em.Constrained(2, A=[[1, 1]], b=[1])
 GRID = em.Grid([[0, 0.125, 0.25, 0.5, 0.625, 0.75, 1]] * 2)
 OLD = [[0.5, 0.5]]
@@ -67,5 +68,9 @@ SEARCHES = {
     "augment-boxes": Search(
         design.augment, (OLD, 5, 2, IMSE, "boxes"), 0.01, imse_with_old_runs, stages=2
     ),
+    # These take other methods, or other arithmetic, unless they resume a released checkpoint.
+    "optimal-matern": Search(design.optimal, (8, 2, ROUGH), 0.1, lambda X: ROUGH(X, 2)),
+    "optimal-maximum": Search(design.optimal, (5, 2, MAXIMUM), 0.02, lambda X: MAXIMUM(X, 2)),
+    "optimal-large": Search(design.optimal, (12, 2, IMSE), 1e-6, imse, stages=3),
     "robust": Search(design.robust, (5, 2, [IMSE, ROUGH]), 0.1, imse),
 }

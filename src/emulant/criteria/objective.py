@@ -61,6 +61,9 @@ class Objective(ABC):
         """Bring `smooth` closer to `exact` around this design. Return whether it changed."""
         return False
 
+    def use_first_edition(self) -> None:  # noqa: B027
+        """Compute as release 0.1.0 did, to the last digit, for a search that it began."""
+
     def is_sound(self, value: Value) -> bool:
         """Return whether a value stands clear of its rounding error."""
         return value.error < (_TRUSTED * value.value if self.is_variance else 100 * _TRUSTED)

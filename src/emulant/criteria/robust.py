@@ -66,6 +66,11 @@ class Combined(Objective):
         self.sharpness = min(10 * self.sharpness, 3000.0)
         return any(changes)
 
+    def use_first_edition(self) -> None:
+        """Compute each part as release 0.1.0 did."""
+        for part in self.parts:
+            part.use_first_edition()
+
     def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:
         """Return a tracker for each process."""
         return [part.trackers(capacity, local)[0] for part in self.parts]

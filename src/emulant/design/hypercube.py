@@ -56,6 +56,7 @@ def _order_by_geometry(
     if name is None or n == 1 or d == 1:
         return levels.design(levels.shuffled(options.generator(1)))
     pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
+    breaks_ties = breaks_ties and not options.is_first_edition
     search = HypercubeAnnealing(levels, pairing, options.effort, options.seconds, breaks_ties)
     return run(search, options)
 
@@ -164,15 +165,19 @@ def latin_hypercube(
     require_points(n, region, fixed)
     workspace = None
     if isinstance(criterion, Criterion):
-        workspace = Workspace(DesignProblem(n, fixed, region, criterion))
+        workspace = Workspace(DesignProblem(n, fixed, region, criterion, options.is_first_edition))
         workspace.check()
     elif criterion is not None:
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
 
     if not isinstance(region, Box | Grid):
         judge = _geometric_function(criterion, metric) if isinstance(criterion, str) else criterion
-        maximin_metric = metric if criterion == "maximin" else None
-        search = ConditionedHypercube(n, fixed, region, judge, options.effort, maximin_metric)
+        # The first edition judged its attempts by phi_p alone.
+        is_by_separation = criterion == "maximin" and not options.is_first_edition
+        maximin_metric = metric if is_by_separation else None
+        search = ConditionedHypercube(
+            n, fixed, region, judge, options.effort, maximin_metric, options.is_first_edition
+        )
         return run(search, options)
     values = make_levels(n, region, levels, fixed, options.generator(0))
     if workspace is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_choice, as_count, as_number
 from emulant.criteria import ProcessCriterion, Robust
 from emulant.criteria.base import Criterion, as_criterion
+from emulant.design._engine.editions import edition_of
 from emulant.design._engine.options import SearchOptions
 from emulant.design._optimal.boxes import BoxSearch, default_divisions
 from emulant.design._optimal.greedy import GreedySearch
@@ -29,8 +31,11 @@ _MOST_JOINT_FLOPS = 1e10
 _MOST_BOXES = 2**40
 
 
-def _checked_workspace(n: int, fixed: Array, region: Region, criterion: Criterion) -> Workspace:
-    workspace = Workspace(DesignProblem(n, fixed, region, as_criterion(criterion)))
+def _checked_workspace(
+    n: int, fixed: Array, region: Region, criterion: Criterion, options: SearchOptions
+) -> Workspace:
+    problem = DesignProblem(n, fixed, region, as_criterion(criterion), options.is_first_edition)
+    workspace = Workspace(problem)
     workspace.check()
     return workspace
 
@@ -103,9 +108,15 @@ def optimal(
     [[0.2, 0.2], [0.2, 0.8], [0.8, 0.2], [0.8, 0.8]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    region = as_region(region)
+    return _optimal(n, as_region(region), criterion, method, options)
+
+
+def _optimal(
+    n: int, region: Region, criterion: Criterion, method: str, options: SearchOptions
+) -> Array:
     as_choice("method", method, ("auto", *METHODS, "greedy"))
-    workspace = _checked_workspace(as_count("n", n), np.empty((0, region.d)), region, criterion)
+    n = as_count("n", n)
+    workspace = _checked_workspace(n, np.empty((0, region.d)), region, criterion, options)
     if method == "auto":
         is_large = workspace.evaluation_flops() > _MOST_JOINT_FLOPS * options.effort
         method = "greedy" if is_large else choose_method(workspace)
@@ -194,7 +205,7 @@ def augment(
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
     n_new = as_count("n_new", n_new)
-    workspace = _checked_workspace(n_new, as_fixed("X", X, region), region, criterion)
+    workspace = _checked_workspace(n_new, as_fixed("X", X, region), region, criterion, options)
     if method == "boxes" or boxes is not None:
         search = BoxSearch(workspace.problem, options.effort, _as_divisions(boxes, workspace))
         return add_stepwise(workspace, search, options)
@@ -271,20 +282,22 @@ def robust(
     if time_limit is not None:
         time_limit = as_number("time_limit", time_limit, positive=True) / (len(parts) + 1)
 
-    def search(criterion: Criterion, suffix: str) -> Array:
-        file = None if checkpoint is None else f"{as_path(checkpoint)}{suffix}"
-        return optimal(
-            n,
-            region,
-            criterion,
-            method,
-            rng,
-            effort=effort,
-            time_limit=time_limit,
-            progress=progress,
-            executor=executor,
-            checkpoint=file,
-        )
+    def options_for(suffix: str) -> SearchOptions:
+        if checkpoint is None:
+            return SearchOptions(rng, effort, time_limit, progress, executor, None)
+        stem = as_path(checkpoint)
+        options = SearchOptions(rng, effort, time_limit, progress, executor, f"{stem}{suffix}")
+        # The searches that are yet to begin follow the first.
+        options.edition = edition_of(Path(f"{stem}.0"))
+        return options
 
-    best = [part(search(part, f".{i}"), region) for i, part in enumerate(parts)]
-    return search(Robust(parts, combine, best), "")
+    def best_value(part: ProcessCriterion, options: SearchOptions) -> float:
+        X = _optimal(n, region, part, method, options)
+        if not options.is_first_edition:
+            return part(X, region)
+        # The last search's checkpoint holds a digest of every digit of this value.
+        workspace = _checked_workspace(len(X), X[:0], region, part, options)
+        return part._sign() * workspace.objective.exact(X).value
+
+    best = [best_value(part, options_for(f".{i}")) for i, part in enumerate(parts)]
+    return _optimal(n, region, Robust(parts, combine, best), method, options_for(""))

@@ -7,4 +7,5 @@ stage is the unit that is sent to a worker, and after which a checkpoint can be 
     search.py      Search and Multistart, which a new search subclasses; Plan, Stage, LaneState
     runner.py      run: hands out the stages and returns the best design
     checkpoint.py  the checkpoint file, and the digest that ties it to one search
+    editions.py    which release's methods a checkpoint must be resumed by
 """

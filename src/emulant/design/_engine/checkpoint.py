@@ -10,11 +10,10 @@ import numpy as np
 
 from emulant import _archive
 from emulant._validation import as_numbers
+from emulant.design._engine.editions import KIND, VERSION
 from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.search import LaneState, Search
 
-VERSION = 1
-_KIND = "emulant checkpoint"
 # Writing takes at most this share of the time.
 _OVERHEAD = 0.02
 
@@ -58,7 +57,7 @@ class Checkpoint:
         """Return the saved progress, if any, and set the clock back by the time that it took."""
         if not self.path.exists():
             return {}
-        return _archive.read(self.path, _KIND, VERSION, self._progress, lambda value: value)
+        return _archive.read(self.path, KIND, VERSION, self._progress, lambda value: value)
 
     def _progress(self, version: int, content: dict[str, Any]) -> Progress:
         if content["problem"] != self.digest:
@@ -81,6 +80,7 @@ class Checkpoint:
             return
         content = {
             "problem": self.digest,
+            "edition": self.options.edition,
             "seconds": time.time() - self.options.began,
             "lanes": [
                 {
@@ -93,5 +93,5 @@ class Checkpoint:
                 for lane, (stages, state) in sorted(lanes.items())
             ],
         }
-        _archive.write(self.path, _KIND, VERSION, content, str)
+        _archive.write(self.path, KIND, VERSION, content, str)
         self.next_write = start + (time.monotonic() - start) / _OVERHEAD

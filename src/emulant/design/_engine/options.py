@@ -11,6 +11,7 @@ from emulant._files import PathLike, as_path
 from emulant._parallel import as_executor
 from emulant._typing import Seed
 from emulant._validation import as_flag, as_generator, as_number
+from emulant.design._engine.editions import FIRST_EDITION, edition_of
 from emulant.errors import InputError
 
 # Beyond this a search would never end, and its counts of work would lose their digits.
@@ -59,6 +60,12 @@ class SearchOptions:
         self.seed = draw_seed(as_generator("rng", rng))
         if rng is None and checkpoint is not None:
             raise InputError("a checkpoint needs a seed to resume from; pass an int as rng")
+        self.edition = edition_of(self.checkpoint)
+
+    @property
+    def is_first_edition(self) -> bool:
+        """Whether the search resumes a checkpoint of release 0.1.0, and so works as that did."""
+        return self.edition == FIRST_EDITION
 
     def generator(self, *key: int) -> np.random.Generator:
         """Return the random numbers that belong to one part of the search.

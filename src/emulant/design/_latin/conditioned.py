@@ -79,10 +79,14 @@ class ConditionedHypercube(Multistart):
     criterion: Criterion | Callable[[Array], float] | None  # a function is of the unit-scale runs
     effort: float
     maximin_metric: str | None  # if the criterion is phi_p, standing in for the separation
+    is_first_edition: bool  # as in SearchOptions
+
+    def _problem(self, criterion: Criterion) -> DesignProblem:
+        return DesignProblem(self.n, self.fixed, self.region, criterion, self.is_first_edition)
 
     def _identity(self) -> list[object]:
         if isinstance(self.criterion, Criterion):
-            return [DesignProblem(self.n, self.fixed, self.region, self.criterion)]
+            return [self._problem(self.criterion)]
         points = region_identity(self.region)
         # A function is known by one of its values.
         value = self.criterion and f"{self.criterion(points[:20]):.4g}"
@@ -119,7 +123,7 @@ class ConditionedHypercube(Multistart):
         workspace = None
         design = None
         if isinstance(self.criterion, Criterion):
-            workspace = Workspace(DesignProblem(self.n, self.fixed, region, self.criterion))
+            workspace = Workspace(self._problem(self.criterion))
             design = workspace.incremental(X[n_fixed:])
 
         for i in self._order_of_moves(rng):
@@ -152,9 +156,3 @@ class ConditionedHypercube(Multistart):
         box = self.region.box
         cost = maximin_cost(box._to_unit(X), box._to_unit(self.fixed), metric)
         return LaneState((empty_cells, *cost), X)
-
-    def restore(self, state: LaneState) -> LaneState:
-        """Judge a maximin design afresh, since the first release saved its phi_p."""
-        if self.maximin_metric is None:
-            return state
-        return self._maximin_state(state.cost[0], state.best, self.maximin_metric)

@@ -40,6 +40,7 @@ class DesignProblem:
     fixed: Array
     region: Region
     criterion: Criterion
+    is_first_edition: bool = False  # as in SearchOptions
 
     @property
     def n_total(self) -> int:
@@ -84,6 +85,8 @@ class Workspace:
         self.n_total = problem.n_total
         self.has_choice = require_points(self.n, self.region, self.fixed)
         self.objective = problem.criterion._objective(self.region, self.n_total)
+        if problem.is_first_edition:
+            self.objective.use_first_edition()
 
     def check(self) -> None:
         """Refuse a problem that is too large for memory, or that no design can solve."""
