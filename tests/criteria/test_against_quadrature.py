@@ -202,3 +202,19 @@ def test_robust_combines_relative_values(kind, combine):
     robust = Robust(parts, combine, best)
     assert robust(X, BOUNDS) == pytest.approx(worst if combine == "worst" else relative.mean())
     assert_gradient(robust, X, BOUNDS)
+
+
+@pytest.mark.usefixtures("cpu_path")
+@pytest.mark.parametrize("nu", [0.5, 1.5, 2.5])
+@pytest.mark.parametrize("theta", [1e-6, 0.01, 0.2, 0.3, 0.8, 0.9, 5.0, 3000.0])
+def test_the_closed_matern_form_equals_the_gauss_rules(theta, nu):
+    """Runs lie on a face, share a coordinate, and lie off either end of the region."""
+    outside = [[-0.3, 2.0], [0.7, 2.7], [-0.9, 1.5], [-0.5, 3.4], [1.3, 3.1], [2.0, 1.9]]
+    imse = IMSE(em.Matern([theta, 3.0], nu), noise=0.1)
+    for runs in (X, np.vstack([X, outside])):
+        objective = imse._objective(em.Box(BOUNDS), len(runs))
+        closed = objective.smooth(runs, True)
+        objective.use_first_edition()
+        summed = objective.smooth(runs, True)
+        assert_allclose(closed.value, summed.value, rtol=0, atol=1e-12)
+        assert_allclose(closed.gradient, summed.gradient, rtol=0, atol=1e-12)

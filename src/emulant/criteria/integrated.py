@@ -28,6 +28,11 @@ class Integrated(Single):
             self.integrals = self.averages.integrals(process.trend)
         self.sample = functools.cache(measure.sample)
 
+    def use_first_edition(self) -> None:
+        """Leave the closed form of the Matern integrals aside."""
+        if self.integrals is not None:
+            self.integrals.use_gauss_rules()
+
     def flops(self, n: int) -> float:
         """Return about what `smooth` takes, with its gradient."""
         if self.integrals is None:

@@ -16,7 +16,7 @@ from emulant._core.correlation.kernel cimport Sites
 from emulant._core.correlation.trend_basis cimport TrendBasis
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
-    DENSITY_INTERVALS, MONOMIAL, TABLE_TERMS, padded, pair_scratch
+    DENSITY_INTERVALS, EXPONENTIAL, MATERN32, MATERN52, MONOMIAL, TABLE_TERMS, padded, pair_scratch
 )
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
@@ -26,6 +26,15 @@ cdef const double* address(const double[::1] values, Py_ssize_t size) except NUL
     if values.shape[0] != size or size == 0:
         raise ValueError("an axis has arrays of the wrong size")
     return &values[0]
+
+
+cdef int polynomial_terms(int family) noexcept:
+    """Return the terms of p, if the family is p(u) exp(-u), and otherwise 0."""
+    if family == EXPONENTIAL:
+        return 1
+    if family == MATERN32:
+        return 2
+    return 3 if family == MATERN52 else 0
 
 
 cdef class Integrals:
@@ -69,8 +78,9 @@ cdef class Integrals:
         for t in range(n_terms):
             for k in range(kernel.terms[t].d):
                 self.sides[t * d + kernel.terms[t].inputs[k]] = Side(
-                    family=kernel.terms[t].family, power=0, first=kernel.terms[t].first[k],
-                    second=kernel.terms[t].second[k], term=kernel.terms + t,
+                    family=kernel.terms[t].family, power=polynomial_terms(kernel.terms[t].family),
+                    first=kernel.terms[t].first[k], second=kernel.terms[t].second[k],
+                    term=kernel.terms + t,
                 )
         for t in range(p):
             for k in range(d):
@@ -98,6 +108,12 @@ cdef class Integrals:
     def __dealloc__(self):
         PyMem_Free(self.axes)
         PyMem_Free(self.sides)
+
+    def use_gauss_rules(self):
+        """Average Matern factors by Gauss rules: as exact, slower, and rounded as in 0.1.0."""
+        cdef Py_ssize_t k
+        for k in range(self.kernel.n_terms * self.d):
+            self.sides[k].power = 0
 
     cdef void with_row(self, Integral job, double* scratch) noexcept nogil:
         """Set job.out to the averages of r_i r_j. This fills in the axes, sides and coefficient."""

@@ -4,7 +4,9 @@
 # - Gaussian factors: moments of a Gaussian, through erf.
 # - Linear and cubic factors are polynomials between their knots, so a Gauss-Legendre sum over
 #   each piece is the integral itself.
-# - Exponential and half-integer Matern factors give a polynomial times exp(-mu x) on each piece.
+# - Two like exponential or half-integer Matern factors: incomplete gamma functions. The `power`
+#   of such a side counts the terms of its polynomial, and 0 there asks for the next rule instead.
+# - Other such factors give a polynomial times exp(-mu x) on each piece.
 #   That is the difference of two integrals to infinity, each a Gauss-Laguerre sum. Where mu x
 #   changes too little for that difference to be accurate, the Legendre sum is exact to rounding.
 # - Anything else, and any weight: tanh-sinh quadrature between the knots.
@@ -28,6 +30,9 @@ cdef double[4] LEGENDRE_NODES = [
 cdef double[4] LEGENDRE_WEIGHTS = [
     0.05061426814518813, 0.11119051722668724, 0.15685332293894363, 0.181341891689181
 ]
+# The 3-point rule, which is exact up to degree 5.
+cdef double[3] SHORT_LEGENDRE_NODES = [0.11270166537925831, 0.5, 0.8872983346207417]
+cdef double[3] SHORT_LEGENDRE_WEIGHTS = [5.0 / 18.0, 8.0 / 18.0, 5.0 / 18.0]
 # The 4-point Gauss-Laguerre rule, which is exact up to degree 7.
 cdef double[4] LAGUERRE_NODES = [
     0.3225476896193923, 1.7457611011583465, 4.536620296921128, 9.395070912301133
@@ -40,6 +45,7 @@ cdef double[4] LAGUERRE_WEIGHTS = [
 cdef enum:
     HALF_RULE = 4  # the nodes that belong to each end of a piece
     MAX_KNOTS = 12  # the two ends, and five for each of two splines
+    GAMMA_TERMS = 19  # term j is (2u)^j 5! / (5 + j)!, so the next is under a rounding
 
 # Each constant is declared by its literal, so that the C compiler can fold it.
 cdef extern from *:
@@ -49,6 +55,10 @@ cdef extern from *:
     # Where gamma length^2 is under these, Legendre's rule replaces the moments of a Gaussian.
     const double FLAT_WITH_TREND "0.05"
     const double FLAT "1e-30"
+    # Incomplete gamma functions are summed as series up to this u. Integration by parts errs by a
+    # rounding of 1, which is too much beside a shorter theta length than the second.
+    const double SERIES_REACH "1.0"
+    const double LEAST_SPAN_BY_PARTS "0.25"
 
 
 cdef inline double gaussian_theta(const Side* side) noexcept nogil:
@@ -123,6 +133,127 @@ cdef inline void gaussian_overlap(
         (2.0 * theta_a) * (moments[2] + shift * (2.0 * moments[1] + shift * moments[0]))
         - moments[0]
     )
+
+
+cdef inline vec add_decay_moments(vec u, double sign, bint by_series, vec* moments) noexcept nogil:
+    """Add sign times the integral of t^k exp(-2t) over [0, u] to moments[k]. Return exp(-2u)."""
+    cdef vec decay = vexp(-2.0 * u)
+    cdef vec ends[5]  # sign u^k exp(-2u)
+    cdef vec moment
+    cdef int k
+    ends[0] = sign * decay
+    for k in range(1, 5):
+        ends[k] = u * ends[k - 1]
+    if by_series:
+        # A series gives the last, and integration by parts the others, with no subtraction.
+        moment = splat(1.0)
+        for k in range(GAMMA_TERMS, 0, -1):
+            moment = 1.0 + moment * (u * (2.0 / (5 + k)))
+        moment *= 0.2 * u * ends[4]
+        for k in range(4, 0, -1):
+            moments[k] += moment
+            moment = (2.0 * moment + ends[k]) * (1.0 / k)
+        moments[0] += moment
+        return decay
+    moment = 0.5 * (sign - ends[0])
+    moments[0] += moment
+    for k in range(1, 5):
+        moment = 0.5 * (<double>k * moment - ends[k])
+        moments[k] += moment
+    return decay
+
+
+cdef inline vec quadratic(const vec* c, vec t) noexcept nogil:
+    """Return c[0] + c[1] t + c[2] t^2."""
+    return c[0] + t * (c[1] + t * c[2])
+
+
+cdef inline void shift_quadratic(const vec* c, vec g, vec* out) noexcept nogil:
+    """Set the coefficients, in t, of the quadratic at t + g."""
+    out[0] = quadratic(c, g)
+    out[1] = c[1] + 2.0 * g * c[2]
+    out[2] = c[2]
+
+
+cdef inline vec product_moment(const vec* a, const vec* b, const vec* moments) noexcept nogil:
+    """Return the integral of the product of two quadratics, from that of each power of t."""
+    cdef vec found = splat(0.0)
+    cdef int k
+    for k in range(3):
+        found += a[k] * (b[0] * moments[k] + b[1] * moments[k + 1] + b[2] * moments[k + 2])
+    return found
+
+
+cdef inline bint matern_overlap(
+    const Axis* axis, const Side* side, vec a, vec b, Overlap* out
+) noexcept nogil:
+    """Do as `overlap` in closed form, to first order, for one factor at two sites.
+
+    The factor is p(u) exp(-u), with u = theta |h|, and its slope is r(u) exp(-u). If the sites are
+    g apart in u, the product is exp(-g) times p(t) p(g - t) between them, and times
+    p(t) p(t + g) exp(-2t) at t beyond either. Return False, with nothing set, if it would cancel.
+    """
+    cdef double theta = side.first
+    cdef double span = theta * axis.length
+    cdef vec zero = splat(0.0)
+    cdef vec far = splat(FAR)
+    # Where the sites lie, in u, above the start of the axis and below its end.
+    cdef vec lower = theta * vmin(a, b)
+    cdef vec upper = theta * vmax(a, b)
+    cdef vec lower_room = theta * (axis.length - vmin(a, b))
+    cdef vec upper_room = theta * (axis.length - vmax(a, b))
+    cdef bint by_series = span < SERIES_REACH and total(
+        vmax(vmax(upper, lower_room) - SERIES_REACH, zero)
+    ) == 0
+    if span < (FLAT if by_series else LEAST_SPAN_BY_PARTS):
+        return False
+    cdef vec g = vmin(theta * vabs(a - b), far)
+    cdef vec scale = vexp(-g) * (1.0 / axis.length)
+    cdef vec p[3]
+    cdef vec r[3]
+    cdef vec p_beyond[3]
+    cdef vec r_beyond[3]
+    cdef vec below[5]  # the moments of exp(-2t) over the part of the axis below both sites
+    cdef vec above[5]
+    cdef vec at_start, at_end, first, length, t, weight, whole, in_lower, in_upper
+    cdef int k
+    p[0] = splat(1.0)
+    p[1] = splat(1.0 if side.power > 1 else 0.0)
+    p[2] = splat(1.0 / 3.0 if side.power > 2 else 0.0)
+    r[0] = p[1] - p[0]
+    r[1] = 2.0 * p[2] - p[1]
+    r[2] = -p[2]
+    shift_quadratic(p, g, p_beyond)
+    shift_quadratic(r, g, r_beyond)
+    for k in range(5):
+        below[k] = zero
+        above[k] = zero
+    at_start = add_decay_moments(vmin(vmax(lower, zero), far), 1.0, by_series, below)
+    at_end = add_decay_moments(vmin(vmax(upper_room, zero), far), 1.0, by_series, above)
+    if total(vmin(vmin(upper, lower_room), zero)) < 0:
+        # Both sites are off one end, so the stretch from them to it does not count.
+        at_start *= add_decay_moments(vmin(vmax(-upper, zero), far), -1.0, by_series, above)
+        at_end *= add_decay_moments(vmin(vmax(-lower_room, zero), far), -1.0, by_series, below)
+    at_start *= quadratic(p, vmin(vabs(lower), far)) * quadratic(p, vmin(vabs(upper), far))
+    at_end *= quadratic(p, vmin(vabs(lower_room), far)) * quadratic(p, vmin(vabs(upper_room), far))
+    in_upper = product_moment(p, r_beyond, below) - product_moment(r, p_beyond, above)
+    for k in range(5):
+        below[k] += above[k]
+    whole = product_moment(p, p_beyond, below)
+    first = vmin(vmax(-lower, zero), g)
+    length = vmin(vmax(lower_room, zero), g) - first
+    for k in range(3):
+        t = first + SHORT_LEGENDRE_NODES[k] * length
+        weight = SHORT_LEGENDRE_WEIGHTS[k] * length * quadratic(p, t)
+        whole += weight * quadratic(p, g - t)
+        in_upper += weight * quadratic(r, g - t)
+    # To move both sites one way is to move the axis the other.
+    in_lower = at_start - at_end - in_upper
+    out.of_order[0] = scale * whole * (1.0 / theta)
+    out.of_order[1] = scale * if_less(a, b, in_lower, in_upper)
+    out.of_order[2] = zero
+    out.in_b = scale * if_less(a, b, in_upper, in_lower)
+    return True
 
 
 cdef void side_at(
@@ -263,6 +394,10 @@ cdef inline void overlap(
     cdef double gamma = (gaussian_theta(left) + gaussian_theta(right)) * axis.length * axis.length
     cdef int rule = TANH_SINH
     cdef bint absent = left.family == MONOMIAL and left.power == 0
+    cdef bint is_pair = (
+        left.family != MONOMIAL and left.power != 0 and left.family == right.family
+        and left.first == right.first
+    )
     out.exponent = splat(0.0)
     out.in_b = splat(0.0)
     if right.family == MONOMIAL and (along or (absent and right.power == 0)):
@@ -283,6 +418,8 @@ cdef inline void overlap(
     elif is_polynomial(left) and is_polynomial(right):
         rule = LEGENDRE
     elif decays_simply(left) and decays_simply(right):
+        if is_pair and orders < 3 and not along and matern_overlap(axis, left, a, b, out):
+            return
         rule = LAGUERRE
     summed_overlap(rule, axis, left, right, a, b, along, out)
 
