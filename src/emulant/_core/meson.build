@@ -40,7 +40,7 @@ packages = {
     'sobol', 'system', 'vecchia', 'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
-  'spacefilling': ['hypercube', 'lattice', 'packing', 'periodic'],
+  'spacefilling': ['covering', 'hypercube', 'lattice', 'packing', 'periodic'],
 }
 foreach package, modules : packages
   foreach name : modules

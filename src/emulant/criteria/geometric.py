@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_number, as_points
+from emulant.criteria.nearest import NearestRuns
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.descent import Function
@@ -177,36 +178,22 @@ def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
     return float(np.abs(np.triu(np.corrcoef(U.T), 1)).max()) if U.shape[1] > 1 else 0.0
 
 
-def distance_slopes(H: Array, distances: Array, p: int) -> Array:
-    """Return the gradients of the norms of the differences H."""
-    return np.sign(H) if p == 1 else H / np.maximum(distances, 1e-300)[..., None]
-
-
-def holes(U: Array, region: Region, p: int, probes: Array) -> tuple[Array, Array]:
-    """Return the points of a region that are locally farthest from the runs U, and how far."""
-    from scipy.spatial import KDTree
-
-    tree: Any = KDTree(U)
+def holes(runs: NearestRuns, region: Region, probes: Array) -> tuple[Array, Array]:
+    """Return the points of a region that are locally farthest from unit-scale runs, and how far."""
     box = region.box
-    ranks = np.arange(min(2 * box.d + 2, len(U))) + 1
 
     def nearest(X: Array) -> Array:
-        return tree.query(box._to_unit(X), p=p)[0]
+        return runs.distances(box._to_unit(X))
 
     def soft_nearest(order: float) -> Function:
         def function(X: Array) -> tuple[Array, Array]:
-            points = box._to_unit(X)
-            distances, index = tree.query(points, ranks, p=p)
-            ratios = (distances[:, :1] + 1e-300) / (distances + 1e-300)
-            norm = (ratios**order).sum(axis=1, keepdims=True) ** (-1 / order)
-            slopes = distance_slopes(points[:, None] - U[index], distances, p)
-            gradient = ((ratios * norm)[..., None] ** (order + 1) * slopes).sum(axis=1)
-            return distances[:, 0] * norm[:, 0], gradient / box._stretch(X)
+            distances, gradient = runs.soft_distances(box._to_unit(X), order)
+            return distances, gradient / box._stretch(X)
 
         return function
 
     values = nearest(probes)
-    best = np.argsort(-values, kind="stable")[: min(64 + 8 * len(U), 512)]
+    best = np.argsort(-values, kind="stable")[: min(64 + 8 * len(runs.U), 512)]
     points = probes[best]
     for order in (50.0, 500.0, 10_000.0) if region.size > len(probes) else ():
         function = soft_nearest(order)
@@ -233,4 +220,5 @@ def fill_distance(X: ArrayLike, region: RegionLike, metric: str = "euclidean") -
     where = as_region(region)
     count = 1 << 17 if where.domain.size <= 1 << 17 else 1 << 14
     probes = with_boundary(where.domain, count)
-    return float(holes(where.to_unit(X), where.domain, as_norm(metric), probes)[1].max())
+    runs = NearestRuns(where.to_unit(X), as_norm(metric))
+    return float(holes(runs, where.domain, probes)[1].max())

@@ -167,7 +167,8 @@ def minimax(
     forced = _forced_design(n, region, fixed)
     if forced is not None:
         return forced
-    return run(SphereCovering(n, fixed, region, p, options.effort), options)
+    search = SphereCovering(n, fixed, region, p, options.effort, options.is_first_edition)
+    return run(search, options)
 
 
 def modified_maximin(

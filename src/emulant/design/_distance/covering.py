@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Array
-from emulant.criteria.geometric import distance_slopes, holes
+from emulant.criteria.geometric import holes
+from emulant.criteria.nearest import NearestRuns
+from emulant.design._distance.first_edition import FirstEditionRuns
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import CandidatePool, make_pool
 from emulant.design._shared.descent import minimize_design
@@ -46,6 +48,7 @@ class SphereCovering(Multistart):
     region: Region
     p: int  # of the metric: 2 for Euclidean, and 1 for city-block
     effort: float
+    is_first_edition: bool  # as in SearchOptions
 
     def _identity(self) -> list[object]:
         return [self.n, self.fixed, region_identity(self.region), self.p]
@@ -58,20 +61,17 @@ class SphereCovering(Multistart):
     def _all_in_unit_cube(self, X: Array) -> Array:
         return self.region.box._to_unit(np.vstack([self.fixed, X]))
 
+    def _nearest_runs(self, U: Array) -> NearestRuns:
+        return (FirstEditionRuns if self.is_first_edition else NearestRuns)(U, self.p)
+
+    def _holes(self, X: Array, probes: Array) -> tuple[Array, Array]:
+        return holes(self._nearest_runs(self._all_in_unit_cube(X)), self.region.domain, probes)
+
     def _log_norm(self, new: Array, probes: Array, order: float) -> tuple[float, Array]:
         """Return log (sum distance^order) / order, and its gradient. All is in the unit cube."""
-        from scipy import spatial
-
         U = np.vstack([self.region.box._to_unit(self.fixed), new])
-        distances, nearest = map(np.asarray, spatial.KDTree(U).query(probes, p=self.p))
-        # Taking out the largest distance prevents overflow, and the floor prevents underflow.
-        largest = max(float(distances.max()), _TINY)
-        powers = np.maximum(distances / largest, 1e-200 ** (1 / order)) ** order
-        value = np.log(largest) + np.log(powers.sum()) / order
-        pulls = distance_slopes(U[nearest] - probes, distances, self.p)
-        pulls *= (powers / (powers.sum() * np.maximum(distances, _TINY)))[:, None]
-        gradient = np.column_stack([np.bincount(nearest, pull, len(U)) for pull in pulls.T])
-        return value, gradient[len(self.fixed) :].astype(float)
+        value, gradient = self._nearest_runs(U).log_norm(probes, order)
+        return value, gradient[len(self.fixed) :]
 
     def _exchange(
         self, X: Array, probes: Array, pool: CandidatePool, stage: Stage, rng: np.random.Generator
@@ -106,7 +106,7 @@ class SphereCovering(Multistart):
         X = random_start(pool, self.fixed, self.n, box, rng, choice=2)
         for order in _ORDERS:
             if order > _ORDER_WITH_HOLES and not is_whole_region and not stage.expired():
-                deepest, _ = holes(self._all_in_unit_cube(X), region.domain, self.p, sample)
+                deepest, _ = self._holes(X, sample)
                 probes = np.vstack([probes, deepest])
             cost = functools.partial(self._log_norm, probes=box._to_unit(probes), order=order)
             U = minimize_design(cost, box._to_unit(X), region, _STEPS, stage, _TOLERANCE)
@@ -114,5 +114,5 @@ class SphereCovering(Multistart):
         if region.is_discrete:
             X = snap_distinct(X, self.fixed, pool, region, rng)
             X = self._exchange(X, box._to_unit(probes), pool, stage, rng)
-        _, depths = holes(self._all_in_unit_cube(X), region.domain, self.p, probes)
+        _, depths = self._holes(X, probes)
         return LaneState((float(depths.max()),), X)
