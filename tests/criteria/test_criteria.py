@@ -139,3 +139,17 @@ X = runs(4, 2)[0]
 def test_bad_input_is_named(call, message):
     with pytest.raises(em.InputError, match=message):
         call()
+
+
+def test_a_shortlist_of_points_does_not_hide_the_largest_error():
+    """The runs drift, as in a descent, and then jump."""
+    rng = np.random.default_rng(0)
+    runs = rng.random((12, 3))
+    drift = 0.004 * rng.standard_normal(runs.shape)
+    cube = em.Box([(0, 1)] * 3)
+    screened = MaxMSE(em.Gaussian(5.0))._objective(cube, 12)
+    whole = MaxMSE(em.Gaussian(5.0))._objective(cube, 12)
+    whole.use_first_edition()
+    for moved in [*(runs + step * drift for step in range(30)), 1 - runs]:
+        assert screened.smooth(moved).value == pytest.approx(whole.smooth(moved).value, rel=1e-3)
+        assert len(screened.shortlist.points) < whole.points / 2

@@ -1,6 +1,7 @@
 """The largest mean squared error."""
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,9 +15,38 @@ from emulant.regions.discrete import distinct_rows
 from emulant.regions.extremes import peaks, with_boundary
 from emulant.regions.measures import Measure, Sample
 
+# Each round of a descent is rough, since the next one moves the optimum.
+_TOLERANCE = 2e-4
+# Points with under this share in the norm are left out of the gradient.
+_LEAST_SHARE = 1e-5
+# Points under this share of the highest add 1e-5 each to a norm of order 32, and are set aside.
+_LEAST_HEIGHT = 0.7
+# They are looked at again once a run has moved by this share of an even spacing, which changes
+# the errors around it by about a tenth, and in any case after so many evaluations.
+_LONGEST_MOVE = 0.08
+_MOST_USES = 20
+
+
+@dataclass
+class _Shortlist:
+    """The points of the sample at which one design's errors are nearly the largest."""
+
+    U: Array  # that design, in the unit cube
+    points: Array
+    uses: int = 0
+
+    def serves(self, U: Array) -> bool:
+        """Return whether another design is so close that its largest errors are here too."""
+        if U.shape != self.U.shape or self.uses >= _MOST_USES:
+            return False
+        farthest = np.sqrt(((U - self.U) ** 2).sum(axis=1).max())
+        return bool(farthest < _LONGEST_MOVE / len(U) ** (1 / U.shape[1]))
+
 
 class LargestVariance(Single):
     """A search minimises a norm of high order over a sample, which gains each peak it finds."""
+
+    tolerance = _TOLERANCE
 
     def __init__(self, process: Process, measure: Measure, points: int, most: int) -> None:
         super().__init__(process, measure, points, most)
@@ -25,6 +55,35 @@ class LargestVariance(Single):
         if self.scale == 0:
             raise InputError("weight is zero all over the region")
         self.order, self.found = 32.0, np.empty((0, process.box.d))
+        self.least_share = _LEAST_SHARE
+        self.makes_shortlists = True
+        self.shortlist: _Shortlist | None = None
+        self.U = self.found  # the design that `smooth` was last given, in the unit cube
+
+    def use_first_edition(self) -> None:
+        """Descend to the end in every round, on the whole sample."""
+        self.tolerance = Single.tolerance
+        self.least_share = 1e-12
+        self.makes_shortlists = False
+
+    def smooth(self, X: Array, gradient: bool = False) -> Value:
+        """Return a differentiable stand-in for the criterion."""
+        self.U = self.process.box._to_unit(X)
+        return super().smooth(X, gradient)
+
+    def _high_points(self) -> tuple[Array, Array]:
+        """Return the points that count in the norm, and their weighted errors."""
+        if self.shortlist is not None and self.shortlist.serves(self.U):
+            self.shortlist.uses += 1
+            points = self.shortlist.points
+            return points, self.process.variances(points) * self._weigh(points)
+        points = np.vstack([self.probes(self.points), self.found])
+        values = self.process.variances(points) * self._weigh(points)
+        if not self.makes_shortlists:
+            return points, values
+        is_high = ~(values < _LEAST_HEIGHT * values.max())
+        self.shortlist = _Shortlist(self.U, points[is_high])
+        return points[is_high], values[is_high]
 
     def _probes(self, m: int) -> Array:
         if self.measure.points is not None:
@@ -57,14 +116,13 @@ class LargestVariance(Single):
         if exact:
             points, values = (part[:1] for part in self._peaks(self.most))
         else:
-            points = np.vstack([self.probes(self.points), self.found])
-            values = self.process.variances(points) * self._weigh(points)
+            points, values = self._high_points()
         largest = max(float(values.max()), 1e-300)
         ratios = np.maximum(values / largest, 1e-300 ** (1 / self.order))
         total, slopes = float(np.sum(ratios**self.order)), None
         if gradient:
             shares = ratios ** (self.order - 1) * total ** (1 / self.order - 1)
-            near = shares > 1e-12
+            near = shares > self.least_share
             weights = shares[near] * self._weigh(points[near])
             slopes = self.process.design_gradient(points[near], weights)
         error = self._pointwise_error() * (1 if exact else 100)
@@ -77,6 +135,7 @@ class LargestVariance(Single):
         tops = self._peaks(self.points)[0]
         first = np.unique(self.process.box._to_unit(tops).round(3), axis=0, return_index=True)[1]
         self.order, self.found = 3 * self.order, distinct_rows(np.vstack([self.found, tops[first]]))
+        self.shortlist = None
         return True
 
     def trackers(self, capacity: int, local: bool) -> list[IncrementalKriging]:

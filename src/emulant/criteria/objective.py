@@ -31,6 +31,7 @@ class Objective(ABC):
     """Something to minimise: a variance, or minus the entropy."""
 
     is_variance = True
+    tolerance = 1e-7  # a descent ends when a few steps gain less than this, in the logarithm
     measure: Measure
     processes: list[Process]
 

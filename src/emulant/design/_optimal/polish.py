@@ -59,7 +59,9 @@ def polish(workspace: Workspace, X: Array, steps: int, stage: Stage) -> Array:
 
     while True:
         start = X
-        X = box._from_unit(minimize_design(cost, box._to_unit(X), workspace.region, steps, stage))
+        U = box._to_unit(X)
+        U = minimize_design(cost, U, workspace.region, steps, stage, objective.tolerance)
+        X = box._from_unit(U)
         if stage.expired():
             return X
         if spheres is not None and spheres.least < _CROWDED * spacing and stiffness < _STIFFEST:
