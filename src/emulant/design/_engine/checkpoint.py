@@ -12,7 +12,7 @@ from emulant import _archive
 from emulant._validation import as_numbers
 from emulant.design._engine.editions import KIND, VERSION
 from emulant.design._engine.options import SearchOptions
-from emulant.design._engine.search import LaneState, Search
+from emulant.design._engine.search import LaneState, Resumable
 
 # Writing takes at most this share of the time.
 _OVERHEAD = 0.02
@@ -44,7 +44,7 @@ def _digest(value: Any, out: Any) -> None:
 class Checkpoint:
     """The file of one search. A digest in it keeps any other search from using it."""
 
-    def __init__(self, path: Path, search: Search, options: SearchOptions) -> None:
+    def __init__(self, path: Path, search: Resumable, options: SearchOptions) -> None:
         self.path = path
         self.search = search
         self.options = options

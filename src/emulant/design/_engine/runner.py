@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,6 +41,15 @@ def _run_stage(
     """Run a stage, wherever the executor has sent it."""
     stage = replace(stage, halt=stage.halt or Team.halt_flag)
     return _Outcome(search.advance(state, stage, rng), not stage.is_halted())
+
+
+def progress_bar(options: SearchOptions, done: float, total: float) -> AbstractContextManager[Any]:
+    """Return a context that gives a bar on standard error, or None if none was asked for."""
+    if not options.progress:
+        return nullcontext()
+    from tqdm import tqdm
+
+    return tqdm(initial=done, total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
 
 
 class _Director:
@@ -139,16 +148,9 @@ class _Director:
         """Return the best design of any lane."""
         with self.workers, ExitStack() as stack:
             stack.callback(self.halt.set)
-            bar = None
-            if self.options.progress:
-                from tqdm import tqdm
-
-                bar = tqdm(
-                    initial=sum(stages for stages, _ in self.lanes.values()),
-                    total=self.plan.lanes * self.plan.stages,
-                    bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-                )
-                stack.enter_context(bar)
+            finished = sum(stages for stages, _ in self.lanes.values())
+            total = self.plan.lanes * self.plan.stages
+            bar = stack.enter_context(progress_bar(self.options, finished, total))
             try:
                 self._save()
                 self._direct(bar)

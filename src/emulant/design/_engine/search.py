@@ -98,21 +98,12 @@ class LaneState:
         return LaneState, (self.cost, self.best, self.memory)
 
 
-class Search(ABC):
-    """A way to find a design.
+class Resumable(ABC):  # noqa: B024
+    """A way to find a design, whose progress a checkpoint can hold.
 
-    It must pickle, since stages may run in other processes. A checkpoint holds a digest of
-    `_identity` and of the class's name, or of its `checkpoint_name` if it has been renamed.
-    Neither may change once it is released.
+    A checkpoint holds a digest of `_identity` and of the class's name, or of its `checkpoint_name`
+    if it has been renamed. Neither may change once it is released.
     """
-
-    @abstractmethod
-    def plan(self) -> Plan:
-        """Return the amount of work, which must not depend on the machine."""
-
-    @abstractmethod
-    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
-        """Run one stage of a lane. The first must give a design, even with no time left."""
 
     def restore(self, state: LaneState) -> LaneState:
         """Bring up to date a state from a checkpoint, which an earlier release may have written."""
@@ -124,6 +115,18 @@ class Search(ABC):
 
     def _identity(self) -> Any:
         return vars(self)
+
+
+class Search(Resumable):
+    """A search in independent lanes. It must pickle, since stages may run in other processes."""
+
+    @abstractmethod
+    def plan(self) -> Plan:
+        """Return the amount of work, which must not depend on the machine."""
+
+    @abstractmethod
+    def advance(self, state: LaneState | None, stage: Stage, rng: np.random.Generator) -> LaneState:
+        """Run one stage of a lane. The first must give a design, even with no time left."""
 
 
 class Multistart(Search):
