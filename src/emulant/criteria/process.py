@@ -55,15 +55,20 @@ class Process:
         self.runs, self.jitter = 0, 0.0
         self.system: DesignSystem
 
+    def require_observations(self, n: int) -> None:
+        """Refuse a design too small for the trend."""
+        rows = n * len(self.kinds)
+        if rows < self.trend.size:
+            raise InputError(
+                f"the trend has {self.trend.size} terms, which {rows} observations cannot "
+                "estimate; use more runs or a smaller trend"
+            )
+
     def require_room(self, n: int, matrices: int) -> None:
         """Refuse a design too small for the trend, or too large for the memory."""
-        rows, p = n * len(self.kinds), self.trend.size
-        if rows < p:
-            raise InputError(
-                f"the trend has {p} terms, which {rows} observations cannot estimate; use more "
-                "runs or a smaller trend"
-            )
-        _memory.require(matrices * (rows + p + 8.0) ** 2, f"A design of {n} runs", "Ask for fewer.")
+        self.require_observations(n)
+        order = n * len(self.kinds) + self.trend.size + 8.0
+        _memory.require(matrices * order**2, f"A design of {n} runs", "Ask for fewer.")
 
     def supports_trend(self, X: Array) -> bool:
         """Return whether a design can estimate every term of the trend."""

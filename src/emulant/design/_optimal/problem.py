@@ -18,7 +18,7 @@ from emulant.errors import InputError
 from emulant.regions import Region
 
 # Runs stay this share of an even spacing apart. Closer ones pile up (Sacks et al. 1989, 7.3).
-_SPACING_SHARE = 0.35
+SPACING_SHARE = 0.35
 # A sample of the region has this many points for each run, so that a choice among them is even.
 POINTS_PER_RUN = 8
 # The matrices of order n that a search holds for each process.
@@ -59,7 +59,7 @@ class DesignProblem:
         points = measure.sample(max(256, POINTS_PER_RUN * self.n_total)).points
         _, gaps = spread_out(points, self.fixed, self.n, self.region.box)
         even_spacing = float(gaps[-1])
-        return _SPACING_SHARE * even_spacing if math.isfinite(even_spacing) else 0.0
+        return SPACING_SHARE * even_spacing if math.isfinite(even_spacing) else 0.0
 
     def _identity(self) -> Any:
         """Identify the criterion by a value too, which covers weights that are functions."""
@@ -90,9 +90,15 @@ class Workspace:
 
     def check(self) -> None:
         """Refuse a problem that is too large for memory, or that no design can solve."""
-        extremes = np.vstack([self.fixed, self.region.box.bounds.T])
         for process in self.objective.processes:
             process.require_room(self.n_total, _MATRICES * len(self.objective.processes))
+        self.check_solvable()
+
+    def check_solvable(self) -> None:
+        """Refuse a problem that no design can solve."""
+        extremes = np.vstack([self.fixed, self.region.box.bounds.T])
+        for process in self.objective.processes:
+            process.require_observations(self.n_total)
             process.correlation._require_reach(np.ptp(extremes, axis=0))
             ample = self.farthest_points(self.fixed, process.trend.size + _SPARE_RUNS)
             if not process.supports_trend(self.with_fixed(ample)):
