@@ -15,29 +15,35 @@ from emulant.criteria.base import Criterion, as_criterion
 from emulant.design._engine.editions import edition_of
 from emulant.design._engine.options import SearchOptions
 from emulant.design._optimal.boxes import BoxSearch, default_divisions
+from emulant.design._optimal.choice import automatic_method
 from emulant.design._optimal.greedy import GreedySearch
 from emulant.design._optimal.joint import METHODS, choose_method, optimize_jointly
+from emulant.design._optimal.local import optimize_locally
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._optimal.stepwise import add_stepwise
 from emulant.design._shared.existing import as_fixed
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
 
-# Past this many flops for one evaluation at effort 1, adding runs one by one is the better use of
-# time. A whole design has more to gain from a joint search than some added runs have.
-_MOST_JOINT_FLOPS_TO_AUGMENT = 2e9
-_MOST_JOINT_FLOPS = 1e10
 # The boxes are numbered, and the numbers must fit in an integer.
 _MOST_BOXES = 2**40
 
 
-def _checked_workspace(
+def _workspace(
     n: int, fixed: Array, region: Region, criterion: Criterion, options: SearchOptions
 ) -> Workspace:
     problem = DesignProblem(n, fixed, region, as_criterion(criterion), options.is_first_edition)
-    workspace = Workspace(problem)
+    return Workspace(problem)
+
+
+def _search(workspace: Workspace, method: str, options: SearchOptions) -> Array:
+    """Return the new runs by one of the methods of `optimal`."""
+    if method == "local":
+        return optimize_locally(workspace, options)
     workspace.check()
-    return workspace
+    if method == "greedy":
+        return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
+    return optimize_jointly(workspace, method, options)
 
 
 def optimal(
@@ -66,11 +72,12 @@ def optimal(
         Where the runs may lie. An int is the unit cube in that many inputs.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
-    method : {"auto", "gradient", "exchange", "detmax", "anneal", "greedy"}, default "auto"
-        Quasi-Newton descent over all coordinates; exchanging one run at a time; the excursions of
+    method : {"auto", "gradient", "local", "exchange", "detmax", "anneal", "greedy"}, default "auto"
+        Quasi-Newton descent over all coordinates; descent with the gradient taken cell by cell,
+        for a large design under IMSE or Entropy; exchanging one run at a time; the excursions of
         DETMAX, with hikers to find each new run; annealing; or adding runs one by one. Every
-        method takes every region: on a continuous one the discrete methods end with a descent,
-        and on a finite one the descent is rounded to its points.
+        method takes every region: on a continuous one exchanges, DETMAX and annealing end with a
+        descent, and on a finite one a descent is rounded to its points.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     effort : float, default 1.0
@@ -114,15 +121,12 @@ def optimal(
 def _optimal(
     n: int, region: Region, criterion: Criterion, method: str, options: SearchOptions
 ) -> Array:
-    as_choice("method", method, ("auto", *METHODS, "greedy"))
+    as_choice("method", method, ("auto", *METHODS, "greedy", "local"))
     n = as_count("n", n)
-    workspace = _checked_workspace(n, np.empty((0, region.d)), region, criterion, options)
+    workspace = _workspace(n, np.empty((0, region.d)), region, criterion, options)
     if method == "auto":
-        is_large = workspace.evaluation_flops() > _MOST_JOINT_FLOPS * options.effort
-        method = "greedy" if is_large else choose_method(workspace)
-    if method == "greedy":
-        return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
-    return optimize_jointly(workspace, method, options)
+        method = automatic_method(workspace, options.effort, is_augmenting=False)
+    return _search(workspace, method, options)
 
 
 def _as_divisions(boxes: int | Sequence[int] | None, workspace: Workspace) -> tuple[int, ...]:
@@ -164,9 +168,10 @@ def augment(
         Where the runs may lie. An int is the unit cube in that many inputs.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
-    method : {"auto", "greedy", "boxes", "joint"}, default "auto"
+    method : {"auto", "greedy", "boxes", "joint", "local"}, default "auto"
         The best next run, one at a time; the best run for the box that adds most to the IMSE, one
-        at a time; or all the new runs together, which "auto" picks unless the design is large.
+        at a time; all the new runs together, which "auto" picks unless the design is large; or
+        all together with the gradient taken cell by cell, as in `optimal`.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     boxes : int or sequence of int, optional
@@ -201,18 +206,20 @@ def augment(
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     region = as_region(region)
-    as_choice("method", method, ("auto", "greedy", "boxes", "joint"))
+    as_choice("method", method, ("auto", "greedy", "boxes", "joint", "local"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
     n_new = as_count("n_new", n_new)
-    workspace = _checked_workspace(n_new, as_fixed("X", X, region), region, criterion, options)
+    workspace = _workspace(n_new, as_fixed("X", X, region), region, criterion, options)
     if method == "boxes" or boxes is not None:
+        workspace.check()
         search = BoxSearch(workspace.problem, options.effort, _as_divisions(boxes, workspace))
         return add_stepwise(workspace, search, options)
-    is_large = workspace.evaluation_flops() > _MOST_JOINT_FLOPS_TO_AUGMENT * options.effort
-    if method == "greedy" or (method == "auto" and is_large):
-        return add_stepwise(workspace, GreedySearch(workspace.problem, options.effort), options)
-    return optimize_jointly(workspace, choose_method(workspace), options)
+    if method == "auto":
+        method = automatic_method(workspace, options.effort, is_augmenting=True)
+    elif method == "joint":
+        method = choose_method(workspace)
+    return _search(workspace, method, options)
 
 
 def robust(
@@ -296,7 +303,7 @@ def robust(
         if not options.is_first_edition:
             return part(X, region)
         # The last search's checkpoint holds a digest of every digit of this value.
-        workspace = _checked_workspace(len(X), X[:0], region, part, options)
+        workspace = _workspace(len(X), X[:0], region, part, options)
         return part._sign() * workspace.objective.exact(X).value
 
     best = [best_value(part, options_for(f".{i}")) for i, part in enumerate(parts)]

@@ -13,11 +13,16 @@ from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.annealing import anneal
 from emulant.design._optimal.detmax import detmax
 from emulant.design._optimal.exchange import BATCH_FLOPS, exchange
+from emulant.design._optimal.local import local_start
 from emulant.design._optimal.polish import polish
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
+# What "auto" picks at middling sizes: "gradient", from the end of a local search. The long steps
+# of that find a better optimum, and the exact descent then needs only this share of its own.
+LOCAL_THEN_GRADIENT = "local, gradient"
+_SHARE_OF_STEPS_AFTER_LOCAL = 0.6
 # The work of a search at effort 1.
 _SEARCH_FLOPS = 3e10
 # What a call from Python counts as, however little it computes.
@@ -74,7 +79,8 @@ class JointSearch(Multistart):
         """Return a few steps for each coordinate. One descent may overspend the search fivefold."""
         wanted = 30 + self.effort**0.5 * min(100 + 4 * self._coordinates, 1000)
         affordable = 5 * self.effort * _SEARCH_FLOPS / self.evaluation_flops
-        return int(np.clip(affordable, 30, wanted))
+        share = _SHARE_OF_STEPS_AFTER_LOCAL if self.method == LOCAL_THEN_GRADIENT else 1.0
+        return int(share * np.clip(affordable, 30, wanted))
 
     def _annealing_moves(self) -> int:
         wanted = 150.0 * self._coordinates
@@ -120,10 +126,14 @@ class JointSearch(Multistart):
         threaded = frees_gil and self.evaluation_flops < _MOST_THREADED_FLOPS
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
-    def _start(self, workspace: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
+    def _start(
+        self, workspace: Workspace, stage: Stage, rng: np.random.Generator, is_first: bool
+    ) -> Array:
         """Spread runs over the region, or as often over where its weight lies."""
         region = workspace.region
         n = workspace.n
+        if self.method == LOCAL_THEN_GRADIENT:
+            return local_start(workspace, min(self.effort, 1.0), stage, rng)
         if self.method == "gradient" and not region.is_discrete and rng.random() < 0.5:
             sample = workspace.objective.measure.sample(max(1024, 16 * workspace.n_total))
             # Sorting by exponential waiting times draws by weight, without replacement.
@@ -139,7 +149,7 @@ class JointSearch(Multistart):
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         workspace = Workspace(self.problem)
-        X = self._start(workspace, rng, is_first)
+        X = self._start(workspace, stage, rng, is_first)
         if not workspace.is_sound(X):
             X = workspace.space_filling
         if self.method == "detmax":
