@@ -7,4 +7,8 @@ whitened        the likelihood of rows that have been made independent, as all b
 scoring         the descent of such a likelihood
 neighborhoods   each row's nearest earlier rows
 vecchia         the likelihood on those alone
+crossing        whether the runs are every combination of smaller designs
+kronecker       the exact likelihood of such runs
+patchwork       many runs cut into overlapping patches
+patches         the equations of each patch, and their likelihood
 """

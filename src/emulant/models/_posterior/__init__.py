@@ -1,11 +1,13 @@
 """The distribution of a response given the runs.
 
 interface     `Posterior`, which is all that the layers above see of a fitted model
-gaussian      what the exact model and Vecchia's share: noise, intervals, draws, updates
+gaussian      what all kriging posteriors share: noise, intervals, draws, updates
 exact         kriging on the whole Cholesky factor
 neighbors     kriging from each point's nearest runs
 vecchia       that, with Vecchia's likelihood
-transformed   one of those two, on warped inputs or a transformed output
+kronecker     exact kriging on a crossed design
+patches       exact kriging on overlapping patches, blended
+transformed   one of those, on warped inputs or a transformed output
 error_bars    how intervals follow from the kriging variance
 local_scale   a factor on them that varies over the region
 components    the terms of an additive model
