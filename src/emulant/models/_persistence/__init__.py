@@ -1,6 +1,7 @@
 """A fitted model in a pickle or a file.
 
 state        a posterior as plain values and arrays
+patches      the part of it that a model in patches adds
 migrations   from each earlier format version to the next
 files        the model file around those states
 """

@@ -20,11 +20,14 @@ from emulant.models._data.settings import NeighborCounts, check_settings
 from emulant.models._data.transforms import Transforms, user_settings, warp_of_each
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._persistence.migrations import migrated
+from emulant.models._persistence.patches import dump_patches, restore_patches
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.kronecker import KroneckerPosterior
 from emulant.models._posterior.local_scale import LocalScale
+from emulant.models._posterior.patches import PatchPosterior
 from emulant.models._posterior.transformed import TransformedPosterior, in_user_units
 from emulant.models._posterior.vecchia import VecchiaPosterior
 from emulant.transforms import InputWarp, LogCurve, OutputTransform
@@ -48,7 +51,7 @@ def dump(posterior: Posterior) -> State:
 
 
 def _dump_solution(posterior: GaussianPosterior) -> State:
-    return {
+    state: State = {
         "scales": posterior.data.scales,
         "parameters": posterior.parameters.values(posterior.data.d),
         "jitter": posterior.jitter,
@@ -57,6 +60,11 @@ def _dump_solution(posterior: GaussianPosterior) -> State:
         "error_bars": _dump_error_bars(posterior.error_bars),
         "notes": [astuple(note) for note in posterior.notes],
     }
+    if isinstance(posterior, KroneckerPosterior):
+        state["crossed"] = {"patch_size": posterior.patch_size}
+    if isinstance(posterior, PatchPosterior):
+        state["patches"] = dump_patches(posterior)
+    return state
 
 
 def _dump_error_bars(error_bars: ErrorBars) -> State:
@@ -111,8 +119,16 @@ def _restore_solution(data: PreparedRuns, state: State) -> GaussianPosterior:
     values = {name: as_numbers(name, own) for name, own in state["parameters"].items()}
     parameters = Parameters.from_values(values, data.settings.correlation, data.d)
     jitter = as_number("jitter", state["jitter"])
-    posterior: GaussianPosterior
-    if state["neighbors"] is None:
+    posterior: GaussianPosterior | None
+    if "crossed" in state:
+        size = state["crossed"]["patch_size"]
+        size = None if size is None else as_count("patch_size", size)
+        posterior = KroneckerPosterior.at(data, parameters, jitter, size)
+        if posterior is None:
+            raise InputError("the runs are not crossed")
+    elif "patches" in state:
+        posterior = restore_patches(data, parameters, jitter, state["patches"])
+    elif state["neighbors"] is None:
         factor = Cholesky._unpacked(state["factor"], data.n)
         posterior = ExactPosterior.from_factor(data, parameters, jitter, factor)
     else:
