@@ -4,6 +4,8 @@ driver            the one way through a fit: data, likelihood, search, posterior
 problem           what a search minimises, and over which variables
 multistart        the search of the exact likelihood, from many starts and on growing subsets
 methods           the exact model and Vecchia's: the search and the posterior of each
+kronecker         the same for a crossed design
+patches           and for more runs than one exact model can hold
 warping           the search for curves of the inputs and of the output
 candidates        models at their optima, and how one leads to the next
 structures        the models that `AutoKriging` tries
