@@ -100,12 +100,12 @@ def test_gradients_and_several_outputs():
     assert with_slopes.scale_.shape == (2,)
 
 
-def test_many_runs_move_to_a_pilot_and_then_to_vecchia(monkeypatch):
+def test_many_runs_move_to_a_pilot_and_then_to_patches(monkeypatch):
     monkeypatch.setattr(selection, "PILOT_ROWS", 100)
     monkeypatch.setattr(driver, "EXACT_ROWS", 300)
     for n, is_local in [(200, False), (500, True)]:
         model = em.AutoKriging().fit(*runs(n, noise=0.02))
-        assert ("Vecchia's" in model.summary()) == is_local
+        assert ("patches" in model.summary()) == is_local
         assert "on 66 of the runs" in model.summary()
         assert 0.9 <= em.analysis.validate(model, *runs(600, seed=1, noise=0.02)).coverage <= 0.99
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
 from emulant.models import Posterior
+from emulant.models._estimation import driver, kronecker
 from tests.helpers import differences
 
 matplotlib.use("agg")
@@ -39,9 +40,14 @@ KINDS = {
     "auto, noisy": (em.AutoKriging("linear", noise="fit"), False),
     "auto": (em.AutoKriging(), False),
     "auto, gradients": (em.AutoKriging(), True),
+    "patches": (em.AutoKriging(), False),
+    "patches, gradients": (em.AutoKriging(structure="stationary"), True),
+    "crossed": (em.Kriging("matern52"), False),
+    "crossed, logarithms": (em.Kriging("matern52", **LOGS), False),
 }
 REGION = em.Box([(0.5, 4.0), (0.0, 1.0)])
 X = REGION.from_unit(em.design.sobol(28, 2))
+GRID = REGION.from_unit([[a, b] for a in np.linspace(0, 1, 7) ** 1.5 for b in np.linspace(0, 1, 4)])
 NEW = REGION.from_unit(np.random.default_rng(1).uniform(0.05, 0.95, (6, 2)))
 
 
@@ -52,8 +58,16 @@ def response(points):
 @functools.cache
 def fitted(name):
     model, has_gradients = KINDS[name]
-    gradients = differences(response, X) if has_gradients else None
-    return copy.deepcopy(model).fit(X, response(X), gradients)
+    runs = GRID if "crossed" in name else X
+    gradients = differences(response, runs) if has_gradients else None
+    # The methods for many runs are brought down to these few.
+    with pytest.MonkeyPatch.context() as limits:
+        if "patches" in name:
+            limits.setattr(driver, "EXACT_ROWS", 66 if has_gradients else 22)
+        limits.setattr(kronecker, "DENSE_ROWS", 0)
+        model = copy.deepcopy(model).fit(runs, response(runs), gradients)
+    assert all((word in model.summary()) == (word in name) for word in ("patches", "crossed"))
+    return model
 
 
 @pytest.fixture(params=KINDS)

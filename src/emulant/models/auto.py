@@ -14,8 +14,8 @@ class AutoKriging(Model):
     It fits the Gaussian, Matern 5/2 and Matern 3/2 families, each with a nugget, by restricted
     maximum likelihood under a weak prior on log theta, and keeps the most probable. It then scales
     the error bars so that 95% intervals hold 95% of the errors of a cross-validation in which the
-    parameters are estimated again. Above 5,000 observations it uses Vecchia's approximation.
-    `summary` says what it chose and why.
+    parameters are estimated again. Above 5,000 observations it blends overlapping exact models of
+    that size. `summary` says what it chose and why.
 
     Parameters
     ----------

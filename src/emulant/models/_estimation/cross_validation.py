@@ -16,14 +16,14 @@ from emulant.models._estimation.problem import Optimum
 from emulant.models._estimation.warping import Curves, bent_posterior
 from emulant.models._likelihood import exact
 from emulant.models._posterior.gaussian import GaussianPosterior
-from emulant.models._posterior.vecchia import VecchiaPosterior
+from emulant.models._posterior.patches import PatchPosterior
 
 # Few rows get more folds, so that each fit is nearly the whole one, up to this many rows in all.
 _LEAST_FOLDS = 5
 _MOST_FOLDS = 20
 _ROWS_IN_ALL_FOLDS = 600
 # So many errors fix their 95% point to 2%.
-_MOST_ERRORS = 4000
+_MOST_ERRORS = 5000
 # A fold without some unusual run can be far surer of itself than the whole model, which has
 # already widened for that run. So no variance counts as less than this share of the whole model's.
 _LEAST_SHARE = 0.5
@@ -127,13 +127,15 @@ def _fold_errors(optimum: Optimum, is_kept: Mask, is_held: Mask) -> tuple[Array,
 def _left_out(posterior: GaussianPosterior, seed: int) -> Errors:
     """Predict each site from the others, among so many that one changes no estimate."""
     observations = posterior.data.observations
-    if isinstance(posterior, VecchiaPosterior):
-        responses = np.flatnonzero(observations.kind < 0)
-        rows = np.random.default_rng(seed).permutation(responses)[:_MOST_ERRORS]
+    if isinstance(posterior, PatchPosterior):
+        rows = posterior.checked.rows
         found, variances = posterior.errors_at(rows)
         values = found / np.sqrt(posterior.parameters.sigma2 * variances)
     else:
         rows = observations.first_rows()
-        values = _standardized(posterior)
+        # A crossed design can have far more errors than are needed.
+        kept = np.sort(np.random.default_rng(seed).permutation(len(rows))[:_MOST_ERRORS])
+        rows = rows[kept]
+        values = _standardized(posterior)[kept]
     is_finite = np.isfinite(values)
     return Errors(values[is_finite], observations.X[rows[is_finite]], "leave-one-out errors")

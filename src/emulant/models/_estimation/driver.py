@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from emulant.correlations.space import Kind
 from emulant.models._data.prepared import PreparedRuns
@@ -10,9 +11,10 @@ from emulant.models._data.settings import Settings
 from emulant.models._data.transforms import Transforms, warp_of_each
 from emulant.models._data.wild import find_wild
 from emulant.models._estimation import calibration, selection
-from emulant.models._estimation.methods import Exact, Method, Vecchia
-from emulant.models._estimation.multistart import LocalSearch
+from emulant.models._estimation.kronecker import Kronecker
+from emulant.models._estimation.methods import Exact, Vecchia
 from emulant.models._estimation.notes import note_on_discarded, notes_on_estimates
+from emulant.models._estimation.patches import Patches
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.selection import Choice
 from emulant.models._estimation.warping import Curves, transforms_at
@@ -21,6 +23,8 @@ from emulant.models._posterior.transformed import in_user_units
 
 # Past this many rows the exact model takes minutes and gigabytes.
 EXACT_ROWS = 5000
+
+Method: TypeAlias = Exact | Kronecker | Patches | Vecchia
 
 
 @dataclass(frozen=True)
@@ -62,11 +66,12 @@ def fit_output(
         data = data.with_family(choice.optimum.problem.data.settings.correlation)
 
     # The likelihood, and its optimum.
-    method: Method = plan.vecchia or Exact(outputs)
-    if automation is not None and data.n > EXACT_ROWS:
-        method = Vecchia()
-        data = data.by_maximum_likelihood()
-        text = f"{data.n} observations are too many for the exact model, so it is Vecchia's"
+    method = _method(plan, data, outputs)
+    if isinstance(method, Patches):
+        text = (
+            f"{data.n} observations are too many for one exact model, so it is blended from "
+            f"overlapping ones of {method.size} each"
+        )
         notes.append(Note(text, on_estimates=True))
     optimum = _search(method, data, choice, automation, seed, executor)
 
@@ -118,6 +123,16 @@ def _choose(
     return selection.choose(data, allowed, required, is_noise_random, seed, executor)
 
 
+def _method(plan: Plan, data: PreparedRuns, outputs: int) -> Method:
+    """Return the way to solve the kriging equations. Only `AutoKriging` may approximate unasked."""
+    if plan.vecchia is not None:
+        return plan.vecchia
+    patch_size = None if plan.automation is None else EXACT_ROWS
+    if (crossed := Kronecker.for_runs(data, patch_size)) is not None:
+        return crossed
+    return Patches(patch_size) if patch_size and data.n > patch_size else Exact(outputs)
+
+
 def _search(
     method: Method,
     data: PreparedRuns,
@@ -127,23 +142,20 @@ def _search(
     executor: Executor | None,
 ) -> Optimum:
     """Return the optimum on all of the data, making what use it can of a choice's."""
-    is_automatic_and_exact = automation is not None and isinstance(method, Exact)
+    is_automatic = automation is not None
     if choice is None:
         return method.search(SearchProblem.of(data), seed, executor)
     chosen = choice.optimum
     is_same_data = chosen.problem.data.observations is data.observations
-    if is_automatic_and_exact and is_same_data and chosen.system is not None:
+    if is_automatic and is_same_data and chosen.system is not None:
         return chosen
     is_stationary = automation is not None and automation.is_stationary
     if not is_stationary or chosen.problem.space.is_kind(Kind.CURVATURE).any():
         data = data.with_start(chosen.problem.parameters(chosen.point).correlation)
-    problem = SearchProblem.of(data, uses_prior=is_automatic_and_exact)
-    if is_stationary or not (is_automatic_and_exact and problem.space.variables):
+    problem = SearchProblem.of(data, uses_prior=is_automatic)
+    if is_stationary or not (is_automatic and problem.space.variables):
         return method.search(problem, seed, executor)
     # The choice was the end of a search already, so one descent is enough.
-    assert isinstance(method, Exact)
-    data.require_memory(2, method.outputs)
-    search = LocalSearch(problem)
+    assert not isinstance(method, Vecchia)
     start = problem.space.carried_over(chosen.problem.space, chosen.point)
-    found = search.polish(search.descend(start[None]))
-    return Optimum(problem, found.best(1)[0], search.system())
+    return method.descend(problem, start, seed)

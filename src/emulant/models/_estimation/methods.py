@@ -2,12 +2,12 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
+from emulant._typing import Array
 from emulant.models._data.settings import NeighborCounts
-from emulant.models._estimation.multistart import Multistart
+from emulant.models._estimation.multistart import LocalSearch, Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.jitter import search_jitter
@@ -44,6 +44,13 @@ class Exact:
         if not problem.space.variables:
             return Optimum(problem, np.empty(0))
         return Multistart(problem, seed, executor).run()
+
+    def descend(self, problem: SearchProblem, start: Array, seed: int) -> Optimum:
+        """Return the optimum that is nearest to a start."""
+        problem.data.require_memory(2, self.outputs)
+        search = LocalSearch(problem)
+        found = search.polish(search.descend(start[None]))
+        return Optimum(problem, found.best(1)[0], search.system())
 
     def posterior(self, optimum: Optimum) -> ExactPosterior:
         """Return the posterior at an optimum, whose system it takes over."""
@@ -104,6 +111,3 @@ class Vecchia:
             self.counts,
             profile=problem.data.is_profiled,
         )
-
-
-Method: TypeAlias = Exact | Vecchia
