@@ -79,6 +79,19 @@ def test_predict_one_point(speedups):
     assert found["gpflash"] >= 2
 
 
+def test_predict_one_point_with_the_automatic_model(speedups):
+    """Its curves, second term and local error bars are all work that gpflash's model lacks."""
+    X, y = borehole(100)
+    model = em.AutoKriging().fit(X, y)
+    point = POINTS[:1]
+    found = speedups(
+        lambda: model.predict(point, return_std=True),
+        {"gpflash": (rivals.gpflash_predict, X, y, point)},
+        repeats=1000,
+    )
+    assert found["gpflash"] >= 2
+
+
 @pytest.mark.filterwarnings("ignore::emulant.EmulantWarning")
 def test_default_fit_against_thirty_starts(report):
     gaps = []

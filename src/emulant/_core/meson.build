@@ -36,7 +36,7 @@ packages = {
   'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
-    'covariance_gradient', 'leave_one_out', 'likelihood', 'pieces', 'point_predictor', 'predictor',
+    'covariance_gradient', 'leave_one_out', 'likelihood', 'pieces', 'point_predictor', 'shortcuts', 'predictor',
     'sobol', 'system', 'vecchia', 'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],

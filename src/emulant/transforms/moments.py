@@ -19,7 +19,7 @@ from emulant._typing import Array
 from emulant.transforms.curves import LogCurve
 
 # A normal distribution has under 1e-17 of its mass beyond this many standard deviations.
-_TAIL = 8.5
+TAIL = 8.5
 # Under this standard deviation, g is a straight line to more digits than E g^2 - (E g)^2 keeps.
 _NARROW = 1e-5
 # Stands in for a standard deviation of zero, as a divisor.
@@ -72,7 +72,7 @@ def _across_ceiling(m: Array, s: Array) -> Array:
     P = ndtr(d)
     L1 = m * P + s * np.exp(-0.5 * d * d) / math.sqrt(2 * math.pi)
     mean = A1 + P + L1
-    is_straight = (d > _TAIL) | (s < _NARROW)
+    is_straight = (d > TAIL) | (s < _NARROW)
     variance = A2 + P + (2 + m) * L1 + s * s * P - mean**2
     variance_in_mean = 2 * (A2 + P + L1) - 2 * mean * (A1 + P)
     variance_in_std = s * (4 * A2 + 2 * P - 2 * mean * A1)
@@ -94,7 +94,7 @@ def inverse_moments(curve: LogCurve, mean: Array, std: Array) -> Moments:
     assert curve.ceiling is not None
     m = (mean - curve.start) / curve.gain - curve.ceiling
     s = std / abs(curve.gain)
-    is_far_below = m + s * (2 * s + _TAIL) < 0
+    is_far_below = m + s * (2 * s + TAIL) < 0
     if is_far_below.all():
         of_g = _lognormal(m, s)
     else:

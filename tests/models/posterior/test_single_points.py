@@ -100,3 +100,37 @@ def test_a_point_that_overflows_is_named():
     model = em.Kriging(ROUGH, "quadratic").fit(X, Y)
     with pytest.raises(em.InputError, match="row 1 of X is too far"):
         model.predict(np.array([[0.5, 0.5, 0.5], [1e99, 0.5, 0.5]]), return_std=True)
+
+
+def product_of_powers(points):
+    return np.prod((0.2 + points) ** [2.0, -1.5, 0.5], axis=1)
+
+
+def spiky(points):
+    return np.exp(np.sin(9 * points[:, 0] ** 3) + np.abs(points[:, 1] - 0.4))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("response", [product_of_powers, spiky])
+def test_fitted_curves_and_a_local_scale_are_the_same_alone(response, sign):
+    model = em.AutoKriging().fit(X, sign * response(X))
+    assert not model.warp_.is_identity or model.transform_.curve is not None
+    assert any(model._posterior(None).shortcut(point[None], True) for point in POINTS)
+    # Far outside the runs, the curves go on straight.
+    points = np.vstack([POINTS, 40 * POINTS - 20])
+    for _ in range(2):
+        alone = np.hstack([model.predict(point[None], return_std=True) for point in points])
+        mean, std = model.predict(points, return_std=True)
+        assert_allclose(alone[0], mean, rtol=1e-7)
+        # Rounding in a kriging variance is on the scale of sigma2.
+        assert_allclose(alone[1], std, rtol=1e-6, atol=1e-7 * model.sigma2_**0.5)
+        assert_array_equal(model.predict(points[:1]), alone[0, :1])
+        model.update(POINTS[:1] / 2, sign * response(POINTS[:1] / 2))
+
+
+def test_logarithms_are_the_same_alone_and_keep_their_domain():
+    model = em.Kriging(ROUGH, warp={0: "log"}, transform="log").fit(X, spiky(X))
+    assert_alone_as_in_a_batch(model)
+    for outside in (0.0, -1.0):
+        with pytest.raises(em.InputError, match="needs positive values"):
+            model.predict(np.array([[outside, 0.5, 0.5]]))

@@ -7,6 +7,7 @@ leave_one_out        its cross-validation errors, also as an objective
 covariance_gradient  the sums over the covariance's derivatives that both of those need
 predictor            means, variances and their gradients at new points
 point_predictor      the same for one point at a time, at the least cost per call
+shortcuts            a model's curves and local scale around that
 sobol                the variance of the predictor, split among the inputs
 pieces               single steps of the above, for crossed designs and for patches
 vecchia              the likelihood and predictions from nearest neighbours, for many runs

@@ -24,15 +24,13 @@ from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.components import components
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.gaussian import GaussianPosterior, finite, too_far
-from emulant.models._posterior.interface import Note, ProductForm, Quantity
+from emulant.models._posterior.interface import FEW_POINTS, Note, ProductForm, Quantity
 from emulant.trends import Polynomial
 
 # One downdate costs about as much as factoring this many rows' worth of the matrix afresh.
 _ROWS_PER_DOWNDATE = 100
 # Stands in for the range of a constant input, as a divisor.
 _NO_SPAN = 1e-100
-# Up to this many points are quicker one by one than as a block, which is padded to eight.
-_FEW_POINTS = 4
 
 
 class ExactPosterior(GaussianPosterior):
@@ -92,7 +90,7 @@ class ExactPosterior(GaussianPosterior):
 
     def _one_by_one(self, X: Array) -> PointPredictor | None:
         """Return the predictor of single points, if it serves these, and check them as `chunks`."""
-        if self._point_predictor is None or not 0 < len(X) <= _FEW_POINTS:
+        if self._point_predictor is None or not 0 < len(X) <= FEW_POINTS:
             return None
         if self._needs_domain_check:
             self._check_domain(X)
@@ -107,16 +105,18 @@ class ExactPosterior(GaussianPosterior):
     def _prepare_shortcut(self) -> None:
         """Hand `shortcut` to the core, with all that a call would otherwise look up."""
         self.shortcut = None
-        is_plain = self.error_bars.local is None and not self._needs_domain_check
-        if self._point_predictor is not None and is_plain:
-            self.shortcut = Shortcut(
-                self._point_predictor,
-                precise=self.predictor.precise,
-                scale=self.process_variance,
-                added=self._added_variance(Quantity.RESPONSE),
-                most_points=_FEW_POINTS,
-                largest=LARGEST,
-            ).predict
+        if self._point_predictor is None or self._needs_domain_check:
+            return
+        plain = Shortcut(
+            self._point_predictor,
+            precise=self.predictor.precise,
+            scale=self.process_variance,
+            added=self._added_variance(Quantity.RESPONSE),
+            most_points=FEW_POINTS,
+            largest=LARGEST,
+        ).predict
+        local = self.error_bars.local
+        self.shortcut = plain if local is None else local.around(plain)
 
     def _predict(self, predictor: Predictor, X: Array, out: Array) -> Array:
         """Write the mean to the first row of `out`, and the std over sigma to any second."""

@@ -14,6 +14,9 @@ from emulant.models._data.runs import Runs
 from emulant.transforms import InputWarp, OutputTransform
 from emulant.trends import Polynomial
 
+# Up to this many points are quicker one by one than as a block, which is padded to eight.
+FEW_POINTS = 4
+
 
 class Quantity(enum.Enum):
     """What is predicted at a point. Each adds variance to the one before."""

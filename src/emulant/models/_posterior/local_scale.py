@@ -1,11 +1,13 @@
 """A factor on standard deviations that varies over the region, as in Ba and Joseph (2012)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from emulant._core.correlation.kernel import Kernel, Sites
+from emulant._core.kriging.shortcuts import LocallyScaled
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.correlations import Gaussian
@@ -49,6 +51,12 @@ class LocalScale:
         for rows, weights in self._weights(X):
             factors[rows] = self._average(weights * (weights < 1) if left_out else weights)
         return factors
+
+    def around(self, shortcut: Callable[[Any, bool], Any]) -> Callable[[Any, bool], Any]:
+        """Return a posterior's shortcut, with this factor on its standard deviations."""
+        kernel: Kernel = vars(self)["_kernel"]
+        sites: Sites = vars(self)["_sites"]
+        return LocallyScaled(shortcut, kernel, sites, self.sizes, _PRIOR_RUNS).predict
 
     def gradient(self, X: Array) -> Array:
         """Return the gradient of the factor."""

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from emulant._core.kriging.shortcuts import Untransformed, Warped
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array, Indices
-from emulant._validation import warn
+from emulant._validation import LARGEST, warn
 from emulant.correlations import Correlation
 from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
@@ -17,10 +18,17 @@ from emulant.models._data.runs import Runs
 from emulant.models._data.transforms import Transforms
 from emulant.models._posterior.error_bars import scale_mixture
 from emulant.models._posterior.gaussian import GaussianPosterior, finite
-from emulant.models._posterior.interface import Note, Posterior, Prediction, ProductForm, Quantity
+from emulant.models._posterior.interface import (
+    FEW_POINTS,
+    Note,
+    Posterior,
+    Prediction,
+    ProductForm,
+    Quantity,
+)
 from emulant.models._posterior.summary import describe
 from emulant.transforms import OutputTransform
-from emulant.transforms.moments import Moments, lognormal_correlation, mixture_moments
+from emulant.transforms.moments import TAIL, Moments, lognormal_correlation, mixture_moments
 
 # A kriging variance errs by about this many roundings of the process variance.
 _VARIANCE_ROUNDINGS = 10.0
@@ -67,6 +75,19 @@ class TransformedPosterior(Posterior):
             noise = _VARIANCE_ROUNDINGS * modelled.process_variance / self._curve.gain**2
             if has_noisy_sum(np.array([noise]), 1.0, runs.spans):
                 self._fade = _FADE * modelled.process_variance
+        self.shortcut = self._shortcut()
+
+    def _shortcut(self) -> Callable[[Any, bool], Any] | None:
+        """Return the process's shortcut, with the curves around it."""
+        shortcut = self.modelled.shortcut
+        if shortcut is None:
+            return None
+        if not self.transforms.warp.is_identity:
+            shortcut = Warped(shortcut, self.transforms.warp.curves, FEW_POINTS, LARGEST).predict
+        if self._curve is not None:
+            mixture = scale_mixture(self.modelled.error_bars.tail)
+            shortcut = Untransformed(shortcut, self._curve, *mixture, TAIL, self._fade).predict
+        return shortcut
 
     def _untransformed(self, mean: Array, std: Array) -> Moments:
         """Return the moments of y, from those of its transform."""
