@@ -21,7 +21,7 @@ from emulant.transforms.curves import LogCurve
 # A normal distribution has under 1e-17 of its mass beyond this many standard deviations.
 TAIL = 8.5
 # Under this standard deviation, g is a straight line to more digits than E g^2 - (E g)^2 keeps.
-_NARROW = 1e-5
+NARROW = 1e-5
 # Stands in for a standard deviation of zero, as a divisor.
 _TINY = 1e-150
 # The exponential of a greater variance would overflow, so correlations are found as at this one.
@@ -72,7 +72,7 @@ def _across_ceiling(m: Array, s: Array) -> Array:
     P = ndtr(d)
     L1 = m * P + s * np.exp(-0.5 * d * d) / math.sqrt(2 * math.pi)
     mean = A1 + P + L1
-    is_straight = (d > TAIL) | (s < _NARROW)
+    is_straight = (d > TAIL) | (s < NARROW)
     variance = A2 + P + (2 + m) * L1 + s * s * P - mean**2
     variance_in_mean = 2 * (A2 + P + L1) - 2 * mean * (A1 + P)
     variance_in_std = s * (4 * A2 + 2 * P - 2 * mean * A1)

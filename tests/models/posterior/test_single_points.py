@@ -5,6 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
+from emulant._core.kriging.shortcuts import Untransformed
+from emulant.models._posterior.error_bars import scale_mixture
+from emulant.transforms.curves import LogCurve
+from emulant.transforms.moments import NARROW, TAIL, mixture_moments
 from tests.helpers import runs, wave_gradient
 
 X, Y = runs(43)
@@ -134,3 +138,18 @@ def test_logarithms_are_the_same_alone_and_keep_their_domain():
     for outside in (0.0, -1.0):
         with pytest.raises(em.InputError, match="needs positive values"):
             model.predict(np.array([[outside, 0.5, 0.5]]))
+
+
+@pytest.mark.parametrize("tail", [0.0, 0.4])
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+@pytest.mark.parametrize("std", [0.0, 1e-7, 1e-2, 0.5, 3.0])
+def test_the_compiled_moments_on_both_sides_of_the_ceiling(std, sign, tail):
+    curve = LogCurve(origin=0.3, unit=2 * sign, start=1.0, gain=1.5 * sign, ceiling=0.7)
+    means = 1.0 + 1.5 * sign * (0.7 + np.array([-60, -3, -0.02, -1e-7, 0, 1e-7, 0.03, 2, 90]))
+    stds = np.full(len(means), std)
+    mixture = scale_mixture(tail)
+    expected = mixture_moments(curve, means, stds, *mixture)
+    inverse = Untransformed(lambda *_: (means, stds), curve, *mixture, TAIL, NARROW, 0.0)
+    mean, found = inverse.predict(None, True)
+    assert_allclose(mean, expected.mean, rtol=1e-12)
+    assert_allclose(found**2, expected.variance, rtol=1e-8, atol=1e-25)

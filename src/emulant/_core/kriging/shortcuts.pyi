@@ -33,6 +33,7 @@ class Untransformed:
         scales: Array,
         chances: Array,
         tail: float,
+        narrow: float,
         fade: float,
     ) -> None: ...
     def predict(self, X: object, with_std: bool) -> Array | tuple[Array, Array] | None: ...

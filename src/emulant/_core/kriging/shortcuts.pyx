@@ -9,7 +9,9 @@ import numpy as np
 
 from emulant._core.runtime.checks import are_plain_points
 
-from libc.math cimport INFINITY, exp, expm1, fabs, hypot, isfinite, log, sqrt
+from libc.math cimport (
+    INFINITY, M_PI, M_SQRT1_2, erfc, exp, expm1, fabs, hypot, isfinite, log, sqrt
+)
 
 from emulant._core.correlation.kernel cimport Kernel, Sites
 from emulant._core.runtime.layout cimport RESPONSE, Rows
@@ -32,6 +34,13 @@ cdef enum:
 cdef struct Moments:
     double mean
     double variance
+
+# Past this, the normal tail is near underflow and the factor beside it near overflow.
+cdef double FARTHEST_TAIL = 30.0
+
+
+cdef inline double normal_cdf(double x) noexcept nogil:
+    return 0.5 * erfc(-x * M_SQRT1_2)
 
 
 cdef class LocallyScaled:
@@ -129,17 +138,18 @@ cdef class Warped:
 
 
 cdef class Untransformed:
-    """Gives the moments of y from those of its `LogCurve`, while y is a mixture of lognormals.
+    """Gives the moments of y from those of its `LogCurve`, in the symbols of `transforms.moments`.
 
-    That holds from `tail` standard deviations below the curve's ceiling. The normal's std has each
-    of the `scales` with its chance. In the mean of y, a variance under `fade` fades out.
+    The normal's std has each of the `scales` with its chance. It has no mass beyond `tail` of
+    those, and over a std under `narrow` the curve is straight. In the mean of y, a variance under
+    `fade` fades out.
     """
 
     cdef object inner
     cdef const double[::1] scales, chances
-    cdef double origin, size, start, gain, ceiling, tail, fade
+    cdef double origin, size, start, gain, ceiling, tail, narrow, fade
 
-    def __init__(self, inner, curve, scales, chances, double tail, double fade):
+    def __init__(self, inner, curve, scales, chances, double tail, double narrow, double fade):
         if not len(scales) == len(chances) <= MOST_SCALES:
             raise ValueError("the scales do not match their chances")
         self.inner = inner
@@ -151,23 +161,45 @@ cdef class Untransformed:
         self.ceiling = curve.ceiling
         self.size = curve.unit * exp(self.ceiling)
         self.tail = tail
+        self.narrow = narrow
         self.fade = fade
 
+    cdef bint invert(self, double m, double s, Moments* out) noexcept nogil:
+        """Set the moments of g(t), as `inverse_moments`. Return False for too wide a normal."""
+        if m + s * (2 * s + self.tail) < 0:
+            out.mean = exp(m + s * s / 2)
+            out.variance = -exp(2 * m + 2 * s * s) * expm1(-s * s)
+            return True
+        out.mean = 1 + m
+        out.variance = s * s
+        if m >= s * self.tail:
+            return True
+        cdef double d = m / s
+        if not d + 2 * s < FARTHEST_TAIL:
+            return False
+        cdef double A1 = exp(m + s * s / 2) * normal_cdf(-d - s)
+        cdef double A2 = exp(2 * m + 2 * s * s) * normal_cdf(-d - 2 * s)
+        cdef double P = normal_cdf(d)
+        cdef double L1 = m * P + s * exp(-0.5 * d * d) / sqrt(2 * M_PI)
+        out.mean = A1 + P + L1
+        if s >= self.narrow:
+            out.variance = max(A2 + P + (2 + m) * L1 + s * s * P - out.mean * out.mean, 0.0)
+        return True
+
     cdef bint mix(self, double mean, double std, Moments* out) noexcept nogil:
-        """Set the moments of y, as `mixture_moments`. Return False if the ceiling is in reach."""
+        """Set the moments of y, as `mixture_moments`. Return whether that was possible."""
         cdef double means[MOST_SCALES]
         cdef double m = (mean - self.start) / self.gain - self.ceiling
         cdef double center = 0.0
         cdef double variance = 0.0
-        cdef double s
+        cdef Moments own
         cdef Py_ssize_t k
         for k in range(self.scales.shape[0]):
-            s = self.scales[k] * std / fabs(self.gain)
-            if not m + s * (2 * s + self.tail) < 0:
+            if not self.invert(m, self.scales[k] * std / fabs(self.gain), &own):
                 return False
-            means[k] = exp(m + s * s / 2)
-            center += self.chances[k] * means[k]
-            variance -= self.chances[k] * exp(2 * m + 2 * s * s) * expm1(-s * s)
+            means[k] = own.mean
+            center += self.chances[k] * own.mean
+            variance += self.chances[k] * own.variance
         for k in range(self.scales.shape[0]):
             variance += self.chances[k] * (means[k] - center) * (means[k] - center)
         out.mean = self.origin + self.size * center
@@ -190,7 +222,8 @@ cdef class Untransformed:
             faded = whole
             square = std[i] * std[i]
             if self.fade:
-                self.mix(mean[i], square / hypot(square, self.fade) * std[i], &faded)
+                if not self.mix(mean[i], square / hypot(square, self.fade) * std[i], &faded):
+                    return None
             mean[i] = faded.mean
             std[i] = sqrt(whole.variance)
         return found if with_std else found[0]

@@ -28,7 +28,7 @@ from emulant.models._posterior.interface import (
 )
 from emulant.models._posterior.summary import describe
 from emulant.transforms import OutputTransform
-from emulant.transforms.moments import TAIL, Moments, lognormal_correlation, mixture_moments
+from emulant.transforms.moments import NARROW, TAIL, Moments, lognormal_correlation, mixture_moments
 
 # A kriging variance errs by about this many roundings of the process variance.
 _VARIANCE_ROUNDINGS = 10.0
@@ -86,7 +86,8 @@ class TransformedPosterior(Posterior):
             shortcut = Warped(shortcut, self.transforms.warp.curves, FEW_POINTS, LARGEST).predict
         if self._curve is not None:
             mixture = scale_mixture(self.modelled.error_bars.tail)
-            shortcut = Untransformed(shortcut, self._curve, *mixture, TAIL, self._fade).predict
+            inverse = Untransformed(shortcut, self._curve, *mixture, TAIL, NARROW, self._fade)
+            shortcut = inverse.predict
         return shortcut
 
     def _untransformed(self, mean: Array, std: Array) -> Moments:
