@@ -14,7 +14,7 @@ from emulant.criteria import IMSE, Entropy, MaxMSE
 from emulant.design import augment, optimal
 from emulant.design._engine import checkpoint
 from emulant.design._engine.rounds import Pace
-from emulant.design._optimal import choice, local
+from emulant.design._optimal import choice, joint, local
 from emulant.design._optimal.cells import Partition, input_scales
 from emulant.design._optimal.choice import automatic_method
 from emulant.design._optimal.problem import DesignProblem, Workspace
@@ -109,9 +109,17 @@ def test_it_is_as_good_as_the_exact_descent():
 
 def test_an_exact_descent_goes_on_from_a_local_search(monkeypatch):
     monkeypatch.setattr(choice, "_FEWEST_LOCAL_ROWS", 50)
+    starts = []
+
+    def recorded(*arguments):
+        starts.append(local.local_start(*arguments))
+        return starts[-1]
+
+    monkeypatch.setattr(joint, "local_start", recorded)
     imse = IMSE(ROUGH)
     X = optimal(80, 2, imse, effort=0.01)
-    assert imse(X, 2) < imse(optimal(80, 2, imse, "local", effort=0.01), 2)
+    (start,) = starts
+    assert imse(X, 2) < imse(start, 2) < imse(em.design.sobol(80, 2), 2)
 
 
 def test_added_runs_fill_what_the_old_ones_leave():

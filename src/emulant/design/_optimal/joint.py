@@ -19,10 +19,11 @@ from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_ro
 from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
-# What "auto" picks at middling sizes: "gradient", from the end of a local search. The long steps
-# of that find a better optimum, and the exact descent then needs only this share of its own.
+# What "auto" picks at middling sizes: "gradient", with the first attempt made from the end of a
+# local search. That mostly finds a better optimum, though not under a very smooth correlation, and
+# leaves the exact descent only this share of its steps to take.
 LOCAL_THEN_GRADIENT = "local, gradient"
-_SHARE_OF_STEPS_AFTER_LOCAL = 0.6
+_SHARE_OF_STEPS_AFTER_LOCAL = 0.5
 # The work of a search at effort 1.
 _SEARCH_FLOPS = 3e10
 # What a call from Python counts as, however little it computes.
@@ -79,8 +80,7 @@ class JointSearch(Multistart):
         """Return a few steps for each coordinate. One descent may overspend the search fivefold."""
         wanted = 30 + self.effort**0.5 * min(100 + 4 * self._coordinates, 1000)
         affordable = 5 * self.effort * _SEARCH_FLOPS / self.evaluation_flops
-        share = _SHARE_OF_STEPS_AFTER_LOCAL if self.method == LOCAL_THEN_GRADIENT else 1.0
-        return int(share * np.clip(affordable, 30, wanted))
+        return int(np.clip(affordable, 30, wanted))
 
     def _annealing_moves(self) -> int:
         wanted = 150.0 * self._coordinates
@@ -124,17 +124,15 @@ class JointSearch(Multistart):
         attempts = min(affordable, _MOST_ATTEMPTS * self.effort)
         frees_gil = self.method == "anneal" or self.evaluation_flops > _LEAST_THREADED_FLOPS
         threaded = frees_gil and self.evaluation_flops < _MOST_THREADED_FLOPS
+        threaded = threaded or self.method == LOCAL_THEN_GRADIENT
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
-    def _start(
-        self, workspace: Workspace, stage: Stage, rng: np.random.Generator, is_first: bool
-    ) -> Array:
+    def _start(self, workspace: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
         """Spread runs over the region, or as often over where its weight lies."""
         region = workspace.region
         n = workspace.n
-        if self.method == LOCAL_THEN_GRADIENT:
-            return local_start(workspace, min(self.effort, 1.0), stage, rng)
-        if self.method == "gradient" and not region.is_discrete and rng.random() < 0.5:
+        is_gradient = self.method in ("gradient", LOCAL_THEN_GRADIENT)
+        if is_gradient and not region.is_discrete and rng.random() < 0.5:
             sample = workspace.objective.measure.sample(max(1024, 16 * workspace.n_total))
             # Sorting by exponential waiting times draws by weight, without replacement.
             waits = rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
@@ -149,7 +147,12 @@ class JointSearch(Multistart):
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
         workspace = Workspace(self.problem)
-        X = self._start(workspace, stage, rng, is_first)
+        steps = self._descent_steps()
+        if self.method == LOCAL_THEN_GRADIENT and is_first:
+            X = local_start(workspace, min(self.effort, 1.0), stage, rng)
+            steps = int(_SHARE_OF_STEPS_AFTER_LOCAL * steps)
+        else:
+            X = self._start(workspace, rng, is_first)
         if not workspace.is_sound(X):
             X = workspace.space_filling
         if self.method == "detmax":
@@ -161,7 +164,7 @@ class JointSearch(Multistart):
         if self._descends:
             if not workspace.is_sound(X):
                 X = workspace.space_filling
-            X = polish(workspace, X, self._descent_steps(), stage)
+            X = polish(workspace, X, steps, stage)
         if workspace.region.is_discrete and self.method != "exchange":
             X = snap_distinct(X, workspace.fixed, self.problem.pool, workspace.region, rng)
             X = exchange(workspace, X, self._exchange_passes(), stage, rng)
