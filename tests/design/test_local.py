@@ -44,6 +44,15 @@ def test_cells_share_out_the_cube_the_runs_and_the_points(count):
     assert max(cell.is_member.sum() for cell in cells) < 1.6 * 300 / count
 
 
+def test_a_cell_keeps_the_nearest_runs():
+    rng = np.random.default_rng(0)
+    runs = rng.random((300, 3))
+    scales = np.array([1.0, 0.5, 0.3])
+    for cell in Partition(runs, runs[:0], scales, 100, rng).cells(8):
+        distances = np.linalg.norm((runs - runs.clip(cell.low, cell.high)) * scales, axis=1)
+        assert_array_equal(cell.runs, np.sort(np.argsort(distances)[:100]))
+
+
 def test_an_input_counts_by_how_fast_the_correlation_falls():
     box = em.Box([(0, 1), (0, 10), (0, 1), (0, 1)])
     process = IMSE(em.Gaussian([400.0, 1.0, 25.0, 1e-12]))._objective(box, 9).processes[0]

@@ -4,7 +4,7 @@ All is in the unit cube. Distances are taken after multiplying each input by its
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,7 +59,27 @@ class Cell:
     high: Array
     runs: Indices  # the rows of the runs in and around it, in order
     is_member: Mask  # which of those are in it
+    squares: Array  # their squared distances from it
     points: Indices  # the rows of the sample's points in it
+
+    def narrowed(self, size: int) -> "Cell":
+        """Keep so many of the runs: the members first, and then the nearest."""
+        if size >= len(self.runs):
+            return self
+        ranking = np.where(self.is_member, -1.0, self.squares)
+        is_kept = ranking < (last := np.partition(ranking, size - 1)[size - 1])
+        is_kept[np.flatnonzero(ranking == last)[: size - is_kept.sum()]] = True
+        return replace(
+            self,
+            runs=self.runs[is_kept],
+            is_member=self.is_member[is_kept],
+            squares=self.squares[is_kept],
+        )
+
+
+def _gaps(values: Array, low: Array | float, high: Array | float) -> Array:
+    """Return how far each value lies outside its interval."""
+    return np.maximum(np.maximum(low - values, values - high), 0.0)
 
 
 @dataclass(frozen=True)
@@ -75,19 +95,15 @@ class Partition:
     def cells(self, count: int) -> Iterator[Cell]:
         """Yield so many cells."""
         n, d = self.runs.shape
-        everyone = np.ones(n, dtype=bool)
-        whole = Cell(np.zeros(d), np.ones(d), np.arange(n), everyone, np.arange(len(self.points)))
+        whole = Cell(
+            low=np.zeros(d),
+            high=np.ones(d),
+            runs=np.arange(n),
+            is_member=np.ones(n, dtype=bool),
+            squares=((_gaps(self.runs, 0.0, 1.0) * self.scales) ** 2).sum(axis=1),
+            points=np.arange(len(self.points)),
+        )
         return self._cut(whole, count)
-
-    def _narrowed(self, cell: Cell, size: int) -> Cell:
-        """Keep so many of a cell's runs: its members first, and then the nearest."""
-        if size >= len(cell.runs):
-            return cell
-        U = self.runs[cell.runs]
-        gaps = np.maximum(np.maximum(cell.low - U, U - cell.high), 0.0) * self.scales
-        squares = np.where(cell.is_member, -1.0, (gaps * gaps).sum(axis=1))
-        kept = np.sort(np.argsort(squares, kind="stable")[:size])
-        return Cell(cell.low, cell.high, cell.runs[kept], cell.is_member[kept], cell.points)
 
     def _place_of_cut(self, cell: Cell, k: int, share: float) -> float:
         values = np.sort(self.runs[cell.runs[cell.is_member], k])
@@ -98,30 +114,29 @@ class Partition:
         place = middle.mean() if len(middle) else (cell.low[k] + cell.high[k]) / 2
         return float(np.clip(place, cell.low[k] + margin, cell.high[k] - margin))
 
+    def _part(self, cell: Cell, k: int, place: float, is_lower: bool) -> Cell:
+        """Return the part of a cell on one side of a cut across input k."""
+        low = cell.low.copy()
+        high = cell.high.copy()
+        (high if is_lower else low)[k] = place
+        values = self.runs[cell.runs, k]
+        growth = _gaps(values, low[k], high[k]) ** 2 - _gaps(values, cell.low[k], cell.high[k]) ** 2
+        return Cell(
+            low=low,
+            high=high,
+            runs=cell.runs,
+            is_member=cell.is_member & ((values < place) == is_lower),
+            squares=cell.squares + self.scales[k] ** 2 * growth,
+            points=cell.points[(self.points[cell.points, k] < place) == is_lower],
+        )
+
     def _cut(self, cell: Cell, count: int) -> Iterator[Cell]:
         if count == 1:
-            yield self._narrowed(cell, self.size)
+            yield cell.narrowed(self.size)
             return
-        cell = self._narrowed(cell, int(cell.is_member.sum()) + _HANDED_DOWN * self.size)
+        cell = cell.narrowed(int(cell.is_member.sum()) + _HANDED_DOWN * self.size)
         jitter = 1 + self.rng.uniform(-_SIDE_JITTER, _SIDE_JITTER, len(self.scales))
         k = int(np.argmax((cell.high - cell.low) * self.scales * jitter))
         place = self._place_of_cut(cell, k, (count // 2) / count)
-        is_cut_input = np.arange(len(self.scales)) == k
-        run_is_below = self.runs[cell.runs, k] < place
-        point_is_below = self.points[cell.points, k] < place
-        below = Cell(
-            cell.low,
-            np.where(is_cut_input, place, cell.high),
-            cell.runs,
-            cell.is_member & run_is_below,
-            cell.points[point_is_below],
-        )
-        above = Cell(
-            np.where(is_cut_input, place, cell.low),
-            cell.high,
-            cell.runs,
-            cell.is_member & ~run_is_below,
-            cell.points[~point_is_below],
-        )
-        yield from self._cut(below, count // 2)
-        yield from self._cut(above, count - count // 2)
+        yield from self._cut(self._part(cell, k, place, is_lower=True), count // 2)
+        yield from self._cut(self._part(cell, k, place, is_lower=False), count - count // 2)
