@@ -14,9 +14,8 @@ _UNDERFLOW = -700.0
 _STRAIGHT = 1e-4
 # A fitted curve of an input goes on straight once it is e^2 times as steep as at any run.
 _INPUT_MARGIN = 2.0
-# The inverse of a fitted curve of the output goes on straight once it is e^2 times as steep as at
-# any run. Until then it extrapolates as the runs suggest; beyond, it would only blow up.
-_OUTPUT_MARGIN = 2.0
+# A new value crowds the pole of a curve that is e^2 times as steep there as at any old value.
+_POLE_MARGIN = 2.0
 # An origin this near zero, beside its distance from the runs, is zero but for rounding.
 _ROUNDING = 1e-9
 
@@ -66,7 +65,8 @@ class LogCurve:
     def of_output(cls, y: Array, curvature: float) -> Self | None:
         """Return the curve of these responses, or None if it is straight.
 
-        Its scale is such that a small variance of z is, on average over the runs, that of y.
+        Its scale is such that a small variance of z is, on average over the runs, that of y. Its
+        ceiling is at the last run.
         """
         if abs(curvature) < _STRAIGHT:
             return None
@@ -74,7 +74,7 @@ class LogCurve:
         if abs(curve.origin) < _ROUNDING * abs(curve.unit):
             curve = replace(curve, origin=0.0)
         gain = curve.gain * float(np.sqrt(np.mean(curve.slope(y) ** -2.0)))
-        return replace(curve, gain=gain, ceiling=max(float(curvature), 0.0) + _OUTPUT_MARGIN)
+        return replace(curve, gain=gain, ceiling=max(float(curvature), 0.0))
 
     @property
     def is_logarithm(self) -> bool:
@@ -119,7 +119,7 @@ class LogCurve:
         nearest_old = float(self._ratios(old)[0].min())
         nearest_new = float(self._ratios(new)[0].min(initial=math.inf))
         # Positive values stay on a plain logarithm, however small they are.
-        least = 0.0 if self.origin == 0 else nearest_old * math.exp(-_OUTPUT_MARGIN)
+        least = 0.0 if self.origin == 0 else nearest_old * math.exp(-_POLE_MARGIN)
         if nearest_new > least:
             return self
         shift = nearest_old - nearest_new

@@ -17,7 +17,7 @@ from emulant.models._estimation.notes import note_on_discarded, notes_on_estimat
 from emulant.models._estimation.patches import Patches
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.selection import Choice
-from emulant.models._estimation.warping import Curves, transforms_at
+from emulant.models._estimation.warping import Curves, fitted_transforms
 from emulant.models._posterior.interface import Note, Posterior
 from emulant.models._posterior.transformed import in_user_units
 
@@ -60,7 +60,7 @@ def fit_output(
     transforms = given
     if choice is not None:
         notes += [Note(reason, on_estimates=True) for reason in choice.reasons]
-        transforms = transforms_at(choice.optimum.problem, choice.optimum.point, given)
+        transforms = fitted_transforms(choice.optimum, given)
         if transforms != given:
             data = PreparedRuns(transforms.of_runs(runs), transforms.of_settings(plan.settings))
         data = data.with_family(choice.optimum.problem.data.settings.correlation)

@@ -17,6 +17,7 @@ from emulant._core.kriging.warped_likelihood import WarpedLikelihood
 from emulant._core.numerics.newton import Objective
 from emulant._typing import Array, Mask
 from emulant.correlations.space import Kind, Prior, SearchSpace, Variable
+from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.transforms import Transforms
@@ -38,6 +39,10 @@ _STEEPEST_OUTPUT = 28.0
 _NEAREST_POLE = 1e-10
 # Values with fewer levels than this have nothing between their ends for a curve to move.
 _LEAST_LEVELS = 3
+# The inverse of the output's curve stays exponential for up to this many e-folds beyond the runs.
+# Half of that is left where the logarithm errs by the second in leaving out.
+_WIDEST_MARGIN = 3.0
+_TRUSTED_ERROR = 0.1
 
 
 def simplified(data: PreparedRuns) -> PreparedRuns:
@@ -159,9 +164,10 @@ class WarpedProblem(SearchProblem):
         return objective, system
 
 
-def transforms_at(problem: SearchProblem, point: Array, given: Transforms) -> Transforms:
-    """Return the given transforms, with any curves at a point of a search added."""
+def _transforms_at(problem: SearchProblem, point: Array) -> Transforms:
+    """Return the curves at a point of a search."""
     runs = problem.data.runs
+    given = Transforms.identity(runs)
     curves = list(given.warp.curves)
     output = given.output
     for k, handle in _curve_variables(problem.space).items():
@@ -175,8 +181,37 @@ def transforms_at(problem: SearchProblem, point: Array, given: Transforms) -> Tr
 def bent_posterior(problem: SearchProblem, point: Array) -> tuple[ExactPosterior, Transforms]:
     """Return the exact posterior of a problem's runs as bent at a point, and the curves."""
     data = problem.data
-    transforms = transforms_at(problem, point, Transforms.identity(data.runs))
+    transforms = _transforms_at(problem, point)
     if not transforms.is_identity:
         data = PreparedRuns(transforms.of_runs(data.runs), data.settings)
     system = exact.new_system(data, search_jitter(data.n))
     return Exact().posterior(Optimum(SearchProblem(data, problem.space), point, system)), transforms
+
+
+def with_trusted_ceiling(bent: ExactPosterior, transforms: Transforms) -> Transforms:
+    """Return the curves, with the output's inverse going on straight where it is not to be trusted.
+
+    The inverse is an exponential. A precise model may follow it well beyond the runs, but it would
+    magnify the errors of an imprecise one into a mean far above any run.
+    """
+    curve = transforms.output.curve
+    if curve is None:
+        return transforms
+    try:
+        error = float(np.sqrt(np.mean(bent.site_errors()[0] ** 2))) / abs(curve.gain)
+    except InputError:
+        error = math.inf
+    margin = _WIDEST_MARGIN / (1 + error / _TRUSTED_ERROR)
+    steepest = float(np.max((bent.runs.y - curve.start) / curve.gain))
+    output = replace(transforms.output, curve=replace(curve, ceiling=steepest + margin))
+    return replace(transforms, output=output)
+
+
+def fitted_transforms(optimum: Optimum, given: Transforms) -> Transforms:
+    """Return the given transforms, with any curves at an optimum added."""
+    if not Curves.of(optimum.problem.space):
+        return given
+    fitted = with_trusted_ceiling(*bent_posterior(optimum.problem, optimum.point))
+    pairs = zip(given.warp.curves, fitted.warp.curves, strict=True)
+    warp = replace(given.warp, curves=tuple(own or other for own, other in pairs))
+    return Transforms(warp, fitted.output if given.output.is_identity else given.output)
