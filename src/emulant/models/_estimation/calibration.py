@@ -26,10 +26,10 @@ _LEAST_FACTOR = 0.25
 _USUAL_TAIL = 0.5
 _TAIL_SPREAD = 0.15
 # The logarithm of the errors' size is itself in doubt by this over the root of their number.
-_SIZE_DOUBT = 2.4
+_SIZE_DOUBT = 3.0
 # Errors at new points exceed those of cross-validation, by the first over the root of their
 # number, and by the second times the variables for each. Refits do not undo the choice of a model.
-_OPTIMISM = 0.5
+_OPTIMISM = 0.7
 _OPTIMISM_OF_VARIABLES = 0.5
 
 # Past this tail, the variance would rest on scales too rare to show in any sample.

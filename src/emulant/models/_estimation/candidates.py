@@ -15,6 +15,8 @@ from emulant.models._estimation.multistart import LocalSearch
 from emulant.models._estimation.problem import SearchProblem
 from emulant.models._estimation.warping import Curves, WarpedProblem
 
+# Up to this many rows, every candidate's matrices together take under 100 MB.
+_KEPT_ROWS = 400
 # A variable with a flat prior counts as known beforehand to within ten units.
 _LEAST_PRECISION = 1e-2
 # A curvature within this many standard errors of zero may as well be straight.
@@ -34,12 +36,15 @@ class Candidate:
     point: Array
     value: float  # minus the log posterior density, but for a constant that all candidates share
     rows: Mask | None = None
+    search: LocalSearch | None = None  # that found it, kept for its compiled objective
 
     @classmethod
     def descend(cls, problem: SearchProblem, starts: Sequence[Array], rows: Mask | None) -> Self:
         """Return the best end of descents from some starts."""
-        found = LocalSearch(problem, rows).descend(np.array(starts))
-        return cls(problem, found.best(1)[0], float(found.values.min()), rows)
+        search = LocalSearch(problem, rows)
+        found = search.descend(np.array(starts))
+        kept = search if search.n <= _KEPT_ROWS else None
+        return cls(problem, found.best(1)[0], float(found.values.min()), rows, kept)
 
     @property
     def family(self) -> Correlation:
@@ -76,7 +81,8 @@ class Candidate:
         """The curvature of minus the log posterior, over the square roots of the prior's."""
         precisions = np.array([_precision(prior) for prior in self.problem.space.priors()])
         roots = np.sqrt(np.maximum(precisions, _LEAST_PRECISION))
-        information = self.problem.objective(self.rows)[0].derivatives(self.point)[2]
+        (objective,) = (self.search or LocalSearch(self.problem, self.rows)).objectives(1)
+        _, _, information = objective.derivatives(self.point)
         return information / np.outer(roots, roots)
 
     @functools.cached_property
@@ -133,10 +139,12 @@ def _precision(prior: Prior) -> float:
     return (prior.below**-2 + prior.above**-2) / 2
 
 
-def bent_in_steps(plain: Candidate, curves: Curves) -> list[Candidate]:
+def bent_in_steps(
+    plain: Candidate, curves: Curves, *, inputs_alone: bool = True
+) -> list[Candidate]:
     """Return a model under each part of some curves, and last under all of them."""
-    parts = [Curves(curves.inputs, False), Curves((), curves.output)]
-    if not all(parts):
+    if not (curves.inputs and curves.output):
         return [plain.with_curves(curves)] if curves else []
-    of_inputs, of_output = (plain.with_curves(part) for part in parts)
-    return [of_inputs, of_output, of_output.with_curves(curves)]
+    of_inputs = [plain.with_curves(Curves(curves.inputs, False))] if inputs_alone else []
+    of_output = plain.with_curves(Curves((), True))
+    return [*of_inputs, of_output, of_output.with_curves(curves)]

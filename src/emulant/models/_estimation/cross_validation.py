@@ -22,6 +22,8 @@ from emulant.models._posterior.patches import PatchPosterior
 _LEAST_FOLDS = 5
 _MOST_FOLDS = 20
 _ROWS_IN_ALL_FOLDS = 600
+# Where only the parameters are fitted without a fold, its size matters less.
+_MOST_REFITS = 6
 # So many errors fix their 95% point to 2%.
 _MOST_ERRORS = 5000
 # A fold without some unusual run can be far surer of itself than the whole model, which has
@@ -59,11 +61,11 @@ def errors(posterior: GaussianPosterior, chosen: Optimum, is_stationary: bool, s
     return _held_out(posterior, chosen, seed)
 
 
-def _folds(data: PreparedRuns, seed: int) -> Indices:
+def _folds(data: PreparedRuns, seed: int, most: int = _MOST_FOLDS) -> Indices:
     """Return the fold of each row. The rows of a site share theirs."""
     rank = data.observations.random_site_ranks(np.random.default_rng(seed))
     wanted = max(_LEAST_FOLDS, round(_ROWS_IN_ALL_FOLDS / data.n))
-    return rank % min(int(rank.max()) + 1, wanted, _MOST_FOLDS)
+    return rank % min(int(rank.max()) + 1, wanted, most)
 
 
 def _standardized(posterior: GaussianPosterior) -> Array:
@@ -74,7 +76,7 @@ def _standardized(posterior: GaussianPosterior) -> Array:
 def _left_out_refitted(posterior: GaussianPosterior, chosen: Optimum, seed: int) -> Errors:
     """Predict each site from all the others, at parameters that were fitted without its fold."""
     data = chosen.problem.data
-    fold = _folds(data, seed)
+    fold = _folds(data, seed, _MOST_REFITS)
     first = data.observations.first_rows()
     values = np.empty(len(first))
     for held in range(int(fold.max()) + 1):

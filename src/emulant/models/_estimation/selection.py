@@ -6,6 +6,7 @@ first alone favours a steep curve of the output whose inverse blows up, and the 
 favours whatever has the most parameters.
 """
 
+import functools
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,16 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulant._typing import Mask
-from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation import structures
 from emulant.models._estimation.candidates import Candidate, bent_in_steps
 from emulant.models._estimation.methods import Exact
 from emulant.models._estimation.multistart import LocalSearch, Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
-from emulant.models._estimation.warping import Curves, bent_posterior, simplified
-from emulant.models._posterior.interface import Quantity
-from emulant.models._posterior.transformed import in_user_units
+from emulant.models._estimation.verification import error_left_out, error_refitted
+from emulant.models._estimation.warping import (
+    Curves,
+    simplified,
+)
 
 FAMILIES = (structures.GAUSSIAN, structures.MATERN52, structures.MATERN32)
 # Up to this many rows models are compared on all of them. Beyond, on two thirds as many.
@@ -37,9 +39,11 @@ _LEAST_SITES = 15
 _CLEAR_EVIDENCE = 3.0
 _CLEAR_ERROR = 0.9
 _DECISIVE_EVIDENCE = 10.0
-# Under a curve of the output, the mean of noisy runs is not the noise-free response. The curve is
-# chosen only if the two differ by under 5% of the noise, which this variance of log y ensures.
-_MOST_LOG_NOISE = 0.01
+# Leaving out at fixed parameters flatters a model that has many. Unless its error is under this
+# share of the plain one's, it must also win with the parameters fitted again in each fold.
+_BEYOND_DOUBT = 0.3
+# An error under this share of the response's standard deviation leaves nothing to gain.
+_NEGLIGIBLE_ERROR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -180,8 +184,8 @@ def _best_structure(
     where: str,
 ) -> Choice | None:
     """Return the best of the models that clearly beat the default, if any does."""
-    default_error = _error_left_out(default, is_noise_random=False)
-    if math.isinf(default_error):
+    default_error = error_left_out(default, is_noise_random=False)
+    if not _NEGLIGIBLE_ERROR * default.problem.data.y_variance**0.5 < default_error < math.inf:
         return None
     rows = _explored_rows(default.problem.data, seed)
     active = structures.active_inputs(plain[0])
@@ -191,7 +195,7 @@ def _best_structure(
     explored.sort(key=lambda candidate: -candidate.evidence)
 
     def check(candidate: Candidate) -> _Checked | None:
-        error = _error_left_out(candidate, is_noise_random)
+        error = error_left_out(candidate, is_noise_random)
         is_decisive = candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
         limit = default_error * (1.0 if is_decisive else _CLEAR_ERROR)
         return _Checked(candidate, error) if error < limit else None
@@ -199,14 +203,24 @@ def _best_structure(
     finalists: list[_Checked] = []
     # On part of the rows each finalist costs a descent, so those that fail count too.
     for candidate in explored if rows is None else explored[:_FINALISTS]:
+        if rows is None and candidate.evidence < default.evidence:
+            break
         whole = candidate if rows is None else candidate.on_rows(None)
         if whole.evidence > default.evidence + _CLEAR_EVIDENCE and (found := check(whole)):
             finalists.append(found)
         if len(finalists) == _FINALISTS:
             break
-    if not finalists:
+    default_refitted = functools.cache(lambda: error_refitted(default, seed))
+
+    def is_confirmed(finalist: _Checked) -> bool:
+        # Among many rows, no one fold moves the parameters.
+        if rows is not None or finalist.error < _BEYOND_DOUBT * default_error:
+            return True
+        return error_refitted(finalist.candidate, seed) < default_refitted()
+
+    finalists.sort(key=lambda finalist: -finalist.merit)
+    if (best := next(filter(is_confirmed, finalists), None)) is None:
         return None
-    best = max(finalists, key=lambda finalist: finalist.merit)
     gain = best.candidate.evidence - default.evidence
     tidied = best.candidate.straightened(required).with_plain_logarithm()
     if tidied is not best.candidate:
@@ -217,23 +231,3 @@ def _best_structure(
         "times as large"
     )
     return Choice(Optimum(best.candidate.problem, best.candidate.point), (reason,))
-
-
-def _error_left_out(candidate: Candidate, is_noise_random: bool) -> float:
-    """Return the size of a model's errors in leaving out, or infinity if it is not to be chosen.
-
-    It averages the squared errors with their predicted variances, in the units of y. Those are
-    large wherever the inverse of a curve would magnify an error, even if no run shows it.
-    """
-    runs = candidate.problem.data.runs
-    try:
-        bent, transforms = bent_posterior(candidate.problem, candidate.point)
-        posterior = in_user_units(bent, runs, transforms)
-        found = posterior.leave_one_out(Quantity.RUN)
-    except InputError:
-        return math.inf
-    curve = posterior.estimates.transform.curve
-    if is_noise_random and curve and posterior.estimates.noise > _MOST_LOG_NOISE * curve.gain**2:
-        return math.inf
-    squares = (found.mean - runs.by_row(runs.y)) ** 2 + found.std**2
-    return max(float(np.sqrt(np.nanmean(squares) / 2)), math.ulp(0.0))

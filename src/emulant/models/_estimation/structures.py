@@ -19,6 +19,9 @@ _RADIAL52 = Matern(nu=2.5, radial=True)
 _RADIAL32 = Matern(nu=1.5, radial=True)
 # A family on all the inputs, and that of the terms of one input each that are added to it.
 _ADDITIVE = ((GAUSSIAN, GAUSSIAN), (MATERN52, MATERN52), (_RADIAL32, MATERN52))
+# Curves and terms make a response smoother, not rougher. So a family that loses this much log
+# posterior to the Gaussian is given up.
+_HOPELESS = 15.0
 # No more inputs than this get a term or a curve of their own. The others matter least.
 _MOST_ACTIVE = 12
 # With fewer rows than this for each variable, a model fits anything, and so does its leaving out.
@@ -49,14 +52,17 @@ def explore(
     plain: Sequence[Candidate], active: Sequence[int], allowed: Curves, required: Curves
 ) -> list[Candidate]:
     """Return radial families and sums of terms beside the plain ones, with and without curves."""
-    single: dict[Correlation, Candidate] = {candidate.family: candidate for candidate in plain}
-    if len(active) > 1:
-        single[_RADIAL52] = single[MATERN52].with_family(_RADIAL52)
-        single[_RADIAL32] = single[MATERN32].with_family(_RADIAL32)
+    smoothest = next(candidate for candidate in plain if candidate.family == GAUSSIAN)
+    limit = smoothest.value + _HOPELESS
+    single = {candidate.family: candidate for candidate in plain if candidate.value <= limit}
+    for product, radial in ((MATERN52, _RADIAL52), (MATERN32, _RADIAL32)):
+        if product in single and len(active) > 1:
+            single[radial] = single[product].with_family(radial)
     found = list(single.values())
     most_bent = {}
     for family, candidate in single.items():
-        bent = bent_in_steps(candidate, _supported_curves(candidate, allowed, required))
+        curves = _supported_curves(candidate, allowed, required)
+        bent = bent_in_steps(candidate, curves, inputs_alone=candidate is plain[0])
         most_bent[family] = [candidate, *bent][-1]
         found += bent
 
@@ -69,7 +75,7 @@ def explore(
             terms = [whole, *((part, k) for k in active)]
             sums.append((Composite(terms), whole, whole, 2 * len(active)))
     for family, first, guide, more_variables in sums:
-        if not _is_supported(single[first], more_variables):
+        if first not in single or not _is_supported(single[first], more_variables):
             continue
         candidate = single[first].with_family(family)
         found.append(candidate)
@@ -78,5 +84,5 @@ def explore(
             candidate = candidate.with_curves(Curves(curves.inputs, False))
             found.append(candidate)
         if curves:
-            found.append(candidate.with_curves(curves, most_bent[guide]))
+            found.append(candidate.with_curves(curves, most_bent.get(guide, most_bent[first])))
     return [candidate for candidate in found if candidate.curves | required == candidate.curves]
