@@ -10,6 +10,7 @@ from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
+from emulant.models._estimation.methods import descent_tolerance
 from emulant.models._estimation.multistart import LocalSearch, Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood.jitter import search_jitter
@@ -71,7 +72,8 @@ class Patches:
         if sample.is_degenerate:
             return Optimum(problem, start)
         search = LocalSearch(replace(problem, data=sample))
-        return Optimum(problem, search.descend(start[None]).best(1)[0])
+        found = search.descend(start[None], descent_tolerance(sample.n))
+        return Optimum(problem, found.best(1)[0])
 
     def posterior(self, optimum: Optimum) -> PatchPosterior:
         """Return the posterior at an optimum."""
