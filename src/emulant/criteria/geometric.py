@@ -19,6 +19,8 @@ from emulant.regions.descent import Function
 from emulant.regions.extremes import peaks, with_boundary
 
 _BLOCK = 1 << 21
+# A climb to a hole is on a soft minimum of the distances, which is sharper each time.
+_CLIMB_ORDERS = (50.0, 500.0, 10_000.0)
 
 
 def as_norm(metric: str) -> int:
@@ -178,7 +180,9 @@ def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
     return float(np.abs(np.triu(np.corrcoef(U.T), 1)).max()) if U.shape[1] > 1 else 0.0
 
 
-def holes(runs: NearestRuns, region: Region, probes: Array) -> tuple[Array, Array]:
+def holes(
+    runs: NearestRuns, region: Region, probes: Array, climbs: int = len(_CLIMB_ORDERS)
+) -> tuple[Array, Array]:
     """Return the points of a region that are locally farthest from unit-scale runs, and how far."""
     box = region.box
 
@@ -195,7 +199,7 @@ def holes(runs: NearestRuns, region: Region, probes: Array) -> tuple[Array, Arra
     values = nearest(probes)
     best = np.argsort(-values, kind="stable")[: min(64 + 8 * len(runs.U), 512)]
     points = probes[best]
-    for order in (50.0, 500.0, 10_000.0) if region.size > len(probes) else ():
+    for order in _CLIMB_ORDERS[:climbs] if region.size > len(probes) else ():
         function = soft_nearest(order)
         points = peaks(function, region, points, function(points)[0], len(points), 25)[0]
     points = np.vstack([points, probes[best[:1]]])

@@ -22,6 +22,9 @@ from emulant.regions.extremes import with_boundary
 _ORDERS = (4.0, 16.0, 50.0, 100.0, 200.0, 400.0, 800.0)
 # Above this order only the farthest points matter, so the deepest holes must be among the probes.
 _ORDER_WITH_HOLES = 20
+# The holes are found roughly until the last order, since the runs are about to move them.
+_ROUGH_CLIMBS = 2
+_ALL_CLIMBS = 3
 # The descent at each order is rough, since the next one moves the optimum.
 _STEPS = 50
 _TOLERANCE = 1e-4
@@ -64,8 +67,10 @@ class SphereCovering(Multistart):
     def _nearest_runs(self, U: Array) -> NearestRuns:
         return (FirstEditionRuns if self.is_first_edition else NearestRuns)(U, self.p)
 
-    def _holes(self, X: Array, probes: Array) -> tuple[Array, Array]:
-        return holes(self._nearest_runs(self._all_in_unit_cube(X)), self.region.domain, probes)
+    def _holes(self, X: Array, probes: Array, climbs: int) -> tuple[Array, Array]:
+        runs = self._nearest_runs(self._all_in_unit_cube(X))
+        climbs = _ALL_CLIMBS if self.is_first_edition else climbs
+        return holes(runs, self.region.domain, probes, climbs)
 
     def _log_norm(self, new: Array, probes: Array, order: float) -> tuple[float, Array]:
         """Return log (sum distance^order) / order, and its gradient. All is in the unit cube."""
@@ -106,7 +111,8 @@ class SphereCovering(Multistart):
         X = random_start(pool, self.fixed, self.n, box, rng, choice=2)
         for order in _ORDERS:
             if order > _ORDER_WITH_HOLES and not is_whole_region and not stage.expired():
-                deepest, _ = self._holes(X, sample)
+                climbs = _ALL_CLIMBS if order == _ORDERS[-1] else _ROUGH_CLIMBS
+                deepest, _ = self._holes(X, sample, climbs)
                 probes = np.vstack([probes, deepest])
             cost = functools.partial(self._log_norm, probes=box._to_unit(probes), order=order)
             U = minimize_design(cost, box._to_unit(X), region, _STEPS, stage, _TOLERANCE)
@@ -114,5 +120,7 @@ class SphereCovering(Multistart):
         if region.is_discrete:
             X = snap_distinct(X, self.fixed, pool, region, rng)
             X = self._exchange(X, box._to_unit(probes), pool, stage, rng)
-        _, depths = self._holes(X, probes)
+        # The depth only decides between attempts.
+        has_rivals = stage.seconds is not None or stage.plan.lanes > 1
+        _, depths = self._holes(X, probes, _ALL_CLIMBS if has_rivals else 0)
         return LaneState((float(depths.max()),), X)
