@@ -1,6 +1,5 @@
 """The search for a minimax design, which covers the region with the smallest spheres."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from emulant.criteria.nearest import NearestRuns
 from emulant.design._distance.first_edition import FirstEditionRuns
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import CandidatePool, make_pool
-from emulant.design._shared.descent import minimize_design
+from emulant.design._shared.descent import Cost, minimize_design
 from emulant.design._shared.existing import region_identity, repeats
 from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Region
@@ -35,6 +34,36 @@ _RANDOM_TRIALS = 32
 _EXCHANGE_ORDER = 64
 # Stands in for a distance of zero, in a divisor.
 _TINY = 1e-150
+# A probe whose term is under exp(-_NEGLIGIBLE) of the largest is left out of a norm of high order.
+_NEGLIGIBLE = 12.0
+# The probes are measured again once a run has moved by this share of the largest distance.
+_LONGEST_MOVE = 0.06
+
+
+class _FarProbes:
+    """Picks the probes that can count in a norm, from their distances to an earlier design.
+
+    No distance has changed by more than the farthest that a run has moved since.
+    """
+
+    def __init__(self, probes: Array, order: float, p: int) -> None:
+        self.probes = probes
+        self.least_share = np.exp(-_NEGLIGIBLE / order)
+        self.p = p
+        self.measured: Array | None = None  # the earlier design
+        self.distances = np.zeros(len(probes))
+
+    def pick(self, runs: NearestRuns) -> Array:
+        """Return the probes that may be far enough from these runs."""
+        moved = np.inf
+        if self.measured is not None:
+            moved = np.linalg.norm(runs.U - self.measured, self.p, axis=1).max()
+        if moved > _LONGEST_MOVE * self.distances.max():
+            self.measured = runs.U
+            self.distances = runs.distances(self.probes)
+            moved = 0.0
+        least = self.least_share * (self.distances.max() - moved) - moved
+        return self.probes[self.distances >= least]
 
 
 @dataclass(frozen=True)
@@ -72,11 +101,18 @@ class SphereCovering(Multistart):
         climbs = _ALL_CLIMBS if self.is_first_edition else climbs
         return holes(runs, self.region.domain, probes, climbs)
 
-    def _log_norm(self, new: Array, probes: Array, order: float) -> tuple[float, Array]:
-        """Return log (sum distance^order) / order, and its gradient. All is in the unit cube."""
-        U = np.vstack([self.region.box._to_unit(self.fixed), new])
-        value, gradient = self._nearest_runs(U).log_norm(probes, order)
-        return value, gradient[len(self.fixed) :]
+    def _log_norm(self, probes: Array, order: float) -> Cost:
+        """Return log (sum distance^order) / order, as a function of new runs in the unit cube."""
+        fixed = self.region.box._to_unit(self.fixed)
+        far_probes = _FarProbes(probes, order, self.p)
+        counts_all = order < _ORDER_WITH_HOLES or self.is_first_edition
+
+        def cost(new: Array) -> tuple[float, Array]:
+            runs = self._nearest_runs(np.vstack([fixed, new]))
+            value, gradient = runs.log_norm(probes if counts_all else far_probes.pick(runs), order)
+            return value, gradient[len(fixed) :]
+
+        return cost
 
     def _exchange(
         self, X: Array, probes: Array, pool: CandidatePool, stage: Stage, rng: np.random.Generator
@@ -114,7 +150,7 @@ class SphereCovering(Multistart):
                 climbs = _ALL_CLIMBS if order == _ORDERS[-1] else _ROUGH_CLIMBS
                 deepest, _ = self._holes(X, sample, climbs)
                 probes = np.vstack([probes, deepest])
-            cost = functools.partial(self._log_norm, probes=box._to_unit(probes), order=order)
+            cost = self._log_norm(box._to_unit(probes), order)
             U = minimize_design(cost, box._to_unit(X), region, _STEPS, stage, _TOLERANCE)
             X = box._from_unit(U)
         if region.is_discrete:
