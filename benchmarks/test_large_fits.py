@@ -80,7 +80,7 @@ def outcome(name, n):
     return measured(_fit, name, n)
 
 
-@pytest.mark.parametrize(("fewer", "more"), itertools.pairwise(SIZES))
+@pytest.mark.parametrize(("fewer", "more"), list(itertools.pairwise(SIZES)))
 @pytest.mark.parametrize("name", RESPONSES)
 def test_a_step_up(name, fewer, more, report):
     before = outcome(name, fewer)
