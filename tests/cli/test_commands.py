@@ -192,3 +192,16 @@ def test_logarithms_of_an_input_and_of_the_output(run):
     assert (model.warp, model.transform) == ({"b": "log"}, "log")
     err = run("fit results.csv --output a --inputs b,slope --log slope", 1)[1]
     assert "--log needs positive values, but 'slope' has none at line" in err
+
+
+def test_fit_says_what_it_chose_and_names_wild_runs_by_line(run):
+    X, y = runs(40, 2)
+    flow = np.exp(2 * y)
+    flow[[0, 7]] = np.nan, 1e12
+    write_table("wild.csv", ["a", "b", "flow"], np.column_stack([X, flow]))
+    out, err = run("fit wild.csv --output flow")
+    assert "output          log(flow)" in out
+    assert "flow is wild at lines 9," in err
+    assert "--structure stationary" in err
+    report = json.loads(run("fit wild.csv --output flow --structure stationary --json")[0])
+    assert report["transforms"] == {"flow": "flow as it is"}

@@ -1,5 +1,7 @@
 """emulant fit, predict and validate."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -22,7 +24,7 @@ from emulant.cli.output import (
 )
 from emulant.errors import ConflictError, InputError
 from emulant.io import Table
-from emulant.models import AutoKriging, Kriging, Model, VecchiaKriging, load
+from emulant.models import STRUCTURES, AutoKriging, Kriging, Model, VecchiaKriging, load
 from emulant.trends import POLYNOMIALS
 
 _MODELS: dict[str, Any] = {"auto": AutoKriging, "kriging": Kriging, "vecchia": VecchiaKriging}
@@ -135,6 +137,16 @@ def _take_logarithms(
     model.set_params(warp=warp or None, transform="log" if all(of_outputs) else None)
 
 
+def _by_line(text: str, runs: Table) -> str:
+    """Return a model's words with the rows that they list given as lines of the file."""
+
+    def lines(match: re.Match[str]) -> str:
+        rows = [int(row) for row in match[1].split(", ")]
+        return f"lines {', '.join(map(str, runs.lines[rows]))}"
+
+    return re.sub(r"\brows (\d+(?:, \d+)*)", lines, text)
+
+
 def _figures(found: analysis.Validation) -> dict[str, Any]:
     rows = zip(*(np.atleast_1d(getattr(found, name)) for name in _FIGURES), strict=True)
     each = {
@@ -208,6 +220,11 @@ def _build(
     metavar="A,B,...",
     help="Model the logarithms of these inputs or outputs.",
 )
+@click.option(
+    "--structure",
+    type=click.Choice(STRUCTURES, case_sensitive=False),
+    help="stationary keeps to the three plain families, and to every run.",
+)
 @click.option("-o", "--out", metavar="FILE", help="Save the model here.")
 @options.uses_workers
 @options.seed
@@ -223,6 +240,7 @@ def fit(
     trend: str,
     noise: str | None,
     logs: tuple[str, ...],
+    structure: str | None,
     out: str | None,
     executor: Executor | None,
     seed: int,
@@ -253,16 +271,24 @@ def fit(
     failed = _failed_runs(_rows(table, ~has_result), names)
     logged = _listed(table, logs)
     _take_logarithms(model, runs, logged, names, targets)
-    _hint_at_logarithms(runs.finite(names), logged)
+    if structure is not None:
+        if not isinstance(model, AutoKriging):
+            raise click.UsageError("--structure goes with --model auto")
+        model.set_params(structure=structure)
+    if not isinstance(model, AutoKriging) or structure == "stationary":
+        _hint_at_logarithms(runs.finite(names), logged)
     G = _gradients(runs, slopes, names, targets) if slopes else None
     try:
         responses = Table.of(targets, Y[has_result])
-        model.fit(runs.finite(names), responses, G, executor=executor, failed=failed)
+        with warnings.catch_warnings(record=True) as said:
+            model.fit(runs.finite(names), responses, G, executor=executor, failed=failed)
     except ConflictError as error:
         raise InputError(
             f"lines {listing(runs.lines[list(error.rows)])} have the same inputs but different "
             "results; give --noise fit, or remove the wrong runs"
         ) from None
+    for warning in said:
+        warnings.warn(_by_line(str(warning.message), runs), warning.category, stacklevel=1)
     if out is not None:
         model.save(out)
     fewest = np.sum(~np.isnan(Y), axis=0).min()
@@ -273,11 +299,14 @@ def fit(
             "outputs": targets,
             "runs": len(runs),
             "skipped": len(table) - len(runs),
+            "warps": dict(zip(targets, map(str, model.warp_), strict=True)),
+            "transforms": dict(zip(targets, map(str, model.transform_), strict=True)),
+            "notes": [_by_line(note, runs) for note in model.notes_],
         }
-        emit_json(report | {"notes": model.notes_, "validation": found and _figures(found)})
+        emit_json(report | {"validation": found and _figures(found)})
     else:
         click.echo(
-            f"{as_options(model.summary())}\n\n{found or 'There are too few runs to validate.'}",
+            f"{as_options(_by_line(model.summary(), runs))}\n\n{found or 'There are too few runs to validate.'}",
             err=is_standard_output(out),
         )
     say(

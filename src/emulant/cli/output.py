@@ -20,7 +20,8 @@ from emulant.io.writing import refuse_workbook_name
 
 def as_options(text: str) -> str:
     """Turn the library's advice on an argument into advice on its option."""
-    return re.sub(r'\bnoise="fit"', "--noise fit", text)
+    text = text.replace("and give their inputs as failed=", "or write 'failed' for their output")
+    return re.sub(r'\b(noise|structure)="(fit|stationary)"', r"--\1 \2", text)
 
 
 def say(message: str) -> None:

@@ -21,12 +21,13 @@ from emulant._typing import Array
 from emulant.models._data.runs import Runs
 from emulant.models._persistence.files import read_model
 from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
-from emulant.models.auto import AutoKriging
+from emulant.models.auto import STRUCTURES, AutoKriging
 from emulant.models.base import Model
 from emulant.models.kriging import Kriging
 from emulant.models.vecchia import VecchiaKriging
 
 __all__ = [
+    "STRUCTURES",
     "AutoKriging",
     "Kriging",
     "Model",

@@ -45,12 +45,13 @@ class Kriging(Model):
     beta_prior : (mean, covariance), optional
         A Gaussian prior on beta, which is then integrated out of the likelihood. The covariance
         is a matrix, its diagonal or one variance. `beta_` is the posterior mean.
-    warp : "log", or a mapping from inputs to "log", optional
-        The inputs, by name or number, whose logarithm is modelled. The correlation and a
-        polynomial trend are then in that; a callable trend still takes the inputs themselves.
-    transform : "log", optional
-        Model the logarithm of y. `beta`, `sigma2`, `noise` and `gradient_noise` are then on that
-        scale. Runs, gradients, `noise_variance` and all predictions stay in the units of y.
+    warp : "log", "fit", or a mapping from inputs to those, optional
+        The inputs, by name or number, whose logarithm is modelled, or a shifted logarithm that is
+        fitted with the correlation. The correlation and a polynomial trend are then in that; a
+        callable trend still takes the inputs themselves.
+    transform : "log" or "fit", optional
+        The same for y. `beta`, `sigma2`, `noise` and `gradient_noise` are then on that scale. Runs,
+        gradients, `noise_variance` and all predictions stay in the units of y.
 
     Attributes
     ----------
