@@ -305,10 +305,9 @@ def fit(
         }
         emit_json(report | {"validation": found and _figures(found)})
     else:
-        click.echo(
-            f"{as_options(_by_line(model.summary(), runs))}\n\n{found or 'There are too few runs to validate.'}",
-            err=is_standard_output(out),
-        )
+        summary = as_options(_by_line(model.summary(), runs))
+        figures = found or "There are too few runs to validate."
+        click.echo(f"{summary}\n\n{figures}", err=is_standard_output(out))
     say(
         "The model was not saved; give -o FILE to keep it."
         if out is None

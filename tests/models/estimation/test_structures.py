@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import emulant as em
 from emulant.correlations import Composite
+from emulant.models._data.wild import find_wild
 from tests.helpers import differences, rms, runs, wave
 
 X = runs(60, 4)[0]
@@ -135,3 +136,12 @@ def test_wild_runs_are_named_and_left_out(penalty, tmp_path):
 def test_a_steep_response_is_not_wild(response):
     model = em.Kriging(em.Matern(3.0)).fit(X, response(X))
     assert not any("wild" in note for note in model.notes_)
+
+
+def test_the_first_runs_of_an_optimiser_are_not_wild_but_a_penalty_is():
+    crowd = 0.5 + 1e-4 * np.random.default_rng(0).normal(size=(25, 4))
+    points = np.vstack([X[:12], crowd])
+    y = ((points - 0.5) ** 2).sum(axis=1)
+    assert find_wild(points, y) is None
+    y[3] = 1e10
+    assert find_wild(points, y).runs.tolist() == [3]

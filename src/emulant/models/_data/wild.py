@@ -17,11 +17,15 @@ _MOST_SHARE = 0.4
 _SUSPECT_GAP = 30.0
 # Past this gap, no stationary process could serve both the wild runs and the others.
 _CERTAIN_GAP = 100.0
+# Runs in a zone where a solver fails lie up to this many spacings from the others.
+_USUAL_REMOTENESS = 3.0
+# So many distances fix a median well enough.
+_PROBES = 500
 
 
 @dataclass(frozen=True)
 class WildRuns:
-    """Which runs are wild, and how many times farther from the median than the others."""
+    """Which runs are wild, and how many times farther from the median than can be explained."""
 
     runs: Indices
     gap: float
@@ -32,7 +36,7 @@ class WildRuns:
         return self.gap > _CERTAIN_GAP
 
 
-def find_wild(y: Array) -> WildRuns | None:
+def find_wild(X: Array, y: Array) -> WildRuns | None:
     """Return the runs beyond a wide gap in the distances from the median, if there is one."""
     if len(y) < _LEAST_RUNS:
         return None
@@ -48,12 +52,29 @@ def find_wild(y: Array) -> WildRuns | None:
     if not is_wide.any():
         return None
     last = np.flatnonzero(is_wide)[-1]
-    return WildRuns(np.sort(order[: counts[last]]), float(gaps[last]))
+    runs = np.sort(order[: counts[last]])
+    # An optimiser crowds its runs about a minimum, and the first ones then lie far above those.
+    gap = float(gaps[last]) / _remoteness(X, runs) ** 2
+    return WildRuns(runs, gap) if gap > _SUSPECT_GAP else None
+
+
+def _remoteness(X: Array, runs: Indices) -> float:
+    """Return by how much some runs lie farther from the rest than those do from each other."""
+    from scipy.spatial import KDTree
+
+    spans = np.ptp(X, axis=0)
+    unit = X / np.where(spans > 0, spans, 1.0)
+    rest = np.unique(np.delete(unit, runs, axis=0), axis=0)
+    tree = KDTree(rest)
+    probes = rest[:: len(rest) // _PROBES + 1]
+    spacing = np.median(np.asarray(tree.query(probes, [2])[0]))
+    distance = np.median(tree.query(unit[runs[:: len(runs) // _PROBES + 1]])[0])
+    return max(float(distance / spacing) / _USUAL_REMOTENESS, 1.0)
 
 
 def describe_wild(runs: Runs, wild: WildRuns) -> str:
     """Name wild runs, for a warning."""
     return (
-        f"{runs.output} is wild at rows {listing(runs.rows[wild.runs], 20)}, about {wild.gap:.2g} "
-        "times as far from its median as at any other"
+        f"{runs.output} is wild at rows {listing(runs.rows[wild.runs], 20)}, at least "
+        f"{wild.gap:.2g} times as far from its median as at any other"
     )

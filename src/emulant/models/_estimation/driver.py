@@ -95,7 +95,7 @@ def fit_output(
 def _without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs:
     """Return the runs with any that would ruin the fit marked as failed, and add a note on them."""
     output = Transforms.given(settings, runs).output
-    wild = find_wild(output._apply(runs.y, runs.rows))
+    wild = find_wild(runs.X, output._apply(runs.y, runs.rows))
     if wild is None or not wild.is_certain:
         return runs
     notes.append(note_on_discarded(runs, wild))

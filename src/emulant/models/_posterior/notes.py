@@ -24,7 +24,7 @@ def notes_on_runs(data: PreparedRuns, estimates: ParameterEstimates, miss: float
         rows = listing(lacking)
         text = f"{len(lacking)} runs lack this output, and count as failed for it: rows {rows}"
         notes.append(Note(text, serious=True))
-    if (wild := find_wild(runs.y)) is not None:
+    if (wild := find_wild(runs.X, runs.y)) is not None:
         text = (
             f"{describe_wild(runs, wild)}, which can spoil the fit everywhere; if those runs "
             "failed, leave them out and give their inputs as failed="
