@@ -9,7 +9,7 @@ from sklearn import gaussian_process
 from emulant._core.numerics.newton import minimize
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array
-from emulant.compat import extended
+from emulant.compat import extended, sklearn_points
 from emulant.compat.translation import Translation
 from emulant.errors import InputError
 
@@ -151,11 +151,13 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
         return_std_grad: bool = False,
     ) -> Any:
         """Predict as scikit-learn does. At one point, the gradients of mean and std may follow."""
-        found = super().predict(X, return_std, return_cov)
-        if isinstance(found, tuple):
-            found = (self._steady_mean(X, found[0]), found[1])
-        else:
-            found = self._steady_mean(X, found)
+        found: Any = None if return_cov else sklearn_points.predict(self, X, return_std)
+        if found is None:
+            found = super().predict(X, return_std, return_cov)
+            if isinstance(found, tuple):
+                found = (self._steady_mean(X, found[0]), found[1])
+            else:
+                found = self._steady_mean(X, found)
         if not (return_mean_grad or return_std_grad):
             return found
         if return_std_grad and not return_std:
