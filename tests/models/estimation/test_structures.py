@@ -145,3 +145,14 @@ def test_the_first_runs_of_an_optimiser_are_not_wild_but_a_penalty_is():
     assert find_wild(points, y) is None
     y[3] = 1e10
     assert find_wild(points, y).runs.tolist() == [3]
+
+
+def test_a_radial_family_is_tried_even_where_its_product_form_is_hopeless():
+    """The volume of a van der Waals gas is smooth but for a bend near its critical point."""
+    states = np.random.default_rng(1).uniform([1.01, 1.01], [4.7, 3.3], (600, 2))
+    roots = [np.roots([3 * p, -(p + 8 * t), 9, -3]) for p, t in states]
+    volumes = np.array([own[np.abs(own.imag).argmin()].real for own in roots])
+    y = 12 * states[:, 1] - 3 / volumes + states[:, 0] * volumes
+    models = em.AutoKriging(), em.Kriging(em.Matern(radial=True), noise="fit", method="reml")
+    errors = [m.fit(states[:300], y[:300]).predict(states[300:]) - y[300:] for m in models]
+    assert np.median(np.abs(errors[0])) < 2 * np.median(np.abs(errors[1]))

@@ -52,12 +52,12 @@ def explore(
     plain: Sequence[Candidate], active: Sequence[int], allowed: Curves, required: Curves
 ) -> list[Candidate]:
     """Return radial families and sums of terms beside the plain ones, with and without curves."""
-    smoothest = next(candidate for candidate in plain if candidate.family == GAUSSIAN)
-    limit = smoothest.value + _HOPELESS
-    single = {candidate.family: candidate for candidate in plain if candidate.value <= limit}
-    for product, radial in ((MATERN52, _RADIAL52), (MATERN32, _RADIAL32)):
-        if product in single and len(active) > 1:
-            single[radial] = single[product].with_family(radial)
+    tried = {candidate.family: candidate for candidate in plain}
+    if len(active) > 1:
+        tried[_RADIAL52] = tried[MATERN52].with_family(_RADIAL52)
+        tried[_RADIAL32] = tried[MATERN32].with_family(_RADIAL32)
+    limit = tried[GAUSSIAN].value + _HOPELESS
+    single = {family: candidate for family, candidate in tried.items() if candidate.value <= limit}
     found = list(single.values())
     most_bent = {}
     for family, candidate in single.items():
