@@ -49,13 +49,13 @@ def find_wild(X: Array, y: Array) -> WildRuns | None:
     gaps = ranked[counts - 1] / ranked[counts]
     spreads = ranked[counts] / ranked[(counts + len(ranked)) // 2]
     is_wide = gaps > np.maximum(spreads, _SUSPECT_GAP)
-    if not is_wide.any():
-        return None
-    last = np.flatnonzero(is_wide)[-1]
-    runs = np.sort(order[: counts[last]])
-    # An optimiser crowds its runs about a minimum, and the first ones then lie far above those.
-    gap = float(gaps[last]) / _remoteness(X, runs) ** 2
-    return WildRuns(runs, gap) if gap > _SUSPECT_GAP else None
+    for place in np.flatnonzero(is_wide)[::-1]:
+        runs = np.sort(order[: counts[place]])
+        # An optimiser crowds its runs about a minimum, and the first ones then lie far above those.
+        gap = float(gaps[place]) / _remoteness(X, runs) ** 2
+        if gap > _SUSPECT_GAP:
+            return WildRuns(runs, gap)
+    return None
 
 
 def _remoteness(X: Array, runs: Indices) -> float:
