@@ -1,6 +1,9 @@
-"""Tables for reading."""
+"""Text for people to read: tables, and words in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+_LONGEST_COMPARED = 60  # comparing two words takes up to the cube of their length
+_LONGEST_QUOTED = 70  # so that a message fits a line or two of a terminal
 
 
 class Text(str):
@@ -17,3 +20,19 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """Return the choice that is spelled most like a word, whatever its letter case."""
+    from difflib import SequenceMatcher
+
+    def likeness(choice: str) -> float:
+        pair = (text[:_LONGEST_COMPARED].casefold() for text in (word, choice))
+        return SequenceMatcher(None, *pair).ratio()
+
+    return max(choices, key=likeness)
+
+
+def quoted(text: str) -> str:
+    """Return a user's text for a message: in quotes, on one line, and cut short if it is long."""
+    return repr(text if len(text) <= _LONGEST_QUOTED else text[:_LONGEST_QUOTED] + "...")
