@@ -95,7 +95,9 @@ class _Vocabulary:
 class _Parser:
     """One reading of one text. Each rule of the grammar is a method."""
 
-    def __init__(self, text: str, names: Sequence[str], labels: Mapping[int, Sequence[str]]):
+    def __init__(
+        self, text: str, names: Sequence[str], labels: Mapping[int, Sequence[str]]
+    ) -> None:
         self._text = text
         self._names = _Vocabulary(names)
         self._labels = labels
