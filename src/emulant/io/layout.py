@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from emulant._validation import listing
 from emulant.errors import InputError
+from emulant.io.formulas import restored
 from emulant.io.numbers import is_missing, is_value, looks_numeric
 from emulant.io.rows import Row
 
@@ -176,8 +177,7 @@ def find_names(header: Row | None, rows: list[Row], notes: list[str]) -> list[st
         notes.append("there is no header, so the columns are x0, x1, ...")
         return [f"x{k}" for k in range(widest)]
     names = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in header.cells]
-    # An apostrophe before these characters only stopped a spreadsheet from running them.
-    names = [re.sub(r"(^|(?<=[,;|]))'(?=[ '\"]*[-=+@])", "", name) for name in names]
+    names = [restored(name) for name in names]
     if header.spans and len(names) > widest:
         raise InputError(
             f"line {header.line} has {len(names)} words for {widest} columns; put quotes around "
