@@ -3,6 +3,7 @@
 `reading` takes a file through these steps: `decoding` and `splitting`, or `workbooks`, give `rows`
 of cells; `layout` finds the names; `joins` refuses a second table; `runs` and `summaries` choose
 the runs; `columns` turns their cells into `numbers`. The result is a `table`, with its `labels`.
+Columns of `categories` stay text throughout. `writing` writes a table that holds no `formulas`.
 """
 
 from emulant.io.reading import read_table

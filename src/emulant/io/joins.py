@@ -37,6 +37,11 @@ def _reorders(row: Row, header: Row) -> bool:
     return _words(row) != _words(header) and sorted(_words(row)) == sorted(_words(header))
 
 
+def has_names_of(row: Row, header: Row) -> bool:
+    """Return whether a row has the names of the header, in any order."""
+    return repeats(row, header) or _reorders(row, header)
+
+
 def _names_other_columns(row: Row, header: Row, run: Row) -> bool:
     """Return whether a row of words names the columns of the run below it, unlike the header."""
     words = _words(row)

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterable
 from typing import IO
 
 import numpy as np
@@ -10,6 +11,14 @@ from emulant._files import PathLike, as_path
 from emulant._validation import as_choice, as_count
 from emulant.errors import InputError
 from emulant.io import decoding, joins, layout, runs, splitting, workbooks
+from emulant.io.categories import (
+    Categories,
+    as_categories,
+    by_column,
+    find_header,
+    hide_labels,
+    read_labels,
+)
 from emulant.io.columns import convert
 from emulant.io.rows import Row
 from emulant.io.table import Table
@@ -29,9 +38,24 @@ def _content(source: PathLike | IO[bytes]) -> bytes:
     return data.encode() if isinstance(data, str) else data
 
 
+def _with_labels_hidden(rows: list[Row], header_line: int, categories: Categories) -> list[Row]:
+    header = next((layout.join_units(row) for row in rows if row.line == header_line), None)
+    body = [row for row in rows if row.line > header_line and not row.is_comment]
+    if not body:
+        return rows
+    names = layout.find_names(header, body, [])
+    hidden = hide_labels(body, header, len(names), by_column(names, categories))
+    return [hidden.get(row.line, row) for row in rows]
+
+
+def _cells(rows: list[Row], k: int) -> list[str]:
+    return [row.cells[k] if k < len(row.cells) else "" for row in rows]
+
+
 def _table(
     rows: list[Row],
     header_line: int | None,
+    categories: Categories,
     decimal: str | None,
     delimiter: str | None,
     notes: list[str],
@@ -39,10 +63,16 @@ def _table(
 ) -> Table:
     if any(len(row.cells) > decoding.MOST_COLUMNS for row in rows):
         raise decoding.too_large("it has too many columns")
-    if header_line is None:
+    as_written = {row.line: row for row in rows}
+    names_line = header_line
+    if categories and header_line is None:
+        names_line = find_header(rows, categories).line
+    if categories and names_line is not None:
+        rows = _with_labels_hidden(rows, names_line, categories)
+    if names_line is None:
         header, body = layout.find_header(rows, notes)
     else:
-        header, body = layout.cut_at(rows, header_line, notes)
+        header, body = layout.cut_at(rows, names_line, notes)
     if header is not None and body:
         joins.refuse_later_tables(rows, header, body[0])
         if header_line is None:
@@ -54,18 +84,24 @@ def _table(
     runs.note_empty_lines(rows, body, notes)
     runs.note_comments([row for row in rows if row.is_comment], header, len(names), notes)
 
-    columns = [
-        [row.cells[k] if k < len(row.cells) else "" for row in body] for k in range(len(names))
-    ]
+    columns = [_cells(body, k) for k in range(len(names))]
     used = [k for k, name in enumerate(names) if name or any(columns[k])]
     names = [names[k] or ("" if k == used[0] else f"column {k + 1}") for k in used]
     lines = [row.line for row in body]
     values, found = convert([columns[k] for k in used], lines, decimal, delimiter, notes)
     faults = {names[k]: fault for k, fault in found.items()}
+    labels = {}
+    for k, known in by_column(names, categories).items():
+        column = read_labels(_cells([as_written[line] for line in lines], used[k]), lines, known)
+        values[:, k] = column.indices
+        labels[names[k]] = column.labels
+        faults.pop(names[k], None)
+        if column.fault:
+            faults[names[k]] = column.fault
     for name, count in Counter(names).items():
         if count > 1:
             faults[name] = "has a name that another column shares"
-    return Table(tuple(names), values, np.array(lines), faults, tuple(notes), source)
+    return Table(tuple(names), values, np.array(lines), faults, tuple(notes), source, labels)
 
 
 def read_table(
@@ -76,6 +112,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | int | None = None,
     header: int | None = None,
+    categories: Categories | Iterable[str] | None = None,
 ) -> Table:
     """Read a table of runs: CSV, TSV, columns between spaces, Dakota, NetLogo or a workbook.
 
@@ -97,6 +134,9 @@ def read_table(
         Its name, or its number from 0. By default, the first visible sheet with numbers.
     header : int, optional
         The line that holds the names, counting from 1; 0 if there is none.
+    categories : sequence of str, or mapping from str to a sequence of str, optional
+        The columns whose cells are labels, in which ``01``, ``1`` and ``NA`` all differ. A mapping
+        also gives the labels that each may hold, as `StudyFile.categories` does. By default, none.
 
     Returns
     -------
@@ -106,6 +146,7 @@ def read_table(
         as_choice("decimal", decimal, (".", ","))
     if header is not None:
         as_count("header", header, 0)
+    labelled = as_categories(categories)
     notes: list[str] = []
     if hasattr(source, "read"):
         name = str(getattr(source, "name", "the table"))
@@ -118,7 +159,8 @@ def read_table(
         elif sheet is not None:
             raise InputError("it is text, and has no sheets")
         else:
-            rows, delimiter = splitting.split(decoding.decode(data, encoding, notes), delimiter)
-        return _table(rows, header, decimal, delimiter, notes, name)
+            text = decoding.decode(data, encoding, notes)
+            rows, delimiter = splitting.split(text, delimiter, labelled)
+        return _table(rows, header, labelled, decimal, delimiter, notes, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

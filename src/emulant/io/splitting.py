@@ -3,9 +3,11 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Collection
 
 from emulant.errors import InputError
 from emulant.io import decoding
+from emulant.io.categories import Categories, find_header
 from emulant.io.decoding import too_large
 from emulant.io.numbers import is_value, looks_numeric
 from emulant.io.rows import Row
@@ -13,6 +15,7 @@ from emulant.io.rows import Row
 _COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
 _DELIMITERS = "\t;,| "  # in order of preference
 _SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 400_000
 # A quoted cell, or a list in brackets. What it holds says nothing about the delimiter.
 _ENCLOSED = re.compile(
     r"""(?<![^\s,;|]) (?: "(?:[^"]|"")*+" | \[[^][]*\] | \([^()\n]*\) | \{[^{}\n]*\} )
@@ -21,10 +24,10 @@ _ENCLOSED = re.compile(
 )
 
 
-def _comment_text(line: str, delimiter: str) -> str | None:
+def _comment_text(line: str, delimiter: str, labels: Collection[str]) -> str | None:
     """Return a comment without its mark, or None if the line is no comment."""
     mark = _COMMENT.match(line)
-    if mark is None:
+    if mark is None or line.strip().partition(delimiter)[0].rstrip() in labels:
         return None
     text = line[mark.end() :]
     is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
@@ -35,13 +38,13 @@ def _comment_text(line: str, delimiter: str) -> str | None:
     return text.replace('"', "") if text.count('"') % 2 else text
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
+def _split(text: str, delimiter: str, labels: Collection[str] = ()) -> list[Row]:
     lines = []
     comments = set()
     spans: dict[int, tuple[tuple[int, int], ...]] = {}
     in_quotes = False
     for number, line in enumerate(text.split("\n"), 1):
-        comment = None if in_quotes else _comment_text(line, delimiter)
+        comment = None if in_quotes else _comment_text(line, delimiter, labels)
         if comment is not None:
             comments.add(number)
             line = comment
@@ -107,7 +110,7 @@ def _find_delimiter(text: str) -> str:
         for line in text.split("\n", 5000)[:5000]
         if line.strip() and not _COMMENT.match(line)
     ]
-    sample = _ENCLOSED.sub(_mask, "\n".join(lines[:_SAMPLE_LINES])[:400_000])
+    sample = _ENCLOSED.sub(_mask, "\n".join(lines[:_SAMPLE_LINES])[:_SAMPLE_CHARACTERS])
     trials = {own: _split(sample, own) for own in _DELIMITERS if own in sample or own == "\t"}
     # Text in a cell may hold more numbers between spaces than the rest of its row does.
     if " " in trials and not _is_regular(trials[" "]) and any(map(_is_regular, trials.values())):
@@ -123,7 +126,15 @@ def _find_delimiter(text: str) -> str:
     return delimiter
 
 
-def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+def _delimiter_by_names(text: str, categories: Categories) -> str | None:
+    """Return the delimiter that parts these names from the others. There may be no numbers."""
+    sample = "\n".join(text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES])
+    trials = {own: find_header(_split(sample, own), categories) for own in _DELIMITERS}
+    best = max(trials, key=lambda own: trials[own])
+    return best if trials[best].names_found else None
+
+
+def split(text: str, delimiter: str | None, categories: Categories) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the delimiter, which is found unless it is given."""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiter = delimiter or declared[1]
@@ -132,7 +143,9 @@ def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
     if text.count("\n") > most or max(map(text.count, ",;\t")) > 2 * most:
         raise too_large("it has too many cells")
     if delimiter is None:
-        delimiter = _find_delimiter(text)
+        by_names = _delimiter_by_names(text, categories) if categories else None
+        delimiter = by_names or _find_delimiter(text)
     elif len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"delimiter must be one character, not {delimiter!r}")
-    return _split(text, delimiter), delimiter
+    labels = {label for own in categories.values() for label in own or ()}
+    return _split(text, delimiter, labels), delimiter

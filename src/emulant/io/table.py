@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._typing import Array, Indices
+from emulant._typing import Array, Indices, Mask
 from emulant._validation import listing
 from emulant.errors import InputError
 from emulant.io.labels import row_labels
@@ -23,6 +23,13 @@ def names_like(wanted: str, names: Sequence[str]) -> list[str]:
     return same or [name for name in names if _folded(name) == _folded(str(wanted))]
 
 
+def _as_labels(column: Array, labels: Sequence[str] | None) -> Any:
+    """Return a column of indices as text, with None where it is empty. Numbers stay as they are."""
+    if labels is None:
+        return column
+    return np.array([*labels, None], dtype=object)[np.nan_to_num(column, nan=-1).astype(int)]
+
+
 @dataclass(frozen=True)
 class Table:
     """Named columns. ``table["a"]`` is one as an array, and ``table[["a", "b"]]`` a table of some.
@@ -34,7 +41,7 @@ class Table:
     ----------
     columns : tuple of str
     values : ndarray of shape (n, columns)
-        NaN where a value is missing or is not a number.
+        NaN where a value is missing or is not a number. A category is its label's index.
     lines : ndarray of shape (n,)
         Each row's line in the file.
     faults : mapping from names to str
@@ -42,6 +49,8 @@ class Table:
     notes : tuple of str
         What the reader assumed or left out.
     source : str
+    categories : mapping from names to tuples of str
+        The labels of each column that was read as categories. ``table["a"]`` gives them as text.
     """
 
     columns: tuple[str, ...]
@@ -50,6 +59,11 @@ class Table:
     faults: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     source: str = "the table"
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release's pickle has no categories.
+        vars(self).update({"categories": {}} | state)
 
     @classmethod
     def of(cls, columns: Sequence[str], values: Array) -> "Table":
@@ -81,7 +95,8 @@ class Table:
     @property
     def identifiers(self) -> tuple[str, ...]:
         """The columns of whole numbers that seem to label rows. A swept input is not one."""
-        return row_labels(self.columns, self.values)
+        found = row_labels(self.columns, self.values)
+        return tuple(name for name in found if name not in self.categories)
 
     def name(self, wanted: str) -> str:
         """Return a column's name as the file spells it."""
@@ -99,14 +114,20 @@ class Table:
         for name in [name for name in names if name in self.faults]:
             raise InputError(f"{self.source}: column {name!r} {self.faults[name]}")
         values = self.values[:, [self.columns.index(name) for name in names]]
-        return (
-            values[:, 0]
-            if isinstance(key, str)
-            else replace(self, columns=tuple(key), values=values, faults={})
-        )
+        if isinstance(key, str):
+            return _as_labels(values[:, 0], self.categories.get(names[0]))
+        asked = zip(key, names, strict=True)
+        labels = {own: self.categories[name] for own, name in asked if name in self.categories}
+        return replace(self, columns=tuple(key), values=values, faults={}, categories=labels)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if self.categories:
+            return np.array(np.column_stack([self[name] for name in self.columns]), dtype=dtype)
         return np.array(self[self.columns].values, dtype=dtype, order="C")
+
+    def rows(self, chosen: Mask) -> "Table":
+        """Return a table of some rows."""
+        return replace(self, values=self.values[chosen], lines=self.lines[chosen])
 
     def complete(self, names: Sequence[str]) -> "Table":
         """Return the rows that have a finite value in these columns, noting how many did not.
@@ -125,19 +146,16 @@ class Table:
             f"{listing(self.lines[~kept])}"
         )
         return replace(
-            self,
-            values=self.values[kept],
-            lines=self.lines[kept],
-            faults=faults,
-            notes=self.notes + (note,) * (not kept.all()),
+            self.rows(kept), faults=faults, notes=self.notes + (note,) * (not kept.all())
         )
 
     def finite(self, names: Sequence[str]) -> "Table":
         """Return a table of some columns, refusing one that lacks a value."""
         part: Table = self[names]
         for row, k in np.argwhere(~np.isfinite(part.values))[:1]:
+            lack = "label" if names[k] in part.categories else "finite value"
             raise InputError(
-                f"{self.source}: column {names[k]!r} has no finite value at line {self.lines[row]}"
+                f"{self.source}: column {names[k]!r} has no {lack} at line {self.lines[row]}"
             )
         return part
 

@@ -12,6 +12,8 @@ from emulant.io.decoding import too_large
 from emulant.io.numbers import looks_numeric
 from emulant.io.rows import Row
 
+_WITH_EXPONENT = re.compile(r"-?\d\.\d{17}e[-+]\d+")
+
 
 def _check_workbook(data: bytes) -> None:
     """Refuse a workbook that is small as a file but huge as a table."""
@@ -40,6 +42,11 @@ def _cell(value: Any) -> str:
     return str(value).strip()
 
 
+def as_typed(cell: str) -> str:
+    """Return a cell as a person would have typed it, if `_cell` gave it an exponent."""
+    return repr(float(cell)) if _WITH_EXPONENT.fullmatch(cell) else cell
+
+
 def _rows(book: Any, name: str) -> list[Row]:
     rows = []
     for line, values in enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1):
@@ -66,19 +73,20 @@ def _first_with_numbers(book: Any, notes: list[str]) -> list[Row]:
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
-    rows: list[Row] = []
+    only_text: list[Row] = []
     for name in (sheet.name for sheet in sheets if sheet.name not in hidden):
         rows = _rows(book, name)
         if _has_numbers(rows):
             if len(sheets) > 1:
                 notes.append(f"of {len(sheets)} sheets, {name!r} was read")
             return rows
+        only_text = only_text or rows
     if hidden:
         raise InputError(
             "no visible sheet has numbers; to read a hidden one, give the sheet: "
             f"{listing(map(repr, hidden))}"
         )
-    return rows
+    return only_text
 
 
 def read_sheet(data: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
