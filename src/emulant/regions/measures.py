@@ -25,6 +25,7 @@ from emulant.regions.distributions import (
     share_between,
 )
 from emulant.regions.frames import by_position
+from emulant.regions.inputs import along
 from emulant.transforms import LogCurve
 
 _INTERVALS, _TERMS = DENSITY_TABLE
@@ -90,14 +91,10 @@ class Axis:
             at = np.searchsorted(np.cumsum(self.weights), u, side="right")
             return self.nodes[np.minimum(at, len(self.nodes) - 1)]
         if self.density is None:
-            return _along(self.lower, self.upper, self.log, u)
+            return along(self.lower, self.upper, self.log, u)
         shares = np.append(0.0, self.rule.weights.reshape(_INTERVALS, -1).sum(axis=1).cumsum())
         places = np.interp(u, shares, np.linspace(0, 1, _INTERVALS + 1))
-        return _along(self.lower, self.upper, self.log, places)
-
-
-def _along(lower: float, upper: float, log: bool, u: Array) -> Array:
-    return lower * (upper / lower) ** u if log else lower + (upper - lower) * u
+        return along(self.lower, self.upper, self.log, places)
 
 
 def _weigh(function: Any, points: Array, what: str) -> Array:
@@ -122,7 +119,7 @@ def _normalized(weights: Array, what: str) -> Array:
 def even_axis(lower: float, upper: float, log: bool) -> Axis:
     """Return the axis of an input that is uniform, or whose logarithm is."""
     u, masses = _legendre()
-    return Axis(lower, upper, log, False, None, Sample(_along(lower, upper, log, u), masses))
+    return Axis(lower, upper, log, False, None, Sample(along(lower, upper, log, u), masses))
 
 
 def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: str) -> Axis:
@@ -131,7 +128,7 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
         return even_axis(lower, upper, log)
 
     def density(u: Array) -> Array:
-        x = _along(lower, upper, log, u)
+        x = along(lower, upper, log, u)
         return _weigh(weight, x, what) * (x if log else 1.0)
 
     require_frozen(what, weight)
@@ -142,10 +139,10 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
             lower, upper = max(lower, float(start)), min(upper, float(stop))
     for _ in range(4):
         used = np.flatnonzero(_normalized(density(u), what) > _NEGLIGIBLE / len(u))
-        lower, upper = _along(lower, upper, log, np.r_[0.0, u, 1.0][[used[0], used[-1] + 2]])
+        lower, upper = along(lower, upper, log, np.r_[0.0, u, 1.0][[used[0], used[-1] + 2]])
     values, places = density(u) * masses, _tables.nodes(0, _INTERVALS, _TERMS) / _INTERVALS
     table = _tables.interpolate(density(places.ravel()).reshape(places.shape) / values.sum())
-    rule = Sample(_along(lower, upper, log, u), _normalized(values, what))
+    rule = Sample(along(lower, upper, log, u), _normalized(values, what))
     if quantile and hasattr(weight, "cdf"):
         start, stop = weight.cdf(np.array([lower, upper]))
         length = np.log(upper / lower) if log else upper - lower
@@ -179,7 +176,7 @@ def warped_axis(axis: Axis, curve: LogCurve | None) -> Axis:
     # The nodes are even in the warped input, since that is where the correlation is smooth.
     nodes, weights = np.polynomial.legendre.leggauss(_WARPED_NODES)
     places = (np.arange(_WARPED_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _WARPED_INTERVALS
-    warped = _along(lower, upper, False, places)
+    warped = along(lower, upper, False, places)
     x = curve.inverse(warped)
     masses = np.tile(weights, _WARPED_INTERVALS) / curve.slope(x) / (x if axis.log else 1.0)
     return rule_axis(warped, masses / masses.sum())
