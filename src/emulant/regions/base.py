@@ -3,7 +3,8 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,15 @@ from emulant._labels import Labels, in_order
 from emulant._typing import Array, Mask
 from emulant._validation import Names, as_points, column_names
 from emulant.errors import InputError
+from emulant.regions import tables
 
 if TYPE_CHECKING:
     from emulant.regions.box import Box
 
 # Points this close to a face or a level, as a share of the input's range, are on it.
 TOLERANCE = 1e-9
+# Beyond this a float may be whole only because it has no digits left.
+_LARGEST_WHOLE = 2.0**53
 
 
 @functools.lru_cache(maxsize=8)
@@ -33,6 +37,8 @@ def sobol_points(m: int, d: int) -> Array:
 class Region(ABC):
     """A set of points at which a simulator may be run.
 
+    Points are arrays of floats, in which a category is the index of its label.
+
     Attributes
     ----------
     box : Box
@@ -40,12 +46,17 @@ class Region(ABC):
     names : tuple of str, or None
     size : float
         The number of points in it, which may be infinite.
+    is_discrete : bool
+        Whether that number is finite.
+    has_constraints : bool
+        Whether constraints cut it.
     """
 
     box: "Box"
     names: Names
     size: float = math.inf
     is_discrete = False
+    has_constraints = False
 
     @property
     def d(self) -> int:
@@ -57,17 +68,84 @@ class Region(ABC):
         """The region over which predictions are judged."""
         return self
 
+    @functools.cached_property
+    def levels(self) -> tuple[Array | None, ...]:
+        """For each input its allowed values, or None for a real or a very long integer range."""
+        return (None,) * self.d
+
+    @functools.cached_property
+    def categories(self) -> tables.Categories:
+        """For each input its labels, or None if it is not categorical."""
+        return (None,) * self.d
+
+    @functools.cached_property
+    def _is_categorical(self) -> Mask:
+        return np.array([labels is not None for labels in self.categories])
+
+    @functools.cached_property
+    def _is_stepped(self) -> Mask:
+        """Which inputs take only separate values, whether or not `levels` lists them."""
+        return np.array([levels is not None for levels in self.levels])
+
+    @functools.cached_property
+    def _is_whole(self) -> Mask:
+        """Which inputs take only whole numbers."""
+        is_small = np.abs(self.box.bounds).max(axis=1) < _LARGEST_WHOLE
+        has_fractions = [own is not None and bool((own % 1).any()) for own in self.levels]
+        return self._is_stepped & is_small & ~np.array(has_fractions)
+
+    def encode(self, table: Any) -> Array:
+        """Return the points in a table, with each label replaced by its index.
+
+        Parameters
+        ----------
+        table : data frame, mapping from names to columns, or sequence of rows
+            Columns that have names are found by them, and other columns are ignored. One value
+            stands for a whole column. A row may be a mapping too.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
+        return self._encode("the table", table)
+
+    def decode(self, X: ArrayLike) -> dict[str, Any]:
+        """Return points as a table, with labels for categories and ints for whole-number inputs.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d), or (d,) for one point
+
+        Returns
+        -------
+        dict
+            From each input's name to its column, or for one point to its value. Inputs without
+            names are called x0, x1, and so on.
+        """
+        is_one_point = not tables.has_labels(X) and np.shape(X) == (self.d,)
+        points = self._check("X", np.asarray(X)[None] if is_one_point else X)
+        columns = map(tables.decode_column, points.T, self.categories, self._is_whole)
+        return {
+            name: column.tolist()[0] if is_one_point else column
+            for name, column in zip(self._names, columns, strict=True)
+        }
+
     def to_unit(self, X: ArrayLike) -> Array:
         """Scale (n, d) points so that the box becomes the unit cube."""
         return self.box._to_unit(self.box._positive(self._check("X", X)))
 
     def from_unit(self, U: ArrayLike) -> Array:
         """Scale (n, d) points from the unit cube to the box, whose faces are hit exactly."""
-        return self.box._from_unit(self._check("U", U))
+        return self._from_unit(self._numbers("U", U))
 
     def contains(self, X: ArrayLike) -> Mask:
         """Return whether each of (n, d) points is in the region, to rounding."""
-        return self._contains(self._check("X", X))
+        return self._contains(self._read("X", X))
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        """The names, or x0, x1, ... if there are none."""
+        return self.names or tuple(f"x{k}" for k in range(self.d))
 
     @property
     def _labels(self) -> Labels:
@@ -80,7 +158,22 @@ class Region(ABC):
             f"the inputs of {self!r} are labelled {self._labels}; put them in the model's order"
         )
 
-    def _check(self, name: str, X: ArrayLike) -> Array:
+    def _encode(self, name: str, table: Any) -> Array:
+        return tables.encode(
+            name, table, self._labels or self._names, self._labels, self.categories
+        )
+
+    def _check(self, name: str, X: Any) -> Array:
+        """Return a user's points as an array. They may lie outside, but not have unknown labels."""
+        points = self._read(name, X)
+        tables.require_indices(name, points, self.names, self.categories)
+        return points
+
+    def _read(self, name: str, X: Any) -> Array:
+        is_table = isinstance(X, Mapping) or (any(self.categories) and tables.has_labels(X))
+        return self._encode(name, X) if is_table else self._numbers(name, X)
+
+    def _numbers(self, name: str, X: ArrayLike) -> Array:
         X = in_order(name, X, self.names if column_names(X) else self._labels)
         return np.ascontiguousarray(as_points(name, X, self.d))
 
@@ -92,14 +185,55 @@ class Region(ABC):
     def _spread(self, m: int) -> Array:
         """Return m evenly spread points, always the same ones, or all if there are fewer."""
 
+    def _from_unit(self, U: Array) -> Array:
+        """`from_unit`, for a checked array."""
+        return self.box._from_unit(U)
+
+    def _at(self, shares: Array) -> Array:
+        """Return the values that lie these shares of the way along each input, feasible or not."""
+        return self.box._from_unit(shares)
+
+    def _embedded(self, X: Array, p: int = 2) -> Array:
+        """Return coordinates whose p-norm is the distance: the unit cube's, and 1 between labels.
+
+        A categorical input becomes a column for each label, after the other inputs.
+        """
+        U = self.box._to_unit(X)
+        if not any(self.categories):
+            return U
+        indicators = [
+            0.5 ** (1 / p) * (X[:, [k]] == np.arange(len(labels)))
+            for k, labels in enumerate(self.categories)
+            if labels is not None
+        ]
+        return np.hstack([U[:, ~self._is_categorical], *indicators])
+
     def _admits(self, X: Array) -> Mask:
         """Return whether each run already made would do as the answer to a search in it."""
         return self._contains(X)
 
+    def _tangent(self, X: Array, gradients: Array) -> Array:
+        """Return the part of some unit-scale gradients at X along which `_toward` can move."""
+        return gradients
+
     def _toward(self, inside: Array, target: Array) -> Array:
-        """Return points of the region near `target`, given some in it. All are in unit scale."""
+        """Return points of the region near `target`, given some in it. All are in unit scale.
+
+        It is the step of a descent, so the levels of a `Mixed` region stay as in `inside`.
+        """
         return target.clip(0.0, 1.0)
 
     def _snap(self, X: Array) -> Array:
-        """Return the nearest points of a discrete region."""
+        """Return the nearest points of a region whose inputs have levels."""
         return X
+
+    def _repair(self, inside: Array, target: Array) -> Array:
+        """Return points of the region near `target`, given some in it. Levels may change too.
+
+        The arguments are in unit scale, and the result is in the region's units.
+        """
+        return self._snap(self._from_unit(self._toward(inside, target)))
+
+    def _random(self, m: int, rng: np.random.Generator) -> Array:
+        """Return m evenly distributed random points. A finite region may give some twice."""
+        return self._at(rng.random((m, self.d)))

@@ -26,9 +26,9 @@ def descend(
     box, axes = region.box, tuple(range(1, X.ndim))
 
     def evaluate(U: Array) -> tuple[Array, Array]:
-        points = box._from_unit(U)
+        points = region._from_unit(U)
         values, gradients = function(points)
-        return values, gradients * box._stretch(points)
+        return values, region._tangent(points, gradients * box._stretch(points))
 
     U = box._to_unit(X).clip(0.0, 1.0)
     values, G = evaluate(U)
@@ -50,7 +50,7 @@ def descend(
         rate[live] = np.where(taken.reshape(bend.shape), longer.clip(max=1e200), rate[live] / 4)
         rows, better = live[taken], found < least[live]
         U[rows], G[rows], values[rows] = trial[taken], gradients[taken], found[taken]
-        best[live[better]], least[live[better]] = box._from_unit(trial[better]), found[better]
+        best[live[better]], least[live[better]] = region._from_unit(trial[better]), found[better]
         recent[step % len(recent)] = values
         live = live[np.abs(move).max(axis=axes) > 1e-7]
     return best, least

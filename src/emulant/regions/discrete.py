@@ -1,6 +1,5 @@
 """Regions of finitely many points."""
 
-import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -16,6 +15,7 @@ from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region, sobol_points
 from emulant.regions.box import Box, as_box
 from emulant.regions.frames import as_labels, is_series, read_levels
+from emulant.regions.tables import Categories
 
 
 def distinct_rows(X: Array) -> Array:
@@ -23,7 +23,7 @@ def distinct_rows(X: Array) -> Array:
     return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
 
 
-class Discrete(Region):
+class FiniteRegion(Region):
     """A region that holds just the points to which it snaps."""
 
     is_discrete = True
@@ -36,7 +36,7 @@ class Discrete(Region):
         return inside
 
 
-class Grid(Discrete):
+class Grid(FiniteRegion):
     """Every combination of some levels of each input. It is never listed unless it is small.
 
     Parameters
@@ -51,6 +51,8 @@ class Grid(Discrete):
     levels : tuple of ndarray
         Each in increasing order.
     """
+
+    levels: tuple[Array, ...]
 
     def __init__(
         self,
@@ -83,17 +85,18 @@ class Grid(Discrete):
         self.names, self.size = self.box.names, math.prod(len(own) for own in self.levels)
 
     def _reordered(self, order: list[int]) -> "Grid":
-        other = copy.copy(self)
+        other = Grid.__new__(Grid)
+        other.size = self.size
         other.levels = tuple(self.levels[k] for k in order)
         other.box = self.box._reordered(order)
         other.names = other.box.names
         return other
 
-    def _at(self, U: Array) -> Array:
+    def _at(self, shares: Array) -> Array:
         """Return the points whose levels lie these shares of the way along their lists."""
         columns = [
             own[np.minimum((u * len(own)).astype(np.intp), len(own) - 1)]
-            for own, u in zip(self.levels, U.T, strict=True)
+            for own, u in zip(self.levels, shares.T, strict=True)
         ]
         return np.column_stack(columns)
 
@@ -119,7 +122,7 @@ class Grid(Discrete):
         return f"<Grid of {' x '.join(str(len(own)) for own in self.levels)} levels>"
 
 
-class Candidates(Discrete):
+class Candidates(FiniteRegion):
     """A list of the points that may be run.
 
     Parameters
@@ -130,7 +133,7 @@ class Candidates(Discrete):
         As in `Box`.
     within : region, optional
         Where predictions are judged, and what scales the inputs. By default criteria average
-        over the points themselves.
+        over the points themselves. If the points have categories, give a `Mixed` region here.
 
     Attributes
     ----------
@@ -147,7 +150,9 @@ class Candidates(Discrete):
     ) -> None:
         self.within = within if within is None or isinstance(within, Region) else as_box(within)
         d = None if self.within is None else self.within.d
-        if self.within is not None:
+        if self.within is not None and any(self.within.categories):
+            points = self.within._check("points", points)
+        elif self.within is not None:
             points = in_order("points", points, self.within._labels)
         self.points = distinct_rows(as_points("points", points, d))
         self.points.flags.writeable = False
@@ -167,6 +172,16 @@ class Candidates(Discrete):
         """The region over which predictions are judged."""
         return self if self.within is None else self.within.domain
 
+    @functools.cached_property
+    def levels(self) -> tuple[Array | None, ...]:
+        """Those of `within`, or else for each input the values that it has among the points."""
+        return tuple(map(np.unique, self.points.T)) if self.within is None else self.within.levels
+
+    @functools.cached_property
+    def categories(self) -> Categories:
+        """For each input its labels, or None if it is not categorical."""
+        return (None,) * self.d if self.within is None else self.within.categories
+
     def _reordered(self, order: list[int]) -> "Candidates":
         if self.within is not None:
             return Candidates(self.points[:, order], within=self.within._reordered(order))
@@ -179,15 +194,18 @@ class Candidates(Discrete):
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self.box._to_unit(self.points))
+        return KDTree(self._embedded(self.points))
 
     def _spread(self, m: int) -> Array:
         if self.size <= m:
             return self.points.copy()
         return self.points[np.random.default_rng(0).permutation(len(self.points))[:m]]
 
+    def _random(self, m: int, rng: np.random.Generator) -> Array:
+        return rng.choice(self.points, m)
+
     def _snap(self, X: Array) -> Array:
-        return self.points[self._tree.query(self.box._to_unit(X))[1]]
+        return self.points[self._tree.query(self._embedded(X))[1]]
 
     def _admits(self, X: Array) -> Mask:
         """Users often strike the runs that they have made off the list."""

@@ -15,10 +15,14 @@ def with_boundary(region: Region, m: int) -> Array:
         return points
     U, half = region.box._to_unit(points), len(points) // 2
     centre = U.mean(axis=0)
-    corners = np.unique(U[: m // 4] > centre, axis=0, return_index=True)[1]
-    faces = region._toward(U[:half], centre + 1.3 * (U[:half] - centre))
-    far = region._toward(U[corners], U[corners] + 2 * np.sign(U[corners] - centre))
-    moved = region._snap(region.box._from_unit(np.vstack([faces, far])))
+    sides = np.where(region._is_categorical, U, centre < U)
+    corners = np.unique(sides[: m // 4], axis=0, return_index=True)[1]
+    faces = centre + 1.3 * (U[:half] - centre)
+    far = U[corners] + 2 * np.sign(U[corners] - centre)
+    # Labels have no order, so none is further out than another.
+    faces = np.where(region._is_categorical, U[:half], faces)
+    far = np.where(region._is_categorical, U[corners], far)
+    moved = np.vstack([region._repair(U[:half], faces), region._repair(U[corners], far)])
     return distinct_rows(np.vstack([points[half:], moved]))
 
 
