@@ -1,4 +1,30 @@
-"""Where a simulator may be run."""
+"""Where a simulator may be run.
+
+    base.py           Region: what every kind can do
+    box.py            Box: a range for each input
+    discrete.py       Grid and Candidates: finitely many points
+    cut.py            CutRegion: sampling within constraints, and sliding along them, for
+      constrained.py    Constrained: part of a box
+      mixed.py          Mixed: real, integer, discrete and categorical inputs, which are in
+      inputs.py           Real, Integer, Discrete and Categorical
+
+Constraints:
+
+    constraints.py    linear ones and functions, from what users pass
+    expressions.py    text, which syntax.py parses
+    equalities.py     solving linear equalities, and projecting on them
+    enclosure.py      the smallest box around linear constraints
+    listing.py        the combinations of levels that they allow
+
+Working with any region:
+
+    tables.py         between labels and their indices
+    frames.py         data frames that describe a region
+    state.py          a region as plain values, for files
+    measures.py       the weight in an average, with SciPy's in distributions.py
+    moves.py          feasible steps to nearby points
+    descent.py        local minimisation, and with it extremes.py: the largest value of a function
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -9,12 +35,40 @@ from emulant.regions.base import Region
 from emulant.regions.box import Box, as_box
 from emulant.regions.constrained import Constrained
 from emulant.regions.discrete import Candidates, Grid
+from emulant.regions.inputs import Categorical, Discrete, Input, Integer, Real
+from emulant.regions.mixed import Mixed
 
-__all__ = ["Box", "Candidates", "Constrained", "Grid", "Region", "RegionLike", "as_region"]
+__all__ = [
+    "Box",
+    "Candidates",
+    "Categorical",
+    "Constrained",
+    "Discrete",
+    "Grid",
+    "Integer",
+    "Mixed",
+    "Real",
+    "Region",
+    "RegionLike",
+    "as_region",
+]
 
-RegionLike: TypeAlias = int | ArrayLike | Mapping[str, Sequence[float]] | Region
+RegionLike: TypeAlias = (
+    int | ArrayLike | Mapping[str, Sequence[float] | Sequence[str] | Input] | Region
+)
+
+
+def _is_mixed(value: object) -> bool:
+    """Return whether one input's entry is something other than a pair of bounds."""
+    is_text = isinstance(value, list | tuple) and any(isinstance(item, str) for item in value)
+    return is_text or isinstance(value, Input)
 
 
 def as_region(region: RegionLike) -> Region:
-    """Return a region from a number of inputs (the unit cube), bounds, or a region."""
-    return region if isinstance(region, Region) else as_box(region)
+    """Return a region from a number of inputs (the unit cube), bounds, inputs, or a region."""
+    if isinstance(region, Region):
+        return region
+    entries = region.values() if isinstance(region, Mapping) else region
+    if isinstance(region, Mapping | list | tuple) and any(map(_is_mixed, entries)):  # type: ignore[arg-type]
+        return Mixed(region)
+    return as_box(region)  # type: ignore[arg-type]
