@@ -36,8 +36,8 @@ packages = {
   'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
-    'covariance_gradient', 'leave_one_out', 'likelihood', 'pieces', 'point_predictor', 'shortcuts', 'predictor',
-    'sobol', 'system', 'vecchia', 'warped_likelihood',
+    'covariance_gradient', 'leave_one_out', 'likelihood', 'misfits', 'pieces', 'point_predictor',
+    'predictor', 'shortcuts', 'sobol', 'system', 'vecchia', 'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
   'spacefilling': ['covering', 'hypercube', 'lattice', 'packing', 'periodic'],
