@@ -22,20 +22,25 @@ __all__ = [
     "AutoKriging",
     "Box",
     "Candidates",
+    "Categorical",
     "Constrained",
     "Cubic",
     "CubicSpline",
+    "Discrete",
     "EmulantWarning",
     "Exponential",
     "Gaussian",
     "Grid",
     "InputError",
+    "Integer",
     "Interrupted",
     "Kriging",
     "Linear",
     "Matern",
+    "Mixed",
     "NotFittedError",
     "PowerExponential",
+    "Real",
     "SingularError",
     "TooLargeError",
     "VecchiaKriging",
@@ -73,7 +78,17 @@ _MODULES = {
     "linalg": (),
     "models": ("AutoKriging", "Kriging", "VecchiaKriging", "load"),
     "plot": (),
-    "regions": ("Box", "Candidates", "Constrained", "Grid"),
+    "regions": (
+        "Box",
+        "Candidates",
+        "Categorical",
+        "Constrained",
+        "Discrete",
+        "Grid",
+        "Integer",
+        "Mixed",
+        "Real",
+    ),
     "sequential": (),
     "transforms": (),
     "trends": (),
@@ -92,7 +107,17 @@ if TYPE_CHECKING:
         PowerExponential,
     )
     from emulant.models import AutoKriging, Kriging, VecchiaKriging, load
-    from emulant.regions import Box, Candidates, Constrained, Grid
+    from emulant.regions import (
+        Box,
+        Candidates,
+        Categorical,
+        Constrained,
+        Discrete,
+        Grid,
+        Integer,
+        Mixed,
+        Real,
+    )
 
     __version__: str
 else:
