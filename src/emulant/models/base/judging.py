@@ -1,0 +1,119 @@
+"""What a fitted model says of its own fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._text import Text
+from emulant._typing import Array
+from emulant.correlations import Correlation, as_correlation
+from emulant.errors import InputError
+from emulant.models._posterior.interface import Quantity
+from emulant.models._posterior.notes import note_texts
+from emulant.models.base.predicting import Predicting
+
+
+class Judging(Predicting):
+    """The checks and reports of `Model`."""
+
+    def leave_one_out(self, include_noise: bool = False) -> tuple[Array, Array]:
+        r"""Predict each run from all the others, in closed form.
+
+        With P the inverse covariance less its projection on the trend, the error at run i is
+        :math:`(P y)_i / P_{ii}`, of variance :math:`1 / P_{ii}`. An estimated beta is estimated
+        again each time, and the other parameters are kept. A site is left out whole, with its
+        gradients and replicates.
+
+        Parameters
+        ----------
+        include_noise : bool
+            Add each run's own noise, so that ``(y - mean) / std`` is standard normal.
+
+        Returns
+        -------
+        mean, std : ndarray of shape (n,)
+            One for each run that was passed to `fit` and `update`.
+
+        References
+        ----------
+        Dubrule (1983), Mathematical Geology 15.
+        """
+        quantity = Quantity.RUN if include_noise else Quantity.RESPONSE
+        found = [posterior.leave_one_out(quantity) for posterior in self._fitted]
+        return self._join([own.mean for own in found]), self._join([own.std for own in found])
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return the share of y's variance that the predictions explain, averaged over outputs."""
+        predicted = self.predict(X)
+        actual = self._actual(y, X, predicted.shape)
+        error = np.nanmean((actual - predicted) ** 2, axis=0)
+        variance = np.nanvar(actual, axis=0)
+        varies = variance > 0
+        unexplained = np.where(varies, error / np.where(varies, variance, 1.0), error > 0)
+        return float(1 - unexplained.mean())
+
+    def log_likelihood(
+        self,
+        correlation: Correlation | Sequence[Correlation] | None = None,
+        return_gradient: bool = False,
+        wrt: str | Sequence[str] | None = None,
+    ) -> Any:
+        r"""Return the log-likelihood of the runs under a correlation. The model is not changed.
+
+        .. math:: -\tfrac12 [n \log 2\pi\sigma^2 + \log\det R
+            + (y - F\beta)' R^{-1} (y - F\beta) / \sigma^2]
+
+        beta and sigma2 take their best values unless they were given. An estimated noise keeps
+        its ratio to sigma2, and the jitter is the model's unless more is needed.
+
+        Parameters
+        ----------
+        correlation : Correlation, or one for each output, optional
+            Of any family, with every parameter given. By default, the fitted one.
+        return_gradient : bool
+            Also return the gradient in the logarithm of each theta.
+        wrt : str or sequence of str, optional
+            Other parameters for the gradient, in order, such as ``["theta", "p", "noise"]``. It
+            is always in their logarithms.
+
+        Returns
+        -------
+        value : float
+        gradient : ndarray, if asked for
+
+        References
+        ----------
+        Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 2.3.
+        """
+        posteriors = self._fitted
+        is_list = isinstance(correlation, list | tuple)
+        given: Any = correlation if is_list else [correlation] * len(posteriors)
+        if len(given) != len(posteriors):
+            raise InputError(f"there are {len(given)} correlations for {len(posteriors)} outputs")
+        results = [
+            posterior.log_likelihood(
+                posterior.estimates.correlation if own is None else as_correlation(own),
+                gradient=bool(return_gradient),
+                wrt=[wrt] if isinstance(wrt, str) else wrt,
+            )
+            for posterior, own in zip(posteriors, given, strict=True)
+        ]
+        value, gradient = map(np.array, zip(*results, strict=True)) if self._several else results[0]
+        return (value, gradient) if return_gradient else value
+
+    def summary(self) -> str:
+        """Return a report of the model, its estimates and its notes, for printing."""
+        return Text("\n\n".join(posterior.summary() for posterior in self._fitted))
+
+    @property
+    def notes_(self) -> tuple[str, ...]:
+        """What the fit did on the user's behalf."""
+        return tuple(note_texts(self._fitted, only_serious=False))
+
+    @property
+    def failed_(self) -> Any:
+        """The inputs of the runs that gave no result, or a list of those of each output."""
+        each = [posterior.runs.without_result for posterior in self._fitted]
+        return each if self._several else each[0]

@@ -1,0 +1,191 @@
+"""How a model is fitted, updated and stored."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from inspect import Parameter
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from emulant._files import PathLike
+from emulant._labels import in_order
+from emulant._parallel import as_executor, map_tasks
+from emulant._typing import Seed
+from emulant._validation import (
+    as_generator,
+    defaults,
+    warn,
+)
+from emulant.errors import InputError
+from emulant.models._data.checking import check_runs
+from emulant.models._data.runs import Runs
+from emulant.models._estimation.driver import Plan, fit_output
+from emulant.models._persistence.files import write_model
+from emulant.models._persistence.migrations import VERSION
+from emulant.models._persistence.state import State, dump, restore
+from emulant.models._posterior.interface import Posterior
+from emulant.models._posterior.notes import note_texts
+from emulant.models.base.judging import Judging
+from emulant.models.base.outputs import fitted
+
+
+def _fit_remotely(plan: Plan, runs: Runs, seed: int) -> State:
+    return dump(fit_output(plan, runs, seed))
+
+
+class Model(Judging):
+    """The base of every model: a `Posterior` for each output, behind scikit-learn's protocol.
+
+    A subclass stores its arguments in its constructor, and checks them in `_plan`. With y of shape
+    (n, q), every result gains a last axis of q outputs, and every fitted attribute a first one.
+    """
+
+    random_state: Seed
+
+    correlation_ = fitted("correlation", "The correlation, with all its parameters.")
+    beta_ = fitted("beta", "The trend's coefficients.")
+    sigma2_ = fitted("sigma2", "The variance of the process.")
+    noise_ = fitted("noise", "The noise variance that all runs share.")
+    gradient_noise_ = fitted("gradient_noise", "Each derivative's noise variance.")
+    jitter_ = fitted("jitter", "What was added to the correlation matrix's diagonal.")
+    log_likelihood_ = fitted("log_likelihood", "The log density, constants included.")
+    warp_ = fitted("warp", "The function of each input that is modelled. It prints readably.")
+    transform_ = fitted("transform", "The function of the output that is modelled.")
+
+    # Fitting
+
+    def _plan(self) -> Plan:
+        """Check the arguments, and return how to fit each output."""
+        raise NotImplementedError
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        *,
+        executor: Executor | None = None,
+        failed: ArrayLike | None = None,
+    ) -> Self:
+        """Estimate the parameters, and condition on the runs.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+        y : array_like of shape (n,) or (n, q)
+            Each of q outputs gets a model of its own. With several, NaN marks one that a run
+            lacks; the run still counts for the others.
+        gradients : array_like of shape (n, d) or (n, d, q), optional
+            The derivatives of y, with NaN where one was not observed.
+        noise_variance : array_like of shape (n,) or that of y, optional
+            A known noise variance for each run, on top of `noise`.
+        executor : concurrent.futures.Executor, optional
+            Workers for the outputs or, with one output, for the starts of its search. They do not
+            change the result.
+        failed : array_like of shape (m, d), optional
+            The inputs of runs that gave no result. The model keeps them, and `suggest` shuns them.
+
+        Returns
+        -------
+        self
+        """
+        plan = self._plan()
+        workers = as_executor(executor)
+        self._fit(plan, *check_runs(X, y, gradients, noise_variance, failed=failed), workers)
+        return self
+
+    def _fit(
+        self,
+        plan: Plan,
+        outputs: list[Runs],
+        several: bool,
+        executor: Executor | None,
+        quiet: bool = False,
+    ) -> None:
+        for empty in (runs.output for runs in outputs if len(runs.y) == 0):
+            raise InputError(f"no run has a value of {empty}; leave that output out")
+        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        if executor is None or len(outputs) == 1:
+            posteriors = [fit_output(plan, runs, seed, len(outputs), executor) for runs in outputs]
+        else:
+            states = map_tasks(executor, _fit_remotely, [(plan, runs, seed) for runs in outputs])
+            posteriors = [restore(VERSION, state) for state in states]
+        self._adopt(posteriors, several, warned=posteriors if quiet else ())
+
+    def _adopt(
+        self, posteriors: Sequence[Posterior], several: bool, warned: Sequence[Posterior]
+    ) -> None:
+        """Become this model, warning of what is new. That comes first, as a warning may raise."""
+        said = note_texts(warned, only_serious=True)
+        for text in note_texts(posteriors, only_serious=True):
+            if text not in said:
+                warn(text)
+        vars(self).update(_posteriors=tuple(posteriors), _several=several)
+
+    def update(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        *,
+        failed: ArrayLike | None = None,
+    ) -> Self:
+        """Condition on more runs, in O(n^2) a run.
+
+        The correlation, sigma2 and the noise are kept, and an estimated beta is estimated again:
+        the result is that of a fit to all the runs with those parameters given. Error messages
+        count rows from the first run of the fit.
+
+        Parameters
+        ----------
+        X, y, gradients, noise_variance, failed
+            As in `fit`.
+
+        Returns
+        -------
+        self
+        """
+        old = self._fitted
+        inputs = old[0].runs.input_columns
+        outputs, _ = check_runs(
+            self._in_order(X),
+            in_order("y", y, self._output_columns),
+            in_order("gradients", gradients, inputs),
+            in_order("noise_variance", noise_variance, self._output_columns),
+            self.n_features_in_,
+            in_order("failed", failed, inputs),
+        )
+        if len(outputs) != len(old):
+            raise InputError(f"y has {len(outputs)} columns, but the model {len(old)} outputs")
+        new = [posterior.conditioned(runs) for posterior, runs in zip(old, outputs, strict=True)]
+        self._adopt(new, self._several, warned=old)
+        return self
+
+    # Storing
+
+    def save(self, path: PathLike, *, omit_trend: bool = False) -> None:
+        """Write the fitted model to a file that `emulant.load` reads.
+
+        The file holds no pickle, and replaces an older one only once it is complete.
+
+        Parameters
+        ----------
+        path : str or path
+        omit_trend : bool
+            A callable trend cannot be stored. Save without it, and pass it to `load`.
+        """
+        write_model(path, type(self), self.get_params(), self._fitted, self._several, omit_trend)
+
+    def __getstate__(self) -> dict[str, Any]:
+        others = {name: value for name, value in vars(self).items() if name != "_posteriors"}
+        fits = [dump(posterior) for posterior in self._posteriors]
+        return {"version": VERSION, "attributes": others, "fits": fits}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        posteriors = tuple(restore(state["version"], fit) for fit in state["fits"])
+        # An earlier release's pickle lacks the arguments that came since.
+        usual = defaults(type(self)).items()
+        optional = {name: value for name, value in usual if value is not Parameter.empty}
+        vars(self).update(optional | state["attributes"], _posteriors=posteriors)
