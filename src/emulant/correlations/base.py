@@ -21,6 +21,21 @@ from emulant.errors import InputError
 
 
 @dataclass(frozen=True)
+class LevelLayout:
+    """The levels of one categorical input, as the core reads them. `layout.pxd` has the formula."""
+
+    input: int
+    groups: tuple[int, ...]  # of each level
+    dimensions: int
+    remoteness: tuple[float, ...]  # of each level
+
+    @property
+    def n_parameters(self) -> int:
+        """The coordinates of the groups and, beside any, the spread within a group."""
+        return (max(self.groups) + 1) * self.dimensions + (self.dimensions > 0)
+
+
+@dataclass(frozen=True)
 class Term:
     """One product of factors, as the core reads it. `size` counts parameters per input."""
 
@@ -30,6 +45,7 @@ class Term:
     radial: bool = False
     nu: float = 0.0
     table: Array | None = None
+    levels: tuple[LevelLayout, ...] = ()  # of the whole correlation, whose terms share them
 
 
 @dataclass(frozen=True)

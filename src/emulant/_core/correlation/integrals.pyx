@@ -7,6 +7,7 @@ over single inputs, which simd/overlap.pxi computes.
 import numpy as np
 
 from emulant._core.runtime.layout import buffer
+from emulant.errors import InputError
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport log
@@ -16,7 +17,8 @@ from emulant._core.correlation.kernel cimport Sites
 from emulant._core.correlation.trend_basis cimport TrendBasis
 from emulant._core.runtime.cpu cimport simd
 from emulant._core.runtime.layout cimport (
-    DENSITY_INTERVALS, EXPONENTIAL, MATERN32, MATERN52, MONOMIAL, TABLE_TERMS, padded, pair_scratch
+    DENSITY_INTERVALS, EXPONENTIAL, MATERN32, MATERN52, MONOMIAL, TABLE_TERMS, levels_in, padded,
+    pair_scratch
 )
 from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
 
@@ -62,6 +64,11 @@ cdef class Integrals:
         if self.axes == NULL or self.sides == NULL:
             raise MemoryError()
         for k, axis in enumerate(axes):
+            if kernel.levels != NULL and kernel.levels[k].count and not axis.discrete:
+                raise InputError(
+                    "a categorical input can be averaged over its levels, but not over a range; "
+                    "use a Mixed region, such as the model's region_"
+                )
             self.axes[k] = Axis(
                 lower=axis.lower, upper=axis.upper, origin=0.0 if axis.log else axis.lower,
                 length=log(axis.upper / axis.lower) if axis.log else axis.upper - axis.lower,
@@ -74,13 +81,16 @@ cdef class Integrals:
                 self.axes[k].density = address(axis.density, DENSITY_INTERVALS * TABLE_TERMS)
         # A factor is 1 until a term claims its input.
         for k in range((n_terms + p + 1) * d):
-            self.sides[k] = Side(family=MONOMIAL, power=0, first=0.0, second=0.0, term=NULL)
+            self.sides[k] = Side(
+                family=MONOMIAL, power=0, first=0.0, second=0.0, term=NULL, levels=NULL
+            )
         for t in range(n_terms):
             for k in range(kernel.terms[t].d):
                 self.sides[t * d + kernel.terms[t].inputs[k]] = Side(
                     family=kernel.terms[t].family, power=polynomial_terms(kernel.terms[t].family),
                     first=kernel.terms[t].first[k], second=kernel.terms[t].second[k],
                     term=kernel.terms + t,
+                    levels=levels_in(kernel.terms + t, kernel.terms[t].inputs[k]),
                 )
         for t in range(p):
             for k in range(d):

@@ -4,11 +4,12 @@ import numpy as np
 
 from emulant._core.runtime.layout import buffer
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 from emulant._core.runtime.cpu cimport simd
-from emulant._core.runtime.layout cimport RESPONSE, Pairs, blocks
+from emulant._core.runtime.layout cimport RESPONSE, Pairs, blocks, level_at
 from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled, threads_for
 
 cdef enum:
@@ -107,6 +108,24 @@ cdef void precise_sums_task(void* context, Py_ssize_t index, int worker) noexcep
         job.out[j] = (<Kernel>job.kernel).precise_sum(job.runs, job.weights, job.points, j, 0.0)
 
 
+cdef void measure_distances(LevelTable* levels) noexcept nogil:
+    """Set the distances between levels from their parameters, as layout.pxd has it."""
+    cdef Py_ssize_t q = levels.dimensions
+    cdef const double* z = levels.coordinates
+    cdef double within = z[levels.n_groups * q] if q else 1.0
+    cdef double square, step
+    cdef Py_ssize_t a, b, c
+    for a in range(levels.count):
+        levels.distances[a * levels.count + a] = 0.0
+        for b in range(a):
+            square = within + levels.remoteness[a] + levels.remoteness[b]
+            for c in range(q):
+                step = z[levels.groups[a] * q + c] - z[levels.groups[b] * q + c]
+                square += step * step
+            levels.distances[a * levels.count + b] = sqrt(square)
+            levels.distances[b * levels.count + a] = sqrt(square)
+
+
 cdef class Kernel:
     """A correlation function on d inputs, with its parameters: a weighted sum of terms.
 
@@ -115,6 +134,9 @@ cdef class Kernel:
 
     The parameters come term by term. A term has `size` values per input (all the first, then all
     the second) and, in a sum of several, a weight.
+
+    The terms share their `levels`, which describe each categorical input by input, groups,
+    dimensions and remoteness, as `LevelTable` in layout.pxd. Their parameters come last.
     """
 
     def __init__(self, specs, parameters, Py_ssize_t d):
@@ -130,8 +152,12 @@ cdef class Kernel:
         self.n_parameters = len(parameters)
         self.n_terms = len(specs)
         cdef bint weighted = self.n_terms > 1
-        if self.n_parameters != sum([s.size * len(s.inputs) + weighted for s in specs]):
+        layouts = self.specs[0].levels
+        self.n_term_parameters = sum([s.size * len(s.inputs) + weighted for s in specs])
+        if self.n_parameters != self.n_term_parameters + sum([s.n_parameters for s in layouts]):
             raise ValueError("the parameters do not match the terms")
+        if layouts:
+            self.lay_out_levels(layouts)
         self.terms = <Term*>PyMem_Malloc(self.n_terms * sizeof(Term))
         if self.terms == NULL:
             raise MemoryError()
@@ -154,10 +180,65 @@ cdef class Kernel:
             if spec.table is not None:
                 table = spec.table
                 term.table = &table[0]
+            term.levels = self.levels if any([s.input in spec.inputs for s in layouts]) else NULL
             start += term.n_parameters
 
     def __dealloc__(self):
         PyMem_Free(self.terms)
+        PyMem_Free(self.levels)
+
+    cdef int lay_out_levels(self, layouts) except -1:
+        """Make the table of each categorical input."""
+        cdef const Py_ssize_t[::1] groups
+        cdef const double[::1] remoteness
+        cdef double[::1] distances
+        cdef Py_ssize_t start = self.n_term_parameters
+        self.levels = <LevelTable*>PyMem_Calloc(self.d, sizeof(LevelTable))
+        if self.levels == NULL:
+            raise MemoryError()
+        for layout in layouts:
+            count = len(layout.groups)
+            if not (
+                0 <= layout.input < self.d and len(layout.remoteness) == count > 0
+                and min(layout.groups) >= 0
+            ):
+                raise ValueError("the levels do not match the inputs")
+            groups = np.array(layout.groups, dtype=np.intp)
+            remoteness = np.array(layout.remoteness, dtype=np.float64)
+            distances = np.empty(count * count)
+            self.arrays += [groups, remoteness, distances]
+            self.levels[<Py_ssize_t>layout.input] = LevelTable(
+                count=count, distances=&distances[0], groups=&groups[0], remoteness=&remoteness[0],
+                n_groups=max(layout.groups) + 1, dimensions=layout.dimensions,
+                coordinates=&self.parameters[0] + start,
+            )
+            start += layout.n_parameters
+        self.measure_levels()
+        return 0
+
+    cdef void set_parameters(self, const double* parameters) noexcept nogil:
+        """Take other parameters."""
+        memcpy(&self.parameters[0], parameters, self.n_parameters * sizeof(double))
+        self.measure_levels()
+
+    cdef void measure_levels(self) noexcept nogil:
+        """Bring the distances between levels up to date with the parameters."""
+        cdef Py_ssize_t k
+        for k in range(0 if self.levels == NULL else self.d):
+            measure_distances(self.levels + k)
+
+    cdef bint is_at_levels(self, const double* x) noexcept nogil:
+        """Return whether each categorical coordinate of a point is the index of a level."""
+        cdef Py_ssize_t k
+        for k in range(0 if self.levels == NULL else self.d):
+            if self.levels[k].count and level_at(self.levels + k, x[k]) != x[k]:
+                return False
+        return True
+
+    @property
+    def values(self):
+        """A copy of the parameters."""
+        return np.array(self.parameters)
 
     cdef int check(self, Sites sites) except -1:
         """Raise unless the sites have as many inputs as the kernel."""
@@ -167,7 +248,7 @@ cdef class Kernel:
 
     cdef double pair_flops(self) noexcept nogil:
         """Return the approximate cost of one correlation, for choosing a number of threads."""
-        return 60.0 * self.n_terms + 10.0 * self.n_parameters
+        return 60.0 * self.n_terms + 10.0 * self.n_term_parameters
 
     cdef void fill(
         self, const Rows* a, Py_ssize_t i0, Py_ssize_t i1, const Rows* b, Py_ssize_t j0,

@@ -10,7 +10,7 @@ import numpy as np
 from emulant._core.runtime.checks import are_plain_points
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport isfinite, sqrt
+from libc.math cimport NAN, isfinite, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -111,7 +111,7 @@ cdef class PointPredictor:
 
     `beta` has a coefficient for each term. The system's basis is the terms times `directions`, or
     with None the terms themselves. Points must be float64. A method returns None if a result
-    overflows.
+    overflows, or a point is between the levels of a categorical input.
     """
 
     cdef System system
@@ -174,6 +174,8 @@ cdef class PointPredictor:
                 request.mean[i] = self.system.kernel.precise_sum(runs, alpha, &point, 0, trend)
             else:
                 request.mean[i] = dot(n, work.z, alpha) + trend
+            if not self.system.kernel.is_at_levels(work.x):
+                request.mean[i] = NAN
         if request.mean_gradient != NULL:
             self.set_gradient(&point, alpha, beta, request.mean_gradient + i * d, work.pairs)
         if request.variance != NULL:

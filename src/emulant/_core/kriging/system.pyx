@@ -67,7 +67,7 @@ cdef class System:
     cdef void set_parameters(self, const double* parameters) noexcept nogil:
         """Copy the parameters into the system and its kernel."""
         memcpy(&self.parameters[0], parameters, self.n_parameters * sizeof(double))
-        memcpy(&self.kernel.parameters[0], parameters, self.kernel.n_parameters * sizeof(double))
+        self.kernel.set_parameters(parameters)
 
     cdef double sigma2(self) noexcept nogil:
         """Return the process variance."""

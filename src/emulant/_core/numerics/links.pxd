@@ -6,6 +6,7 @@ cpdef enum Link:
     PER_POWER  # exp(z - a q), where q is parameter `partner`: theta in units of length^-p
     CUBIC_REGION  # exp(a + z) c^b 24 c / (c^2 - 6 c + 12), where log c is variable `partner`
     SHARE  # exp(z) over the sum of all shares; z is 0 where there is no variable
+    COORDINATE  # z: it has either sign, so its slopes are in itself and not in its logarithm
 
 
 cdef class Links:

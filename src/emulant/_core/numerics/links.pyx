@@ -34,6 +34,9 @@ cdef class Links:
             elif self.link[s] == LOGARITHM:
                 parameters[s] = exp(self.a[s] + self.b[s] * z[v])
                 J[v * ld + s] = self.b[s]
+            elif self.link[s] == COORDINATE:
+                parameters[s] = z[v]
+                J[v * ld + s] = 1.0
             elif self.link[s] == GAP:
                 parameters[s] = min(self.a[s] - exp(z[v]), self.b[s])
                 J[v * ld + s] = -exp(z[v]) / parameters[s]

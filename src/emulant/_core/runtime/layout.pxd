@@ -60,6 +60,20 @@ cdef struct Rows:
     Py_ssize_t d
     Py_ssize_t ld
 
+# The levels of one categorical input, whose coordinate is a level's index. A family takes the
+# distance between two levels in place of |h|. Between different levels a and b its square is
+#
+#     |z[groups[a]] - z[groups[b]]|^2 + within + remoteness[a] + remoteness[b].
+cdef struct LevelTable:
+    Py_ssize_t count  # 0 for an input that is not categorical
+    double* distances  # count by count
+    const Py_ssize_t* groups
+    const double* remoteness
+    Py_ssize_t n_groups, dimensions
+    # Parameters of the kernel: z group by group, then `within`. With no dimensions there are
+    # none, and `within` is 1.
+    const double* coordinates
+
 # One product (or radial) correlation on some of the inputs.
 cdef struct Term:
     int family
@@ -72,6 +86,7 @@ cdef struct Term:
     Py_ssize_t n_parameters  # first, second if the family has it, and the weight if it is in a sum
     double nu  # the smoothness of a tabulated Matern function
     const double* table  # that function, or a spline's coefficients
+    const LevelTable* levels  # one per column of x, or NULL if none of `inputs` is categorical
 
 # A rectangle of pairs: rows [i0, i1) of a against rows [j0, j1) of b. i0 is a multiple of PAD.
 cdef struct Pairs:
@@ -99,6 +114,7 @@ cdef struct Side:
     int power
     double first, second
     const Term* term
+    const LevelTable* levels  # NULL unless the input is categorical
 
 # How one input is averaged over.
 cdef struct Axis:
@@ -205,6 +221,20 @@ cdef inline Py_ssize_t leading(Py_ssize_t n) noexcept nogil:
 cdef inline Py_ssize_t blocks(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
     """Return how many blocks of this size cover n items."""
     return (n + size - 1) // size
+
+
+cdef inline const LevelTable* levels_in(const Term* term, Py_ssize_t input) noexcept nogil:
+    """Return the levels of one of a term's inputs, or NULL if it is not categorical."""
+    if term.levels == NULL or term.levels[input].count == 0:
+        return NULL
+    return term.levels + input
+
+
+cdef inline Py_ssize_t level_at(const LevelTable* levels, double x) noexcept nogil:
+    """Return the level nearest to a coordinate. Padding may hold anything, even NaN."""
+    if not x > 0:
+        return 0
+    return <Py_ssize_t>(x + 0.5) if x < levels.count - 1 else levels.count - 1
 
 
 cdef inline Py_ssize_t pair_scratch(Py_ssize_t d) noexcept nogil:

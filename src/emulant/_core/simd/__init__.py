@@ -4,6 +4,7 @@ baseline, avx2 and avx512 each include kernels.pxi, which gathers these:
 
 families.pxi    each correlation family in one input, with its derivatives
 covariance.pxi  their product, or a radial form, over the inputs
+levels.pxi      gradients in the parameters that place a category's levels
 pairs.pxi       loops over pairs of rows: matrices and gradients
 overlap.pxi     averages of products of two correlations
 shares.pxi      the split of a variance among the inputs

@@ -27,6 +27,11 @@ cdef struct Strip:
     vec* values
     vec* partials
 
+# A strip's offsets h in one input, each a value of x less the origin.
+cdef struct Offsets:
+    const double* x
+    double origin
+
 # Polynomial factors can overflow while their exponential underflows: join them this often.
 cdef enum:
     FOLD = 32
@@ -72,11 +77,37 @@ cdef inline vec site_partial(
     return differentiated(orders, derivatives, h, row_kind, input, True)
 
 
-cdef inline vec offset(const Strip* s, Py_ssize_t input, Py_ssize_t v) noexcept nogil:
-    """Return h: one vector of the strip's coordinates, less the single row's."""
+cdef void look_up_distances(
+    const LevelTable* levels, const double* x, double origin, Py_ssize_t n, double* out
+) noexcept nogil:
+    """Set the distance from each of n levels x to the level `origin`."""
+    cdef const double* distances = levels.distances + level_at(levels, origin) * levels.count
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = distances[level_at(levels, x[i])]
+
+
+cdef inline Offsets offsets_in(const Strip* s, Py_ssize_t input, double* room) noexcept nogil:
+    """Return the strip's coordinates and the single row's, or the distances between their levels.
+
+    Those are written to `room`, so that the loops over vectors need no branch for them.
+    """
     cdef const Rows* a = s.pairs.a
     cdef const Rows* b = s.pairs.b
-    return load(a.x + input * a.ld + s.i + v * LANES) - b.x[input * b.ld + s.j]
+    cdef const LevelTable* levels = levels_in(s.pairs.term, input)
+    cdef Offsets found
+    found.x = a.x + input * a.ld + s.i
+    found.origin = b.x[input * b.ld + s.j]
+    if levels != NULL:
+        look_up_distances(levels, found.x, found.origin, s.count * LANES, room)
+        found.x = room
+        found.origin = 0.0
+    return found
+
+
+cdef inline vec offset(Offsets offsets, Py_ssize_t v) noexcept nogil:
+    """Return one vector of h."""
+    return load(offsets.x + v * LANES) - offsets.origin
 
 
 cdef inline vec row_kinds(Form form, const Strip* s, Py_ssize_t v) noexcept nogil:
@@ -119,12 +150,15 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
     cdef vec* factors
     cdef vec h, kind, value, multiplier
     cdef double theta, second_parameter
+    cdef double room[STRIP * PAD]
+    cdef Offsets offsets
     cdef Factor f
     for v in range(STRIP):
         exponent[v] = splat(0.0)
         before[v] = splat(1.0)
     for k in range(d):
         input = term.inputs[k]
+        offsets = offsets_in(s, input, room)
         theta = term.first[k]
         second_parameter = term.second[k]
         column_is_derivative = form.derivatives and s.kind == input
@@ -133,9 +167,9 @@ cdef inline void product_form(Form form, int wanted, const Strip* s) noexcept no
         factors = first + (2 * d + 1) * STRIP
         if form.family == POWER_EXPONENTIAL:
             for v in range(s.count):
-                logs[v] = vlog(vabs(offset(s, input, v)))
+                logs[v] = vlog(vabs(offset(offsets, v)))
         for v in range(s.count):
-            h = offset(s, input, v)
+            h = offset(offsets, v)
             kind = row_kinds(form, s, v)
             one_input(form.family, term, theta, second_parameter, vabs(h), logs[v], &f)
             exponent[v] += f.exponent
@@ -216,6 +250,8 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
     cdef vec h, c, u, kind, multiplier, phi0, phi2, phi3, matches
     cdef double column_kind = s.kind if form.derivatives else RESPONSE
     cdef double theta2
+    cdef double room[STRIP * PAD]
+    cdef Offsets offsets
     cdef Factor f
     for v in range(STRIP):
         squares[v] = zero
@@ -224,9 +260,10 @@ cdef inline void radial_form(Form form, int wanted, const Strip* s) noexcept nog
         same[v] = zero
     for k in range(term.d):
         input = term.inputs[k]
+        offsets = offsets_in(s, input, room)
         theta2 = term.first[k] * term.first[k]
         for v in range(s.count):
-            h = offset(s, input, v)
+            h = offset(offsets, v)
             c = theta2 * h
             squares[v] += c * h
             if wanted != NO_PARTIALS:

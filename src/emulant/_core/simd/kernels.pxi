@@ -11,6 +11,7 @@ from emulant._core.simd.vector cimport *
 
 include "families.pxi"
 include "covariance.pxi"
+include "levels.pxi"
 include "pairs.pxi"
 include "overlap.pxi"
 include "shares.pxi"

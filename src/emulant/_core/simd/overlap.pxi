@@ -10,6 +10,7 @@
 #   That is the difference of two integrals to infinity, each a Gauss-Laguerre sum. Where mu x
 #   changes too little for that difference to be accurate, the Legendre sum is exact to rounding.
 # - Anything else, and any weight: tanh-sinh quadrature between the knots.
+# - A discrete or categorical input: the sum over its levels.
 
 cdef enum Rule:
     LEGENDRE
@@ -256,6 +257,16 @@ cdef inline bint matern_overlap(
     return True
 
 
+cdef vec between_levels(const LevelTable* levels, vec x, vec sites) noexcept nogil:
+    """Return the distances from one level, in every lane of x, to the levels of some sites."""
+    cdef double one[PAD]
+    cdef double others[PAD]
+    store(one, x)
+    store(others, sites)
+    look_up_distances(levels, others, one[0], LANES, others)
+    return load(others)
+
+
 cdef void side_at(
     const Axis* axis, const Side* side, vec x, vec site, vec sign, bint continued, Factor* f
 ) noexcept nogil:
@@ -269,6 +280,10 @@ cdef void side_at(
         f.value[2] = splat(0.0)
         f.value[0] = splat(1.0) if side.power == 0 else z if side.power == 1 else z * z
         return
+    if side.levels != NULL:
+        h = between_levels(side.levels, x + axis.origin, site + axis.origin)
+        # A site cannot move between levels.
+        sign = splat(0.0)
     if not continued:
         h = vmax(h, splat(0.0))
     if side.family == POWER_EXPONENTIAL:

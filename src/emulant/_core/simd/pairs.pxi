@@ -142,6 +142,8 @@ cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
                 apply_velocities(&s, sums.velocities)
             else:
                 correlate(form, IN_PARAMETERS, &s)
+                if p.term.levels != NULL:
+                    add_level_sums(job.pairs, job.sums, s.i, s.count * LANES, j, <double*>partials)
             for k in range(n_parameters):
                 products = <vec*>(sums.products + (p.term.inputs[k] if moves else k) * ld + s.i)
                 trace = traces[k]
@@ -177,7 +179,9 @@ cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
             for v in range(s.count):
                 sums[k] += load(job.weights + s.i + v * LANES) * s.partials[k * STRIP + v]
     for k in range(d):
-        job.out[p.term.inputs[k]] += total(sums[k])
+        # A point cannot move between levels.
+        if levels_in(p.term, p.term.inputs[k]) == NULL:
+            job.out[p.term.inputs[k]] += total(sums[k])
 
 
 cdef inline void run_form(

@@ -33,26 +33,26 @@ cdef inline vec term_sum(
 cdef inline vec gaussian_sum(const Pairs* pairs, const double* weights) noexcept nogil:
     """Do as `term_sum` for the Gaussian, the usual cause of such weights, in half the steps."""
     cdef const Term* term = pairs.term
-    cdef const Rows* a = pairs.a
-    cdef const Rows* b = pairs.b
     cdef vec exponents[STRIP]
     cdef vec powers[STRIP]
     cdef vec sums = splat(0.0)
-    cdef vec squares
+    cdef double room[STRIP * PAD]
+    cdef Offsets offsets
     cdef Strip s = Strip(
         pairs=pairs, i=0, j=pairs.j0, count=0, kind=RESPONSE, values=NULL, partials=NULL
     )
-    cdef Py_ssize_t k, v, input
+    cdef Py_ssize_t k, v
     while advance(&s):
         for v in range(s.count):
-            squares = no_squares()
-            for k in range(term.d):
-                input = term.inputs[k]
-                squares = add_square(
-                    squares, term.first[k], a.x + input * a.ld + s.i + v * LANES,
-                    b.x[input * b.ld + s.j],
+            exponents[v] = no_squares()
+        for k in range(term.d):
+            offsets = offsets_in(&s, term.inputs[k], room)
+            for v in range(s.count):
+                exponents[v] = add_square(
+                    exponents[v], term.first[k], offsets.x + v * LANES, offsets.origin
                 )
-            exponents[v] = minus_squares(squares)
+        for v in range(s.count):
+            exponents[v] = minus_squares(exponents[v])
         for v in range(s.count):
             powers[v] = exp_root(exponents[v])
         for k in range(SQUARINGS // 2):
