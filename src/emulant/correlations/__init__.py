@@ -5,6 +5,7 @@ from emulant.correlations.base import Correlation
 from emulant.correlations.composite import Composite
 from emulant.correlations.cubic import Cubic
 from emulant.correlations.exponential import Exponential, Gaussian, PowerExponential
+from emulant.correlations.levels import Levels, WithLevels, over_categories
 from emulant.correlations.matern import Matern
 from emulant.correlations.names import as_correlation
 from emulant.correlations.product import Scaled
@@ -18,9 +19,12 @@ __all__ = [
     "CubicSpline",
     "Exponential",
     "Gaussian",
+    "Levels",
     "Linear",
     "Matern",
     "PowerExponential",
     "Scaled",
+    "WithLevels",
     "as_correlation",
+    "over_categories",
 ]

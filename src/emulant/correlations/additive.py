@@ -49,6 +49,8 @@ def _simple(value: Any) -> Correlation:
     correlation = as_correlation(value)
     if isinstance(correlation, Additive):
         raise InputError("a term of Additive cannot be Additive itself; list its terms instead")
+    if correlation._categorical:
+        raise InputError("the terms of Additive share their levels; put WithLevels around the sum")
     return correlation
 
 

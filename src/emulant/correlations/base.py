@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,10 @@ from emulant.correlations.packing import Values, pack
 from emulant.correlations.parameters import frozen, per_input
 from emulant.correlations.space import Rules, SearchSpace
 from emulant.errors import InputError
+from emulant.regions.tables import Categories, require_indices
+
+if TYPE_CHECKING:
+    from emulant.correlations.levels import Levels
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,24 @@ class Correlation(ABC):
     @abstractmethod
     def _stretched(self, factors: Array) -> Self:
         """Return the correlation of x that this one is of ``factors * x``."""
+
+    @property
+    def _categorical(self) -> dict[int, "Levels"]:
+        """The levels of each input that is categorical."""
+        return {}
+
+    @property
+    def _categories(self) -> Categories:
+        """The categories of those inputs, with each level's index as its label."""
+        return ()
+
+    def _without_levels(self) -> "Correlation":
+        """Return the family alone, as it would be if no input were categorical."""
+        return self
+
+    def _for_family(self, family: "Correlation") -> "Correlation":
+        """Return another family with the levels of this one, unless it has its own."""
+        return family
 
     def _is_shared(self, name: str) -> bool:
         """Return whether all inputs share one value of a parameter."""
@@ -189,6 +211,8 @@ class Correlation(ABC):
         if X2 is not None:
             sets.append(as_points("X2", X2, d))
         self._require_given(d, "to be evaluated")
+        for name, points in zip(("X", "X2"), sets, strict=False):
+            require_indices(name, points, None, self._categories)
         if np.isfinite(self._reach(d)).any():
             self._require_reach(np.ptp(np.vstack(sets), axis=0))
         if gradients:

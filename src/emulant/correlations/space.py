@@ -27,6 +27,8 @@ class Kind(enum.Enum):
     VARIANCE = enum.auto()
     # How far a curve of an input or of the output bends.
     CURVATURE = enum.auto()
+    # Where the levels of a categorical input lie.
+    LEVELS = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -159,13 +161,18 @@ class SearchSpace:
     def point_near(self, wanted: Values, start: Array) -> Array:
         """Return a point at which some parameters are about as wanted, and the others as at start.
 
-        It is one Gauss-Newton step in the logarithms, which is exact for the usual link.
+        It is one Gauss-Newton step in the logarithms, which is exact for the usual link. A
+        coordinate, which has either sign, takes its step in itself.
         """
         vector, slopes = self.links().with_slopes(start)
         now = unpack(vector, like=self.rules)
         slopes_by_name = unpack(slopes.T, like=self.rules)
         gaps = {
-            name: np.log(np.maximum(values, _TINY) / np.maximum(now[name], _TINY))
+            name: np.where(
+                [rule.link == Link.COORDINATE for rule in self.rules[name]],
+                values - now[name],
+                np.log(np.maximum(values, _TINY) / np.maximum(now[name], _TINY)),
+            )
             for name, values in wanted.items()
         }
         step = np.linalg.lstsq(pack({name: slopes_by_name[name] for name in wanted}), pack(gaps))[0]
