@@ -1,5 +1,6 @@
 """The regression part f(x)' beta of the model, Sacks et al. (1989) (1)."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -31,16 +32,23 @@ class Polynomial:
         One of `POLYNOMIALS`, or None for no terms.
     center, scale : ndarray of shape (d,)
         The terms are in ``(x - center) / scale``, which keeps them well conditioned.
+    categorical : sequence of int, optional
+        The inputs that hold a level's index, which no term uses.
     """
 
-    def __init__(self, name: str | None, center: Array, scale: Array) -> None:
+    def __init__(
+        self, name: str | None, center: Array, scale: Array, categorical: Sequence[int] = ()
+    ) -> None:
         d = len(center)
-        self.center, self.scale, self.size = center, scale, count_terms(name, d)
+        self.center = center
+        self.scale = scale
+        self.inputs = [k for k in range(d) if k not in categorical]
+        self.size = count_terms(name, len(self.inputs))
         # Each term is a product of two columns of [inputs, 1].
-        pairs = [(d, d)] + [(k, d) for k in range(d)]
-        if self.size > d + 1:
-            pairs += [(j, k) for j in range(d) for k in range(j + 1, d)]
-            pairs += [(k, k) for k in range(d)]
+        pairs = [(d, d)] + [(k, d) for k in self.inputs]
+        if self.size > len(pairs):
+            pairs += itertools.combinations(self.inputs, 2)
+            pairs += [(k, k) for k in self.inputs]
         self.left, self.right = np.array(pairs[: self.size], dtype=np.intp).reshape(-1, 2).T
         self.core = TrendBasis(self.left, self.right, center, scale)
 
@@ -63,10 +71,11 @@ class Polynomial:
         d = len(self.center)
         slope, shift = np.append(1 / self.scale, 0.0), np.append(-self.center / self.scale, 1.0)
         i, j = self.left, self.right
-        out = np.zeros(max(self.size, d + 1))
+        linear = slice(1, len(self.inputs) + 1)
+        out = np.zeros(max(self.size, linear.stop))
         out[: self.size] = beta * slope[i] * slope[j]
         for a, b in ((i, j), (j, i)):
-            out[1 : d + 1] += np.bincount(a, beta * slope[a] * shift[b], d + 1)[:d]
+            out[linear] += np.bincount(a, beta * slope[a] * shift[b], d + 1)[self.inputs]
         out[0] = np.sum(beta * shift[i] * shift[j])
         return out[: self.size]
 
@@ -82,11 +91,20 @@ class Polynomial:
 class Custom:
     """A user's function from (n, d) inputs to an (n, p) basis.
 
-    Its gradient is taken by central differences, with steps in proportion to `scale`.
+    Its gradient is taken by central differences, with steps in proportion to `scale`. In a
+    `categorical` input it is zero.
     """
 
-    def __init__(self, function: Callable[[Array], ArrayLike], X: Array, scale: Array) -> None:
-        self.function, self.scale = function, scale
+    def __init__(
+        self,
+        function: Callable[[Array], ArrayLike],
+        X: Array,
+        scale: Array,
+        categorical: Sequence[int] = (),
+    ) -> None:
+        self.function = function
+        self.scale = scale
+        self.inputs = [k for k in range(len(scale)) if k not in categorical]
         self.size = self._evaluate(X).shape[1]
 
     def _evaluate(self, X: Array) -> Array:
@@ -112,9 +130,9 @@ class Custom:
 
     def gradient(self, X: Array, weights: Array) -> Array:
         """Return the gradient of f(x)' w at each row, for one w or one a row."""
-        out = np.empty(X.shape)
-        for k, scale in enumerate(self.scale):
-            step = np.maximum(6e-6 * scale, 16 * np.spacing(np.abs(X[:, k])))
+        out = np.zeros(X.shape)
+        for k in self.inputs:
+            step = np.maximum(6e-6 * self.scale[k], 16 * np.spacing(np.abs(X[:, k])))
             above, below = X.copy(), X.copy()
             above[:, k] += step
             below[:, k] -= step
@@ -139,11 +157,19 @@ def check_trend(trend: TrendLike) -> TrendLike:
     return trend if trend is None or callable(trend) else as_choice("trend", trend, POLYNOMIALS)
 
 
-def make_trend(trend: TrendLike, X: Array, low: Array, high: Array, *, scaled: bool) -> Trend:
+def make_trend(
+    trend: TrendLike,
+    X: Array,
+    low: Array,
+    high: Array,
+    *,
+    scaled: bool,
+    categorical: Sequence[int] = (),
+) -> Trend:
     """Build the trend for runs X in [low, high]. A polynomial is in scaled inputs if `scaled`."""
     scale = np.where(high > low, (high - low) / 2, 1.0)
     if callable(trend):
-        return Custom(trend, X, scale)
+        return Custom(trend, X, scale, categorical)
     if scaled:
-        return Polynomial(trend, (low + high) / 2, scale)
-    return Polynomial(trend, np.zeros_like(low), np.ones_like(low))
+        return Polynomial(trend, (low + high) / 2, scale, categorical)
+    return Polynomial(trend, np.zeros_like(low), np.ones_like(low), categorical)
