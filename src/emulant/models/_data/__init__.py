@@ -1,5 +1,6 @@
 """One output's runs and settings, checked and made ready once.
 
+inputs         the names of the inputs, their categories, and any region
 runs           the runs as the user gave them
 checking       from the arguments of `fit` to runs
 settings       a model's arguments

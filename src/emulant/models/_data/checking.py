@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from emulant._labels import Labels, check_row_labels, column_labels, in_order
+from emulant._labels import check_row_labels, column_labels, in_order
 from emulant._typing import Array, Mask
-from emulant._validation import Names, as_numbers, as_points, column_label, column_names
+from emulant._validation import Names, as_numbers, column_label, column_names
 from emulant.errors import InputError
+from emulant.models._data.inputs import Inputs
 from emulant.models._data.runs import EXTREME_SPAN, Runs
 
 
@@ -24,10 +25,10 @@ def as_responses(y: Any) -> Array:
     return values
 
 
-def _failed(value: Any, inputs: Labels, d: int) -> Array:
+def _failed(value: Any, inputs: Inputs, d: int) -> Array:
     if value is None or (hasattr(value, "__len__") and len(value) == 0):
         return np.empty((0, d))
-    return np.array(as_points("failed", in_order("failed", value, inputs), d))
+    return np.array(inputs.points("failed", value, d))
 
 
 def _responses(y: Any, n: int) -> Array:
@@ -57,15 +58,25 @@ def _noise_variance(value: Any, present: Mask) -> Array:
     return variance
 
 
-def _gradients(value: Any, inputs: Labels, shape: tuple[int, ...]) -> Array:
+def _gradients(value: Any, inputs: Inputs, shape: tuple[int, ...]) -> Array:
     """Return gradients as (n, d, outputs), given the shape that y implies."""
-    gradients = as_numbers("gradients", in_order("gradients", value, inputs), missing=True)
+    gradients = as_numbers("gradients", in_order("gradients", value, inputs.columns), missing=True)
     if gradients.shape != shape and (*gradients.shape, 1) != shape:
         raise InputError(
             f"gradients must have shape {shape}, with NaN where one was not observed, "
             f"not {gradients.shape}"
         )
-    return gradients.reshape(*shape[:2], -1)
+    gradients = gradients.reshape(*shape[:2], -1)
+    if not any(inputs.categories):
+        return gradients
+    # `predict_gradient` gives zero there, which is no observation either.
+    is_categorical = np.array([[labels is not None] for labels in inputs.categories])
+    for row, k, _ in np.argwhere(is_categorical & (np.abs(gradients) > 0)):
+        raise InputError(
+            f"gradients has a value at row {row}, {column_label(k, inputs.names)}, which is "
+            "categorical and has no derivative; make that column NaN"
+        )
+    return np.where(is_categorical, np.nan, gradients)
 
 
 def _check_spans(name: str, values: Array, names: Names) -> None:
@@ -78,28 +89,36 @@ def _check_spans(name: str, values: Array, names: Names) -> None:
 
 
 def check_runs(
-    X: Any, y: Any, gradients: Any, noise_variance: Any, d: int | None = None, failed: Any = None
+    X: Any,
+    y: Any,
+    gradients: Any,
+    noise_variance: Any,
+    d: int | None = None,
+    failed: Any = None,
+    inputs: Inputs | None = None,
 ) -> tuple[list[Runs], bool]:
-    """Return a private copy of each output's runs, and whether y had an axis of outputs."""
-    inputs = column_names(X)
+    """Return a private copy of each output's runs, and whether y had an axis of outputs.
+
+    By default X itself says what its `inputs` are.
+    """
+    inputs = inputs or Inputs.of(X, None)
     outputs = column_names(y)
-    points = np.array(as_points("X", X, d), order="C")
+    points = np.array(inputs.points("X", X, d), order="C")
     n = len(points)
     responses = _responses(y, n)
     Y = responses.reshape(n, -1)
-    _check_spans("X", points, inputs)
+    _check_spans("X", points, inputs.names)
     _check_spans("y", Y, outputs)
     q = Y.shape[1]
     present = ~np.isnan(Y)
-    failures = _failed(failed, column_labels(X), points.shape[1])
+    failures = _failed(failed, inputs, points.shape[1])
     for name, value in {"y": y, "gradients": gradients, "noise_variance": noise_variance}.items():
         check_row_labels(name, value, X)
-    input_columns = column_labels(X)
     output_columns = column_labels(y)
     variance = _noise_variance(in_order("noise_variance", noise_variance, output_columns), present)
     slopes: list[Array | None] = [None] * q
     if gradients is not None:
-        G = _gradients(gradients, input_columns, points.shape + responses.shape[1:])
+        G = _gradients(gradients, inputs, points.shape + responses.shape[1:])
         observed = [G[present[:, j], :, j] for j in range(q)]
         slopes = [None if np.isnan(own).all() else own for own in observed]
     if outputs is None:
@@ -112,12 +131,14 @@ def check_runs(
             y=Y[present[:, j], j],
             noise_variance=variance[present[:, j], j],
             gradients=slopes[j],
-            inputs=inputs,
+            inputs=inputs.names,
             output=outputs[j],
             present=present[:, j].copy(),
             gaps=points[~present[:, j]],
             failed=failures,
-            input_columns=input_columns,
+            input_columns=inputs.columns,
+            categories=inputs.categories,
+            region=inputs.region,
             output_column=None if output_columns is None else output_columns[j],
         )
         for j in range(q)

@@ -10,7 +10,7 @@ from emulant import _memory
 from emulant._core.correlation.kernel import Sites
 from emulant._typing import Array, Indices
 from emulant._validation import column_label
-from emulant.correlations import Correlation
+from emulant.correlations import Correlation, over_categories
 from emulant.errors import InputError
 from emulant.models._data.mean import make_mean
 from emulant.models._data.observations import reduce_runs
@@ -47,6 +47,8 @@ class PreparedRuns:
 
     def __init__(self, runs: Runs, settings: Settings, scales: Array | None = None) -> None:
         self.runs = runs
+        if (correlation := over_categories(settings.correlation, runs.categories))._categorical:
+            settings = replace(settings, correlation=correlation)
         self.settings = settings
         self.d = runs.d
         self.scales = runs.scales() if scales is None else scales
@@ -60,7 +62,14 @@ class PreparedRuns:
         units = np.append(self.scales, 1.0)[self.observations.kind]
         self._require_room_for_trend()
         is_scaled = settings.beta is None and not self.has_beta_prior
-        trend = make_trend(settings.trend, runs.X, runs.low, runs.high, scaled=is_scaled)
+        trend = make_trend(
+            settings.trend,
+            runs.X,
+            runs.low,
+            runs.high,
+            scaled=is_scaled,
+            categorical=runs.categorical,
+        )
         self.mean = make_mean(trend, self.observations, settings, units)
         # Cross-validation learns the size of the noise from replicates, as if it were known.
         self.is_noise_size_known = bool(
@@ -73,11 +82,11 @@ class PreparedRuns:
         self._measure_variances(units)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PreparedRuns, (self.runs, self.settings, self.scales)
+        return PreparedRuns, (self.runs.for_workers(), self.settings, self.scales)
 
     def _require_room_for_trend(self) -> None:
         if not callable(self.settings.trend):
-            terms = count_terms(self.settings.trend, self.d)
+            terms = count_terms(self.settings.trend, self.d - len(self.runs.categorical))
             # Copies of the basis, and of its triangular factor.
             numbers = terms * (6 * self.n + 4 * terms)
             _memory.require(numbers, f"A trend of {terms} terms", "Use a smaller one.")
@@ -98,8 +107,9 @@ class PreparedRuns:
         self.least_noise = float(np.min(self.observations.known * units**2))
 
     def with_family(self, correlation: Correlation) -> Self:
-        """Return the same data, to be modelled with another correlation."""
+        """Return the same data, to be modelled with another correlation. Any levels stay."""
         other = copy.copy(self)
+        correlation = self.settings.correlation._for_family(correlation)
         other.settings = replace(self.settings, correlation=correlation)
         return other
 

@@ -1,15 +1,20 @@
 """The runs of one output, as the user gave them."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from emulant._labels import Label, Labels
 from emulant._typing import Array, Indices, Mask
-from emulant._validation import (
-    Names,
-)
+from emulant._validation import Names, as_input
+from emulant.models._data.inputs import Inputs
+from emulant.regions import Region
+from emulant.regions.tables import Categories
+
+_Value = TypeVar("_Value")
 
 # Parameters go as the cube of an input's range and the square of the output's.
 EXTREME_SPAN = 1e30
@@ -31,6 +36,39 @@ class Runs:
     input_columns: Labels = None  # a data frame's labels, which unlike names may be integers
     output_column: Label | None = None
     discarded: tuple[int, ...] = ()  # the rows among the gaps whose value was wild
+    categories: Categories = ()  # for each input its labels, or None; by default, none has any
+    region: Region | None = None  # if one was given
+
+    def __post_init__(self) -> None:
+        vars(self).update(categories=self.categories or (None,) * self.d)
+
+    @functools.cached_property
+    def columns(self) -> Inputs:
+        """The description of the inputs, which reads further points."""
+        return Inputs(self.inputs, self.input_columns, self.categories, self.region)
+
+    @functools.cached_property
+    def categorical(self) -> tuple[int, ...]:
+        """The inputs that hold the index of a level."""
+        return tuple(k for k, labels in enumerate(self.categories) if labels is not None)
+
+    def by_input(self, given: Mapping[Any, _Value], name: str) -> dict[int, _Value]:
+        """Return an argument's values by the inputs' numbers, given those, names or labels."""
+        columns = self.input_columns or ()
+        return {
+            columns.index(key)
+            if key in columns
+            else as_input(key, self.input_labels, f"a key of {name}"): own
+            for key, own in given.items()
+        }
+
+    def level_counts(self, k: int) -> Indices:
+        """Return how many runs have each level of a categorical input."""
+        return np.bincount(self.X[:, k].astype(np.intp), minlength=len(self.categories[k] or ()))
+
+    def for_workers(self) -> "Runs":
+        """Return the runs with a box for any region, whose constraints may not pickle."""
+        return self if self.region is None else replace(self, region=self.region.box)
 
     @property
     def input_labels(self) -> tuple[str, ...]:
@@ -102,7 +140,7 @@ class Runs:
         return replace(
             self,
             X=np.vstack([self.X, more.X]),
-            y=np.append(self.y, more.y),
+            y=np.concatenate([self.y, more.y]),
             noise_variance=np.append(self.noise_variance, more.noise_variance),
             gradients=gradients,
             present=np.append(self.present, more.present),
@@ -134,8 +172,12 @@ class Runs:
         )
 
     def scales(self) -> Array:
-        """Return each input's range. Where it has none, its gradients may still imply one."""
+        """Return each input's range. Where it has none, its gradients may still imply one.
+
+        The levels of a category lie about 1 apart, whatever their indices.
+        """
         scales = self.spans
+        scales[list(self.categorical)] = 1.0
         if self.gradients is not None:
             for k in np.flatnonzero((scales == 0) & ~np.isnan(self.gradients).all(axis=0)):
                 steepest = np.nanmax(np.abs(self.gradients[:, k]))

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array
-from emulant._validation import as_input
 from emulant.errors import InputError
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.runs import Runs
@@ -17,21 +16,22 @@ from emulant.transforms import InputWarp, LogCurve, OutputTransform
 
 
 def warp_of_each(warp: WarpLike, runs: Runs) -> tuple[str | None, ...]:
-    """Return what a checked `warp` argument asks of each input."""
-    if warp is None or isinstance(warp, str):
-        return (warp,) * runs.d
-    if not isinstance(warp, Mapping):
-        if len(warp) != runs.d:
-            raise InputError(f"warp has {len(warp)} entries, but there are {runs.d} inputs")
-        return tuple(warp)
-    columns = runs.input_columns or ()
-    asked = {
-        columns.index(key)
-        if key in columns
-        else as_input(key, runs.input_labels, "a key of warp"): own
-        for key, own in warp.items()
-    }
-    return tuple(asked.get(k) for k in range(runs.d))
+    """Return what a checked `warp` argument asks of each input.
+
+    Where it says nothing, an input that the region has on a log scale gets its logarithm.
+    """
+    if isinstance(warp, str):
+        return tuple(None if labels else warp for labels in runs.categories)
+    if warp is None or isinstance(warp, Mapping):
+        asked = runs.by_input(warp or {}, "warp")
+    elif len(warp) == runs.d:
+        asked = dict(enumerate(warp))
+    else:
+        raise InputError(f"warp has {len(warp)} entries, but there are {runs.d} inputs")
+    for k in filter(asked.get, runs.categorical):
+        raise InputError(f"{runs.input_labels[k]} is categorical, so it cannot have a warp")
+    is_log = [False] * runs.d if runs.region is None else runs.region.box.log
+    return tuple(asked.get(k, "log" if is_log[k] else None) for k in range(runs.d))
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,7 @@ class Transforms:
             gradients=None if runs.gradients is None else runs.gradients * self._chain(runs),
             gaps=self.warp._apply(runs.gaps, np.flatnonzero(~runs.present)),
             inputs=self._input_names(runs),
+            region=None,
         )
 
     def _chain(self, runs: Runs) -> Array:

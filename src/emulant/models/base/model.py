@@ -18,6 +18,7 @@ from emulant._validation import (
 )
 from emulant.errors import InputError
 from emulant.models._data.checking import check_runs
+from emulant.models._data.inputs import Inputs
 from emulant.models._data.runs import Runs
 from emulant.models._estimation.driver import Plan, fit_output
 from emulant.models._persistence.files import write_model
@@ -27,6 +28,7 @@ from emulant.models._posterior.interface import Posterior
 from emulant.models._posterior.notes import note_texts
 from emulant.models.base.judging import Judging
 from emulant.models.base.outputs import fitted
+from emulant.regions import RegionLike
 
 
 def _fit_remotely(plan: Plan, runs: Runs, seed: int) -> State:
@@ -67,12 +69,16 @@ class Model(Judging):
         *,
         executor: Executor | None = None,
         failed: ArrayLike | None = None,
+        region: RegionLike | None = None,
     ) -> Self:
         """Estimate the parameters, and condition on the runs.
 
         Parameters
         ----------
-        X : array_like of shape (n, d)
+        X : array_like of shape (n, d), or a table
+            A data frame's text and categorical columns are categories. With a `region`, X may also
+            be a mapping from names to columns, or rows that hold labels. In an array of numbers,
+            a category is the index of its label.
         y : array_like of shape (n,) or (n, q)
             Each of q outputs gets a model of its own. With several, NaN marks one that a run
             lacks; the run still counts for the others.
@@ -85,6 +91,11 @@ class Model(Judging):
             change the result.
         failed : array_like of shape (m, d), optional
             The inputs of runs that gave no result. The model keeps them, and `suggest` shuns them.
+        region : Region or bounds, optional
+            Where the simulator may be run. It says which inputs are categorical, and lists their
+            levels, at most 100 each. Its log-scale inputs are modelled in their logarithms, unless
+            `warp` says otherwise. It is kept as `region_`, the default of every later question.
+            Runs may lie outside it. By default it is the box around the runs.
 
         Returns
         -------
@@ -92,7 +103,9 @@ class Model(Judging):
         """
         plan = self._plan()
         workers = as_executor(executor)
-        self._fit(plan, *check_runs(X, y, gradients, noise_variance, failed=failed), workers)
+        inputs = Inputs.of(X, region)
+        checked = check_runs(X, y, gradients, noise_variance, failed=failed, inputs=inputs)
+        self._fit(plan, *checked, workers)
         return self
 
     def _fit(
@@ -109,7 +122,10 @@ class Model(Judging):
         if executor is None or len(outputs) == 1:
             posteriors = [fit_output(plan, runs, seed, len(outputs), executor) for runs in outputs]
         else:
-            states = map_tasks(executor, _fit_remotely, [(plan, runs, seed) for runs in outputs])
+            tasks = [(plan, runs.for_workers(), seed) for runs in outputs]
+            states = map_tasks(executor, _fit_remotely, tasks)
+            for state in states:
+                state["runs"]["region"] = outputs[0].region
             posteriors = [restore(VERSION, state) for state in states]
         self._adopt(posteriors, several, warned=posteriors if quiet else ())
 
@@ -148,14 +164,14 @@ class Model(Judging):
         self
         """
         old = self._fitted
-        inputs = old[0].runs.input_columns
+        inputs = old[0].runs.columns
         outputs, _ = check_runs(
-            self._in_order(X),
+            X,
             in_order("y", y, self._output_columns),
-            in_order("gradients", gradients, inputs),
+            gradients,
             in_order("noise_variance", noise_variance, self._output_columns),
-            self.n_features_in_,
-            in_order("failed", failed, inputs),
+            failed=failed,
+            inputs=inputs,
         )
         if len(outputs) != len(old):
             raise InputError(f"y has {len(outputs)} columns, but the model {len(old)} outputs")

@@ -15,15 +15,13 @@ from emulant._typing import Array
 from emulant._validation import (
     LARGEST,
     as_input,
-    as_points,
-    column_names,
-    listing,
     warn,
 )
 from emulant.errors import InputError, NotFittedError
 from emulant.models._data.checking import as_responses
 from emulant.models._posterior.interface import Posterior, Quantity
 from emulant.models.base.arguments import Estimator
+from emulant.regions import Region
 
 
 def fitted(name: str, doc: str) -> Any:
@@ -67,6 +65,14 @@ class Outputs(Estimator):
             raise AttributeError("feature_names_in_ is set only by fitting to a data frame")
         return np.array(names, dtype=object)
 
+    @property
+    def region_(self) -> Region:
+        """The default region of every question: the one given to `fit`, or that around the runs."""
+        each = [posterior.runs for posterior in self._fitted]
+        low = np.min([runs.low for runs in each], axis=0)
+        high = np.max([runs.high for runs in each], axis=0)
+        return each[0].columns.region_around(low, high)
+
     def __sklearn_is_fitted__(self) -> bool:
         return bool(self._posteriors)
 
@@ -101,28 +107,12 @@ class Outputs(Estimator):
         runs = [posterior.runs for posterior in self._fitted]
         return tuple(own.output if own.output_column is None else own.output_column for own in runs)
 
-    def _in_order(self, X: Any) -> Any:
-        """Return points with a data frame's columns in the order of the fit."""
-        runs = self._fitted[0].runs
-        if runs.inputs is not None and (names := column_names(X)) not in (None, runs.inputs):
-            raise InputError(
-                f"X has the columns {listing(names or (), 30)}, but the model was fitted to "
-                f"{listing(runs.inputs, 30)}, in that order"
-            )
-        return in_order("X", X, runs.input_columns)
-
     def _points(self, X: Any) -> Array:
-        """Return checked points."""
-        d = self._fitted[0].runs.d
-        if are_plain_points(X, d, LARGEST):
+        """Return checked points, with each label replaced by its index."""
+        runs = self._fitted[0].runs
+        if are_plain_points(X, runs.d, LARGEST) and not runs.categorical:
             return X
-        points = as_points("X", self._in_order(X) if hasattr(X, "columns") else X)
-        if points.shape[1] != d:
-            raise InputError(
-                f"X has {points.shape[1]} features, but {type(self).__name__} is expecting {d} "
-                "features as input, one per column"
-            )
-        return points
+        return runs.columns.points("X", X, owner=type(self).__name__)
 
     def _actual(self, y: Any, X: Any, shape: tuple[int, ...]) -> Array:
         """Return the responses of test runs, in the shape and order of their predictions."""
