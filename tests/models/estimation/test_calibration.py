@@ -51,7 +51,7 @@ def test_intervals_follow_a_rough_patch():
 
 def test_the_local_scale_against_its_formula():
     centers, sizes = runs(30)
-    local = LocalScale(centers, np.abs(sizes), np.array([9.0, 2.0, 20.0]))
+    local = LocalScale(centers, np.abs(sizes), em.Gaussian([9.0, 2.0, 20.0]))
     points = runs(7, seed=1)[0]
     weights = np.exp(-((points[:, None] - centers) ** 2) @ local.theta)
     assert_allclose(local(points), (weights @ local.sizes + 1) / (weights.sum(axis=1) + 1))

@@ -11,7 +11,7 @@ from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation import cross_validation
 from emulant.models._estimation.cross_validation import Errors
 from emulant.models._estimation.problem import Optimum
-from emulant.models._likelihood.neighborhoods import input_factors
+from emulant.models._likelihood.neighborhoods import input_factors, scaled_points
 from emulant.models._posterior.error_bars import ErrorBars, scale_mixture
 from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note
@@ -130,8 +130,9 @@ def _local_scale(posterior: GaussianPosterior, X: Array, sizes: Array) -> LocalS
     step = -(-len(X) // _MOST_CENTERS)
     centers = np.ascontiguousarray(X[::step])
     relative = sizes[::step] / sizes[::step].mean()
-    factors = input_factors(posterior.parameters.correlation, posterior.data)
-    scaled = (centers - posterior.runs.low) * factors
+    correlation = posterior.parameters.correlation
+    factors = input_factors(correlation, posterior.data)
+    scaled = scaled_points(centers, posterior.data, correlation, factors)
     # Each centre is its own nearest neighbour.
     near = KDTree(scaled).nearest(scaled, _NEIGHBORS + 1, np.full(len(scaled), len(scaled)))
     distances = np.linalg.norm(scaled[near] - scaled[:, None], axis=2).max(axis=1)
@@ -143,7 +144,10 @@ def _local_scale(posterior: GaussianPosterior, X: Array, sizes: Array) -> LocalS
         foretold = local(centers, left_out=True)
         return float(np.mean(np.log(foretold)) + np.log(np.mean(relative / foretold)))
 
-    tried = [LocalScale(centers, relative, 0.5 * (factors / (w * spacing)) ** 2) for w in _WIDTHS]
+    tried = [
+        LocalScale.of(centers, relative, 0.5 * (factors / (width * spacing)) ** 2, correlation)
+        for width in _WIDTHS
+    ]
     misfits = [misfit(local) for local in tried]
     return tried[int(np.argmin(misfits))] if min(misfits) < 0 else None
 

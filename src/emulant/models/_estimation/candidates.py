@@ -48,8 +48,8 @@ class Candidate:
 
     @property
     def family(self) -> Correlation:
-        """The correlation, with its parameters free."""
-        return self.problem.data.settings.correlation
+        """The correlation, with its parameters free and without the levels of any category."""
+        return self.problem.data.settings.correlation._without_levels()
 
     @property
     def curves(self) -> Curves:

@@ -44,8 +44,9 @@ def notes_on_estimates(posterior: GaussianPosterior, optimum: Optimum) -> list[N
     sites = data.observations.X[is_response]
     estimates = posterior.estimates
     is_exact = not posterior.is_local and estimates.noise < _NO_NOISE * estimates.sigma2
-    if isinstance(estimates.correlation, Additive) and is_exact:
-        rank = _independent_sites(estimates.correlation, sites)
+    family = estimates.correlation._without_levels()
+    if isinstance(family, Additive) and is_exact:
+        rank = _independent_sites(family, sites)
         if rank < len(sites):
             text = (
                 f"the runs repeat their levels, so under this Additive only {rank} of the "
@@ -77,10 +78,11 @@ def _independent_sites(correlation: Additive, X: Array) -> int:
 
 def _notes_on_bounds(optimum: Optimum) -> list[Note]:
     names = optimum.problem.data.runs.inputs
+    family = optimum.problem.data.settings.correlation._without_levels()
     notes = []
     for variable, value in zip(optimum.problem.space.variables, optimum.point, strict=True):
         # One term of a sum may fade, or turn into a nugget, at no cost to the whole.
-        is_spare = isinstance(optimum.problem.data.settings.correlation, Composite)
+        is_spare = isinstance(family, Composite) or variable.kind is Kind.LEVELS
         if variable.lower < value < variable.upper or is_spare:
             continue
         is_upper = (value >= variable.upper) != (variable.kind is Kind.POWER)

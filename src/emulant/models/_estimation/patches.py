@@ -14,7 +14,7 @@ from emulant.models._estimation.methods import descent_tolerance
 from emulant.models._estimation.multistart import LocalSearch, Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood.jitter import search_jitter
-from emulant.models._likelihood.neighborhoods import input_factors
+from emulant.models._likelihood.neighborhoods import input_factors, scaled_points
 from emulant.models._posterior.patches import PatchPosterior
 
 # A first search, on so many random rows, says which rows are near each other.
@@ -28,7 +28,8 @@ _CLUSTERS = 16
 
 def _sample(data: PreparedRuns, correlation: Correlation, size: int, seed: int) -> PreparedRuns:
     """Return about `size` rows: some at random, and then in turn the nearest to a few of those."""
-    scaled = (data.observations.X - data.runs.low) * input_factors(correlation, data)
+    factors = input_factors(correlation, data)
+    scaled = scaled_points(data.observations.X, data, correlation, factors)
     count = min(size, data.n)
     shuffled = np.random.default_rng(seed).permutation(data.n)
     centers = scaled[shuffled[:_CLUSTERS]]

@@ -83,7 +83,15 @@ class Factor:
         d = X.shape[1]
         (term,) = correlation._terms(d)
         own = (d * np.arange(term.size)[:, None] + inputs).ravel()
-        kernel = Kernel([replace(term, inputs=inputs)], pack(correlation._values(d))[own], d)
+        vector = pack(correlation._values(d))
+        # The parameters of each category's levels follow those of the term.
+        start = term.size * d
+        for layout in term.levels:
+            if layout.input in inputs:
+                own = np.append(own, start + np.arange(layout.n_parameters))
+            start += layout.n_parameters
+        levels = tuple(layout for layout in term.levels if layout.input in inputs)
+        kernel = Kernel([replace(term, inputs=inputs, levels=levels)], vector[own], d)
         sites = Sites(X)
         return cls(kernel, own, sites, *symmetric_eigen(kernel.matrix(sites, sites)))
 

@@ -22,10 +22,13 @@ NUMBERS_PER_PAIR = 70.0
 
 
 def input_factors(correlation: Correlation, data: PreparedRuns) -> Array:
-    """Return factors for the inputs under which the correlation falls alike in all of them."""
+    """Return factors for the inputs under which the correlation falls alike in all of them.
+
+    That of a categorical input multiplies the distances between its levels.
+    """
     spans = np.where(data.scales > 0, data.scales, 1.0)
     origin = Sites(np.zeros((1, data.d)))
-    kernel = correlation._kernel(data.d)
+    kernel = correlation._without_levels()._kernel(data.d)
 
     def falls(step: float) -> Array:
         return -np.log(kernel.matrix(origin, Sites(np.diag(step * spans)))[0].clip(_TINY, 1.0))
@@ -40,12 +43,30 @@ def input_factors(correlation: Correlation, data: PreparedRuns) -> Array:
     return np.maximum(relative, _LEAST_FACTOR) / spans
 
 
+def scaled_points(X: Array, data: PreparedRuns, correlation: Correlation, factors: Array) -> Array:
+    """Return coordinates in which near points are strongly correlated, given `input_factors`.
+
+    A categorical input becomes several columns, after the others.
+    """
+    scaled = (X - data.runs.low) * factors
+    if not (categorical := correlation._categorical):
+        return scaled
+    of_levels = [
+        factors[k] * levels._embedding()[X[:, k].astype(np.intp)]
+        for k, levels in categorical.items()
+    ]
+    return np.hstack([np.delete(scaled, list(categorical), axis=1), *of_levels])
+
+
 class NearestRows:
     """Some rows in some order, among which the nearest to any point can be found."""
 
-    def __init__(self, data: PreparedRuns, factors: Array, order: Indices) -> None:
+    def __init__(
+        self, data: PreparedRuns, correlation: Correlation, factors: Array, order: Indices
+    ) -> None:
         observations = data.observations
         self.data = data
+        self.correlation = correlation
         self.factors = factors
         self.order = order
         self.n = len(order)
@@ -57,7 +78,7 @@ class NearestRows:
 
     def scaled(self, X: Array) -> Array:
         """Return points in the scale in which neighbours are found."""
-        return (X - self.data.runs.low) * self.factors
+        return scaled_points(X, self.data, self.correlation, self.factors)
 
     def nearest(self, X: Array, count: int) -> Any:
         """Return the places in the order of the rows that are nearest to each point."""
@@ -76,12 +97,13 @@ class Neighborhoods(NearestRows):
         n = len(chosen)
         factors = input_factors(correlation, data)
         count = max(min(count, n - 1), 1)
+        width = data.d + sum(levels.count for levels in correlation._categorical.values())
         _memory.require(
-            n * (count + 8.0 * data.d) + NUMBERS_PER_PAIR * count**2,
+            n * (count + 8.0 * width) + NUMBERS_PER_PAIR * count**2,
             f"A model of {n} observations with {count} neighbours",
             "Use fewer neighbours.",
         )
-        scaled = (data.observations.X[chosen] - data.runs.low) * factors
-        order = KDTree(scaled).farthest(np.empty((0, data.d)), n)[0]
-        super().__init__(data, factors, chosen[order])
+        scaled = scaled_points(data.observations.X[chosen], data, correlation, factors)
+        order = KDTree(scaled).farthest(scaled[:0], n)[0]
+        super().__init__(data, correlation, factors, chosen[order])
         self.neighbors = self.tree.nearest(scaled[order], count, np.arange(n))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from emulant._validation import as_count, as_flag, as_number, as_numbers, as_points
+from emulant.correlations import Correlation
 from emulant.errors import InputError
 from emulant.linalg import Cholesky
 from emulant.models._data.checking import check_runs
@@ -24,12 +25,15 @@ from emulant.models._persistence.patches import dump_patches, restore_patches
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.gaussian import GaussianPosterior
-from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.interface import Note, ParameterEstimates, Posterior
 from emulant.models._posterior.kronecker import KroneckerPosterior
 from emulant.models._posterior.local_scale import LocalScale
 from emulant.models._posterior.patches import PatchPosterior
-from emulant.models._posterior.transformed import TransformedPosterior, in_user_units
+from emulant.models._posterior.transformed import in_user_units, modelled_part
 from emulant.models._posterior.vecchia import VecchiaPosterior
+from emulant.regions import Categorical
+from emulant.regions.state import is_storable, region_from_state, region_state
+from emulant.regions.tables import require_indices
 from emulant.transforms import InputWarp, LogCurve, OutputTransform
 
 State = dict[str, Any]
@@ -37,16 +41,30 @@ State = dict[str, Any]
 
 def dump(posterior: Posterior) -> State:
     """Describe one output's posterior."""
-    modelled = posterior.modelled if isinstance(posterior, TransformedPosterior) else posterior
-    assert isinstance(modelled, GaussianPosterior)
+    modelled = modelled_part(posterior)
     runs = posterior.runs
     settings = user_settings(modelled.data.settings)
     return {
         "settings": settings.arguments() | {"warp": warp_of_each(settings.warp, runs)},
-        "runs": {field.name: getattr(runs, field.name) for field in fields(Runs)},
-        "warp": [curve and asdict(curve) for curve in posterior.estimates.warp.curves],
-        "transform": (curve := posterior.estimates.transform.curve) and asdict(curve),
+        "runs": dump_runs(runs),
+        **dump_transforms(posterior.estimates),
         **_dump_solution(modelled),
+    }
+
+
+def dump_runs(runs: Runs) -> State:
+    """Describe runs. A region with a Python function stays as it is, for a pickle can hold that."""
+    state = {field.name: getattr(runs, field.name) for field in fields(Runs)}
+    if runs.region is not None and is_storable(runs.region):
+        state["region"] = region_state(runs.region)
+    return state
+
+
+def dump_transforms(estimates: ParameterEstimates) -> State:
+    """Describe the curves of the inputs and of the output."""
+    return {
+        "warp": [curve and asdict(curve) for curve in estimates.warp.curves],
+        "transform": (curve := estimates.transform.curve) and asdict(curve),
     }
 
 
@@ -57,7 +75,7 @@ def _dump_solution(posterior: GaussianPosterior) -> State:
         "jitter": posterior.jitter,
         "neighbors": astuple(posterior.counts) if isinstance(posterior, VecchiaPosterior) else None,
         "factor": posterior.factor._packed() if isinstance(posterior, ExactPosterior) else None,
-        "error_bars": _dump_error_bars(posterior.error_bars),
+        "error_bars": dump_error_bars(posterior.error_bars),
         "notes": [astuple(note) for note in posterior.notes],
     }
     if isinstance(posterior, KroneckerPosterior):
@@ -67,23 +85,32 @@ def _dump_solution(posterior: GaussianPosterior) -> State:
     return state
 
 
-def _dump_error_bars(error_bars: ErrorBars) -> State:
+def dump_error_bars(error_bars: ErrorBars) -> State:
+    """Describe error bars."""
     freedom = None if math.isinf(error_bars.freedom) else error_bars.freedom
-    return asdict(error_bars) | {"freedom": freedom}
+    local = error_bars.local and {
+        name: getattr(error_bars.local, name) for name in ("centers", "sizes", "theta")
+    }
+    return vars(error_bars) | {"freedom": freedom, "local": local}
 
 
 def restore(version: int, stored: State) -> Posterior:
     """Rebuild one output's posterior, in O(n^2)."""
     state = migrated(version, stored)
-    runs = _restore_runs(state["runs"])
+    runs = restore_runs(state["runs"])
+    transforms = restore_transforms(state, runs)
+    settings = transforms.of_settings(check_settings(state["settings"]))
+    data = PreparedRuns(transforms.of_runs(runs), settings, state["scales"])
+    return in_user_units(_restore_solution(data, state), runs, transforms)
+
+
+def restore_transforms(state: State, runs: Runs) -> Transforms:
+    """Undo `dump_transforms`."""
     curves = tuple(map(_restore_curve, state["warp"]))
     if len(curves) != runs.d:
         raise InputError("the warp does not match the inputs")
     output = OutputTransform(runs.output, _restore_curve(state["transform"]))
-    transforms = Transforms(InputWarp(runs.input_labels, curves), output)
-    settings = transforms.of_settings(check_settings(state["settings"]))
-    data = PreparedRuns(transforms.of_runs(runs), settings, state["scales"])
-    return in_user_units(_restore_solution(data, state), runs, transforms)
+    return Transforms(InputWarp(runs.input_labels, curves), output)
 
 
 def _restore_curve(state: State | None) -> LogCurve | None:
@@ -92,7 +119,8 @@ def _restore_curve(state: State | None) -> LogCurve | None:
     return LogCurve(**{name: own and float(as_numbers(name, own)) for name, own in state.items()})
 
 
-def _restore_runs(state: State) -> Runs:
+def restore_runs(state: State) -> Runs:
+    """Undo `dump_runs`."""
     (runs,), _ = check_runs(state["X"], state["y"], state["gradients"], state["noise_variance"])
     inputs = None if state["inputs"] is None else tuple(map(str, state["inputs"]))
     if inputs is not None and len(inputs) != runs.d:
@@ -102,6 +130,13 @@ def _restore_runs(state: State) -> Runs:
     if present.sum() != len(runs.y) or len(present) != len(runs.y) + len(gaps):
         raise InputError("the rows do not match the runs")
     columns = state["input_columns"]
+    categories = tuple(own and Categorical(own).labels for own in state.get("categories", ()))
+    region = state.get("region")
+    if isinstance(region, dict):
+        region = region_from_state(region)
+    if len(categories) not in (0, runs.d) or (region is not None and region.d != runs.d):
+        raise InputError("the region does not match the inputs")
+    require_indices("X", runs.X, inputs, categories)
     return replace(
         runs,
         inputs=inputs,
@@ -112,6 +147,8 @@ def _restore_runs(state: State) -> Runs:
         input_columns=None if columns is None else tuple(columns),
         discarded=tuple(map(int, state["discarded"])),
         output_column=state["output_column"],
+        categories=categories,
+        region=region,
     )
 
 
@@ -135,10 +172,13 @@ def _restore_solution(data: PreparedRuns, state: State) -> GaussianPosterior:
         counts = NeighborCounts(*(as_count("neighbors", count) for count in state["neighbors"]))
         posterior = VecchiaPosterior(data, parameters, jitter, counts)
     notes = [Note(*note) for note in state["notes"]]
-    return posterior.completed(_restore_error_bars(state["error_bars"]), notes)
+    return posterior.completed(
+        restore_error_bars(state["error_bars"], parameters.correlation), notes
+    )
 
 
-def _restore_error_bars(state: State) -> ErrorBars:
+def restore_error_bars(state: State, correlation: Correlation) -> ErrorBars:
+    """Undo `dump_error_bars`. A local scale takes any levels from the model's correlation."""
     freedom = state["freedom"]
     return ErrorBars(
         variance_factor=as_number("variance_factor", state["variance_factor"], positive=True),
@@ -146,12 +186,12 @@ def _restore_error_bars(state: State) -> ErrorBars:
         freedom=math.inf if freedom is None else as_number("freedom", freedom, positive=True),
         inflation=as_number("inflation", state["inflation"], positive=True),
         tail=as_number("tail", state["tail"]),
-        local=state["local"] and _restore_local_scale(state["local"]),
+        local=state["local"] and _restore_local_scale(state["local"], correlation),
     )
 
 
-def _restore_local_scale(state: State) -> LocalScale:
+def _restore_local_scale(state: State, correlation: Correlation) -> LocalScale:
     centers = np.array(as_points("centers", state["centers"]))
     sizes = np.array(as_numbers("sizes", state["sizes"])).reshape(len(centers))
     theta = np.array(as_numbers("theta", state["theta"])).reshape(centers.shape[1])
-    return LocalScale(centers, sizes, theta)
+    return LocalScale.of(centers, sizes, theta, correlation)

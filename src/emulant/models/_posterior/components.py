@@ -14,9 +14,10 @@ from emulant.models._data.prepared import PreparedRuns
 
 def as_additive(correlation: Correlation) -> Additive:
     """Return a correlation that has components."""
-    if not isinstance(correlation, Additive):
+    family = correlation._without_levels()
+    if not isinstance(family, Additive):
         raise InputError(f"components need an Additive correlation, not {correlation._title()}")
-    return correlation
+    return family
 
 
 def components(
@@ -34,7 +35,7 @@ def components(
     is_response = data.observations.kind < 0
     sites = data.observations.X[is_response]
     for t, weight in enumerate(additive.weights):
-        kernel = Additive([additive.terms[t]])._kernel(data.d)
+        kernel = correlation._for_family(Additive([additive.terms[t]]))._kernel(data.d)
         average = np.zeros(data.n)
         if center:
             average = sample_means(kernel, data.sites, sites, np.full(len(sites), 1 / len(sites)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._core.kriging.shortcuts import LocallyScaled
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
-from emulant.correlations import Gaussian
+from emulant.correlations import Correlation, Gaussian
 
 # The average size counts as this many runs at every point, so the factor is 1 far from the runs.
 _PRIOR_RUNS = 1.0
@@ -27,11 +27,21 @@ class LocalScale:
 
     centers: Array
     sizes: Array
-    theta: Array
+    correlation: Correlation  # that Gaussian
+
+    @classmethod
+    def of(cls, centers: Array, sizes: Array, theta: Array, of_model: Correlation) -> Self:
+        """Return the average at these thetas, with the model's distances between any levels."""
+        return cls(centers, sizes, of_model._for_family(Gaussian(theta)))
+
+    @property
+    def theta(self) -> Array:
+        """The Gaussian's theta."""
+        return self.correlation._values(self.centers.shape[1])["theta"]
 
     def __post_init__(self) -> None:
         # Compiled objects are no fields, since they are neither stored nor compared.
-        vars(self).update(_kernel=Gaussian(self.theta)._kernel(len(self.theta)))
+        vars(self).update(_kernel=self.correlation._kernel(self.centers.shape[1]))
         vars(self).update(_sites=Sites(self.centers))
 
     def _weights(self, X: Array) -> Iterator[tuple[slice, Array]]:
@@ -66,4 +76,5 @@ class LocalScale:
             pulls = weights * (self.sizes - self._average(weights)[:, None]) / total
             toward = product(pulls, self.centers) - pulls.sum(axis=1, keepdims=True) * X[rows]
             gradients[rows] = 2 * self.theta * toward
+        gradients[:, list(self.correlation._categorical)] = 0.0
         return gradients

@@ -52,7 +52,7 @@ class PatchPosterior(NeighborPosterior):
         solution: Solution,
         narrowing: float = 0.0,
     ) -> None:
-        nearby = NearestRows(data, patchwork.factors, np.arange(data.n))
+        nearby = NearestRows(data, parameters.correlation, patchwork.factors, np.arange(data.n))
         log_likelihood = data.log_likelihood(solution.value)
         super().__init__(nearby, _NEIGHBORS, parameters, jitter, solution.triangle, log_likelihood)
         self.patchwork = patchwork
@@ -168,6 +168,7 @@ class PatchPosterior(NeighborPosterior):
             slopes = site_gradients(self.kernel, sites, weights, Sites(X[say.points]))
             slopes += say.log_slopes * (own - blended[say.points])[:, None]
             out[say.points] += say.shares[:, None] * slopes
+        out[:, self.runs.categorical] = 0.0
         return out
 
     def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
