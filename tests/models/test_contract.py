@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant.models import Posterior
+from emulant.models import Posterior, Quantity
 from emulant.models._estimation import driver, kronecker
 from tests.helpers import differences
 
@@ -92,6 +92,15 @@ def test_gradients_match_differences(model):
     of_mean, of_std = model.predict_gradient(NEW, return_std=True)
     assert_allclose(of_mean, differences(model.predict, NEW), rtol=1e-4, atol=1e-6)
     rises = differences(lambda points: model.predict(points, True)[1], NEW, 1e-3)
+    assert_allclose(of_std, rises, atol=0.03 * np.abs(rises).max())
+
+
+def test_the_process_comes_with_its_gradients(model):
+    posterior, _ = model._posterior(None).normal_scale()
+    mean, std, of_mean, of_std = posterior.process_gradients(NEW)
+    assert_allclose([mean, std], posterior.moments(NEW, Quantity.PROCESS), rtol=1e-5)
+    assert_allclose(of_mean, posterior.gradients(NEW, std=False)[0])
+    rises = differences(lambda points: posterior.moments(points, Quantity.PROCESS)[1], NEW, 1e-3)
     assert_allclose(of_std, rises, atol=0.03 * np.abs(rises).max())
 
 

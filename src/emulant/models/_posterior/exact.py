@@ -31,6 +31,8 @@ from emulant.trends import Polynomial
 _ROWS_PER_DOWNDATE = 100
 # Stands in for the range of a constant input, as a divisor.
 _NO_SPAN = 1e-100
+# A block's gradients take several NumPy calls, so up to this many are quicker one by one.
+_FEW_GRADIENTS = 16
 
 
 class ExactPosterior(GaussianPosterior):
@@ -88,9 +90,9 @@ class ExactPosterior(GaussianPosterior):
         other._prepare_shortcut()
         return other
 
-    def _one_by_one(self, X: Array) -> PointPredictor | None:
+    def _one_by_one(self, X: Array, most: int = FEW_POINTS) -> PointPredictor | None:
         """Return the predictor of single points, if it serves these, and check them as `chunks`."""
-        if self._point_predictor is None or not 0 < len(X) <= FEW_POINTS:
+        if self._point_predictor is None or not 0 < len(X) <= most:
             return None
         if self._needs_domain_check:
             self._check_domain(X)
@@ -105,7 +107,7 @@ class ExactPosterior(GaussianPosterior):
     def _prepare_shortcut(self) -> None:
         """Hand `shortcut` to the core, with all that a call would otherwise look up."""
         self.shortcut = None
-        if self._point_predictor is None or self._needs_domain_check:
+        if self._point_predictor is None or self._has_edges:
             return
         plain = Shortcut(
             self._point_predictor,
@@ -162,7 +164,7 @@ class ExactPosterior(GaussianPosterior):
         return self.predictor.condition(points, basis, mean.reduce(basis), matrix), matrix
 
     def _gradients(self, X: Array, *, variance: bool) -> list[Array]:
-        if (single := self._one_by_one(X)) is not None:
+        if (single := self._one_by_one(X, _FEW_GRADIENTS)) is not None:
             return single.gradients(X, variance)
         mean = self.data.mean
         of_mean = np.empty(X.shape)

@@ -29,6 +29,7 @@ from emulant.models._posterior.notes import notes_on_runs
 from emulant.models._posterior.sampling import draw, random_scales, require_room_for_draws
 from emulant.models._posterior.summary import describe
 from emulant.regions.box import SLIVER
+from emulant.regions.tables import require_indices
 from emulant.transforms import InputWarp, OutputTransform
 from emulant.trends import Polynomial
 
@@ -90,7 +91,8 @@ class GaussianPosterior(Posterior):
         self.rounding_variance = _ROUNDING * parameters.sigma2
         self._ignored = data.ignored_inputs()
         self._reach = parameters.correlation._reach(data.d)
-        self._needs_domain_check = bool(self._ignored.size or np.isfinite(self._reach).any())
+        self._has_edges = bool(self._ignored.size or np.isfinite(self._reach).any())
+        self._needs_domain_check = self._has_edges or bool(self.runs.categorical)
 
     def _noise(self) -> float:
         if self.data.settings.noise is not None:
@@ -215,11 +217,19 @@ class GaussianPosterior(Posterior):
 
     def gradients(self, X: Array, *, std: bool) -> list[Array]:
         """Return the gradient of the mean and, if asked, of the response's standard deviation."""
-        of_mean, *rest = self._gradients(X, variance=std)
         if not std:
-            return [finite(of_mean)]
-        variance, of_variance = rest
-        total = self.process_variance * variance + self._added_variance(Quantity.RESPONSE)
+            return [finite(self._gradients(X, variance=False)[0])]
+        _, of_mean, of_std = self._std_and_gradients(X, Quantity.RESPONSE)
+        return [of_mean, of_std]
+
+    def process_gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the mean and the std of the process, and the gradient of each, in one call."""
+        return self.mean(X, smooth=False), *self._std_and_gradients(X, Quantity.PROCESS)
+
+    def _std_and_gradients(self, X: Array, quantity: Quantity) -> tuple[Array, Array, Array]:
+        """Return the std of a quantity that is free of noise, the mean's gradient and the std's."""
+        of_mean, variance, of_variance = self._gradients(X, variance=True)
+        total = self.process_variance * variance + self._added_variance(quantity)
         stds = np.sqrt(total)[:, None]
         # At a run the standard deviation has a corner, and rounding decides its sides.
         of_std = np.divide(
@@ -229,8 +239,10 @@ class GaussianPosterior(Posterior):
             where=variance[:, None] > _ROUNDING,
         )
         if (local := self.error_bars.local) is not None:
-            of_std = of_std * local(X)[:, None] + stds * local.gradient(X)
-        return [finite(of_mean), finite(of_std)]
+            factors = local(X)[:, None]
+            of_std = of_std * factors + stds * local.gradient(X)
+            stds = stds * factors
+        return stds[:, 0], finite(of_mean), finite(of_std)
 
     def interval(
         self, X: Array, level: float, quantity: Quantity, *, normal: bool = False
@@ -360,7 +372,10 @@ class GaussianPosterior(Posterior):
         return [slice(start, start + step) for start in range(0, len(X), step)]
 
     def _check_domain(self, X: Array) -> None:
-        """Warn of points where the error bars mean nothing."""
+        """Refuse points between levels, and warn of those where the error bars mean nothing."""
+        require_indices("X", X, self.runs.inputs, self.runs.categories)
+        if not self._has_edges:
+            return
         low = np.minimum(X.min(axis=0), self.runs.low)
         high = np.maximum(X.max(axis=0), self.runs.high)
         names = self.runs.inputs

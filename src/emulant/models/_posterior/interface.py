@@ -11,6 +11,8 @@ import numpy as np
 from emulant._typing import Array, Indices
 from emulant.correlations import Correlation
 from emulant.models._data.runs import Runs
+from emulant.models._posterior.likeness import LevelCorrelations
+from emulant.regions import Region
 from emulant.transforms import InputWarp, OutputTransform
 from emulant.trends import Polynomial
 
@@ -112,6 +114,11 @@ class Posterior(ABC):
     rounding_variance: float
     shortcut: Callable[[Any, bool], Any] | None = None
 
+    @property
+    def region(self) -> Region:
+        """The region that was given to the fit, or else the one around the runs."""
+        return self.runs.columns.region_around(self.runs.low, self.runs.high)
+
     @abstractmethod
     def mean(self, X: Array, *, smooth: bool = True) -> Array:
         """Return the mean. Without `smooth` it may be quicker, but too noisy to be differenced."""
@@ -129,6 +136,12 @@ class Posterior(ABC):
     @abstractmethod
     def gradients(self, X: Array, *, std: bool) -> list[Array]:
         """Return the gradient of the mean and, if asked, of the response's standard deviation."""
+
+    def process_gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the mean and the std of the process, and the gradient of each, in one call."""
+        mean, std = self.moments(X, Quantity.PROCESS, smooth=False)
+        of_mean, of_std = self.gradients(X, std=True)
+        return mean, std, of_mean, of_std
 
     @abstractmethod
     def interval(
@@ -155,6 +168,10 @@ class Posterior(ABC):
     @abstractmethod
     def conditioned(self, runs: Runs) -> Self:
         """Return the posterior given these runs too, at the same parameters."""
+
+    def level_correlations(self, k: int) -> LevelCorrelations:
+        """Return how alike the levels of a categorical input are."""
+        return LevelCorrelations._of(self.estimates.correlation, self.runs, k)
 
     def product_form(self) -> ProductForm | None:
         """Return the mean as a sum of products, if it is one."""

@@ -44,6 +44,13 @@ def in_user_units(modelled: GaussianPosterior, runs: Runs, transforms: Transform
     return modelled if transforms.is_identity else TransformedPosterior(modelled, runs, transforms)
 
 
+def modelled_part(posterior: Posterior) -> GaussianPosterior:
+    """Return the kriging posterior that lies under any warp or transform."""
+    modelled = posterior.modelled if isinstance(posterior, TransformedPosterior) else posterior
+    assert isinstance(modelled, GaussianPosterior)
+    return modelled
+
+
 class TransformedPosterior(Posterior):
     """The response is y = g(Z(w(x))), for a warp w, a process Z, and g the transform's inverse."""
 
@@ -147,6 +154,14 @@ class TransformedPosterior(Posterior):
             twice = 2 * np.sqrt(np.where(found.variance > 0, found.variance, np.inf))
             gradients.append(chained(found.variance_in_mean / twice, found.variance_in_std / twice))
         return gradients
+
+    def process_gradients(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the mean and the std of the process, and the gradient of each, in one call."""
+        if self._curve is not None:
+            return super().process_gradients(X)
+        mean, std, of_mean, of_std = self.modelled.process_gradients(self._warp(X))
+        slopes = self.transforms.warp._slopes(X)
+        return mean, std, finite(of_mean * slopes), finite(of_std * slopes)
 
     def interval(
         self, X: Array, level: float, quantity: Quantity, *, normal: bool = False
