@@ -13,5 +13,6 @@ local_scale   a factor on them that varies over the region
 components    the terms of an additive model
 sampling      draws from a singular covariance
 notes         remarks on the runs
+likeness      which levels of a category behave alike
 summary       a model in words
 """

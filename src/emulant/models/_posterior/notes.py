@@ -14,7 +14,7 @@ _INTERPOLATES = 1e-2
 
 
 def notes_on_runs(data: PreparedRuns, estimates: ParameterEstimates, miss: float) -> list[Note]:
-    """Remark on failed and merged runs, constant inputs, dropped trend terms and the jitter.
+    """Remark on failed and merged runs, constant inputs, unseen levels, the trend and jitter.
 
     `miss` is how far the jitter lets the predictor miss a run.
     """
@@ -37,6 +37,11 @@ def notes_on_runs(data: PreparedRuns, estimates: ParameterEstimates, miss: float
     if (ignored := data.ignored_inputs()).size:
         columns = listing(column_label(k, runs.inputs) for k in ignored)
         notes.append(Note(f"{columns} of X is constant, and is ignored"))
+    for k in runs.categorical:
+        pairs = zip(runs.categories[k] or (), runs.level_counts(k), strict=True)
+        if unseen := [repr(label) for label, count in pairs if count == 0]:
+            text = f"no run has {runs.input_labels[k]} at {listing(unseen)}, so intervals there are wide"
+            notes.append(Note(text))
     if data.mean.aliased:
         labels = data.mean.trend.labels(runs.input_labels)
         terms = listing(labels[j] for j in data.mean.aliased)

@@ -8,6 +8,7 @@ from emulant._text import table
 from emulant.correlations import Additive, Correlation
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._posterior.interface import Note, ParameterEstimates
+from emulant.models._posterior.likeness import LevelCorrelations
 
 _METHODS = {
     "ml": "maximum likelihood",
@@ -88,7 +89,11 @@ def describe(
         facts["their noise"] = f"{variances}, {_origin(data.settings.gradient_noise)}"
     lines = [f"{name:16}{value}" for name, value in facts.items()]
     lines.append("")
-    lines += _correlation_table(estimates.correlation, data.settings.correlation, runs.input_labels)
+    fitted = estimates.correlation._without_levels()
+    asked = data.settings.correlation._without_levels()
+    lines += _correlation_table(fitted, asked, runs.input_labels)
+    for k in runs.categorical:
+        lines += ["", *LevelCorrelations._of(estimates.correlation, runs, k)._lines()]
     if len(estimates.beta):
         terms = data.mean.trend.labels(runs.input_labels)
         rows = [[term, f"{beta:.6g}"] for term, beta in zip(terms, estimates.beta, strict=True)]

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from emulant._text import Text
 from emulant._typing import Array
+from emulant._validation import as_input
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.models._posterior.interface import Quantity
+from emulant.models._posterior.likeness import LevelCorrelations
 from emulant.models._posterior.notes import note_texts
 from emulant.models.base.predicting import Predicting
 
@@ -102,6 +104,36 @@ class Judging(Predicting):
         ]
         value, gradient = map(np.array, zip(*results, strict=True)) if self._several else results[0]
         return (value, gradient) if return_gradient else value
+
+    def level_correlations(
+        self, input: int | str, output: int | str | None = None
+    ) -> LevelCorrelations:
+        """Return how alike the model takes the levels of a categorical input to be.
+
+        Parameters
+        ----------
+        input : int or str
+            The input's number or name.
+        output : int or str, optional
+            The output's number or name, which is needed if there are several.
+
+        Returns
+        -------
+        LevelCorrelations
+            The correlations between the levels, their coordinates, and their groups.
+
+        Examples
+        --------
+        >>> import numpy as np, emulant as em
+        >>> region = em.Mixed({"x": (0, 1), "metal": ["iron", "lead", "steel"]})
+        >>> X = np.column_stack([np.linspace(0, 1, 24), np.arange(24) % 3])
+        >>> y = np.sin(np.take([4.0, 7.0, 4.1], np.arange(24) % 3) * X[:, 0])
+        >>> model = em.Kriging(levels="grouped").fit(X, y, region=region)
+        >>> sorted(model.level_correlations("metal").groups)
+        [('iron', 'steel'), ('lead',)]
+        """
+        posterior = self._posterior(output)
+        return posterior.level_correlations(as_input(input, posterior.runs.input_labels, "input"))
 
     def summary(self) -> str:
         """Return a report of the model, its estimates and its notes, for printing."""
