@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+from emulant.correlations import Correlation
 from emulant.correlations.space import Kind
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
@@ -17,9 +18,11 @@ from emulant.models._estimation.notes import note_on_discarded, notes_on_estimat
 from emulant.models._estimation.patches import Patches
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.selection import Choice
+from emulant.models._estimation.unseen import with_unseen_levels_apart
 from emulant.models._estimation.warping import Curves, fitted_transforms
 from emulant.models._posterior.interface import Note, Posterior
 from emulant.models._posterior.transformed import in_user_units
+from emulant.regions.tables import require_indices
 
 # Past this many rows the exact model takes minutes and gigabytes.
 EXACT_ROWS = 5000
@@ -50,6 +53,7 @@ def fit_output(
     """Estimate what was not given, and condition on the runs. Memory must hold so many outputs."""
     automation = plan.automation
     notes: list[Note] = []
+    runs = _with_categories_of(plan.settings.correlation, runs)
     if automation is not None and not automation.is_stationary:
         runs = _without_wild_runs(runs, plan.settings, notes)
 
@@ -77,6 +81,8 @@ def fit_output(
 
     # The posterior, and its error bars.
     posterior = method.posterior(optimum)
+    if (apart := with_unseen_levels_apart(optimum, posterior)) is not None:
+        posterior = method.posterior(apart)
     error_bars = calibration.plain_error_bars(data)
     if automation is not None and choice is not None:
         is_detail = automation.nugget_may_be_detail and not data.observations.has_noisy_replicates
@@ -90,6 +96,15 @@ def fit_output(
         notes += remarks
     notes += posterior.notes_on_runs() + notes_on_estimates(posterior, optimum)
     return in_user_units(posterior.completed(error_bars, notes), runs, transforms)
+
+
+def _with_categories_of(correlation: Correlation, runs: Runs) -> Runs:
+    """Return the runs, with the categories that a correlation has if they name none themselves."""
+    if runs.categorical or runs.region is not None or not correlation._categorical:
+        return runs
+    correlation._values(runs.d)
+    require_indices("X", runs.X, runs.inputs, correlation._categories)
+    return replace(runs, categories=correlation._categories)
 
 
 def _without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs:
@@ -117,7 +132,9 @@ def _choose(
     if not automation.is_stationary:
         # A known noise variance says that the response is modelled as it is.
         is_output_open = settings.transform is None and not data.observations.known.any()
-        open_inputs = [k for k, own in enumerate(asked) if own is None]
+        open_inputs = [
+            k for k, own in enumerate(asked) if own is None and k not in runs.categorical
+        ]
         allowed = Curves.possible(data.runs, open_inputs, is_output_open)
     is_noise_random = not automation.nugget_may_be_detail or data.observations.has_noisy_replicates
     return selection.choose(data, allowed, required, is_noise_random, seed, executor)
