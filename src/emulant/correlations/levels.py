@@ -66,8 +66,8 @@ class Levels:
 
     References
     ----------
-    Roustant et al. (2020), SIAM/ASA Journal on Uncertainty Quantification 8, for groups; Zhang, Tao,
-    Chen and Apley (2020), Technometrics 62, for latent coordinates.
+    Roustant et al. (2020), SIAM/ASA Journal on Uncertainty Quantification 8, for groups; Zhang,
+    Tao, Chen and Apley (2020), Technometrics 62, for latent coordinates.
 
     Examples
     --------

@@ -41,7 +41,7 @@ def with_unseen_levels_apart(optimum: Optimum, posterior: GaussianPosterior) -> 
 
 
 def _spread(levels: Levels, is_seen: Mask) -> float:
-    """Return the expected squared distance of a new level from the middle of those that were seen."""
+    """Return the expected squared distance of a new level from the middle of the seen ones."""
     seen = levels.positions()[is_seen]
     return float(seen.var(axis=0).sum() * (len(seen) + 1) / max(len(seen) - 1, 1))
 

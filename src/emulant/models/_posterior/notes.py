@@ -40,8 +40,8 @@ def notes_on_runs(data: PreparedRuns, estimates: ParameterEstimates, miss: float
     for k in runs.categorical:
         pairs = zip(runs.categories[k] or (), runs.level_counts(k), strict=True)
         if unseen := [repr(label) for label, count in pairs if count == 0]:
-            text = f"no run has {runs.input_labels[k]} at {listing(unseen)}, so intervals there are wide"
-            notes.append(Note(text))
+            where = f"{runs.input_labels[k]} at {listing(unseen)}"
+            notes.append(Note(f"no run has {where}, so intervals there are wide"))
     if data.mean.aliased:
         labels = data.mean.trend.labels(runs.input_labels)
         terms = listing(labels[j] for j in data.mean.aliased)
