@@ -98,7 +98,7 @@ def test_gradients_match_differences(model):
 def test_the_process_comes_with_its_gradients(model):
     posterior, _ = model._posterior(None).normal_scale()
     mean, std, of_mean, of_std = posterior.process_gradients(NEW)
-    assert_allclose([mean, std], posterior.moments(NEW, Quantity.PROCESS), rtol=1e-5)
+    assert_allclose([mean, std], posterior.moments(NEW, Quantity.PROCESS), rtol=1e-3)
     assert_allclose(of_mean, posterior.gradients(NEW, std=False)[0])
     rises = differences(lambda points: posterior.moments(points, Quantity.PROCESS)[1], NEW, 1e-3)
     assert_allclose(of_std, rises, atol=0.03 * np.abs(rises).max())

@@ -57,7 +57,7 @@ def test_a_categorical_column_keeps_its_own_labels():
 
 
 def test_without_a_region_it_is_the_box_around_the_runs():
-    found = em.Kriging("matern32").fit(X[:, :2], Y).update([[3.0, 4.0]], [0.0])
+    found = em.Kriging(noise="fit").fit(X[:, :2], Y).update([[3.0, 4.0]], [0.0])
     assert_array_equal(found.region_.bounds[0], [X[:, 0].min(), 3.0])
     assert found._posterior(None).runs.region is None
 
@@ -85,7 +85,7 @@ def test_workers_need_not_pickle_the_region():
     with Pickling(1) as executor:
         for y in (Y, np.column_stack([Y, -Y])):
             assert (
-                em.Kriging("matern32").fit(X[:, :2], y, executor=executor, region=region).region_
+                em.Kriging(noise="fit").fit(X[:, :2], y, executor=executor, region=region).region_
                 is region
             )
 
