@@ -1,0 +1,7 @@
+"""The regret and the speed of `minimize` on published problems, against Optuna and BoTorch.
+
+    python -m benchmarks.optimisation --help
+
+`problems` holds the problems and the rules for their budgets, shifts and held-out third. `runner`
+takes the `contenders` through them, and `comparison` sets their regrets against the targets.
+"""
