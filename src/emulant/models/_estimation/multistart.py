@@ -19,6 +19,7 @@ from emulant._core.runtime import threads
 from emulant._parallel import map_tasks
 from emulant._typing import Array, Mask
 from emulant.correlations.space import Kind
+from emulant.models._estimation import main_effects
 from emulant.models._estimation.problem import Optimum, SearchProblem
 
 # Few descents need a quarter of this many steps.
@@ -56,6 +57,18 @@ _SMOOTHEST = -14.0
 _KICK = (1.0, 5.0)
 _KICKED_INPUTS = 8
 _KICK_ROUNDS = 3
+# From this many inputs a random start seldom picks out the few that matter, and main effects do.
+_MANY_INPUTS = 20
+# There a posterior density is followed only to this much for each variable. It is a fiftieth of
+# what a typical draw from the posterior lies under its mode.
+_GAIN_PER_VARIABLE = 0.01
+# Two starts are then enough, if they agree or leave under e^-1 of the response's sd unexplained.
+_TELLING_GAIN_PER_ROW = 1.0
+
+
+def is_wide(problem: SearchProblem) -> bool:
+    """Return whether this is a search by `AutoKriging` in many inputs, where effort is rationed."""
+    return problem.uses_prior and problem.data.d >= _MANY_INPUTS
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,7 @@ class LocalSearch:
         self.executor = executor
         self.n = problem.data.n if rows is None else int(rows.sum())
         self.bounds = problem.space.bounds()
+        self.least_gain = _GAIN_PER_VARIABLE * len(self.bounds[0]) if is_wide(problem) else 0.0
         self._copies: list[tuple[Objective, System]] = []
 
     def system(self) -> System:
@@ -107,6 +121,7 @@ class LocalSearch:
 
     def descend(self, starts: Array, tolerance: float = COARSE, steps: int = _STEPS) -> Optima:
         """Return where each start ends."""
+        tolerance = max(tolerance, self.least_gain)
         if self.executor is not None and steps and len(starts) > 1:
             tasks = [(self.problem, self.rows, start[None], tolerance, steps) for start in starts]
             first, *others = map_tasks(self.executor, _descend, tasks)
@@ -121,7 +136,7 @@ class LocalSearch:
     def polish(self, found: Optima) -> Optima:
         """Take the best of some coarse optima as far as rounding allows."""
         # Rounding noise in the likelihood grows with n, and so does the cost of chasing it.
-        tolerance = max(1e-12 * self.n**4, 1e-8)
+        tolerance = max(1e-12 * self.n**4, 1e-8, self.least_gain)
         return self.descend(found.best(1), tolerance) if tolerance < COARSE / 10 else found
 
 
@@ -178,7 +193,7 @@ class Multistart:
     def _starts(self, search: LocalSearch, count: int, *, even: bool = False) -> Array:
         """Draw more starts than are needed, and keep the most likely.
 
-        With `even`, the first is the best point at which all inputs matter alike.
+        With `even`, the first ones are the `_guesses`.
         """
         shape = (_SCREENED * count, len(self.typical))
         common = self.rng.uniform(*_COMMON_SHIFT, (shape[0], 1))
@@ -186,10 +201,31 @@ class Multistart:
         others = self.rng.uniform(self.low, self.high, shape)
         found = search.evaluate(np.where(self.is_length_scale, length_scales, others))
         starts = found.points[np.argsort(found.values, kind="stable")[:count]]
-        if even:
-            ray = self.typical + _EVEN_SHIFTS[:, None] * self.is_length_scale
-            starts = np.vstack([search.evaluate(ray).best(1), starts[:-1]])
-        return starts
+        return np.vstack([self._guesses(search), starts])[:count] if even else starts
+
+    def _guesses(self, search: LocalSearch) -> Array:
+        """Return the best point where all inputs matter alike and, among many, Owen's estimate.
+
+        The first misses an input whose effect is even, and the second a pure interaction.
+        """
+        ray = self.typical + _EVEN_SHIFTS[:, None] * self.is_length_scale
+        even = search.evaluate(ray).best(1)
+        if self.problem.data.d < _MANY_INPUTS:
+            return even
+        thetas = main_effects.estimates(self.problem.data.runs)
+        points = np.tile(self.typical, (len(thetas), 1))
+        for column, variable in zip(points.T, self.problem.space.variables, strict=True):
+            if variable.kind is Kind.LENGTH_SCALE and variable.input is not None:
+                column[:] = np.log(thetas[:, variable.input])
+        return np.vstack([even, search.evaluate(points).best(1)]) if len(points) else even
+
+    def _is_settled(self, search: LocalSearch, found: Optima) -> bool:
+        """Return whether descents from the guesses leave random starts little to find."""
+        if len(found.values) > 1 and np.ptp(found.values) <= _SAME + 2 * search.least_gain:
+            return True
+        unrelated = 0.5 * math.log(2 * math.pi * math.e * self.problem.data.residual_variance)
+        value = found.values.min() - self.problem.penalty(found.best(1)[0])
+        return bool(value < (unrelated - _TELLING_GAIN_PER_ROW) * search.n)
 
     def _smoother(self, point: Array) -> Array:
         """Return a start with much longer correlation lengths.
@@ -246,7 +282,12 @@ class Multistart:
             return search.descend(starts)
         if earlier is not None:
             return self._inherit(search, earlier)
-        found = search.descend(self._starts(search, _first_starts(search.n), even=True))
+        if is_wide(self.problem):
+            found = search.descend(self._guesses(search))
+            if self._is_settled(search, found):
+                return found
+        else:
+            found = search.descend(self._starts(search, _first_starts(search.n), even=True))
         return self._explore(search, found, batches=5, size=4) if is_last else found
 
     def run(self) -> Optimum:

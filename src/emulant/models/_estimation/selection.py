@@ -18,7 +18,7 @@ from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation import structures
 from emulant.models._estimation.candidates import Candidate, bent_in_steps
 from emulant.models._estimation.methods import Exact
-from emulant.models._estimation.multistart import LocalSearch, Multistart
+from emulant.models._estimation.multistart import LocalSearch, Multistart, is_wide
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.verification import error_left_out, error_refitted
 from emulant.models._estimation.warping import (
@@ -109,16 +109,29 @@ def fit_curves(
     return Choice(Optimum(best.problem, best.point))
 
 
+def _family_optima(data: PreparedRuns, seed: int, executor: Executor | None) -> list[Optimum]:
+    """Return the optimum of each of the plain families.
+
+    In many inputs one search says which inputs matter, and the other families start from it. That
+    is Matern's 5/2, which lies between them and has fewer local optima than the Gaussian.
+    """
+    problems = [SearchProblem.of(data.with_family(own), uses_prior=True) for own in FAMILIES]
+    guide = problems[FAMILIES.index(structures.MATERN52)]
+    if not is_wide(guide) or data.is_degenerate:
+        return [Exact().search(problem, seed, executor) for problem in problems]
+    found = Exact().search(guide, seed, executor)
+    return [found if own is guide else Exact().descend(own, found.point, seed) for own in problems]
+
+
 def choose_family(
     data: PreparedRuns, seed: int, executor: Executor | None
 ) -> tuple[list[Optimum], str]:
     """Return the optima of the plain families, the most probable first, and by how much."""
     scored = []
-    for family in FAMILIES:
-        problem = SearchProblem.of(data.with_family(family), uses_prior=True)
-        optimum = Exact().search(problem, seed, executor)
+    for family, optimum in zip(FAMILIES, _family_optima(data, seed, executor), strict=True):
         log_likelihood = Exact().posterior(optimum).estimates.log_likelihood
-        scored.append((log_likelihood - problem.penalty(optimum.point), family._title(), optimum))
+        score = log_likelihood - optimum.problem.penalty(optimum.point)
+        scored.append((score, family._title(), optimum))
     scored.sort(key=lambda entry: -entry[0])
     (best, title, _), *others = scored
     margins = " and ".join(f"{other} by {best - score:.1f}" for score, other, _ in others)
@@ -194,10 +207,12 @@ def _best_structure(
     explored = structures.explore(starts, active, allowed, required)
     explored.sort(key=lambda candidate: -candidate.evidence)
 
+    def is_decisive(candidate: Candidate) -> bool:
+        return candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
+
     def check(candidate: Candidate) -> _Checked | None:
         error = error_left_out(candidate, is_noise_random)
-        is_decisive = candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
-        limit = default_error * (1.0 if is_decisive else _CLEAR_ERROR)
+        limit = default_error * (1.0 if is_decisive(candidate) else _CLEAR_ERROR)
         return _Checked(candidate, error) if error < limit else None
 
     finalists: list[_Checked] = []
@@ -215,6 +230,9 @@ def _best_structure(
     def is_confirmed(finalist: _Checked) -> bool:
         # Among many rows, no one fold moves the parameters.
         if rows is not None or finalist.error < _BEYOND_DOUBT * default_error:
+            return True
+        # In many inputs refits are costly, and the finalist is one of only two that were tried.
+        if is_wide(default.problem) and is_decisive(finalist.candidate):
             return True
         return error_refitted(finalist.candidate, seed) < default_refitted()
 

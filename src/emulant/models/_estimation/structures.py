@@ -10,7 +10,9 @@ import numpy as np
 from emulant.correlations import Composite, Correlation, Gaussian, Matern
 from emulant.correlations.space import Kind
 from emulant.models._estimation.candidates import Candidate, bent_in_steps
-from emulant.models._estimation.warping import Curves
+from emulant.models._estimation.multistart import is_wide
+from emulant.models._estimation.problem import SearchProblem
+from emulant.models._estimation.warping import Curves, WarpedProblem
 
 GAUSSIAN = Gaussian()
 MATERN52 = Matern(nu=2.5)
@@ -42,16 +44,39 @@ def _is_supported(candidate: Candidate, more_variables: int) -> bool:
     return bool(rows >= _ROWS_PER_VARIABLE * (len(candidate.point) + more_variables))
 
 
-def _supported_curves(candidate: Candidate, allowed: Curves, required: Curves) -> Curves:
-    if _is_supported(candidate, len(allowed.inputs) + allowed.output):
+def _supported_curves(
+    candidate: Candidate, allowed: Curves, required: Curves, more_variables: int = 0
+) -> Curves:
+    if _is_supported(candidate, more_variables + len(allowed.inputs) + allowed.output):
         return allowed | required
     return Curves((), allowed.output) | required
+
+
+def _likeliest_few(
+    best: Candidate, active: Sequence[int], allowed: Curves, required: Curves
+) -> list[Candidate]:
+    """Return the best plain model with a curve of the output, and then with all that may help.
+
+    In many inputs each candidate is costly, and these two are nearly always the ones that win.
+    """
+    bent = [best, *bent_in_steps(best, Curves((), allowed.output) | required)][-1]
+    more_variables = 2 * len(active)
+    if not _is_supported(best, more_variables):
+        return [bent]
+    part = GAUSSIAN if best.family == GAUSSIAN else MATERN52
+    family = Composite([best.family, *((part, k) for k in active)])
+    summed = SearchProblem.of(best.problem.data.with_family(family), uses_prior=True)
+    curves = _supported_curves(best, allowed, required, more_variables)
+    problem = WarpedProblem.bending(summed, curves) if curves else summed
+    return [bent, Candidate.descend(problem, [bent.start_for(problem)], best.rows)]
 
 
 def explore(
     plain: Sequence[Candidate], active: Sequence[int], allowed: Curves, required: Curves
 ) -> list[Candidate]:
     """Return radial families and sums of terms beside the plain ones, with and without curves."""
+    if is_wide(plain[0].problem) and len(active) > 1:
+        return _likeliest_few(plain[0], active, allowed, required)
     tried = {candidate.family: candidate for candidate in plain}
     if len(active) > 1:
         tried[_RADIAL52] = tried[MATERN52].with_family(_RADIAL52)
