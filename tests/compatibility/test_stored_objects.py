@@ -8,6 +8,10 @@ from tests.compatibility.recorded import OBJECTS, RELEASED, unpickle
 
 pytestmark = pytest.mark.filterwarnings("ignore:include_noise adds")
 MODELS = [name.removeprefix("model-") for name in OBJECTS if name.startswith("model-")]
+# This model's matrix has a condition number of 2e11, so its weights are solved to 2e11 eps = 4e-5
+# at worst. The release's own answers differ by 1e-7 between processors.
+ILL_CONDITIONED = "updated, predict after update"
+ROUNDING_AFTER_UPDATE = 4e-6
 
 
 def assert_agrees(found, recorded, where):
@@ -21,7 +25,8 @@ def assert_agrees(found, recorded, where):
         for ours, theirs in zip(found, recorded, strict=True):
             assert_agrees(ours, theirs, where)
     elif isinstance(recorded, float):
-        assert found == pytest.approx(recorded, rel=1e-5, abs=1e-7, nan_ok=True), where
+        margin = ROUNDING_AFTER_UPDATE if where.endswith(ILL_CONDITIONED) else 1e-7
+        assert found == pytest.approx(recorded, rel=1e-5, abs=margin, nan_ok=True), where
     else:
         assert found == recorded, where
 
