@@ -48,11 +48,10 @@ def _polynomials(U: Array) -> Array:
 
 def smoothed_effects(U: Array, y: Array) -> Array:
     """Return the coefficients of each input's main effect, by backfitting with shrinkage."""
-    n, d = U.shape
     bases = _polynomials(U.T)
     bases -= bases.mean(axis=1, keepdims=True)
     squares = np.maximum((bases**2).sum(axis=1), 1.0)
-    coefficients = np.zeros((d, _DEGREE))
+    coefficients = np.zeros(squares.shape)
     residual = y - y.mean()
     for _ in range(_PASSES):
         noise = _THRESHOLD * residual.var() / squares
