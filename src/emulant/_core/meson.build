@@ -33,11 +33,14 @@ py.extension_module(
 
 packages = {
   'runtime': ['blas', 'checks', 'cpu', 'layout', 'threads'],
-  'numerics': ['cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives'],
+  'numerics': [
+    'cholesky', 'cholesky_updates', 'kdtree', 'lbfgs', 'links', 'newton', 'objectives', 'pooling',
+  ],
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
-    'covariance_gradient', 'leave_one_out', 'likelihood', 'misfits', 'pieces', 'point_predictor',
-    'predictor', 'shortcuts', 'sobol', 'system', 'vecchia', 'warped_likelihood',
+    'acquisition', 'covariance_gradient', 'leave_one_out', 'likelihood', 'misfits', 'pieces',
+    'point_predictor', 'predictor', 'shortcuts', 'sobol', 'system', 'vecchia',
+    'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
   'spacefilling': ['covering', 'hypercube', 'lattice', 'packing', 'periodic'],
