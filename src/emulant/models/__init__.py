@@ -10,6 +10,7 @@ _likelihood    named parameters, and their exact and approximate likelihoods
 _posterior     the distribution of the response at given parameters
 _estimation    the searches, the choice of a model, and the driver of a fit
 _persistence   pickles and files
+_tracking      quick refits of a growing set of runs, for the optimiser
 """
 
 from collections.abc import Callable
@@ -19,8 +20,11 @@ from numpy.typing import ArrayLike
 from emulant._files import PathLike
 from emulant._typing import Array
 from emulant.models._data.runs import Runs
+from emulant.models._data.wild import find_wild
 from emulant.models._persistence.files import read_model
 from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
+from emulant.models._posterior.likeness import LevelCorrelations
+from emulant.models._tracking.tracker import QuickFit, Tracker, refit_count
 from emulant.models.auto import STRUCTURES, AutoKriging
 from emulant.models.base import Model
 from emulant.models.kriging import Kriging
@@ -30,13 +34,18 @@ __all__ = [
     "STRUCTURES",
     "AutoKriging",
     "Kriging",
+    "LevelCorrelations",
     "Model",
     "Posterior",
     "ProductForm",
     "Quantity",
+    "QuickFit",
     "Runs",
+    "Tracker",
     "VecchiaKriging",
+    "find_wild",
     "load",
+    "refit_count",
 ]
 
 
