@@ -12,6 +12,8 @@ from emulant.errors import InputError
 from emulant.models._persistence.migrations import VERSION
 from emulant.models._persistence.state import dump, restore
 from emulant.models._posterior.interface import Posterior
+from emulant.regions import Region
+from emulant.regions.state import region_state
 from emulant.trends import Custom
 
 _KIND = "emulant model"
@@ -33,6 +35,9 @@ def _encode(value: Any) -> Any:
                 f"{name} is a Python class of your own, which a file cannot hold; use pickle"
             )
         return {"$correlation": name, "arguments": value._arguments()}
+    if isinstance(value, Region):
+        # It has a Python function, which is left out with a warning.
+        return region_state(value)
     if isinstance(value, np.random.RandomState):
         return {"$generator": value.get_state(legacy=False)}
     if isinstance(value, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
@@ -91,10 +96,12 @@ def write_model(
             "the trend is a Python callable, which a file cannot hold. Use "
             "save(path, omit_trend=True) and then load(path, trend=...), or pickle the model"
         )
-    warp: Any = arguments.get("warp")
-    if hasattr(warp, "items"):
-        # JSON would turn a key that is a column's number into text.
-        arguments = arguments | {"warp": {"$mapping": list(warp.items())}}
+    # JSON would turn a key that is a column's number into text.
+    arguments = arguments | {
+        name: {"$mapping": list(arguments[name].items())}
+        for name in ("warp", "levels")
+        if hasattr(arguments.get(name), "items")
+    }
     content = {
         "class": kind.__name__,
         "arguments": arguments,
