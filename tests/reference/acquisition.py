@@ -13,7 +13,7 @@ def expected_improvement(best, mean, std):
 def cells(front, reference):
     """Return the edges of the grid that a front draws, and which cells no point of it dominates."""
     edges = [
-        np.append(-np.inf, np.unique(own.clip(max=end).tolist() + [end]))
+        np.append(-np.inf, np.unique([*own.clip(max=end), end]))
         for own, end in zip(front.T, reference, strict=True)
     ]
     corners = np.stack(np.meshgrid(*[own[:-1] for own in edges], indexing="ij"), axis=-1)

@@ -238,8 +238,8 @@ cdef class LogScore:
     """A sum of terms, which take the outputs in turn.
 
     Each output's mean is multiplied by its sign, and its std by its factor. A run with noise of
-    variance N can take only v^2 / (v + N) off a variance v, so that stands in for v (Frazier, Powell
-    and Dayanik 2009). Last the floor is added to it, so that it is never zero.
+    variance N can take only v^2 / (v + N) off a variance v, so that stands in for v, as in the
+    knowledge gradient. Last the floor is added to it, so that it is never zero.
     """
 
     cdef tuple terms

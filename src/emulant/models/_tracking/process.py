@@ -94,7 +94,7 @@ class QuickProcess:
         z: Array,
         earlier: "QuickProcess | None" = None,
     ) -> None:
-        """An `earlier` process of the first runs lends its factor and its variance."""
+        """Solve the equations. An `earlier` process of the first runs lends factor and sigma2."""
         self._features = features
         self._layout = layout
         self._parameters = parameters

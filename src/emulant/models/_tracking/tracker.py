@@ -112,7 +112,7 @@ class Tracker:
         return replace(fit, process=fit.process.conditioned(X[count:], fit.scale(y[count:])))
 
     def noise_evidence(self, X: Array, y: Array) -> float:
-        """Return how much more probable the runs are with a nugget, in logarithms, after `follow`."""
+        """Return the log odds that the runs have a nugget. `follow` must have had them."""
         costs = []
         for nugget in (NO_NUGGET, DETAIL):
             likelihood = self._likelihood(X, y, nugget)
