@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import emulant as em
 from emulant.sequential import calibrate, learn, minimize, robust_setting, suggest
-from emulant.sequential.acquisition import log_expected_improvement
+from emulant.sequential.acquisition.differences import log_expected_improvement
 from tests.helpers import rms, runs, wave
 from tests.regions.examples import REGIONS
 

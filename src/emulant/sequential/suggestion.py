@@ -17,7 +17,11 @@ from emulant.errors import InputError
 from emulant.models import Model, Posterior, Quantity
 from emulant.regions import Box, Region, RegionLike
 from emulant.regions.extremes import with_boundary
-from emulant.sequential.acquisition import log_contour_variance, log_expected_improvement, ranked
+from emulant.sequential.acquisition.differences import (
+    log_contour_variance,
+    log_expected_improvement,
+    ranked,
+)
 
 GOALS = ("predict", "minimize", "maximize", "contour")
 # Up to this many rows of the kriging equations, the exact IMSE is quick enough to be searched.
