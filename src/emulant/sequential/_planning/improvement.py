@@ -1,0 +1,89 @@
+"""Runs that improve on the best, or that find a contour."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant.regions import Region
+from emulant.sequential._planning.clearance import GAP_TO_DONE, Clearance, distances
+from emulant.sequential._planning.outlook import Outlook
+from emulant.sequential.acquisition.climbing import Effort, PeakSearch, Ranking, Window
+from emulant.sequential.acquisition.scores import Forecast, Limit, Score
+
+# A run this near another is a near copy. It must be predicted to improve on the best, and is
+# refused once this many in a row have failed to.
+_NEAR = 1e-3
+_STRIKES = 2
+# Once the best run is settled, the search looks for one that is better by a margin, drawn between
+# these powers of ten of the runs' standard deviation, and at least this far from every run.
+_MARGIN_POWERS = (-1.5, 0.0)
+_EXPLORING_GAP = 0.02
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """Chooses one run by a score, within a window and clear of the other runs."""
+
+    region: Region
+    window: Window
+    clearance: Clearance
+    effort: Effort
+    rng: np.random.Generator
+
+    def with_pending(self, X: Array) -> Self:
+        """Return the chooser that also keeps clear of these runs."""
+        return replace(self, clearance=self.clearance.with_pending(X))
+
+    def _best(self, score: Score, success: Limit | None, leaders: Array, gap: float) -> Ranking:
+        """Return the point of the highest score that keeps its distance, alone in a ranking."""
+        ranking = PeakSearch(score, self.region, self.window, self.effort, self.rng).run(leaders)
+        rows = np.arange(len(ranking.values))
+        if success is not None:
+            rows = np.argsort(~success.is_met(ranking.points), kind="stable")
+        first = self.clearance.first_clear(ranking.points[rows], gap)
+        return Ranking(ranking.points[rows[[first]]], ranking.values[rows[[first]]])
+
+    def improving(self, outlook: Outlook, leaders: Array, doubt: float = 1.0) -> Array | None:
+        """Return the run of the greatest expected improvement, unless it would be wasted."""
+        score = outlook.score(self.rng, doubt=doubt)
+        best = self._best(score, outlook.success, leaders, GAP_TO_DONE)
+        least = -np.inf
+        if outlook.front.size and outlook.negligible.all():
+            least = np.log(outlook.negligible).sum()
+        if not best.values[0] > least:
+            return None
+        embedded = self.region._embedded
+        near = np.flatnonzero(distances(embedded(best.points), embedded(outlook.X))[0] < _NEAR)
+        is_paying = len(near) <= _STRIKES or np.isin(near[-_STRIKES:], outlook.front).any()
+        if near.size and not (is_paying and outlook.expects_gain(best.points[0])):
+            return None
+        return best.points[0]
+
+    def exploring(self, outlook: Outlook) -> Array:
+        """Return the run that is most likely to beat the best by far, somewhere else."""
+        score = outlook.score(self.rng, margin=10 ** self.rng.uniform(*_MARGIN_POWERS))
+        return self._best(score, outlook.success, outlook.X[:0], _EXPLORING_GAP).points[0]
+
+    def global_step(self, outlook: Outlook) -> Array:
+        """Return the run that improves most or, if none is worth making, one that explores."""
+        x = self.improving(outlook, outlook.leaders())
+        return self.exploring(outlook) if x is None else x
+
+    def global_steps(self, outlook: Outlook, n: int, pending: Array) -> Array:
+        """Return n runs, each taking the pending ones and those before it as predicted."""
+        for _ in range(n):
+            x = self.with_pending(pending).global_step(outlook.believing(pending))
+            pending = np.vstack([pending, x])
+        return pending[-n:]
+
+    def on_contour(
+        self, forecast: Forecast, value: float, success: Limit | None, n: int, pending: Array
+    ) -> Array:
+        """Return the n runs that say most about where an output has this value."""
+        for _ in range(n):
+            score = Score.contour(forecast.believing(pending), value, [success] if success else [])
+            best = self.with_pending(pending)._best(score, success, pending[:0], GAP_TO_DONE)
+            pending = np.vstack([pending, best.points])
+        return pending[-n:]
