@@ -1,93 +1,210 @@
-"""The result of a loop around a simulator."""
+"""The result of a search."""
 
+import functools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._typing import Array
+from emulant._typing import Array, Indices, Mask
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Region
+from emulant.sequential._planning.history import meets_constraints, pareto_rows, standings
+from emulant.sequential._planning.surrogates import GrowingModel, as_template
 
 
 class Scale:
-    """What a pickled `Study` of an earlier release holds in place of its region.
-
-    Its model takes the logarithms of the inputs that are on a log scale in `outer`.
-    """
+    """What a pickled `Study` of an earlier release holds in place of its region."""
 
     outer: Region
 
 
 @dataclass(frozen=True)
+class Deferred:
+    """The value of a lazy field, until it is first read."""
+
+    compute: Callable[[], Any]
+
+
+class LazyField:
+    """A field of a dataclass that may be given as `Deferred`."""
+
+    def __init__(self, default: Any = MISSING) -> None:
+        self.default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self.name] = value
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            if self.default is MISSING:
+                raise AttributeError(self.name)
+            return self.default
+        value = vars(instance).get(self.name, self.default)
+        if isinstance(value, Deferred):
+            value = vars(instance)[self.name] = value.compute()
+        return value
+
+
+@dataclass(frozen=True, repr=False)
 class Study:
-    """The runs of a loop, and the model of them.
+    """The runs of a search, the best of them, and a model of them.
 
     Attributes
     ----------
     X, y : ndarray of shapes (n, d) and (n,)
-        The runs that gave a number, in order.
+        The runs that gave numbers, in order. With several outputs y is (n, q): the objectives, and
+        then the constraints.
     failed : ndarray of shape (m, d)
     failures : tuple of str
         What went wrong in each of those.
     model : fitted model, or None if too few runs gave a number
-        Its `warp` is "log" for the inputs that the region has on a log scale.
-    error : float
-        The model's root mean squared error over the region, as far as it can be told.
+        It is fitted when it is first used. From `learn` and `minimize`, in a region with log scales
+        that is not `Mixed`, it takes the natural logarithms of those inputs. `predict` and
+        `surrogate` always take the inputs themselves.
+    error : float, or one for each of several outputs
+        The model's root mean squared error where the simulator works, as far as it can be told.
     converged : bool
         Whether `learn` reached its target.
+    outputs : tuple of str
+        The names of the columns of y.
+    objectives : int
+        How many of those are objectives.
+    x, fun, best, pareto, feasible, meets_constraints, noisy, estimates, surrogate
+        See each of these.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> study = em.sequential.minimize(lambda x: (x[0] - 0.3) ** 2, 1, max_runs=10)
+    >>> study.x.round(3), study.feasible, len(study.y)
+    (array([0.3]), True, 10)
     """
 
     X: Array
     y: Array
     failed: Array
     failures: tuple[str, ...]
-    model: Model | None = field(repr=False)
-    error: float = math.inf
+    model: LazyField = LazyField()
+    error: LazyField = LazyField(math.inf)
     converged: bool = False
-    _region: Region | None = field(default=None, repr=False)
-    _model_takes_logarithms: bool = field(default=False, repr=False)
+    outputs: tuple[str, ...] = ("y",)
+    objectives: int = 1
+    _region: Region | None = None
+    _estimates: Array | None = None
+    _has_result: Mask | None = None  # for every run in order, failed ones too
+    _model_takes_logarithms: bool = False
+    _surrogate: LazyField = LazyField(None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in list(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if (scale := vars(self).pop("_scale", None)) is not None:
-            vars(self).update(_region=scale.outer, _model_takes_logarithms=True)
+            vars(self).update(_region=scale.outer, _model_takes_logarithms=scale.outer.box._has_log)
+
+    @functools.cached_property
+    def surrogate(self) -> Model | None:
+        """The model of the inputs themselves, with any log scales as its warp. Usually `model`."""
+        if not self._model_takes_logarithms:
+            return self.model
+        if self._surrogate is not None or self.model is None or self._region is None:
+            return self._surrogate
+        return GrowingModel(as_template(self.model), self._region).fitted(self.X, self.y)
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Predict at points of the region."""
-        if self.model is None or self._region is None:
+        """Predict at points of the region.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The inputs themselves, whatever their scales.
+        return_std : bool, default False
+            Also return the standard deviations.
+        """
+        if self._region is None or (model := self._surrogate or self.model) is None:
             raise InputError("too few runs gave a number for there to be a model")
         points = self._region._check("X", X)
-        if self._model_takes_logarithms:
+        if self._model_takes_logarithms and self._surrogate is None:
             points = self._region.box._linear(self._region.box._positive(points))
-        return self.model.predict(points, return_std)
+        return model.predict(points, return_std)
 
-    def _responses(self) -> Array:
-        """Return y, with infinity for the given runs that lie outside the region."""
-        if self._region is None:
-            return self.y
-        return np.where(self._region._admits(self.X), self.y, np.inf)
+    @property
+    def noisy(self) -> bool:
+        """Whether the outputs were found to be noisy, so that the model chooses the best run."""
+        return self._estimates is not None
 
-    def _best(self) -> int:
-        if not np.isfinite(self._responses()).any():
+    @property
+    def estimates(self) -> Array:
+        """The values by which the runs are judged: y, or with noise the model's values of it."""
+        return self.y if self._estimates is None else self._estimates.reshape(self.y.shape)
+
+    @property
+    def _table(self) -> Array:
+        return self.estimates.reshape(len(self.y), len(self.outputs))
+
+    @functools.cached_property
+    def _is_admitted(self) -> Mask:
+        """Which runs could be the answer. Old ones may lie outside the region."""
+        if self._region is None or not len(self.X):
+            return np.ones(len(self.X), dtype=bool)
+        return self._region._admits(self.X)
+
+    @property
+    def meets_constraints(self) -> Mask:
+        """Whether each run lies in the region and has all its constraints at most 0."""
+        return self._is_admitted & meets_constraints(self._table, self.objectives)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether any run meets the constraints. If none does, `x` is the nearest to it."""
+        return bool(self.meets_constraints.any())
+
+    @property
+    def pareto(self) -> Indices:
+        """The rows of the feasible runs that no other beats, in order of the first objective."""
+        return pareto_rows(self._table, self.objectives, self._is_admitted)
+
+    @property
+    def best(self) -> int:
+        """The row of the feasible run with the least first objective, or of least violation."""
+        if not self._is_admitted.any():
             first = f"; the first failure: {self.failures[0]}" if self.failures else ""
             raise InputError(f"no run in the region gave a number{first}")
-        return int(self._responses().argmin())
+        return int(standings(self._table, self.objectives, self._is_admitted)[0])
+
+    def _answer(self) -> Any:
+        if self.objectives == 1:
+            return self.best
+        return self.pareto if self.feasible else [self.best]
 
     @property
     def x(self) -> Array:
-        """The run in the region with the least response."""
-        return self.X[self._best()]
+        """The inputs of the best run. With several objectives, those of the `pareto` runs."""
+        return self.X[self._answer()]
 
     @property
-    def fun(self) -> float:
-        """That response."""
-        return float(self.y[self._best()])
+    def fun(self) -> Any:
+        """The objective at `x`, or the objectives. With noise it is the model's estimate."""
+        values = self._table[self._answer(), : self.objectives]
+        return float(values[0]) if self.objectives == 1 else values
 
     def __repr__(self) -> str:
-        has_best = np.isfinite(self._responses()).any()
-        best = f", least response {self.fun:.6g}, model error {self.error:.3g}" if has_best else ""
-        return f"<Study: {len(self.y)} runs, {len(self.failed)} failed{best}>"
+        facts = [f"{len(self.y)} runs", f"{len(self.failed)} failed"]
+        if self.feasible and self.objectives > 1:
+            facts.append(f"{len(self.pareto)} on the Pareto front")
+        elif self.feasible:
+            facts.append(f"least response {'about ' * self.noisy}{self.fun:.6g}")
+        elif len(self.y):
+            facts.append("none feasible")
+        if isinstance(error := vars(self)["error"], float) and math.isfinite(error):
+            facts.append(f"model error {error:.3g}")
+        return f"<Study: {', '.join(facts)}>"
