@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import zipfile
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,8 @@ from emulant._files import PathLike, as_path, replacing
 from emulant.errors import InputError
 
 _DOCUMENT = "emulant.json"
+# The kind of an optimiser's file.
+OPTIMIZER = "emulant optimizer"
 
 
 def write(
@@ -69,6 +72,20 @@ def _document(archive: zipfile.ZipFile, kind: str, version: int) -> bytes:
             "upgrade emulant"
         )
     return text
+
+
+def kind_of(path: PathLike) -> str | None:
+    """Return the kind of a regular file, if it shows one. `read` says what is wrong with others."""
+    # A pipe can be read only once.
+    if not as_path(path).is_file():
+        return None
+    try:
+        with zipfile.ZipFile(as_path(path)) as archive, archive.open(_DOCUMENT) as document:
+            # `write` puts the kind first.
+            found = re.search(rb'"format": "([\w ]+)"', document.read(200))
+    except Exception:
+        return None
+    return found[1].decode() if found else None
 
 
 class Refusal(Exception):
