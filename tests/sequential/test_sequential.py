@@ -1,6 +1,5 @@
 import sys
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +9,6 @@ from scipy.spatial.distance import cdist, pdist
 
 import emulant as em
 from emulant.sequential import calibrate, learn, minimize, robust_setting, suggest
-from emulant.sequential.acquisition.differences import log_expected_improvement
 from tests.helpers import rms, runs, wave
 from tests.regions.examples import REGIONS
 
@@ -19,14 +17,6 @@ BRANIN = [(-5, 10), (0, 15)]
 
 def branin(x):
     return em.datasets.branin(x[None])[0]
-
-
-@pytest.mark.parametrize("z", [30, 2, 0, -1, -8, -40, -299, -301, -1e4, -1e9])
-def test_expected_improvement_keeps_its_tail(z):
-    with mpmath.workdps(80):
-        expected = mpmath.log(2 * (mpmath.npdf(z) + z * mpmath.ncdf(z)))
-    found = log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))[0]
-    assert found == pytest.approx(float(expected), rel=1e-10)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -109,7 +99,8 @@ def test_a_log_scale_is_modelled_as_one():
     assert study.converged
     assert box.contains(study.X).all()
     assert list(study.model.feature_names_in_) == ["k"]
-    assert str(study.model.warp_) == "log(k)"
+    assert str(study.surrogate.warp_) == "log(k)"
+    assert study.model.predict(np.log([[3e-4]])) == pytest.approx(study.predict([[3e-4]]), abs=1e-3)
     assert study.predict([[3e-4]]) == pytest.approx(np.sin(np.log10(3e-4)), abs=0.02)
 
 
@@ -264,4 +255,59 @@ def test_the_model_of_a_study_knows_where_runs_failed():
     region = em.Box({"rate": (1e-3, 1), "t": (0, 1)}, log=["rate"])
     with pytest.warns(em.EmulantWarning, match="2 runs failed"):
         study = em.sequential.minimize(lambda x: next(results), region, 6, model=em.Kriging())
-    np.testing.assert_array_equal(study.model.failed_, study.failed)
+    np.testing.assert_array_equal(study.surrogate.failed_, study.failed)
+
+
+def test_learn_judges_its_model_where_the_simulator_works():
+    with pytest.warns(em.EmulantWarning, match="runs failed"):
+        study = learn(lambda x: np.nan if x[0] > 0.6 else wave(x[None])[0], 2, 0.01)
+    points = em.design.sobol(64, [(0, 0.6), (0, 1)])
+    assert study.converged
+    assert len(study.y) + len(study.failed) <= 35
+    assert rms(study.predict(points) - wave(points)) < 0.015
+
+
+def test_a_loops_callable_trend_takes_the_logarithms_as_its_model_does():
+    model = em.Kriging(trend=lambda Z: np.column_stack([np.ones(len(Z)), Z]))
+    study = minimize(lambda x: 2 * np.log(x[0]), em.Box([(1e-3, 1)], log=True), 4, model=model)
+    assert_allclose(study.model.beta_, [0, 2], atol=1e-8)
+    assert_allclose(study.surrogate.beta_, [0, 2], atol=1e-8)
+
+
+def test_minimize_takes_grouped_outputs_and_warns_if_none_is_feasible():
+    with pytest.warns(em.EmulantWarning, match="none of 8 runs meets"):
+        study = minimize(lambda x: (x[0], [2 - x[0], -1]), 1, 8, constraints=2)
+    assert study.x == pytest.approx(1)
+    with pytest.raises(em.InputError, match="must return 3 numbers"):
+        minimize(lambda x: (1, 2), 1, 8, constraints=2)
+
+
+def test_suggest_honours_objectives_bounds_and_pending_runs():
+    X = em.design.latin_hypercube(14, 2, effort=0.1)
+    Y = pd.DataFrame({"gain": X.sum(axis=1), "load": (X**2).sum(axis=1), "skew": X[:, 0]})
+    model = em.Kriging().fit(X, Y)
+    asked = {"objectives": {"gain": "maximize"}, "constraints": {"load": (None, 1), 2: (0.8, 2)}}
+    x = suggest(model, 2, **asked)
+    assert_allclose(x, [[0.8, 0.6]], atol=0.02)
+    assert cdist(suggest(model, 2, pending=x, **asked), x).min() > 0.01
+    both = suggest(model, 2, 3, objectives={"gain": "maximize", "load": "minimize"})
+    assert_allclose(both[:, 0], both[:, 1], atol=0.1)
+    first = suggest(model, 2, output="load")
+    assert cdist(suggest(model, 2, output="load", pending=first), first).min() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"objectives": ["y"]}, "must be a mapping"),
+        ({"objectives": {"y": "least"}}, "must be one of"),
+        ({"objectives": {"z": "minimize"}}, "name or number"),
+        ({"objectives": {"y": "minimize"}, "goal": "maximize"}, "either objectives"),
+        ({"constraints": {"y": (0, 1)}}, "something to improve"),
+        ({"constraints": {"y": (1, 0)}, "goal": "minimize"}, "lower < upper"),
+        ({"constraints": {"y": 3}, "goal": "minimize"}, "lower < upper"),
+    ],
+)
+def test_bad_objectives_and_constraints(arguments, message):
+    with pytest.raises(em.InputError, match=message):
+        suggest(em.Kriging("matern52").fit(*runs(10, 2)), **arguments)

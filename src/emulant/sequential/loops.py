@@ -1,215 +1,163 @@
-"""Loops that run a Python simulator, fit, and choose the next runs."""
+"""Loops that call a Python simulator at the runs that an `Optimizer` asks for."""
 
-import math
-import warnings
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._labels import check_row_labels
 from emulant._typing import Array, Seed
-from emulant._validation import as_count, as_flag, as_generator, as_number, as_numbers, warn
-from emulant.analysis.surface import as_model
-from emulant.design import latin_hypercube
+from emulant._validation import as_count, as_flag, as_number, warn
 from emulant.design._shared.existing import as_fixed
-from emulant.design._shared.spreading import spread_out
-from emulant.errors import EmulantWarning, InputError, Interrupted
+from emulant.errors import InputError, Interrupted
 from emulant.models import AutoKriging, Model
-from emulant.regions import RegionLike, as_region
-from emulant.sequential.study import Study
-from emulant.sequential.suggestion import suggest
-
-Simulator = Callable[[Array], Any]
-
-# Simulators often report a failure as a huge number. A result of this size or more counts as one.
-_FAILURE_CODE = 1e30
-# Fewer runs say nothing of a correlation, once a mean and a variance are estimated.
-_FEWEST_RUNS = 3
-# The first design has so many runs per input, but leaves two thirds of the budget to be chosen.
-_INITIAL_RUNS_PER_INPUT = 5
-_INITIAL_PARTS = 3
-# Later runs fill its gaps, so it gets this share of a whole design's search.
-_INITIAL_EFFORT = 0.2
-# The predicted error is averaged over this many points, which is ample for a stopping rule.
-_ERROR_POINTS = 2048
-# While there is no model, runs are spread out among this many candidates.
-_FILLING_CANDIDATES = 4096
+from emulant.regions import Box, Mixed, Region, RegionLike, as_region
+from emulant.sequential._planning.surrogates import GrowingModel, as_template
+from emulant.sequential.optimizer import Optimizer
+from emulant.sequential.simulation import Run, Simulations, Simulator
+from emulant.sequential.study import Deferred, Study
 
 
-class NamedColumns(np.ndarray):
-    """An array that carries column names, as a data frame does."""
+@dataclass(frozen=True)
+class TrendInLogarithms:
+    """A callable trend that takes the logarithms of the inputs on a box's log scales."""
 
-    columns: tuple[str, ...] | None = None
+    function: Callable[[Array], ArrayLike]
+    box: Box
+
+    def __call__(self, X: Array) -> ArrayLike:
+        """Return the basis at points in the user's units."""
+        return self.function(self.box._linear(X))
 
 
 class Loop:
-    """The state of `learn` or `minimize`."""
+    """The state of `learn` or `minimize`. `options` are further arguments of `Optimizer`."""
 
     def __init__(
         self,
-        simulator: Simulator,
         region: RegionLike,
+        max_runs: int,
         model: Model | None,
         X: Any,
         y: Any,
-        rng: Seed,
+        target: float | None,
+        **options: Any,
     ) -> None:
-        if not callable(simulator):
-            raise InputError(f"simulator must be a function of one point, not {simulator!r}")
-        self.simulator = simulator
-        self.region = as_region(region)
-        self.rng = as_generator("rng", rng)
-        self.template = AutoKriging() if model is None else as_model(model)
-        self.template._plan()
-        self.X = as_fixed("X", X, self.region).copy()
-        check_row_labels("y", y, X)
-        self.y = np.array(as_numbers("y", [] if y is None else y, missing=True))
-        if self.y.shape != (len(self.X),):
-            raise InputError(f"y must have one value for each of the {len(self.X)} rows of X")
-        self.failures = ["given as NaN"] * int(np.isnan(self.y).sum())
-        self.model: Model | None = None
+        region = as_region(region)
+        self.template = None if model is None else as_template(model)
+        self.target = target
+        self.takes_logarithms = _takes_logarithms(region, self.template)
+        old = as_fixed("X", X, region)
+        if len(old) != (len(y) if hasattr(y, "__len__") else y is not None):
+            raise InputError(f"y must have one value for each of the {len(old)} rows of X")
+        total = as_count("max_runs", max_runs) + len(old)
+        self.optimizer = Optimizer(region, max_runs=total, model=self._searcher(region), **options)
+        if len(old):
+            self.optimizer.tell(X, y)
+        self.outputs = len(self.optimizer._strategy.settings.outputs)
+        self.budget = int(min(max_runs, self.optimizer.remaining))
+        self.started = 0
+        self.finished = 0
 
-    def call(self, x: Array) -> None:
-        """Run the simulator once, and record what came of it."""
-        try:
-            result = np.asarray(self.simulator(x.copy()), dtype=float)
-        # A wrapped script may well end in sys.exit.
-        except (Exception, SystemExit) as error:
-            self._record_failure(x, f"{type(error).__name__}: {error}")
-            return
-        if result.size > 1:
-            raise InputError(f"the simulator must return one number, but at {x} gave {result}")
-        value = float(result.flat[0]) if result.size else math.nan
-        if abs(value) < _FAILURE_CODE:
-            self._record(x, value)
-        else:
-            self._record_failure(x, f"returned {value}")
+    def _searcher(self, region: Region) -> Model | None:
+        """Return the user's model, for points in the user's units."""
+        trend = getattr(self.template, "trend", None)
+        if self.template is None or not (self.takes_logarithms and callable(trend)):
+            return self.template
+        return as_template(self.template).set_params(trend=TrendInLogarithms(trend, region.box))
 
-    def _record(self, x: Array, value: float) -> None:
-        # One assignment, so that Ctrl-C cannot leave X longer than y.
-        self.X, self.y = np.vstack([self.X, x]), np.append(self.y, value)
-        self.model = None
-
-    def _record_failure(self, x: Array, reason: str) -> None:
-        self._record(x, math.nan)
-        self.failures.append(reason)
-
-    def unfitted(self) -> Model:
-        """Return a model like the template, which takes the region's log scales as its warp."""
-        arguments = self.template.get_params()
-        logs = dict.fromkeys(np.flatnonzero(self.region.box.log).tolist(), "log")
-        if logs:
-            warp = arguments["warp"]
-            if not hasattr(warp, "items"):
-                each = warp if isinstance(warp, list | tuple) else [warp] * self.region.d
-                warp = dict(enumerate(each))
-            arguments["warp"] = dict(warp.items()) | logs
-        return type(self.template)(**arguments)
-
-    def fit(self) -> Model | None:
-        """Return the model of the runs that gave a number, if they can support one."""
-        good = ~np.isnan(self.y)
-        if self.model is None and good.sum() >= _FEWEST_RUNS and np.ptp(self.y[good]) > 0:
-            try:
-                with warnings.catch_warnings(action="ignore", category=EmulantWarning):
-                    points = self.X[good].view(NamedColumns)
-                    points.columns = self.region.names
-                    self.model = self.unfitted().fit(points, self.y[good], failed=self.X[~good])
-            except InputError as error:
-                warn(f"no model could be fitted, so the next runs just fill space: {error}")
-        return self.model
-
-    def error(self) -> float:
-        """Return the larger of the predicted error and the leave-one-out one."""
-        if (model := self.fit()) is None:
-            return math.inf
-        std = model.predict(self.region.domain._spread(_ERROR_POINTS), return_std=True)[1]
-        try:
-            errors = model.leave_one_out()[0] - self.y[~np.isnan(self.y)]
-        except InputError:
-            return math.inf
-        posterior = model._posterior(None)
-        noise = posterior.noise_at(posterior.runs.X).mean()
-        return math.sqrt(max(np.mean(std**2), np.mean(errors**2) - noise))
-
-    def study(self, target: float | None) -> Study:
+    def study(self) -> Study:
         """Return the result so far."""
-        has_failed = np.isnan(self.y)
-        error = self.error()
-        return Study(
-            X=self.X[~has_failed],
-            y=self.y[~has_failed],
-            failed=self.X[has_failed],
-            failures=tuple(self.failures),
-            model=self.fit(),
-            error=error,
-            converged=target is not None and error <= target,
-            _region=self.region,
-        )
+        study = self.optimizer.result()
+        changes: dict[str, Any] = {}
+        if self.target is not None:
+            changes["converged"] = study.error <= self.target
+        if self.takes_logarithms:
+            changes["model"] = Deferred(functools.partial(self._model_of_logarithms, study))
+            changes["_surrogate"] = vars(study)["model"]
+            changes["_model_takes_logarithms"] = True
+        return Study(**{own.name: vars(study)[own.name] for own in fields(Study)} | changes)
 
-    def next_runs(self, n: int, goal: str) -> Array:
-        """Return runs that serve the goal or, while there is no model, that fill space."""
-        if (model := self.fit()) is None:
-            candidates = self.region._spread(_FILLING_CANDIDATES + len(self.y))
-            return spread_out(candidates, self.X, n, self.region.box)[0]
-        return suggest(model, self.region, n, goal, rng=self.rng)
+    def _model_of_logarithms(self, study: Study) -> Model | None:
+        box = self.optimizer.region.box
+        logs = Box(box._linear(box.bounds.T).T, box.names)
+        template = self.template or AutoKriging(noise="fit" if study.noisy else "auto")
+        model = GrowingModel(template, logs, study.outputs)
+        return model.fitted(box._linear(study.X), study.y, box._linear(study.failed))
 
-    def _initial_size(self, asked: int | None, budget: int) -> int:
-        """Return the number of runs in the first design, which by default counts those given."""
-        if asked is not None:
-            return as_count("n_initial", asked, 0)
-        affordable = max(budget // _INITIAL_PARTS, _FEWEST_RUNS)
-        wanted = min(_INITIAL_RUNS_PER_INPUT * self.region.d, affordable)
-        return max(wanted - len(self.y), 0)
+    def _is_accurate(self) -> bool:
+        """Return whether `learn` has reached its target, by a quick check and then a whole fit."""
+        if self.target is None or self.optimizer._is_in_first_design():
+            return False
+        return self.optimizer._current_error() <= self.target and self.study().converged
+
+    def _record(self, run: Run) -> None:
+        self.optimizer.tell(run.x[None], run.values[None], [run.failure])
+        self.finished += 1
+
+    def _start_runs(self, simulations: Simulations, batch: int) -> None:
+        """Start as many runs as there is room for, unless the work is done."""
+        if (count := min(simulations.room(batch), self.budget - self.started)) <= 0:
+            return
+        try:
+            if self._is_accurate():
+                self.budget = self.started
+                return
+            simulations.start(self.optimizer.ask(count))
+            self.started += count
+        except InputError as error:
+            self._stop(error)
+
+    def _stop(self, error: InputError) -> None:
+        """Start no more runs. Those that were made are too dear to be lost to an exception."""
+        if not self.finished:
+            raise error
+        warn(f"the loop stopped after {self.finished} runs: {error}")
+        self.budget = self.started
 
     def run(
-        self,
-        goal: str,
-        budget: int,
-        initial: int | None,
-        batch: int,
-        target: float | None,
-        progress: bool,
+        self, simulator: Simulator, executor: Executor | None, batch: int, progress: bool
     ) -> Study:
-        """Spend up to `budget` calls of the simulator."""
+        """Spend the budget."""
         from tqdm import tqdm
 
         as_count("batch", batch)
-        known = int(self.region._contains(self.X).sum()) if len(self.X) else 0
-        total = int(min(as_count("max_runs", budget), self.region.size - known))
-        given = len(self.y)
-        stop = given + total
-        initial = min(self._initial_size(initial, budget), total)
-        points = np.empty((0, self.region.d))
-        with tqdm(total=total, disable=not as_flag("progress", progress), unit="run") as bar:
+        with (
+            Simulations(simulator, self.outputs, executor) as simulations,
+            tqdm(total=self.budget, disable=not as_flag("progress", progress), unit="run") as bar,
+        ):
             try:
-                if initial:
-                    points = latin_hypercube(
-                        initial, self.region, rng=self.rng, existing=self.X, effort=_INITIAL_EFFORT
-                    )
-                while True:
-                    for x in points:
-                        self.call(x)
-                        bar.update()
-                    if len(self.y) >= stop or (target is not None and self.error() <= target):
-                        break
-                    points = self.next_runs(min(batch, stop - len(self.y)), goal)
+                self._start_runs(simulations, batch)
+                while len(simulations):
+                    try:
+                        self._record(simulations.next())
+                    except InputError as error:
+                        self._stop(error)
+                    for run in simulations.ended():
+                        self._record(run)
+                    bar.update(self.finished - bar.n)
+                    self._start_runs(simulations, batch)
             except KeyboardInterrupt as interrupt:
+                for run in simulations.ended():
+                    self._record(run)
                 stopped = Interrupted()
-                stopped.study = self.study(target)
+                stopped.study = self.study()
                 raise stopped from interrupt
-            except InputError as error:
-                if len(self.y) == given:
-                    raise
-                warn(f"the loop stopped after {len(self.y)} runs: {error}")
-        if self.failures:
+        study = self.study()
+        if study.failures:
             warn(
-                f"{len(self.failures)} runs failed, and are in .failed; the first failure: "
-                f"{self.failures[0]}"
+                f"{len(study.failures)} runs failed, and are in .failed; the first failure: "
+                f"{study.failures[0]}"
             )
-        return self.study(target)
+        return study
+
+
+def _takes_logarithms(region: Region, template: Model | None) -> bool:
+    """Return whether `Study.model` is one of the logarithms of the inputs on a log scale."""
+    has_own_warp = getattr(template, "warp", None) is not None
+    return region.box._has_log and not (isinstance(region, Mixed) or has_own_warp)
 
 
 def learn(
@@ -225,32 +173,42 @@ def learn(
     X: ArrayLike | None = None,
     y: ArrayLike | None = None,
     progress: bool = False,
+    executor: Executor | None = None,
 ) -> Study:
     """Run a simulator where that lowers the IMSE most, until a model of it is accurate enough.
 
-    A call that raises, or gives no finite number, is recorded and not tried again. On Ctrl-C, the
+    A call that raises, or gives no finite number, is recorded as a failure. The loop learns where
+    that happens, keeps away, and judges the model on the rest of the region. On Ctrl-C, the
     `Interrupted` that is raised holds the result so far as `study`.
 
     Parameters
     ----------
     simulator : callable
-        Takes one point, of shape (d,), and returns one number.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+        Takes one point, of shape (d,), and returns one number. A category is the index of its
+        label; ``region.decode(x)`` gives the labels.
+    region : int, array_like of shape (d, 2), mapping, Box, Constrained, Grid, Candidates or Mixed
+        Where the simulator may be run. An int is the unit cube in that many inputs.
     target_error : float
         The root mean squared error to reach, in the units of y. Both the model's own estimate of
         it and the leave-one-out error must be this small. A warning says if they never are.
-    max_runs : int
+    max_runs : int, default 200
         The most calls of the simulator.
-    rng : int, numpy.random.Generator or None
+    rng : int, numpy.random.Generator or None, default 0
+        The seed.
     n_initial : int, optional
-        The size of the Latin hypercube to start with.
+        The size of the Latin hypercube to start with. By default it is 5 d, but at most a third of
+        the runs, less those given.
     batch : int, optional
         The runs between fits; by default, the number of inputs.
     model : Kriging, AutoKriging or VecchiaKriging, optional
         Its arguments are used; it is not changed. The default is `AutoKriging`.
     X, y : array_like, optional
         Runs already made, with NaN for those that failed.
-    progress : bool
+    progress : bool, default False
+        Show a progress bar on standard error.
+    executor : concurrent.futures.Executor, optional
+        Workers to call the simulator on. A new run starts as soon as any of them is free, in place
+        of batches, so the runs depend on the order in which they end.
 
     Returns
     -------
@@ -259,15 +217,23 @@ def learn(
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> study = learn(lambda x: np.sin(4 * x[0]), 1, target_error=0.01)
+    >>> study.converged, study.predict([[0.4]]).round(2)
+    (True, array([1.]))
     """
     target = as_number("target_error", target_error, positive=True)
-    loop = Loop(simulator, region, model, X, y, rng)
-    batch = loop.region.d if batch is None else batch
-    study = loop.run("predict", max_runs, n_initial, batch, target, progress)
-    if study.model is None:
-        warn(f"{len(loop.y)} runs support no model: too few gave a number, or all gave the same")
+    loop = Loop(region, max_runs, model, X, y, target, rng=rng, goal="predict", n_initial=n_initial)
+    batch = loop.optimizer.region.d if batch is None else batch
+    study = loop.run(simulator, executor, batch, progress)
+    count = len(study.y) + len(study.failed)
+    if study.surrogate is None:
+        warn(f"{count} runs support no model: too few gave a number, or all gave the same")
     elif not study.converged:
-        warn(f"the error is about {study.error:.3g} after {len(loop.y)} runs, above the target")
+        warn(f"the error is about {study.error:.3g} after {count} runs, above the target")
     return study
 
 
@@ -283,24 +249,55 @@ def minimize(
     X: ArrayLike | None = None,
     y: ArrayLike | None = None,
     progress: bool = False,
+    objectives: int | Sequence[str] = 1,
+    constraints: int | Sequence[str] = 0,
+    noise: bool | str = "auto",
+    reference: ArrayLike | None = None,
+    executor: Executor | None = None,
 ) -> Study:
     """Minimise a simulator by running it where the expected improvement is greatest.
 
-    Failures and Ctrl-C are handled as in `learn`.
+    It calls the simulator at the runs that an `Optimizer` asks for. Failures and Ctrl-C are handled
+    as in `learn`. A warning says if no run meets the constraints.
 
     Parameters
     ----------
-    simulator, region, max_runs, rng, n_initial, batch, model, X, y, progress
+    simulator : callable
+        Takes one point, of shape (d,), and returns the objectives and then the constraints.
+    region, rng, X, y, progress, executor
         As in `learn`.
+    max_runs : int, default 50
+        The number of calls of the simulator.
+    batch : int, default 1
+        The runs between fits.
+    n_initial, model, objectives, constraints, noise, reference
+        As in `Optimizer`.
 
     Returns
     -------
     Study
-        Its `x` and `fun` are the best run.
+        Its `x` and `fun` are the best feasible run, and `pareto` lists the best trade-offs.
 
     References
     ----------
     Jones, Schonlau and Welch (1998), Journal of Global Optimization 13.
+
+    Examples
+    --------
+    >>> study = minimize(lambda x: (x[0] + x[1], 0.25 - x[0] * x[1]), 2, 20, constraints=1)
+    >>> study.x.round(2), round(study.fun, 3)
+    (array([0.5, 0.5]), 1.0)
     """
-    loop = Loop(simulator, region, model, X, y, rng)
-    return loop.run("minimize", max_runs, n_initial, batch, None, progress)
+    options = {
+        "objectives": objectives,
+        "constraints": constraints,
+        "rng": rng,
+        "noise": noise,
+        "n_initial": n_initial,
+        "reference": reference,
+    }
+    loop = Loop(region, max_runs, model, X, y, None, **options)
+    study = loop.run(simulator, executor, batch, progress)
+    if len(study.y) and len(study.outputs) > study.objectives and not study.feasible:
+        warn(f"none of {len(study.y)} runs meets the constraints; .x is the one that comes nearest")
+    return study
