@@ -60,6 +60,7 @@ __all__ = [
 
 # Each module that is loaded on first use, with the names that it lends to this one.
 _MODULES = {
+    "_loading": ("load",),
     "analysis": (),
     "correlations": (
         "Additive",
@@ -76,7 +77,7 @@ _MODULES = {
     "design": (),
     "io": (),
     "linalg": (),
-    "models": ("AutoKriging", "Kriging", "VecchiaKriging", "load"),
+    "models": ("AutoKriging", "Kriging", "VecchiaKriging"),
     "plot": (),
     "regions": (
         "Box",
@@ -96,6 +97,7 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from emulant import analysis, criteria, datasets, design, io, linalg, plot, sequential
+    from emulant._loading import load
     from emulant.correlations import (
         Additive,
         Cubic,
@@ -106,7 +108,7 @@ if TYPE_CHECKING:
         Matern,
         PowerExponential,
     )
-    from emulant.models import AutoKriging, Kriging, VecchiaKriging, load
+    from emulant.models import AutoKriging, Kriging, VecchiaKriging
     from emulant.regions import (
         Box,
         Candidates,
