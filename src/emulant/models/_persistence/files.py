@@ -9,8 +9,8 @@ from emulant import _archive, correlations
 from emulant._files import PathLike
 from emulant._typing import Array
 from emulant.errors import InputError
+from emulant.models._persistence.composite import dump, restore
 from emulant.models._persistence.migrations import VERSION
-from emulant.models._persistence.state import dump, restore
 from emulant.models._posterior.interface import Posterior
 from emulant.regions import Region
 from emulant.regions.state import region_state
@@ -89,7 +89,8 @@ def write_model(
             f"{kind.__name__} is a Python class of your own, which a file cannot hold; use pickle"
         )
     states = [dump(posterior) for posterior in posteriors]
-    trend = states[0]["settings"]["trend"]
+    # A model of curves or of fidelities has settings only in its parts, and no trend of the user's.
+    trend = states[0].get("settings", {}).get("trend")
     basis = _basis_at(trend, posteriors[0].runs.X) if callable(trend) else None
     if not omit_trend and (basis is not None or callable(arguments.get("trend"))):
         raise InputError(
