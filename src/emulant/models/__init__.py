@@ -1,6 +1,7 @@
 """Predictors fitted to runs.
 
 kriging, auto, vecchia   the public models, which only check their arguments
+functional               the public model of curves
 base                     `Model`, which holds a `Posterior` for each output and answers from it
 
 A fit passes down these packages, and each imports only from those before it.
@@ -22,17 +23,21 @@ from emulant._typing import Array
 from emulant.models._data.runs import Runs
 from emulant.models._data.wild import find_wild
 from emulant.models._persistence.files import read_model
+from emulant.models._posterior.functional import CurvePosterior
 from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
 from emulant.models._posterior.likeness import LevelCorrelations
 from emulant.models._tracking.tracker import QuickFit, Tracker, refit_count
 from emulant.models.auto import STRUCTURES, AutoKriging
 from emulant.models.base import Model
+from emulant.models.functional import FunctionalKriging
 from emulant.models.kriging import Kriging
 from emulant.models.vecchia import VecchiaKriging
 
 __all__ = [
     "STRUCTURES",
     "AutoKriging",
+    "CurvePosterior",
+    "FunctionalKriging",
     "Kriging",
     "LevelCorrelations",
     "Model",
@@ -60,8 +65,8 @@ def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -
 
     Returns
     -------
-    Kriging, AutoKriging or VecchiaKriging
+    Model
+        Of the class that was saved.
     """
-    return read_model(
-        path, {kind.__name__: kind for kind in (Kriging, AutoKriging, VecchiaKriging)}, trend
-    )
+    kinds = (Kriging, AutoKriging, VecchiaKriging, FunctionalKriging)
+    return read_model(path, {kind.__name__: kind for kind in kinds}, trend)
