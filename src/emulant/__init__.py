@@ -29,6 +29,7 @@ __all__ = [
     "Discrete",
     "EmulantWarning",
     "Exponential",
+    "FunctionalKriging",
     "Gaussian",
     "Grid",
     "InputError",
@@ -77,7 +78,12 @@ _MODULES = {
     "design": (),
     "io": (),
     "linalg": (),
-    "models": ("AutoKriging", "Kriging", "VecchiaKriging"),
+    "models": (
+        "AutoKriging",
+        "FunctionalKriging",
+        "Kriging",
+        "VecchiaKriging",
+    ),
     "plot": (),
     "regions": (
         "Box",
@@ -108,7 +114,7 @@ if TYPE_CHECKING:
         Matern,
         PowerExponential,
     )
-    from emulant.models import AutoKriging, Kriging, VecchiaKriging
+    from emulant.models import AutoKriging, FunctionalKriging, Kriging, VecchiaKriging
     from emulant.regions import (
         Box,
         Candidates,
