@@ -1,0 +1,99 @@
+"""A cheap stand-in for a model whose predictions would take up the sampler's time.
+
+Where a few unknowns serve many sites, it interpolates between the model's answers at some values of
+the unknowns, the nodes. Otherwise it takes the model's means, and holds its covariance at an average.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from emulant._typing import Array
+from emulant.regions import Box, Region
+from emulant.sequential._calibration.experiment import Experiment, Simulation
+
+# Beyond this many operations for one draw, the model takes most of the sampler's time.
+_COSTLY = 3e5
+# The covariance is averaged over this many draws.
+AVERAGED_DRAWS = 32
+# Interpolation is accurate in up to this many unknowns, and pays from this many sites.
+_MOST_INTERPOLATED = 4
+_FEWEST_SITES = 8
+# Keeps the interpolation's equations solvable where draws nearly coincide.
+_SMOOTHING = 1e-13
+
+
+def is_costly(experiment: Experiment) -> bool:
+    """Return whether a stand-in would save much."""
+    cost = 0.0
+    for series in experiment.series:
+        m = len(series.measured.sites)
+        for posterior in series.posteriors(experiment.model):
+            if posterior.is_local:
+                return True
+            cost += m * posterior.size * (m + posterior.size)
+    return cost > _COSTLY
+
+
+def average_covariance(experiment: Experiment, j: int, T: Array) -> Array:
+    """Return the model's covariance matrix of series j, averaged over some of the unknowns."""
+    return np.mean(experiment.moments(j, T[:AVERAGED_DRAWS])[1], axis=0)
+
+
+class Held:
+    """A `Simulation` whose covariance is the model's average over the first nodes."""
+
+    def __init__(self, experiment: Experiment, nodes: Array) -> None:
+        self.experiment = experiment
+        self._covariance = functools.cache(lambda j: average_covariance(experiment, j, nodes))
+
+    def means(self, j: int, T: Array) -> Array:
+        """Return the model's means."""
+        return self.experiment.means(j, T)
+
+    def moments(self, j: int, T: Array) -> tuple[Array, Array]:
+        """Return those, and one covariance matrix for all."""
+        return self.means(j, T), self._covariance(j)[None]
+
+
+class Interpolated:
+    """A `Simulation` that passes quintic splines through the model's answers at the nodes."""
+
+    def __init__(self, experiment: Experiment, box: Box, nodes: Array) -> None:
+        self.experiment = experiment
+        self.box = box
+        self.nodes = np.unique(nodes, axis=0)
+        self._means = functools.cache(lambda j: self._spline(experiment.means(j, self.nodes)))
+        self._roots = functools.cache(self._spline_of_roots)
+
+    def _spline(self, values: Array) -> Callable[[Array], Array]:
+        from scipy.interpolate import RBFInterpolator
+
+        U = self.box._to_unit(self.nodes)
+        return RBFInterpolator(U, values, kernel="quintic", smoothing=_SMOOTHING)
+
+    def _spline_of_roots(self, j: int) -> Callable[[Array], Array]:
+        """Interpolate square roots of the scores' covariances, whose squares are always valid."""
+        covariances = self.experiment.score_moments(j, self.nodes)[1].swapaxes(0, 1)
+        values, vectors = np.linalg.eigh(covariances)
+        return self._spline((vectors * np.sqrt(values.clip(0.0))[..., None, :]) @ vectors.mT)
+
+    def means(self, j: int, T: Array) -> Array:
+        """Return nearly the model's means."""
+        return self._means(j)(self.box._to_unit(T))
+
+    def moments(self, j: int, T: Array) -> tuple[Array, Array]:
+        """Return nearly its means and covariance matrices."""
+        roots = self._roots(j)(self.box._to_unit(T)).swapaxes(0, 1)
+        basis = self.experiment.series[j].basis
+        return self.means(j, T), basis.covariances(basis, roots @ roots.mT)
+
+
+def stand_in(experiment: Experiment, region: Region, nodes: Array) -> Simulation:
+    """Return the stand-in that suits an experiment."""
+    has_many_sites = max(len(own.measured.sites) for own in experiment.series) >= _FEWEST_SITES
+    is_box = not (region.is_discrete or region.has_constraints or region._is_stepped.any())
+    if is_box and region.d <= _MOST_INTERPOLATED and has_many_sites:
+        return Interpolated(experiment, region.box, nodes)
+    return Held(experiment, nodes)
