@@ -11,3 +11,11 @@ def bias_correlation(A, B, theta):
 
 def misfit(residuals, covariance):
     return np.linalg.slogdet(covariance)[1], residuals @ np.linalg.solve(covariance, residuals)
+
+
+def conditional(mean, covariance, observed, noise):
+    """The mean and variances of the later values of a normal vector, given its first with noise."""
+    m = len(observed)
+    weights = np.linalg.solve(covariance[:m, :m] + np.diag(noise), covariance[:m, m:])
+    variances = covariance.diagonal()[m:] - np.sum(weights * covariance[:m, m:], axis=0)
+    return mean[m:] + (observed - mean[:m]) @ weights, variances
