@@ -1,69 +1,77 @@
-"""The inputs that explain some measured outputs."""
+"""The inputs that explain some measured outputs, and predictions of reality from them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._labels import Label, check_row_labels, in_order
+from emulant._labels import check_row_labels
 from emulant._parallel import quiet_blas
 from emulant._text import table
 from emulant._typing import Array, Seed
-from emulant._validation import as_generator, as_level, as_numbers, warn
-from emulant.analysis.propagation import by_input
+from emulant._validation import as_count, as_flag, as_generator, as_level, warn
 from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
-from emulant.models import Model, Posterior
-from emulant.regions import Region, RegionLike
-from emulant.regions.extremes import peaks
-from emulant.regions.frames import is_series, series_in_order
-from emulant.sequential.acquisition import with_slopes
+from emulant.models import Model
+from emulant.regions import Box, RegionLike
+from emulant.regions.tables import Categories
+from emulant.sequential._calibration import reading
+from emulant.sequential._calibration.experiment import Experiment
+from emulant.sequential._calibration.inference import infer
+from emulant.sequential._calibration.reality import (
+    Reality,
+    Summary,
+    Target,
+    central_interval,
+    mean_and_std,
+)
+from emulant.sequential._calibration.series import output_series
 from emulant.sequential.robustness import part_of
 
-# This many draws place a 2.5% quantile to about a tenth of a standard deviation.
-_PARTICLES = 1024
-# A finite region is weighed at every point, up to this many.
-_WHOLE_REGION = 1 << 16
-# Each rise of the power leaves this share of the particles as the effective sample size.
-_EFFECTIVE_SHARE = 0.4
-# The logarithm of the smallest rise that is tried, near the end of the range of a float.
-_LEAST_LOG_RISE = -700
-# After a rise, each particle tries this many moves and one more per input, to part the copies.
-_MOVES = 6
-# A move is one of these multiples of the difference of two particles. A whole one can jump between
-# modes, and a small one stays within a mode.
-_MOVE_SCALES = (1.0, 0.5, 0.1)
-# Added to each move in the unit cube, since the difference of two copies is zero.
-_NUDGE = 1e-9
-# The best value is sought from this many particles, in case there are several modes.
-_CLIMBS = 4
-# Covariances are taken for about this many points at once. Only their diagonal blocks are used.
-_BLOCK_POINTS = 96
-# This many roundings on the diagonal keep a matrix of near copies positive definite.
-_ROUNDINGS = 10
+# With fewer draws, chance alone would often pass for a failure to converge.
+_FEWEST_SAMPLES = 512
+# Under this R-hat, the draws are worth 80 independent ones or more.
+_CONVERGED = 1.05
 # The misfit of m values has a std near 0.7 / sqrt(m). Over 1 plus this / sqrt(m) is not chance.
 _MISFIT_MARGIN = 2.5
 
 
 @dataclass(frozen=True)
 class Calibrated:
-    """What measurements say of the tuned inputs.
+    """What measurements say of the unknown inputs, and of reality.
 
     Attributes
     ----------
     x : ndarray
-        The most probable values.
+        The most probable values of the unknowns. A category is the index of its label.
     lower, upper : ndarray
         Central intervals of probability `level`.
-    samples : ndarray of shape (1024, inputs)
+    samples : ndarray of shape (n_samples, unknowns)
         Draws from the posterior, which show correlations and several modes.
     misfit : float
-        The root mean square of the standardised errors at x. Much above 1, no input fits.
+        The root mean square of the standardised errors at the best fit. Much above 1, no input
+        fits.
     names : tuple of str
+        Those of the unknowns.
     level : float
+        The probability of the intervals.
+    outputs : tuple of str
+        The outputs that were measured. A whole curve counts as one.
+    noise : ndarray
+        For each of those, the variance of one measurement: its posterior median if it was
+        estimated, and otherwise the mean of those given.
+    discrepancy : ndarray or None
+        For each, the posterior median of the discrepancy's standard deviation, if there is one.
+    r_hat : float
+        How much more the draws vary in all than within each of eight groups that were sampled
+        apart, for the worst of the parameters. It is 1 if the groups agree.
+    converged : bool
+        Whether `r_hat` is under 1.05.
+    condition_names : tuple of str
+        The inputs that `predict` takes.
     """
 
     x: Array
@@ -73,161 +81,214 @@ class Calibrated:
     misfit: float
     names: tuple[str, ...]
     level: float
+    # A pickle of an earlier release lacks what follows, and so gets these defaults.
+    outputs: tuple[str, ...] = ()
+    noise: Array | None = None
+    discrepancy: Array | None = None
+    r_hat: float = math.nan
+    _box: Box | None = field(default=None, repr=False)
+    _categories: Categories = field(default=(), repr=False)
+    _reality: Reality | None = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler's groups agree."""
+        return self.r_hat < _CONVERGED
+
+    @property
+    def condition_names(self) -> tuple[str, ...]:
+        """The inputs that were known for each measurement."""
+        if self._reality is None:
+            return ()
+        conditions = self._reality.experiment.conditions
+        return tuple(conditions.names[k] for k in conditions.known)
+
+    def _predict(self, conditions: Any, target: Target, summary: Summary) -> tuple[Array, Array]:
+        if self._reality is None:
+            raise InputError("this result is from an earlier release; calibrate again to predict")
+        sites = self._reality.experiment.conditions.read(conditions)
+        return self._reality.predict(sites, target, summary)
+
+    def predict(
+        self, conditions: Any = None, return_std: bool = False, include_noise: bool = False
+    ) -> Any:
+        """Predict reality: the simulator at the unknowns, plus any discrepancy.
+
+        The standard deviation counts the unknowns, the discrepancy and the model's own error.
+
+        Parameters
+        ----------
+        conditions : mapping, data frame or array_like of shape (m, conditions), optional
+            Values of the inputs in `condition_names`. Leave it out if there are none.
+        return_std : bool, default False
+            Also return the standard deviations.
+        include_noise : bool, default False
+            Describe a new measurement, not reality itself.
+
+        Returns
+        -------
+        mean : ndarray of shape (m,), or (m, outputs) if the model has several
+            A curve is predicted whole, and otherwise only the outputs that were measured.
+        std : ndarray of the same shape, if asked for
+        """
+        mean, std = self._predict(conditions, _target(include_noise), mean_and_std)
+        return (mean, std) if as_flag("return_std", return_std) else mean
+
+    def predict_interval(
+        self, conditions: Any = None, level: float | None = None, include_noise: bool = False
+    ) -> tuple[Array, Array]:
+        """Return a central interval for reality.
+
+        Parameters
+        ----------
+        conditions : mapping, data frame or array_like, optional
+            As in `predict`.
+        level : float, optional
+            The probability of the interval. By default, that of the calibration.
+        include_noise : bool, default False
+            Describe a new measurement, not reality itself.
+
+        Returns
+        -------
+        lower, upper : ndarray of the shape that `predict` gives
+        """
+        summary = central_interval(self.level if level is None else as_level(level))
+        return self._predict(conditions, _target(include_noise), summary)
+
+    def predict_discrepancy(self, conditions: Any = None, return_std: bool = False) -> Any:
+        """Predict reality less the simulator, which shows where the simulator is wrong.
+
+        Parameters
+        ----------
+        conditions : mapping, data frame or array_like, optional
+            As in `predict`.
+        return_std : bool, default False
+            Also return the standard deviations. They are large where other values of the unknowns
+            could stand in for the discrepancy.
+
+        Returns
+        -------
+        mean, and if asked for std : ndarray of the shape that `predict` gives
+        """
+        if self.discrepancy is None:
+            raise InputError("there is no discrepancy; calibrate with discrepancy=True")
+        mean, std = self._predict(conditions, Target.DISCREPANCY, mean_and_std)
+        return (mean, std) if as_flag("return_std", return_std) else mean
+
+    def _unknown_row(self, k: int) -> list[str]:
+        labels = self._categories[k] if self._categories else None
+        if labels is None:
+            values = (self.x[k], self.lower[k], self.upper[k])
+            return [self.names[k], *(f"{value:.6g}" for value in values)]
+        chance = np.mean(self.samples[:, k] == self.x[k])
+        return [self.names[k], f"{labels[int(self.x[k])]} ({chance:.0%})", "", ""]
+
+    def _error_lines(self) -> list[str]:
+        if self.noise is None or (self.discrepancy is None and not self.noise.any()):
+            return []
+        columns = {"noise std": np.sqrt(self.noise)}
+        if self.discrepancy is not None:
+            columns["discrepancy std"] = self.discrepancy
+        values = zip(self.outputs, *columns.values(), strict=True)
+        rows = [[name, *(f"{value:.3g}" for value in row)] for name, *row in values]
+        return table([["output", *columns], *rows])
 
     def __repr__(self) -> str:
-        values = zip(self.names, self.x, self.lower, self.upper, strict=True)
-        rows = [[name, *(f"{value:.6g}" for value in row)] for name, *row in values]
         head = ["input", "best", f"{50 - 50 * self.level:g}%", f"{50 + 50 * self.level:g}%"]
-        return "\n".join([*table([head, *rows]), f"misfit {self.misfit:.2f}"])
+        lines = table([head, *map(self._unknown_row, range(len(self.names)))])
+        verdict = f"misfit {self.misfit:.2f}"
+        if not math.isnan(self.r_hat):
+            state = "converged" if self.converged else "DID NOT CONVERGE"
+            verdict += f"; the sampler {state} (R-hat {self.r_hat:.3f})"
+        return "\n".join([*lines, *self._error_lines(), verdict])
 
 
-def _moments_by_set(posterior: Posterior, X: Array) -> tuple[Array, Array]:
-    """Return the means and the covariance matrix of each set of m points in X."""
-    count, m, d = X.shape
-    if m == 1:
-        mean, std = posterior.moments(X[:, 0])
-        return mean[:, None], std[:, None, None] ** 2
-    means = np.empty((count, m))
-    covariances = np.empty((count, m, m))
-    step = max(_BLOCK_POINTS // m, 1)
-    for start in range(0, count, step):
-        sets = slice(start, start + step)
-        mean, matrix = posterior.covariance(X[sets].reshape(-1, d))
-        means[sets] = mean.reshape(-1, m)
-        covariances[sets] = np.einsum("iaib->iab", matrix.reshape(-1, m, len(mean) // m, m))
-    return means, covariances
+def _target(include_noise: bool) -> Target:
+    return Target.MEASUREMENT if as_flag("include_noise", include_noise) else Target.REALITY
 
 
-def _misfits(posterior: Posterior, X: Array, observed: Array, noise: Array) -> Array:
-    """Return log det and the sum of squares, for each set of m points against m measurements."""
-    means, covariances = _moments_by_set(posterior, X)
-    L = np.linalg.cholesky(covariances + np.diag(noise + _ROUNDINGS * posterior.rounding_variance))
-    z = np.linalg.solve(L, (observed - means)[..., None])
-    log_determinants = 2 * np.log(np.einsum("iaa->ia", L)).sum(axis=1)
-    return np.array([log_determinants, (z * z).sum(axis=(1, 2))])
+def _experiment(
+    model: Model,
+    surface: ResponseSurface,
+    observed: Any,
+    noise: Any,
+    conditions: Any,
+    discrepancy: bool,
+) -> Experiment:
+    """Check the measurements, and set them beside the model as it is now."""
+    check_row_labels("conditions", conditions, observed)
+    z = reading.read_observed(model, observed)
+    variances = reading.read_noise(model, noise, observed, z)
+    if discrepancy and variances is not None and not variances.any():
+        variances = None
+    known, sites = reading.read_conditions(surface, conditions, len(z))
+    measured = np.flatnonzero(~np.isnan(z).all(axis=0)).tolist()
+    series = tuple(output_series(model, j, sites, z, variances) for j in measured)
+    return Experiment(model._around(model._fitted, model._several), known, series, discrepancy)
 
 
-def _weights(logs: Array, rise: float) -> Array:
-    """Return the particles' weights when the likelihood's power rises by so much."""
-    raw = np.exp(rise * (logs - logs.max()))
-    return raw / raw.sum()
-
-
-def _next_rise(logs: Array, most: float) -> float:
-    """Return the largest rise of the power, up to `most`, that leaves enough particles."""
-    from scipy.optimize import brentq
-
-    def surplus(log_rise: float) -> float:
-        effective_size = 1 / np.sum(_weights(logs, math.exp(log_rise)) ** 2)
-        return float(effective_size - _EFFECTIVE_SHARE * len(logs))
-
-    if surplus(math.log(most)) < 0:
-        return math.exp(brentq(surplus, _LEAST_LOG_RISE, math.log(most), xtol=0.01))
-    return most
-
-
-def _proposals(X: Array, region: Region, rng: np.random.Generator) -> Array:
-    """Return each particle moved along the difference of two others (ter Braak 2006)."""
-    U = region.box._to_unit(X)
-    differences = rng.permutation(U) - rng.permutation(U)
-    moves = differences * rng.choice(_MOVE_SCALES, (len(U), 1))
-    return region.box._from_unit(U + moves + _NUDGE * rng.standard_normal(U.shape))
-
-
-def _temper(
-    log_density: Callable[[Array], Array], region: Region, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Sample by raising the likelihood to a growing power (Del Moral, Doucet and Jasra 2006)."""
-    X = region._spread(_WHOLE_REGION if region.is_discrete else _PARTICLES)
-    logs = log_density(X)
-    power = 0.0
-    while power < 1:
-        remaining = 1 - power
-        rise = remaining if region.is_discrete else _next_rise(logs, remaining)
-        power = 1.0 if rise == remaining else power + rise
-
-        # Systematic resampling.
-        shares = (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
-        kept = np.searchsorted(np.cumsum(_weights(logs, rise)), shares).clip(max=len(X) - 1)
-        X = X[kept]
-        logs = logs[kept]
-
-        # Metropolis moves. Minus an exponential variable is the logarithm of a uniform one.
-        for _ in range(0 if region.is_discrete else _MOVES + region.d):
-            trial = _proposals(X, region, rng)
-            rows = np.flatnonzero(region._contains(trial))
-            found = log_density(trial[rows])
-            is_accepted = power * (found - logs[rows]) > -rng.exponential(size=len(rows))
-            moved = rows[is_accepted]
-            X[moved] = trial[moved]
-            logs[moved] = found[is_accepted]
-    return X, logs
-
-
-def _by_output(name: str, value: Any, outputs: tuple[Label, ...]) -> Any:
-    """Return a data frame, or a Series of one value per output, in the order of the outputs."""
-    if is_series(value):
-        return series_in_order(name, value, outputs) if len(outputs) > 1 else value
-    return in_order(name, value, outputs)
-
-
-def _measurements(model: Model, observed: Any, noise: Any) -> tuple[Array, Array]:
-    """Return the measurements and their variances, each with a column per output."""
-    q = len(model._fitted)
-    if q == 1 or hasattr(noise, "columns"):
-        check_row_labels("noise", noise, observed)
-    z = as_numbers("observed", _by_output("observed", observed, model._output_columns))
-    variances = as_numbers("noise", _by_output("noise", noise, model._output_columns))
-    if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
-        raise InputError(f"observed has shape {z.shape}, but the model has {q} outputs")
-    if variances.shape not in ((), (q,), z.shape) or (variances < 0).any():
-        raise InputError("noise must be a variance: one in all, one an output, or one a value")
-    return z.reshape(-1, q), np.broadcast_to(variances, z.shape or (1,)).reshape(-1, q)
-
-
-def _known_inputs(surface: ResponseSurface, conditions: Any, m: int) -> Array:
-    """Return the inputs of m measurements, with NaN for those that are to be tuned."""
-    known = np.full((m, surface.d), np.nan)
-    if conditions is None:
-        return known
-    for k, given in by_input(surface, "conditions", conditions).items():
-        what = f"conditions[{surface.names[k]!r}]"
-        values = as_numbers(what, given)
-        if values.shape not in ((), (m,)):
-            raise InputError(f"{what} must be one number, or one for each of {m} measurements")
-        known[:, k] = values
-    return known
+def _warn_of_doubts(result: Calibrated, count: int) -> None:
+    if result.misfit > 1 + _MISFIT_MARGIN / math.sqrt(count):
+        remedy = 'noise="fit"' if result.discrepancy is not None else "discrepancy=True"
+        warn(
+            f"no input explains the measurements: the best misses them by {result.misfit:.1f} std. "
+            f"The intervals are too narrow; try {remedy}"
+        )
+    if not result.converged:
+        warn(
+            f"the sampler did not converge (R-hat {result.r_hat:.2f}), so the intervals may "
+            "mislead; raise n_samples, or narrow the region"
+        )
 
 
 def calibrate(
     model: Model,
-    observed: ArrayLike,
+    observed: ArrayLike | Mapping[Any, ArrayLike],
     region: RegionLike | None = None,
-    noise: ArrayLike = 0.0,
+    noise: ArrayLike | Mapping[Any, ArrayLike] | str = 0.0,
     *,
     conditions: Mapping[Any, ArrayLike] | None = None,
     level: float = 0.95,
     rng: Seed = 0,
+    discrepancy: bool = False,
+    n_samples: int = 1024,
 ) -> Calibrated:
-    r"""Return the inputs t that explain measured outputs, counting the model's own uncertainty.
+    r"""Return the unknown inputs that explain measured outputs, and a predictor of reality.
 
-    Measurements z at known conditions c are taken as :math:`N(\hat y(c, t), K(c, t) + noise)`,
-    where K is the model's error covariance, and t as uniform over the region beforehand. Outputs
-    are independent, and the simulator is taken to be free of bias.
+    A measurement at known conditions c is taken to be :math:`z = y(c, t) + \delta(c) + \epsilon`.
+    The simulator y is as uncertain as the model says, the unknowns t are uniform over the region
+    beforehand, and the noise is normal. The discrepancy :math:`\delta` is zero, or a Gaussian
+    process whose size and lengths are sampled along with t. Outputs are independent.
+
+    A discrepancy can stand in for a change of t, so no data can tell the two apart. The draws of
+    t then centre on the least-squares fit, and spread as far as a discrepancy of the estimated
+    size and smoothness would shift that fit.
 
     Parameters
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
-    observed : float, or array_like of shape (q,), (m,) or (m, q)
-        One or m measurements of each of the model's q outputs.
+    model : a fitted model
+        Its inputs are the conditions and the unknowns, in any order.
+    observed : float, array_like of shape (q,), (m,) or (m, q), or a mapping by output
+        One or m measurements of each of the model's q outputs, with NaN where one is lacking. A
+        mapping or a data frame may name only some outputs.
     region : region, optional
-        Of all the inputs; a box or a grid if there are conditions. By default, around the runs.
-    noise : float or array_like
-        The variance of the measurements, for all, each output, or each value.
-    conditions : mapping from inputs to a number or m numbers, optional
-        The inputs that are known for each measurement. The others are tuned.
-    level : float
-    rng : int, numpy.random.Generator or None
+        Of all the inputs, and without constraints if there are conditions. By default, the
+        model's.
+    noise : float, array_like, mapping by output, or "fit", default 0
+        The variance of the measurements: for all, for each output, or for each value. "fit"
+        estimates one for each output, and with a discrepancy so does 0.
+    conditions : mapping from inputs to one value or m values, or a data frame, optional
+        The inputs that are known for each measurement. The others are the unknowns, as all are by
+        default.
+    level : float, default 0.95
+        The probability of the intervals.
+    rng : int, numpy.random.Generator or None, default 0
+        Seeds the sampler.
+    discrepancy : bool, default False
+        Allow for a simulator that is wrong at every value of the unknowns.
+    n_samples : int, default 1024
+        The number of draws, at least 512. The default places a 2.5% quantile to about a tenth of a
+        standard deviation.
 
     Returns
     -------
@@ -236,43 +297,46 @@ def calibrate(
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Kennedy and O'Hagan
-    (2001), JRSS B 63, without its bias term.
+    (2001), JRSS B 63; Bayarri et al. (2007), Technometrics 49, for fitting the model to the runs
+    alone; Tuo and Wu (2015), Annals of Statistics 43, for the least-squares value.
+
+    Examples
+    --------
+    >>> import numpy as np, emulant as em
+    >>> X = em.design.latin_hypercube(20, 2)
+    >>> model = em.Kriging().fit(X, np.exp(-X[:, 0] * X[:, 1]))
+    >>> times = np.array([0.2, 0.5, 0.9])
+    >>> found = calibrate(model, np.exp(-0.6 * times), noise=1e-6, conditions={0: times})
+    >>> found.x.round(2), found.predict({0: 0.7}).round(2)
+    (array([0.6]), array([0.66]))
     """
-    posteriors = as_model(model)._fitted
-    surface = ResponseSurface(model, region, 0)
+    surface = ResponseSurface(as_model(model), region, 0)
     tail = (1 - as_level(level)) / 2
-    check_row_labels("conditions", conditions, observed)
-    z, variances = _measurements(model, observed, noise)
-    known = _known_inputs(surface, conditions, len(z))
-    tuned = np.flatnonzero(np.isnan(known[0])).tolist()
-    if not tuned:
-        raise InputError("conditions must leave at least one input to be tuned")
+    count = as_count("n_samples", n_samples, _FEWEST_SAMPLES)
+    has_bias = as_flag("discrepancy", discrepancy)
+    experiment = _experiment(model, surface, observed, noise, conditions, has_bias)
+    unknown = experiment.conditions.unknown
     space = surface.region
-    if len(tuned) < surface.d:
-        space = part_of(space, tuned, "calibrate with conditions")
-
-    def misfits(T: Array) -> Array:
-        X = np.tile(known, (len(T), 1, 1))
-        X[:, :, tuned] = T[:, None]
-        by_output = [
-            _misfits(posterior, X, z[:, j], variances[:, j])
-            for j, posterior in enumerate(posteriors)
-        ]
-        return np.sum(by_output, axis=0)
-
-    def log_density(T: Array) -> Array:
-        return -0.5 * misfits(T).sum(axis=0)
-
+    if experiment.conditions.known:
+        space = part_of(space, unknown, "calibrate with conditions")
     with quiet_blas():
-        samples, logs = _temper(log_density, space, as_generator("rng", rng))
-        best = peaks(with_slopes(log_density, space), space, samples, logs, _CLIMBS)[0][:1]
-        squares = misfits(best)[1, 0]
-    misfit = math.sqrt(squares / z.size)
-    if misfit > 1 + _MISFIT_MARGIN / z.size**0.5:
-        warn(
-            f"no input explains the measurements: the best misses them by {misfit:.1f} std. "
-            "The intervals are too narrow"
-        )
-    lower, upper = np.quantile(samples, [tail, 1 - tail], axis=0)
-    names = tuple(surface.names[k] for k in tuned)
-    return Calibrated(best[0], lower, upper, samples, misfit, names, level)
+        found = infer(experiment, space, count, as_generator("rng", rng))
+    lower, upper = np.quantile(found.samples, [tail, 1 - tail], axis=0, method="inverted_cdf")
+    result = Calibrated(
+        x=found.best,
+        lower=lower,
+        upper=upper,
+        samples=found.samples,
+        misfit=found.misfit,
+        names=tuple(surface.names[k] for k in unknown),
+        level=level,
+        outputs=tuple(series.name for series in experiment.series),
+        noise=found.typical_errors.noise[0],
+        discrepancy=np.sqrt(found.typical_errors.bias_variances[0]) if has_bias else None,
+        r_hat=found.r_hat,
+        _box=space.box,
+        _categories=space.categories,
+        _reality=found.reality,
+    )
+    _warn_of_doubts(result, experiment.freedom)
+    return result
