@@ -45,7 +45,7 @@ class Unknowns:
 
     def __init__(self, region: Region) -> None:
         self.region = region
-        # A list of points has no order in common with its inputs, so one coordinate counts its rows.
+        # The inputs of a list of points do not vary apart, so one coordinate counts its rows.
         self.size = 1 if isinstance(region, Candidates) else region.d
 
     def at(self, U: Array) -> Array:

@@ -23,7 +23,7 @@ _BLOCK_VALUES = 4096
 # A quantile is found to this error in its probability.
 _PROBABILITY_ERROR = 1e-7
 
-# Takes the means and stds of a mixture, a row for each draw, and returns two figures of each column.
+# Takes the means and stds of a mixture, a row per draw, and returns two figures of each column.
 Summary = Callable[[Array, Array], tuple[Array, Array]]
 
 

@@ -1,7 +1,7 @@
 """A cheap stand-in for a model whose predictions would take up the sampler's time.
 
 Where a few unknowns serve many sites, it interpolates between the model's answers at some values of
-the unknowns, the nodes. Otherwise it takes the model's means, and holds its covariance at an average.
+the unknowns, the nodes. Otherwise it takes the model's means, and an average of its covariance.
 """
 
 import functools
