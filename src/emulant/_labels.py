@@ -12,6 +12,16 @@ from emulant.errors import InputError
 Label: TypeAlias = str | int
 Labels: TypeAlias = tuple[Label, ...] | None
 
+# With more labels than this share of the rows, most labels have one run, which cannot tell a
+# level's effect from that of the other inputs. Two labels are never an identifier.
+_IDENTIFIER_SHARE = 0.8
+_LEAST_IDENTIFIERS = 3
+
+
+def is_identifier(labels: int, rows: int) -> bool:
+    """Return whether a column with so many different labels names its rows, and is no category."""
+    return labels >= _LEAST_IDENTIFIERS and labels > _IDENTIFIER_SHARE * rows
+
 
 def column_labels(value: Any) -> Labels:
     """Return a data frame's column labels. One that is not an integer becomes its text."""

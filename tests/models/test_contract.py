@@ -42,6 +42,7 @@ KINDS = {
     "auto, gradients": (em.AutoKriging(), True),
     "patches": (em.AutoKriging(), False),
     "patches, gradients": (em.AutoKriging(structure="stationary"), True),
+    "curves": (em.models.FunctionalKriging(), False),
     "crossed": (em.Kriging("matern52"), False),
     "crossed, logarithms": (em.Kriging("matern52", **LOGS), False),
 }

@@ -8,6 +8,8 @@ covariance_gradient  the sums over the covariance's derivatives that both of tho
 predictor            means, variances and their gradients at new points
 point_predictor      the same for one point at a time, at the least cost per call
 shortcuts            a model's curves and local scale around that
+acquisition          the log expected improvement and its like, from the moments of the outputs
+misfits              the likelihood of measurements under many covariances, for calibration
 sobol                the variance of the predictor, split among the inputs
 pieces               single steps of the above, for crossed designs and for patches
 vecchia              the likelihood and predictions from nearest neighbours, for many runs

@@ -9,4 +9,10 @@ wild           responses that are probably penalties or failures
 observations   the rows of the kriging equations: duplicates merged, replicates averaged
 mean           the trend, and what is known of its coefficients
 prepared       all of these together, as the likelihoods read them
+levels         what the `levels` argument asks of each categorical input
+curves         from the arguments of `fit` to runs whose response is a curve
+principal_components
+               curves as sums of a few shapes
+fidelities     from a table of runs to the runs of each fidelity
+links          a fidelity's runs, with a lower one as one more input
 """

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from emulant._labels import Labels, column_labels, in_order
+from emulant._labels import Labels, column_labels, in_order, is_identifier
 from emulant._typing import Array
 from emulant._validation import Names, as_points, column_label, column_names, listing
 from emulant.correlations.levels import MOST_LEVELS
@@ -23,11 +23,6 @@ from emulant.regions import (
     tables,
 )
 from emulant.regions.tables import Categories
-
-# With more labels than this share of the rows, most labels have one run, which cannot tell a
-# level's effect from that of the other inputs. Two labels are never an identifier.
-_IDENTIFIER_SHARE = 0.8
-_LEAST_IDENTIFIERS = 3
 
 
 @dataclass(frozen=True)
@@ -137,7 +132,7 @@ def _labels(column: Any, what: str) -> tuple[Any, ...] | None:
     else:
         # Text among numbers is a slip, and the check of the numbers names its row.
         return None
-    if used >= _LEAST_IDENTIFIERS and used > _IDENTIFIER_SHARE * len(cells):
+    if is_identifier(used, len(cells)):
         raise _identifier(what, used, cells)
     _require_few_levels(len(labels), f"{what} of X")
     try:

@@ -15,4 +15,11 @@ selection         how it chooses among them
 cross_validation  errors at runs that a fit did not see
 calibration       the error bars that suit those
 notes             remarks on the estimates
+main_effects      a quick estimate of theta, which starts a search in many inputs
+levels            the search for groups or coordinates among the levels of a category
+functional        the fit of curves
+shared_correlation
+                  one correlation for their late components
+fidelities        the fit of each fidelity, and the choice of its link
+left_out          a finished posterior's error at its own runs
 """

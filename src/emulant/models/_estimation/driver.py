@@ -55,7 +55,7 @@ def fit_output(
     notes: list[Note] = []
     runs = _with_categories_of(plan.settings.correlation, runs)
     if automation is not None and not automation.is_stationary:
-        runs = _without_wild_runs(runs, plan.settings, notes)
+        runs = without_wild_runs(runs, plan.settings, notes)
 
     # The data, on the scales that are given and then on any that are fitted.
     given = Transforms.given(plan.settings, runs)
@@ -107,7 +107,7 @@ def _with_categories_of(correlation: Correlation, runs: Runs) -> Runs:
     return replace(runs, categories=correlation._categories)
 
 
-def _without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs:
+def without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs:
     """Return the runs with any that would ruin the fit marked as failed, and add a note on them."""
     output = Transforms.given(settings, runs).output
     wild = find_wild(runs.X, output._apply(runs.y, runs.rows))

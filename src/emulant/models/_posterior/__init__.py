@@ -15,4 +15,8 @@ sampling      draws from a singular covariance
 notes         remarks on the runs
 likeness      which levels of a category behave alike
 summary       a model in words
+functional    a curve: fixed shapes, whose scores are posteriors
+fidelities    the fidelities of a simulator, which answer as the highest
+linked        one fidelity, given a lower one
+lower_level   that one's covariances with the sites above it
 """

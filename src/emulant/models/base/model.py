@@ -21,9 +21,10 @@ from emulant.models._data.checking import check_runs
 from emulant.models._data.inputs import Inputs
 from emulant.models._data.runs import Runs
 from emulant.models._estimation.driver import Plan, fit_output
+from emulant.models._persistence.composite import dump, restore
 from emulant.models._persistence.files import write_model
 from emulant.models._persistence.migrations import VERSION
-from emulant.models._persistence.state import State, dump, restore
+from emulant.models._persistence.state import State
 from emulant.models._posterior.interface import Posterior
 from emulant.models._posterior.notes import note_texts
 from emulant.models.base.judging import Judging
@@ -164,20 +165,27 @@ class Model(Judging):
         self
         """
         old = self._fitted
-        inputs = old[0].runs.columns
+        outputs = self._more_runs(X, y, gradients, noise_variance, failed)
+        new = [posterior.conditioned(runs) for posterior, runs in zip(old, outputs, strict=True)]
+        self._adopt(new, self._several, warned=old)
+        return self
+
+    def _more_runs(
+        self, X: Any, y: Any, gradients: Any, noise_variance: Any, failed: Any
+    ) -> list[Runs]:
+        """Return each output's part of the arguments of `update`."""
+        old = self._fitted
         outputs, _ = check_runs(
             X,
             in_order("y", y, self._output_columns),
             gradients,
             in_order("noise_variance", noise_variance, self._output_columns),
             failed=failed,
-            inputs=inputs,
+            inputs=old[0].runs.columns,
         )
         if len(outputs) != len(old):
             raise InputError(f"y has {len(outputs)} columns, but the model {len(old)} outputs")
-        new = [posterior.conditioned(runs) for posterior, runs in zip(old, outputs, strict=True)]
-        self._adopt(new, self._several, warned=old)
-        return self
+        return outputs
 
     # Storing
 
