@@ -2,6 +2,7 @@
 
 import enum
 import math
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -115,9 +116,9 @@ class SearchSpace:
 
     def priors(self) -> list[Prior]:
         """Return each variable's prior. The inputs of a term share its fall in correlation."""
-        terms = [own.term for own in self.variables if own.kind is Kind.LENGTH_SCALE]
+        terms = Counter(own.term for own in self.variables if own.kind is Kind.LENGTH_SCALE)
         return [
-            replace(own.prior, center=own.prior.center - math.log(terms.count(own.term)))
+            Prior(own.prior.center - math.log(terms[own.term]), own.prior.below, own.prior.above)
             if own.kind is Kind.LENGTH_SCALE
             else own.prior
             for own in self.variables

@@ -95,7 +95,9 @@ class Kronecker:
         require_memory(problem.data, self.crossing)
         if not problem.space.variables:
             return Optimum(problem, np.empty(0))
-        crossed = _CrossedProblem(**vars(problem), crossing=self.crossing)
+        crossed = _CrossedProblem(
+            problem.data, problem.space, problem.uses_prior, crossing=self.crossing
+        )
         point = _CrossedMultistart(crossed, seed).run().point
         crossed.raise_any_error()
         return Optimum(problem, point)
@@ -103,7 +105,9 @@ class Kronecker:
     def descend(self, problem: SearchProblem, start: Array, seed: int) -> Optimum:
         """Return the optimum that is nearest to a start."""
         require_memory(problem.data, self.crossing)
-        crossed = _CrossedProblem(**vars(problem), crossing=self.crossing)
+        crossed = _CrossedProblem(
+            problem.data, problem.space, problem.uses_prior, crossing=self.crossing
+        )
         found = LocalSearch(crossed).descend(start[None])
         crossed.raise_any_error()
         return Optimum(problem, found.best(1)[0])

@@ -1,5 +1,6 @@
 """What a search minimises, and over which variables."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,11 +39,16 @@ class SearchProblem:
         """Return the parameters at a point of the search."""
         return Parameters.at(point, self.space, self.data)
 
+    def _has_prior(self) -> Mask:
+        """Return which variables have a prior. Curves and levels do under a plain likelihood too."""
+        return (
+            self.uses_prior | self.space.is_kind(Kind.CURVATURE) | self.space.is_kind(Kind.LEVELS)
+        )
+
+    @functools.cached_property
     def _prior(self) -> tuple[Array, Array, Array]:
         """Return each variable's centre, and its precisions below and above that."""
-        # A curve has its prior even in a search of the plain likelihood.
-        has_prior = self.uses_prior | self.space.is_kind(Kind.CURVATURE)
-        pairs = zip(self.space.priors(), has_prior, strict=True)
+        pairs = zip(self.space.priors(), self._has_prior(), strict=True)
         priors = [prior if is_used else Prior() for prior, is_used in pairs]
         centers = np.array([prior.center for prior in priors])
         below = np.array([1 / prior.below**2 for prior in priors])
@@ -51,7 +57,7 @@ class SearchProblem:
 
     def penalty(self, point: Array) -> float:
         """Return minus the logarithm of the prior, but for a constant."""
-        centers, below, above = self._prior()
+        centers, below, above = self._prior
         precisions = np.where(point < centers, below, above)
         return 0.5 * float(np.sum(precisions * (point - centers) ** 2))
 
@@ -63,8 +69,8 @@ class SearchProblem:
     def objective(self, rows: Mask | None) -> tuple[Objective, System]:
         """Return the function to minimise on some rows or all, and the system that it solves."""
         objective, system = self._unpenalized(rows)
-        if self.uses_prior or self.space.is_kind(Kind.CURVATURE).any():
-            objective = Penalized(objective, *self._prior())
+        if self.uses_prior or self._has_prior().any():
+            objective = Penalized(objective, *self._prior)
         return objective, system
 
 
