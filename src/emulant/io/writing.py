@@ -20,7 +20,9 @@ _HARMLESS = re.compile(r"[-+]+|[-+]\d+(\.\d+)?")
 
 def _quoted(text: str) -> str:
     """Quote text that a separator could split, or that a reader could take for a comment."""
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^[#%!/]| #', text) else text
+    return (
+        '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^[#%!/]| #', text) else text
+    )
 
 
 def _cell(value: str | float) -> str:
@@ -81,7 +83,9 @@ def refuse_workbook_name(path: PathLike) -> None:
         )
 
 
-def write_table(target: PathLike | IO[str], columns: Sequence[str], values: ArrayLike | Mapping[str, ArrayLike]) -> None:
+def write_table(
+    target: PathLike | IO[str], columns: Sequence[str], values: ArrayLike | Mapping[str, ArrayLike]
+) -> None:
     """Write CSV, or TSV to a file named .tsv, with numbers that read back exactly.
 
     A file is replaced only once it is complete; a pipe, a device or a name such as /dev/stdout is
