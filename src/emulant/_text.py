@@ -1,6 +1,9 @@
 """Text for people to read: tables, and words in messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from emulant.errors import InputError
 
 _LONGEST_COMPARED = 60  # comparing two words takes up to the cube of their length
 _LONGEST_QUOTED = 70  # so that a message fits a line or two of a terminal
@@ -36,3 +39,12 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 def quoted(text: str) -> str:
     """Return a user's text for a message: in quotes, on one line, and cut short if it is long."""
     return repr(text if len(text) <= _LONGEST_QUOTED else text[:_LONGEST_QUOTED] + "...")
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put the name of a file or a key before an error's message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

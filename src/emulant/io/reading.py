@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 
 from emulant._files import PathLike, as_path
+from emulant._text import within
 from emulant._validation import as_choice, as_count
 from emulant.errors import InputError
 from emulant.io import decoding, joins, layout, runs, splitting, workbooks
@@ -24,7 +25,7 @@ from emulant.io.rows import Row
 from emulant.io.table import Table
 
 
-def _content(source: PathLike | IO[bytes]) -> bytes:
+def content_of(source: PathLike | IO[bytes]) -> bytes:
     """Return a file's bytes, refusing too many."""
     if hasattr(source, "read"):
         data = source.read(decoding.MOST_BYTES + 1)
@@ -32,7 +33,7 @@ def _content(source: PathLike | IO[bytes]) -> bytes:
         with as_path(source).open("rb") as file:
             if os.fstat(file.fileno()).st_size > decoding.MOST_BYTES:
                 raise decoding.too_large("it is too large")
-            return _content(file)
+            return content_of(file)
     if len(data) > decoding.MOST_BYTES:
         raise decoding.too_large("it is too large")
     return data.encode() if isinstance(data, str) else data
@@ -152,8 +153,8 @@ def read_table(
         name = str(getattr(source, "name", "the table"))
     else:
         name = str(as_path(source))
-    try:
-        data = _content(source)
+    with within(name):
+        data = content_of(source)
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             rows = workbooks.read_sheet(data, sheet, notes)
         elif sheet is not None:
@@ -162,5 +163,3 @@ def read_table(
             text = decoding.decode(data, encoding, notes)
             rows, delimiter = splitting.split(text, delimiter, labelled)
         return _table(rows, header, labelled, decimal, delimiter, notes, name)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

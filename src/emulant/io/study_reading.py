@@ -2,12 +2,11 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from emulant._files import PathLike, as_path
-from emulant._text import nearest, quoted
+from emulant._text import nearest, quoted, within
 from emulant._validation import LARGEST, listing, warn
 from emulant.errors import InputError
 from emulant.io.decoding import decode
@@ -34,15 +33,6 @@ _MEANT = {
     "levels": "values",
 }
 _MEANT_OF_OUTPUTS = {"upper": "max", "lower": "min"}
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    """Put the name of a file or a key before an error's message."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _shown(value: Any) -> str:
@@ -106,7 +96,7 @@ def _range(entry: Mapping[str, Any]) -> Input:
     kind: Any = Integer if _flag(entry, "integer") else Real
     if lower > upper or (lower == upper and kind is Real):
         raise InputError(
-            f"the range [{lower}, {upper}] must rise; to fix an input, write {{ values = [{lower}] }}"
+            f"the range [{lower}, {upper}] must rise; for one value, write {{ values = [...] }}"
         )
     return kind(lower, upper, _flag(entry, "log"))
 
@@ -158,7 +148,7 @@ def _section(document: Mapping[str, Any], section: str) -> dict[str, Any]:
         is_list_of_text = isinstance(entry, list) and all(isinstance(own, str) for own in entry)
         if name == "constraints" and is_list_of_text:
             raise InputError(f"constraints is under [{section}]; move it to the top of the file")
-        with _within(section):
+        with within(section):
             check_text("name", name)
         if isinstance(entry, dict) and not entry.keys() & {*_KINDS, "goal", "min", "max"}:
             for key in (key for key, own in entry.items() if isinstance(own, dict)):
@@ -186,13 +176,13 @@ def _study(document: Mapping[str, Any], source: str) -> StudyFile:
     _check_keys(document, _SECTIONS)
     inputs = {}
     for name, entry in _section(document, "inputs").items():
-        with _within(f"inputs.{name}"):
+        with within(f"inputs.{name}"):
             inputs[name] = _input(entry)
     if not inputs:
         raise InputError("it has no inputs; write [inputs], and below it a line such as a = [0, 1]")
     outputs = {}
     for name, entry in _section(document, "outputs").items():
-        with _within(f"outputs.{name}"):
+        with within(f"outputs.{name}"):
             if name in inputs:
                 raise InputError("it is an input too; rename one of them")
             outputs[name] = _output(name, entry)
@@ -239,7 +229,7 @@ def read_study(path: PathLike) -> StudyFile:
     """
     with as_path(path).open("rb") as file:
         data = file.read(_MOST_BYTES + 1)
-    with _within(str(path)):
+    with within(str(path)):
         if len(data) > _MOST_BYTES:
             raise InputError(
                 f"it is over {_MOST_BYTES >> 20} MB, which is too large for a study file"
