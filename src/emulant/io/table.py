@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -98,8 +99,25 @@ class Table:
         found = row_labels(self.columns, self.values)
         return tuple(name for name in found if name not in self.categories)
 
+    @property
+    def dtypes(self) -> tuple[np.dtype[Any], ...]:
+        """The type of each column, by which a model tells categories, as in a data frame."""
+        return tuple(
+            np.dtype(object if name in self.categories else float) for name in self.columns
+        )
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        """Where each name stands. A table of curves has too many columns to search for each."""
+        places: dict[str, list[int]] = {}
+        for k, name in enumerate(self.columns):
+            places.setdefault(name, []).append(k)
+        return places
+
     def name(self, wanted: str) -> str:
         """Return a column's name as the file spells it."""
+        if len(self._places.get(wanted, ())) == 1:
+            return wanted
         found = names_like(wanted, self.columns)
         if len(found) != 1:
             problem = "several columns like" if found else "no column"
@@ -113,7 +131,7 @@ class Table:
         names = [self.name(own) for own in ([key] if isinstance(key, str) else key)]
         for name in [name for name in names if name in self.faults]:
             raise InputError(f"{self.source}: column {name!r} {self.faults[name]}")
-        values = self.values[:, [self.columns.index(name) for name in names]]
+        values = self.values[:, [self._places[name][0] for name in names]]
         if isinstance(key, str):
             return _as_labels(values[:, 0], self.categories.get(names[0]))
         asked = zip(key, names, strict=True)
@@ -129,14 +147,25 @@ class Table:
         """Return a table of some rows."""
         return replace(self, values=self.values[chosen], lines=self.lines[chosen])
 
+    def responses(self, names: Sequence[str]) -> Array:
+        """Return some columns as an array, with NaN where a run lacks a finite value.
+
+        A word in place of a value, such as "diverged", counts as none.
+        """
+        values = self._forgiving(names)[names].values
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _forgiving(self, names: Sequence[str]) -> "Table":
+        wordy = {name for name in map(self.name, names) if self._has(name, "has the word")}
+        faults = {name: fault for name, fault in self.faults.items() if name not in wordy}
+        return replace(self, faults=faults)
+
     def complete(self, names: Sequence[str]) -> "Table":
         """Return the rows that have a finite value in these columns, noting how many did not.
 
         A word in place of a value, such as "diverged", counts as none.
         """
-        wordy = [name for name in map(self.name, names) if self._has(name, "has the word")]
-        faults = {name: fault for name, fault in self.faults.items() if name not in wordy}
-        kept = np.isfinite(replace(self, faults=faults)[names].values).all(axis=1)
+        kept = ~np.isnan(self.responses(names)).any(axis=1)
         if not kept.any():
             raise InputError(
                 f"{self.source} has no row with a value of {listing(map(repr, names))}"
@@ -145,8 +174,18 @@ class Table:
             f"{np.sum(~kept)} of {len(self)} runs lack an output and were skipped, at lines "
             f"{listing(self.lines[~kept])}"
         )
+        notes = self.notes + (note,) * (not kept.all())
+        return replace(self._forgiving(names).rows(kept), notes=notes)
+
+    def respelled(self, names: Sequence[str]) -> "Table":
+        """Return the table with these names for the columns that differ from them only in case."""
+        found = {name: names_like(name, self.columns) for name in names}
+        new = {own[0]: name for name, own in found.items() if len(own) == 1 and own[0] not in names}
         return replace(
-            self.rows(kept), faults=faults, notes=self.notes + (note,) * (not kept.all())
+            self,
+            columns=tuple(new.get(name, name) for name in self.columns),
+            faults={new.get(name, name): fault for name, fault in self.faults.items()},
+            categories={new.get(name, name): own for name, own in self.categories.items()},
         )
 
     def finite(self, names: Sequence[str]) -> "Table":
