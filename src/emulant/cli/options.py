@@ -1,15 +1,19 @@
 """Options that several commands share."""
 
 import functools
+import io
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from emulant._text import within
 from emulant.cli import workers
 from emulant.cli.output import say
-from emulant.io import Table, read_table
+from emulant.io import Table, read_study, read_table
+from emulant.io.categories import Categories
+from emulant.io.reading import content_of
 
 uses_workers = workers.uses_workers
 seed = click.option(
@@ -28,13 +32,26 @@ ranges = click.option(
     "ranges",
     multiple=True,
     metavar="NAME=LOW:HIGH",
-    help="An input's range. Add :log for a log scale, or give levels as NAME=1,2,5.",
+    help="An input's range. Add :log or :int, or give NAME=1,2,5 or NAME=steel,alu.",
 )
 constraints = click.option(
-    "--constraint", "constraints", multiple=True, metavar="'A+2*B<=3'", help="A linear constraint."
+    "--constraint",
+    "constraints",
+    multiple=True,
+    metavar="'A+2*B<=3'",
+    help="A limit on the inputs.",
 )
 candidates = click.option(
     "--candidates", metavar="FILE", help="A table of the only points allowed."
+)
+study = click.option(
+    "--study",
+    metavar="FILE",
+    callback=lambda _context, _option, path: None if path is None else read_study(path),
+    help="A study file, which describes the inputs and outputs.",
+)
+categorical = click.option(
+    "--categorical", multiple=True, metavar="A,B,...", help="Columns whose cells are labels."
 )
 _READING = {
     "delimiter": click.option(
@@ -53,24 +70,39 @@ _READING = {
         "--header", type=click.IntRange(0), metavar="LINE", help="Of the names; 0 for none."
     ),
 }
-Reader = Callable[[str], Table]
+
+
+class Reader:
+    """Reads tables as the options say, and passes on its notes."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = options
+        self._contents: dict[str, bytes] = {}  # a pipe cannot be read twice
+
+    def __call__(
+        self, path: str, categories: Categories | None = None, quiet: bool = False
+    ) -> Table:
+        """Return a table. A first look at it, to find which columns are labels, is `quiet`."""
+        name = "<stdin>" if path == "-" else path
+        if path not in self._contents:
+            with within(name):
+                self._contents[path] = content_of(sys.stdin.buffer if path == "-" else path)
+        file = io.BytesIO(self._contents[path])
+        file.name = name
+        table = read_table(file, categories=categories, **self._options)
+        for note in () if quiet else table.notes:
+            say(f"Note: in {table.source}, {note}.")
+        return table
 
 
 def reads_tables(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options of the reader, and pass the command a function `read` that applies them."""
+    """Add the options of the reader, and pass the command a `read` that applies them."""
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> Any:
         chosen = {name: arguments.pop(name) for name in _READING}
         words = {"tab": "\t", r"\t": "\t", "space": " "}
         chosen["delimiter"] = words.get(chosen["delimiter"], chosen["delimiter"])
-
-        def read(path: str) -> Table:
-            table = read_table(sys.stdin.buffer if path == "-" else path, **chosen)
-            for note in table.notes:
-                say(f"Note: in {table.source}, {note}.")
-            return table
-
-        return command(read=read, **arguments)
+        return command(read=Reader(chosen), **arguments)
 
     return functools.reduce(lambda own, option: option(own), reversed(_READING.values()), wrapped)

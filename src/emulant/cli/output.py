@@ -16,6 +16,7 @@ from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.io import write_table
 from emulant.io.writing import refuse_workbook_name
+from emulant.regions import Region
 
 
 def as_options(text: str) -> str:
@@ -82,7 +83,14 @@ def emit_json(content: Any, path: str | None = None) -> None:
             file.write(text.encode())
 
 
-def emit_table(columns: Sequence[str], values: Array, path: str | None, as_json: bool) -> None:
+def as_cells(region: Region, X: Array) -> Any:
+    """Return points as they are written: with labels, and with ints for whole-number inputs."""
+    if not region._is_stepped.any():
+        return X
+    return np.column_stack([column.astype(object) for column in region.decode(X).values()])
+
+
+def emit_table(columns: Sequence[str], values: Any, path: str | None, as_json: bool) -> None:
     """Write a table as CSV, or as a JSON list of rows."""
     if as_json or (path or "").lower().endswith(".json"):
         emit_json([dict(zip(columns, row, strict=True)) for row in values.tolist()], path)
