@@ -1,7 +1,4 @@
-import io
 import json
-import signal
-import sys
 
 import matplotlib
 import numpy as np
@@ -9,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant import cli
-from emulant.io import read_table, write_table
+from emulant.io import write_table
+from tests.cli.helpers import parsed
 from tests.helpers import run_python, runs, shared, wave, wave_gradient
 
 matplotlib.use("agg")
@@ -18,28 +15,13 @@ pytestmark = pytest.mark.filterwarnings("always::emulant.EmulantWarning")
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(emulant):
     """Run a command in a folder that has results.csv, and return its output and its messages."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
     X, y = runs(30, 2)
     table = np.column_stack([np.arange(30), X, y, wave_gradient(X)[:, 0]])
     table[4, 3] = np.nan
     write_table("results.csv", ["id", "a", "b", "flow", "slope"], table)
-
-    def call(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["emulant", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        out, err = capsys.readouterr()
-        assert stop.value.code == status, err
-        return out, err
-
-    return call
-
-
-def parsed(text):
-    return read_table(io.BytesIO(text.encode()))
+    return emulant
 
 
 def test_from_ranges_to_predictions(run, tmp_path):
@@ -130,7 +112,7 @@ def test_a_dakota_table(run):
         ("design -n 0 --input a=0:1", "--runs"),
         ("design -n 5 --input a=1:0", "lower < upper"),
         ("design -n 5 --input a=0:x", "must be NAME=LOW:HIGH"),
-        ("design -n 5 --input a=0:1 --constraint a*a<1", "must be like"),
+        ("design -n 5 --input a=0:1 --constraint a*a", "must be like"),
         ("design -n 5 --input a=0:1 -o nowhere/runs.csv", "cannot be written"),
         ("design -n 5 --input a=0:1 --theta 2", "takes no --theta"),
         ("fit missing.csv --output y", "No such file"),

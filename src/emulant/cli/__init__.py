@@ -1,4 +1,14 @@
-"""The command line."""
+"""The command line.
+
+`_COMMANDS` says which module holds each command. They share these:
+
+    options.py    options, and the reading of tables
+    inputs.py     one input, from the text of --input or from a column of runs
+    regions.py    the region that a study, a model and the options give between them
+    columns.py    which columns of a table are the inputs and the outputs
+    output.py     messages, tables and JSON
+    workers.py    --workers and --mpi
+"""
 
 import os
 import signal
@@ -14,8 +24,8 @@ from emulant.errors import InputError
 # Each module's commands, with the first line of their help. Listing them then loads none of them.
 _COMMANDS = {
     "designing": {"design": "Write a table of runs to make."},
-    "modelling": {
-        "fit": "Fit a model to a table of RESULTS, and say how well it predicts.",
+    "modelling": {"fit": "Fit a model to a table of RESULTS, and say how well it predicts."},
+    "predicting": {
         "predict": "Predict at a table of POINTS, whose columns are matched by name.",
         "validate": (
             "Report errors and coverage on test RUNS or, with none, by leaving each run out."
@@ -26,8 +36,8 @@ _COMMANDS = {
             "Report each output's average, and the share of its variance that each input causes."
         ),
         "suggest": "Write a table of the runs to make next.",
-        "plot": "Draw a picture of a model.",
     },
+    "plotting": {"plot": "Draw a picture of a model."},
     "demo": {
         "demo": (
             "Design, fit and test a model of a borehole, and refit a published circuit simulator."
@@ -66,6 +76,8 @@ def commands() -> None:
       emulant design -n 40 --input rw=0.05:0.15 --input Kw=9855:12045 -o runs.csv
       emulant fit results.csv --output flow -o flow.emulant
       emulant predict flow.emulant new.csv
+
+    For integers, categories, objectives and limits, begin with emulant init.
 
     Tables go to standard output, and messages to standard error.
     """  # noqa: D301

@@ -11,16 +11,31 @@ from emulant import criteria
 from emulant import design as designers
 from emulant._typing import Array
 from emulant.cli import options
-from emulant.cli.output import check_target, emit_table, say
-from emulant.cli.regions import parse_region
+from emulant.cli.output import as_cells, check_target, emit_table, say
+from emulant.cli.regions import candidates_in, new_region, points_in, refuse_beside_candidates
 from emulant.correlations import Gaussian
 from emulant.errors import InputError, Interrupted
-from emulant.regions import Region
+from emulant.io import StudyFile
+from emulant.regions import Discrete, Grid, Real, Region
+from emulant.regions.assembly import inputs_in
 
 _SEQUENCES = {"sobol": designers.sobol, "halton": designers.halton, "faure": designers.faure}
 _DISTANCES = {"maximin": designers.maximin, "minimax": designers.minimax}
 _CRITERIA = {"imse": criteria.IMSE, "entropy": criteria.Entropy, "mmse": criteria.MaxMSE}
 _ORDERS = ("maximin", "uniform", "maxpro", "correlation", "random")
+# Beside inputs that have levels, a range is cut this finely.
+_LEVELS = 1001
+
+
+def _as_grid(region: Region) -> Region:
+    """Return ranges beside levels as a grid, on which the first release's checkpoints resume."""
+    inputs = inputs_in(region).values()
+    kinds = {type(own) for own in inputs}
+    if region.has_constraints or Discrete not in kinds or not kinds <= {Discrete, Real}:
+        return region
+    steps = region.box._from_unit(np.linspace(0, 1, _LEVELS)[:, None] * np.ones(region.d))
+    levels = [steps[:, k] if own is None else own for k, own in enumerate(region.levels)]
+    return Grid(levels, region.names, region.box.log.tolist())
 
 
 def _for_model(
@@ -47,6 +62,7 @@ def _for_model(
 
 @click.command()
 @click.option("-n", "--runs", "n", type=click.IntRange(1), required=True, help="How many runs.")
+@options.study
 @options.ranges
 @options.constraints
 @options.candidates
@@ -81,6 +97,7 @@ def _for_model(
 @options.reads_tables
 def design(
     n: int,
+    study: StudyFile | None,
     ranges: tuple[str, ...],
     constraints: tuple[str, ...],
     candidates: str | None,
@@ -101,14 +118,18 @@ def design(
 
     On Ctrl-C or SIGTERM, it writes the best design so far.
     """
-    check_target(out, existing, candidates, checkpoint)
+    check_target(out, existing, candidates, checkpoint, study and study.source)
     if checkpoint in ("", "-"):
         raise click.UsageError("a checkpoint needs a file; give --checkpoint FILE")
-    check_target(checkpoint, existing, candidates)
-    region = parse_region(ranges, constraints, (candidates, read) if candidates else None)
-    names, old = list(region.names or ()), None
-    if existing is not None:
-        old = np.array(read(existing).finite(names))
+    check_target(checkpoint, existing, candidates, study and study.source)
+    if candidates is None:
+        region = new_region(study, ranges, constraints)
+        region = region if study else _as_grid(region)
+    else:
+        refuse_beside_candidates(ranges, constraints)
+        region = candidates_in(candidates, read, study and study.region, is_limit=True)
+    names = region._names
+    old = None if existing is None else points_in(existing, read, region).values
     if (criterion and method != "lhs") or (theta and method not in _CRITERIA):
         raise click.UsageError(
             f"--method {method} takes no {'--theta' if theta else '--criterion'}"
@@ -130,6 +151,6 @@ def design(
     except Interrupted as stop:
         if stop.design is not None:
             say("The search was interrupted, so this is the best design so far.")
-            emit_table(names, stop.design, out, as_json)
+            emit_table(names, as_cells(region, stop.design), out, as_json)
         raise
-    emit_table(names, X, out, as_json)
+    emit_table(names, as_cells(region, X), out, as_json)

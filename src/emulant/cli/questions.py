@@ -1,39 +1,34 @@
-"""emulant effects, suggest and plot."""
+"""emulant effects and suggest."""
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from emulant import analysis, sequential
-from emulant import plot as plots
-from emulant._files import is_stream, replacing
-from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.analysis.surface import ResponseSurface
 from emulant.cli import options
-from emulant.cli.modelling import inputs_of, validation_of
-from emulant.cli.output import check_target, emit_json, emit_table, say
-from emulant.cli.regions import parse_region, spelled
+from emulant.cli.output import as_cells, check_target, emit_json, emit_table
+from emulant.cli.regions import (
+    candidates_in,
+    model_region,
+    points_in,
+    refuse_beside_candidates,
+    spelled,
+    without_constraints,
+)
 from emulant.errors import InputError
+from emulant.io import StudyFile
+from emulant.io.table import names_like
 from emulant.models import Model, load
-from emulant.regions import Box
 from emulant.sequential.suggestion import GOALS
 
-_KINDS = ("effects", "interaction", "sobol", "slices", "contour", "validation", "qq", "design")
 
-
-def _around(model: Model) -> Box:
-    surface = ResponseSurface(model, None, 0)
-    return Box(surface.region.box.bounds, surface.names)
-
-
-def _every_run(model: Model) -> Array:
-    runs = model._posterior(0).runs
-    return runs.by_row(runs.X, runs.gaps)
-
-
-def _one_output(model: Model, output: str | None) -> str:
+def one_output(model: Model, output: str | None, study: StudyFile | None = None) -> str:
+    """Return the output that --output names, or else the study's objective, or the only one."""
+    if output is None and study is not None and len(study.objectives) == 1:
+        output = next((name for name in study.objectives if name in model._outputs), None)
     if output is None and len(model._outputs) > 1:
         raise InputError(f"choose one of {listing(model._outputs, 30)} with --output")
     return model._outputs[0] if output is None else spelled(output, model._outputs, "--output")
@@ -41,17 +36,25 @@ def _one_output(model: Model, output: str | None) -> str:
 
 @click.command()
 @click.argument("model_file", metavar="MODEL")
+@options.study
 @options.ranges
 @options.which_output
 @options.as_json
-def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_json: bool) -> None:
+def effects(
+    model_file: str,
+    study: StudyFile | None,
+    ranges: tuple[str, ...],
+    output: str | None,
+    as_json: bool,
+) -> None:
     """Report each output's average, and the share of its variance that each input causes.
 
-    An input with no --input ranges over the runs.
+    An input with no --study or --input ranges as it did in the fit.
     """
-    model, reports = load(model_file), dict[str, Any]()
-    region = parse_region(ranges, around=_around(model))
-    names = model._outputs if output is None else [_one_output(model, output)]
+    model = load(model_file)
+    reports: dict[str, Any] = {}
+    region = without_constraints(model_region(model, study, ranges), "effects")
+    names = model._outputs if output is None else [one_output(model, output)]
     ResponseSurface(model, region, 0).warn_if_beyond(region._spread(1024))
     for name in names:
         try:
@@ -69,11 +72,39 @@ def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_jso
         emit_json(reports)
 
 
+def _aim(
+    model: Model, study: StudyFile | None, goal: str | None, output: str | None
+) -> dict[str, Any]:
+    """Return the arguments of `suggest` that say what the runs are for. Options outrank a study."""
+    objectives = study.objectives if study else {}
+    if goal in ("minimize", "maximize"):
+        objectives = {one_output(model, output, study): goal}
+    elif output is not None:
+        chosen = names_like(output, list(objectives))
+        objectives = {name: objectives[name] for name in chosen}
+    if goal in ("predict", "contour") or not objectives:
+        return {"goal": goal or "predict", "output": one_output(model, output, study)}
+    source = study.source if study else "--output"
+
+    def in_model(entries: Mapping[str, Any]) -> dict[str, Any]:
+        return {spelled(name, model._outputs, source): own for name, own in entries.items()}
+
+    return {
+        "objectives": in_model(objectives),
+        "constraints": in_model(study.limits if study else {}),
+    }
+
+
 @click.command()
 @click.argument("model_file", metavar="MODEL")
 @click.option("-n", "--runs", "n", type=click.IntRange(1), default=1, help="How many runs.")
-@click.option("--goal", type=click.Choice(GOALS, case_sensitive=False), default="predict")
+@click.option(
+    "--goal",
+    type=click.Choice(GOALS, case_sensitive=False),
+    help="By default, the study's objectives, or else predict.",
+)
 @click.option("--threshold", type=float, help="The response to find, for --goal contour.")
+@options.study
 @options.ranges
 @options.constraints
 @options.candidates
@@ -86,8 +117,9 @@ def effects(model_file: str, ranges: tuple[str, ...], output: str | None, as_jso
 def suggest(
     model_file: str,
     n: int,
-    goal: str,
+    goal: str | None,
     threshold: float | None,
+    study: StudyFile | None,
     ranges: tuple[str, ...],
     constraints: tuple[str, ...],
     candidates: str | None,
@@ -100,65 +132,15 @@ def suggest(
 ) -> None:
     """Write a table of the runs to make next.
 
-    An input with no --input ranges over the runs.
+    An input with no --study or --input ranges as it did in the fit.
     """
-    check_target(out, model_file, candidates, avoid)
+    check_target(out, model_file, candidates, avoid, study and study.source)
     model = load(model_file)
-    region = parse_region(
-        ranges, constraints, (candidates, read) if candidates else None, _around(model)
-    )
-    failed = None if avoid is None else read(avoid).finite(inputs_of(model)).values
-    output = _one_output(model, output)
-    X = sequential.suggest(model, region, n, goal, threshold, seed, avoid=failed, output=output)
-    emit_table(inputs_of(model), X, out, as_json)
-
-
-@click.command()
-@click.argument("model_file", metavar="MODEL")
-@click.option("--kind", type=click.Choice(_KINDS, case_sensitive=False), default="effects")
-@click.option("--inputs", metavar="A,B,...", help="The inputs to show.")
-@click.option("--test", metavar="FILE", help="Test runs, for validation and qq.")
-@options.ranges
-@options.which_output
-@click.option("-o", "--out", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
-@options.reads_tables
-def plot(
-    model_file: str,
-    kind: str,
-    inputs: str | None,
-    test: str | None,
-    ranges: tuple[str, ...],
-    output: str | None,
-    out: str,
-    read: options.Reader,
-) -> None:
-    """Draw a picture of a model."""
-    check_target(out, model_file, test)
-    form = Path(out).suffix.lower()[1:] or ("png" if is_stream(out) else "")
-    if form not in ("png", "svg", "pdf"):
-        raise InputError(f"{out} must end in .png, .svg or .pdf")
-    is_check = kind in ("validation", "qq")
-    if (test and not is_check) or (inputs and (is_check or kind == "sobol")):
-        raise click.UsageError(f"--kind {kind} takes no {'--inputs' if inputs else '--test'}")
-    model = load(model_file)
-    region = parse_region(ranges, around=_around(model))
-    shown: dict[str, Any] = {}
-    if inputs:
-        shown["inputs"] = [spelled(own, inputs_of(model), "--inputs") for own in inputs.split(",")]
-    if output is not None or not (is_check or kind == "design"):
-        output = _one_output(model, output)
-    if kind == "design":
-        figure = plots.design(_every_run(model), region, **shown)
-    elif is_check:
-        checked = model if output is None else model._around([model._posterior(output)])
-        found = validation_of(checked, test, 0.95, read)
-        figure = (plots.qq if kind == "qq" else plots.predicted_vs_actual)(found)
-    elif kind == "sobol":
-        figure = plots.sobol(model, region, output=output)
-    else:
-        figure = getattr(plots, "main_effects" if kind == "effects" else kind)(
-            model, region, **shown, output=output
-        )
-    with replacing(out) as file:
-        figure.savefig(file, format=form, dpi=150)
-    say(f"Drew {out}.")
+    region = model_region(model, study, ranges, constraints)
+    if candidates is not None:
+        refuse_beside_candidates(ranges, constraints)
+        region = candidates_in(candidates, read, region, is_limit=study is not None)
+    failed = None if avoid is None else points_in(avoid, read, model.region_).values
+    aim = _aim(model, study, goal, output)
+    X = sequential.suggest(model, region, n, threshold=threshold, rng=seed, avoid=failed, **aim)
+    emit_table(region._names, as_cells(region, X), out, as_json)

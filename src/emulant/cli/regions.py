@@ -1,107 +1,153 @@
-"""Regions from the text of options."""
+"""The region that a study, a model and the options give between them.
 
-import re
-from collections.abc import Sequence
+A study replaces the model's own region. Then each --input replaces one input, and each
+--constraint adds to the constraints.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from emulant._typing import Array
+from emulant._text import nearest, quoted
 from emulant._validation import listing
+from emulant.cli.inputs import parse_inputs, spanned
 from emulant.cli.options import Reader
+from emulant.cli.output import say
 from emulant.errors import InputError
+from emulant.io import StudyFile, Table
+from emulant.io.study import categories_of
 from emulant.io.table import names_like
-from emulant.regions import Box, Candidates, Constrained, Grid, Region
-
-# Beside inputs that have levels, a range is cut this finely.
-_LEVELS = 1001
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+from emulant.models import Model
+from emulant.regions import Candidates, Categorical, Input, Real, Region
+from emulant.regions.assembly import assemble, constraints_in, inputs_in
 
 
-def _parse_input(text: str) -> tuple[str, list[float], bool, bool]:
-    """Return the name, the numbers, whether they are levels, and whether the scale is log."""
-    name, _, rest = text.rpartition("=")
-    parts = rest.lower().removesuffix(":log")
-    try:
-        numbers = [float(part) for part in parts.split(":" if ":" in parts else ",")]
-    except ValueError:
-        numbers = []
-    if (
-        not name.strip()
-        or not np.isfinite(numbers or np.nan).all()
-        or (":" in parts and len(numbers) != 2)
-    ):
-        raise InputError(f"--input {text!r} must be NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=1,2,5")
-    return name.strip(), numbers, ":" not in parts, parts != rest.lower()
-
-
-def _parse_constraint(text: str, names: Sequence[str]) -> Array:
-    """Return a and then c, such that the constraint is a'x + c <= 0."""
-    sides, row = re.split(r"([<>])=?", text), np.zeros(len(names) + 1)
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    term = re.compile(
-        rf"\s*([-+]?)\s*(?:(?:({_NUMBER})\s*\*?\s*)?({known})|({_NUMBER}))\s*(?=[-+]|$)"
-    )
-    for sign, side in zip((1, -1), sides[::2], strict=False):
-        while (found := term.match(side)) is not None:
-            size = float(found[2] or found[4] or 1) * (-1 if found[1] == "-" else 1)
-            row[names.index(found[3]) if found[3] else -1] += sign * size
-            side = side[found.end() :]
-        if side or len(sides) != 3 or not all(sides):
-            raise InputError(
-                f"--constraint {text!r} must be like 'a + 2*b <= 3', in {listing(names, 30)}"
-            )
-    return row if sides[1] == "<" else -row
-
-
-def spelled(wanted: str, names: Sequence[str], option: str) -> str:
-    """Return the one of a model's names that an option means."""
+def spelled(wanted: str, names: Sequence[str], option: str, owner: str = "the model") -> str:
+    """Return the one of some names that an option means."""
     if len(found := names_like(wanted, names)) != 1:
-        raise InputError(f"{option} names {wanted!r}, but the model has {listing(names, 30)}")
+        raise InputError(
+            f"{option} names {quoted(wanted)}, but {owner} has {listing(names, 30)}; the nearest "
+            f"is {nearest(wanted, names)!r}"
+        )
     return found[0]
 
 
-def parse_region(
-    ranges: Sequence[str],
-    constraints: Sequence[str] = (),
-    candidates: tuple[str, Reader] | None = None,
-    around: Box | None = None,
-) -> Region:
-    """Return the region of the options. `around` names a model's inputs, and gives defaults."""
-    parsed = [_parse_input(text) for text in ranges]
-    given = {
-        name if around is None else spelled(name, around.names or (), "--input"): own
-        for name, *own in parsed
-    }
+def _replaced(inputs: Mapping[str, Input], ranges: Sequence[str], owner: str) -> dict[str, Input]:
+    parsed = parse_inputs(ranges)
+    given = {spelled(name, list(inputs), "--input", owner): own for name, own in parsed.items()}
     if len(given) < len(parsed):
         raise InputError("--input names an input twice")
-    if around is not None:
-        known = dict(zip(around.names or (), around.bounds.tolist(), strict=True))
-        given = {name: given.get(name, [bounds, False, False]) for name, bounds in known.items()}
-    names, logs = list(given), [bool(own[2]) for own in given.values()]
-    if candidates is not None:
-        if constraints or ranges:
-            raise InputError(
-                "--candidates lists the points, so it takes no --input or --constraint"
-            )
-        table = candidates[1](candidates[0])
-        return Candidates(
-            table.finite(
-                names or [n for n in table.columns if n not in table.text + table.identifiers]
-            )
+    return {**inputs, **given}
+
+
+def new_region(
+    study: StudyFile | None, ranges: Sequence[str], constraints: Sequence[str] = ()
+) -> Region:
+    """Return the region of a command that has no model."""
+    if study is None and not ranges:
+        raise InputError(
+            "give each input's range, as in --input depth=0:10, or --study or --candidates"
         )
-    if not given:
-        raise InputError("give each input's range, as in --input depth=0:10, or --candidates")
-    numbers = [np.array(own[0]) for own in given.values()]
-    if not any(own[1] for own in given.values()):
-        box = Box(np.array(numbers), names, logs)
-        rows = np.array([_parse_constraint(text, names) for text in constraints])
-        return Constrained(box, A=rows[:, :-1], b=-rows[:, -1]) if constraints else box
-    if constraints:
-        raise InputError("--constraint needs every input to have a range, not levels")
-    steps = np.linspace(0, 1, _LEVELS)[:, None]
-    for k, (_, is_levels, is_log) in enumerate(given.values()):
-        if not is_levels:
-            numbers[k] = Box(numbers[k][None], names[k : k + 1], bool(is_log)).from_unit(steps)[
-                :, 0
-            ]
-    return Grid(numbers, names, logs)
+    if study is None:
+        return assemble(parse_inputs(ranges), constraints)
+    if not (ranges or constraints):
+        return study.region
+    inputs = _replaced(inputs_in(study.region), ranges, study.source)
+    return assemble(inputs, [*constraints_in(study.region), *constraints])
+
+
+def _in_model_order(study: StudyFile, names: Sequence[str]) -> dict[str, Input]:
+    inputs = inputs_in(study.region)
+    given = {spelled(name, names, study.source): own for name, own in inputs.items()}
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"{study.source} lacks the model's input {listing(missing)}")
+    return {name: given[name] for name in names}
+
+
+def _left_out(name: str, given: Input, own: Input) -> list[str]:
+    """Return the model's labels that an input leaves out, refusing any that the model lacks."""
+    if not isinstance(own, Categorical):
+        if isinstance(given, Categorical):
+            raise InputError(f"{name} is a number in the model; to make it a category, fit again")
+        return []
+    known = list(map(str, own.labels))
+    # --input reads labels such as 1,2 as levels.
+    levels = () if isinstance(given, Real) or given.levels is None else given.levels
+    wanted = given.labels if isinstance(given, Categorical) else [f"{x:.15g}" for x in levels]
+    if not wanted:
+        raise InputError(f"{name} is a category in the model, with the labels {listing(known, 30)}")
+    for label in (str(label) for label in wanted if label not in known):
+        raise InputError(
+            f"the model knows no {name} {label!r}; it has {listing(map(repr, known), 30)}. To add "
+            "one, list it in the study and fit again"
+        )
+    return [label for label in known if label not in wanted]
+
+
+def model_region(
+    model: Model,
+    study: StudyFile | None,
+    ranges: Sequence[str] = (),
+    constraints: Sequence[str] = (),
+) -> Region:
+    """Return the region of a question to a model, with the model's order of inputs and labels."""
+    if study is None and not (ranges or constraints):
+        return model.region_
+    own = inputs_in(model.region_)
+    inputs = own if study is None else _in_model_order(study, list(own))
+    inputs = _replaced(inputs, ranges, "the model")
+    limits = [*constraints_in(study.region if study else model.region_), *constraints]
+    for name, kind in own.items():
+        # A label stands as its index, so the region keeps them all and forbids some.
+        for label in _left_out(name, inputs[name], kind):
+            mark = "'" if '"' in label else '"'
+            limits.append(f"{name} != {mark}{label}{mark}")
+        if isinstance(kind, Categorical):
+            inputs[name] = kind
+    return assemble(inputs, limits)
+
+
+def without_constraints(region: Region, what: str) -> Region:
+    """Return a region whose inputs are independent, saying so if that widens it."""
+    if not region.has_constraints:
+        return region
+    texts = [own for own in constraints_in(region) if isinstance(own, str)]
+    say(f"Note: {what} need independent inputs, so they ignore {listing(texts) or 'constraints'}.")
+    return assemble(inputs_in(region))
+
+
+def points_in(path: str, read: Reader, region: Region) -> Table:
+    """Return the columns of a file that are a region's inputs."""
+    return read(path, categories_of(region)).finite(region._names)
+
+
+def refuse_beside_candidates(ranges: Sequence[str], constraints: Sequence[str]) -> None:
+    """Refuse the options that a list of points leaves no use for."""
+    if constraints or ranges:
+        raise InputError("--candidates lists the points, so it takes no --input or --constraint")
+
+
+def candidates_in(path: str, read: Reader, region: Region | None, is_limit: bool) -> Candidates:
+    """Return the points in a file. A region names their inputs and, if `is_limit`, bounds them."""
+    if region is None:
+        table = read(path)
+        if table.text:
+            say(f"Not used, as text: {listing(map(repr, table.text))}. Labels need --study.")
+        others = table.text + table.identifiers
+        return Candidates(table.finite([name for name in table.columns if name not in others]))
+    points = points_in(path, read, region)
+    if is_limit:
+        is_inside = region.contains(points.values)
+        if not is_inside.any():
+            raise InputError(f"none of the points in {points.source} is within the study's region")
+        if not is_inside.all():
+            lines = listing(points.lines[~is_inside])
+            say(f"Note: in {points.source}, line {lines} is outside the study, and was left out.")
+        return Candidates(points.values[is_inside], within=region)
+    if not region._is_stepped.any():
+        return Candidates(points)
+    inputs = {
+        name: own if np.array_equal(own._nearest(x), x) else spanned(points, name)
+        for (name, own), x in zip(inputs_in(region).items(), points.values.T, strict=True)
+    }
+    return Candidates(points.values, within=assemble(inputs))

@@ -1,0 +1,139 @@
+"""emulant predict and validate."""
+
+from typing import Any
+
+import click
+import numpy as np
+
+from emulant import analysis
+from emulant._validation import listing, warn
+from emulant.cli import columns, options
+from emulant.cli.output import as_cells, check_target, emit_json, emit_table
+from emulant.cli.regions import model_region, points_in
+from emulant.io import StudyFile, Table
+from emulant.io.study import categories_of
+from emulant.models import Model, load
+from emulant.regions import Region
+
+_FIGURES = ("rmse", "max_error", "q2", "coverage", "width")
+
+
+def figures(found: analysis.Validation) -> dict[str, Any]:
+    """Return a validation as plain values."""
+    rows = zip(*(np.atleast_1d(getattr(found, name)) for name in _FIGURES), strict=True)
+    each = {
+        name: dict(zip(_FIGURES, row, strict=True))
+        for name, row in zip(found.outputs, rows, strict=True)
+    }
+    return {
+        "method": found.method,
+        "runs": len(found.actual),
+        "level": found.level,
+        "outputs": each,
+    }
+
+
+def emit_validation(found: analysis.Validation, as_json: bool) -> None:
+    """Write a validation to standard output."""
+    if as_json:
+        emit_json(figures(found))
+    else:
+        click.echo(found)
+
+
+def _warn_of_extrapolation(model: Model, points: Table) -> None:
+    """Allow for the margin that n even runs leave inside their region."""
+    runs = model._posterior(0).runs
+    margin = runs.spans * min(1 / len(runs.y), 0.05) + 1e-12 * np.abs(runs.high)
+    outside = (points.values < runs.low - margin) | (points.values > runs.high + margin)
+    outside &= ~model.region_._is_categorical
+    if outside.any():
+        where = [
+            f"{points.columns[k]} ({runs.low[k]:.6g} to {runs.high[k]:.6g})"
+            for k in np.flatnonzero(outside.any(axis=0))
+        ]
+        rows = np.flatnonzero(outside.any(axis=1))
+        warn(
+            f"{len(rows)} of {len(points)} points extrapolate beyond the runs, in "
+            f"{listing(where)}, at lines {listing(points.lines[rows])}"
+        )
+
+
+def _warn_if_outside(region: Region, points: Table, source: str) -> None:
+    if (is_outside := ~region.contains(points.values)).any():
+        warn(
+            f"{is_outside.sum()} of {len(points)} points are outside the region of {source}, at "
+            f"lines {listing(points.lines[is_outside])}"
+        )
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL")
+@click.argument("points")
+@options.study
+@options.level
+@click.option("--include-noise", is_flag=True, help="Describe a new noisy run, not its mean.")
+@options.out
+@options.as_json
+@options.reads_tables
+def predict(
+    model_file: str,
+    points: str,
+    study: StudyFile | None,
+    level: float,
+    include_noise: bool,
+    out: str | None,
+    as_json: bool,
+    read: options.Reader,
+) -> None:
+    """Predict at a table of POINTS, whose columns are matched by name.
+
+    It writes the inputs and, for each output, NAME, NAME_std, NAME_lower and NAME_upper.
+    """
+    check_target(out, model_file, points, study and study.source)
+    model = load(model_file)
+    X = points_in(points, read, model.region_)
+    if study is not None:
+        _warn_if_outside(model_region(model, study), X, study.source)
+    _warn_of_extrapolation(model, X)
+    found = [
+        *model.predict(X.values, True, include_noise=include_noise),
+        *model.predict_interval(X.values, level, include_noise),
+    ]
+    names = [name + end for name in model._outputs for end in ("", "_std", "_lower", "_upper")]
+    cells = [as_cells(model.region_, X.values), np.stack(found, axis=-1).reshape(len(X), -1)]
+    emit_table([*X.columns, *names], np.hstack(cells), out, as_json)
+
+
+def validation_of(
+    model: Model, runs: str | None, level: float, read: options.Reader
+) -> analysis.Validation:
+    """Validate on a file of test runs or, with none, by leaving each run out."""
+    if runs is None:
+        return analysis.validate(model, level=level)
+    table = read(runs, categories_of(model.region_))
+    Y = columns.responses(table, model._outputs)
+    has_result = columns.has_result(Y)
+    X = table.rows(has_result).finite(model.region_._names).values
+    return analysis.validate(model, X, Y[has_result], level)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL")
+@click.argument("runs", required=False)
+@options.study
+@options.level
+@options.as_json
+@options.reads_tables
+def validate(
+    model_file: str,
+    runs: str | None,
+    study: StudyFile | None,
+    level: float,
+    as_json: bool,
+    read: options.Reader,
+) -> None:
+    """Report errors and coverage on test RUNS or, with none, by leaving each run out."""
+    model = load(model_file)
+    model_region(model, study)  # refuses the study of another simulator
+    emit_validation(validation_of(model, runs, level, read), as_json)
