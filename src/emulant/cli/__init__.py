@@ -24,7 +24,7 @@ from emulant.errors import InputError
 # Each module's commands, with the first line of their help. Listing them then loads none of them.
 _COMMANDS = {
     "designing": {"design": "Write a table of runs to make."},
-    "modelling": {"fit": "Fit a model to a table of RESULTS, and say how well it predicts."},
+    "fitting": {"fit": "Fit a model to a table of RESULTS, and say how well it predicts."},
     "predicting": {
         "predict": "Predict at a table of POINTS, whose columns are matched by name.",
         "validate": (
