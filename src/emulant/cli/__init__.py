@@ -23,6 +23,7 @@ from emulant.errors import InputError
 
 # Each module's commands, with the first line of their help. Listing them then loads none of them.
 _COMMANDS = {
+    "starting": {"init": "Write a study file to edit, from a table of RUNS or from nothing."},
     "designing": {"design": "Write a table of runs to make."},
     "fitting": {"fit": "Fit a model to a table of RESULTS, and say how well it predicts."},
     "predicting": {
