@@ -1,0 +1,154 @@
+"""The table of results on disk, to which rows are only ever added."""
+
+import csv
+import io
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from emulant._files import replacing
+from emulant._validation import listing
+from emulant.errors import InputError
+from emulant.io import StudyFile, Table, read_table
+from emulant.io.formulas import restored
+from emulant.io.writing import line_of_cells, line_of_names, separator_for
+from emulant.runner.outputs import Outcome
+from emulant.runner.placeholders import Value
+from emulant.sequential.simulation import is_failure
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run that is over. One that was made by other means has no number."""
+
+    number: int | None
+    inputs: dict[str, Value]
+    outcome: Outcome
+
+
+def runs_in(table: Table, study: StudyFile) -> list[Run]:
+    """Return the rows of a table as runs without numbers. One that lacks an output has failed."""
+    X = table.finite(study.input_names).values
+    Y = table.responses(study.output_names)
+    Y[is_failure(Y)] = math.nan
+    runs = []
+    for x, y in zip(X, Y.tolist(), strict=True):
+        reason = "it lacks an output" if any(map(math.isnan, y)) else None
+        runs.append(Run(None, study.region.decode(x), Outcome(tuple(y), reason)))
+    return runs
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    while name in map(str.casefold, taken):
+        name += "_"
+    return name
+
+
+class Ledger:
+    """The results file: each run's number, inputs and outputs, and "ok" or why it failed.
+
+    The status comes last, so a row that has begun it has all of its numbers.
+    """
+
+    def __init__(self, path: Path, study: StudyFile) -> None:
+        self._path = path
+        self._study = study
+        self._separator = separator_for(path)
+        names = [*study.input_names, *study.output_names]
+        self._number = _unused("run", names)
+        self._status = _unused("status", names)
+        self.columns = [self._number, *names, self._status]
+        self.runs: list[Run] = []
+
+    @property
+    def _header(self) -> bytes:
+        return f"{line_of_names(self.columns, self._separator)}\n".encode()
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the file has yet to be written, so that no run belongs to it."""
+        if not self._path.exists():
+            return True
+        with self._path.open("rb") as file:
+            return self._header[:-1].startswith(file.read(len(self._header)))
+
+    def create(self) -> None:
+        """Write the names of the columns."""
+        with replacing(self._path) as file:
+            file.write(self._header)
+
+    def _cells(self, line: bytes) -> list[str]:
+        text = line.decode("utf-8-sig", "replace").strip("\r\n\0")
+        try:
+            return next(csv.reader([text], delimiter=self._separator))
+        except csv.Error:
+            return []
+
+    def _take_columns(self, header: bytes) -> None:
+        """Follow the file's order of the columns, or refuse a file that has others."""
+        found = [restored(cell) for cell in self._cells(header)]
+        has_ends = found[:1] + found[-1:] == [self._number, self._status]
+        if not has_ends or sorted(found) != sorted(self.columns):
+            raise InputError(
+                f"{self._path} does not have the columns {listing(self.columns, 30)}, so it is not "
+                "the results of this study. Give -o a new file, and to build on the runs in this "
+                f"one, give --existing {self._path}"
+            )
+        self.columns = found
+
+    def _is_whole(self, line: bytes) -> bool:
+        """Return whether a last line that lacks its end is a row all the same."""
+        cells = self._cells(line)
+        has_all = len(cells) == len(self.columns) and line.count(b'"') % 2 == 0
+        return has_all and cells[-1] not in ("", "o")
+
+    def load(self) -> str | None:
+        """Read the runs. If the last row was cut short, remove it, and return its first cell."""
+        data = self._path.read_bytes()
+        self._take_columns(data.partition(b"\n")[0])
+        whole, end, rest = data.rpartition(b"\n")
+        is_cut = bool(end and rest) and not self._is_whole(rest)
+        self.runs = self._read(whole if is_cut else data)
+        if is_cut:
+            os.truncate(self._path, len(whole + end))
+            return "".join(self._cells(rest)[:1])
+        if rest:
+            self._write(b"\n")
+        return None
+
+    def _read(self, data: bytes) -> list[Run]:
+        if not data.partition(b"\n")[2].strip():
+            return []
+        file = io.BytesIO(data)
+        file.name = str(self._path)
+        categories = {**self._study.categories, self._status: None}
+        table = read_table(
+            file, delimiter=self._separator, decimal=".", header=1, categories=categories
+        )
+        return [
+            Run(None if math.isnan(number) else int(number), run.inputs, run.outcome)
+            for number, run in zip(table[self._number], runs_in(table, self._study), strict=True)
+        ]
+
+    def row(self, run: Run) -> list[Value]:
+        """Return a run's cells."""
+        cells: dict[str, Value] = {
+            self._number: math.nan if run.number is None else run.number,
+            **run.inputs,
+            **dict(zip(self._study.output_names, run.outcome.values, strict=True)),
+            self._status: "ok" if run.outcome.reason is None else f"failed: {run.outcome.reason}",
+        }
+        return [cells[name] for name in self.columns]
+
+    def add(self, run: Run) -> None:
+        """Add a row, and return once it is on the disk."""
+        self._write(f"{line_of_cells(self.row(run), self._separator)}\n".encode(errors="replace"))
+        self.runs.append(run)
+
+    def _write(self, data: bytes) -> None:
+        # It is opened each time, since an editor that saves it makes a new file under the name.
+        with open(os.open(self._path, os.O_WRONLY | os.O_APPEND), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
