@@ -39,6 +39,7 @@ _COMMANDS = {
         "suggest": "Write a table of the runs to make next.",
     },
     "plotting": {"plot": "Draw a picture of a model."},
+    "running": {"run": "Run a program again and again, to optimise or to learn its outputs."},
     "demo": {
         "demo": (
             "Design, fit and test a model of a borehole, and refit a published circuit simulator."

@@ -199,7 +199,8 @@ def _ranks() -> Iterator[Executor | None]:
 
 
 @contextmanager
-def _executor(workers: int | None, mpi: bool) -> Iterator[Executor | None]:
+def executor_for(workers: int | None, mpi: bool) -> Iterator[Executor | None]:
+    """Yield the workers that the options ask for, if any. SIGTERM interrupts the command."""
     if mpi and workers:
         raise click.UsageError("give --workers or --mpi, not both")
     if mpi:
@@ -224,7 +225,7 @@ def uses_workers(command: Callable[..., Any]) -> Callable[..., Any]:
     )
     @functools.wraps(command)
     def wrapped(workers: int | None, mpi: bool, **arguments: Any) -> Any:
-        with _executor(workers, mpi) as executor:
+        with executor_for(workers, mpi) as executor:
             return command(executor=executor, **arguments)
 
     return wrapped
