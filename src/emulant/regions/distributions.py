@@ -59,13 +59,13 @@ def share_between(distribution: Any, lower: float, upper: float) -> float:
     return float(stop - start + on_edge)
 
 
-def _upper_quantiles(distribution: Any, shares: Array) -> Any:
+def upper_quantiles(distribution: Any, shares: Array) -> Any:
     """Return the values above which these shares lie, which 1 - share would round away."""
     function = getattr(distribution, "isf", getattr(distribution, "iccdf", None))
     return quantiles(distribution, 1 - shares, "an input") if function is None else function(shares)
 
 
-def _has_heavy_tail(distribution: Any) -> bool:
+def has_heavy_tail(distribution: Any) -> bool:
     """Return whether the last of `_EDGES` lies much further out than a normal's would."""
     shares = np.array([_EDGES[1], 0.25, 0.75, 1 - _EDGES[1]])
     lowest, low, high, highest = quantiles(distribution, shares, "an input")
@@ -96,7 +96,7 @@ def quantile_rule(
     stop = 1.0 if upper == np.inf else float(distribution.cdf(upper))
     mass = stop - start
     edges = _EDGES
-    if mass == 1 and _has_heavy_tail(distribution) and not is_discrete(distribution):
+    if mass == 1 and has_heavy_tail(distribution) and not is_discrete(distribution):
         edges = np.union1d(edges, _FAR_EDGES)
     marked = np.empty(0) if marks is None else (distribution.cdf(marks) - start) / mass
     below, below_weights = _half_rule(edges, marked)
@@ -104,7 +104,7 @@ def quantile_rule(
     quantile: Any = quantile_function(distribution)
     with np.errstate(all="ignore"):
         nodes = np.r_[
-            quantile(start + mass * below), _upper_quantiles(distribution, 1 - stop + mass * above)
+            quantile(start + mass * below), upper_quantiles(distribution, 1 - stop + mass * above)
         ]
     kept = np.abs(nodes) < _FARTHEST
     nodes, places = np.unique(nodes[kept].clip(lower, upper), return_inverse=True)
