@@ -88,6 +88,11 @@ class Region(ABC):
         return np.array([levels is not None for levels in self.levels])
 
     @functools.cached_property
+    def _is_long(self) -> Mask:
+        """Which inputs are ranges of integers that are too long to list."""
+        return self._is_stepped & np.array([levels is None for levels in self.levels])
+
+    @functools.cached_property
     def _is_whole(self) -> Mask:
         """Which inputs take only whole numbers."""
         is_small = np.abs(self.box.bounds).max(axis=1) < _LARGEST_WHOLE
@@ -193,20 +198,23 @@ class Region(ABC):
         """Return the values that lie these shares of the way along each input, feasible or not."""
         return self.box._from_unit(shares)
 
-    def _embedded(self, X: Array, p: int = 2) -> Array:
+    def _embed(self, U: Array, p: int = 2) -> Array:
         """Return coordinates whose p-norm is the distance: the unit cube's, and 1 between labels.
 
-        A categorical input becomes a column for each label, after the other inputs.
+        The first d are those of U, with 0 for a categorical input. A column for each label follows.
         """
-        U = self.box._to_unit(X)
         if not any(self.categories):
             return U
         indicators = [
-            0.5 ** (1 / p) * (X[:, [k]] == np.arange(len(labels)))
+            0.5 ** (1 / p) * (np.rint(U[:, [k]] * (len(labels) - 1)) == np.arange(len(labels)))
             for k, labels in enumerate(self.categories)
             if labels is not None
         ]
-        return np.hstack([U[:, ~self._is_categorical], *indicators])
+        return np.hstack([np.where(self._is_categorical, 0.0, U), *indicators])
+
+    def _embedded(self, X: Array, p: int = 2) -> Array:
+        """`_embed`, for points in the region's units."""
+        return self._embed(self.box._to_unit(X), p)
 
     def _admits(self, X: Array) -> Mask:
         """Return whether each run already made would do as the answer to a search in it."""

@@ -20,6 +20,7 @@ from emulant.regions.constraints import (
 )
 from emulant.regions.enclosure import enclose
 from emulant.regions.equalities import Equalities
+from emulant.regions.expressions import Expression
 
 # Every region is sampled this finely when it is made, which also shows that it is not empty.
 _SAMPLE = 1 << 14
@@ -82,6 +83,17 @@ class CutRegion(Region):
     @property
     def _pivots(self) -> list[int]:
         return [] if self._equalities is None else self._equalities.pivots
+
+    @functools.cached_property
+    def _is_constrained(self) -> Mask:
+        """Which inputs a constraint reads. A Python function may read any."""
+        is_read = np.zeros(self.d, dtype=bool)
+        for source in self._sources:
+            if isinstance(source, Expression):
+                is_read[list(source.inputs)] = True
+            else:
+                is_read |= source.A.any(axis=0) if isinstance(source, Rows) else True
+        return is_read
 
     def _excess(self, X: Array) -> Array:
         """Return each inequality's value at each point."""

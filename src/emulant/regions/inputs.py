@@ -149,6 +149,11 @@ class Stepped(Input):
     def _value(self, places: Array) -> Array:
         """Return the value in each place."""
 
+    @property
+    def weights(self) -> Array:
+        """The share of each value in an even spread."""
+        return np.diff(self._share_before(np.arange(self.count + 1.0)))
+
     def _share_before(self, places: Array) -> Array:
         """Return the share of the weight that the earlier places have."""
         return places / self.count

@@ -1,7 +1,7 @@
 """How points are weighted in an average over a region."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -10,13 +10,14 @@ import numpy as np
 from emulant import _tables
 from emulant._core.runtime.layout import DENSITY_TABLE
 from emulant._typing import Array
-from emulant._validation import as_input, as_numbers, column_label
+from emulant._validation import as_input, as_numbers, column_label, listing
 from emulant.errors import InputError
 from emulant.regions.base import Region, sobol_points
 from emulant.regions.box import Box
 from emulant.regions.discrete import Grid
 from emulant.regions.distributions import (
     draws,
+    is_discrete,
     is_distribution,
     quantile_function,
     quantile_rule,
@@ -25,7 +26,9 @@ from emulant.regions.distributions import (
     share_between,
 )
 from emulant.regions.frames import by_position
-from emulant.regions.inputs import along
+from emulant.regions.inputs import Stepped, along
+from emulant.regions.mixed import Mixed
+from emulant.regions.tables import indices_of
 from emulant.transforms import LogCurve
 
 _INTERVALS, _TERMS = DENSITY_TABLE
@@ -153,15 +156,14 @@ def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: s
     return Axis(lower, upper, log, False, table, rule)
 
 
-def _discrete_axis(levels: Array, bounds: Array, weight: Any, what: str) -> Axis:
-    masses = np.ones(len(levels)) if weight is None else _weigh(weight, levels, what)
+def _discrete_axis(levels: Array, bounds: Array, masses: Array, what: str) -> Axis:
     rule = Sample(levels, _normalized(masses, what))
     return Axis(bounds[0], bounds[1], False, True, None, rule, levels, rule.weights)
 
 
 def point_axis(value: float) -> Axis:
     """Return the axis of an input that is held at one value."""
-    return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), None, "")
+    return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), np.ones(1), "")
 
 
 def warped_axis(axis: Axis, curve: LogCurve | None) -> Axis:
@@ -202,6 +204,53 @@ def _owner(weight: Any) -> Any:
     return owner if getattr(weight, "__name__", "") == "pdf" and is_distribution(owner) else weight
 
 
+def _is_row(entry: Any) -> bool:
+    """Return whether an entry of a list is a point of a sample, rather than one input's weight."""
+    return hasattr(entry, "__len__") and not isinstance(entry, Mapping)
+
+
+def has_independent_inputs(region: Region) -> bool:
+    """Return whether a region is every combination of its inputs' values."""
+    return isinstance(region, Box | Grid | Mixed) and not region.has_constraints
+
+
+@dataclass(frozen=True)
+class LevelWeights:
+    """A weight for each of some levels of an input, and zero for the rest."""
+
+    levels: Array
+    weights: Array
+
+    def __call__(self, x: Array) -> Array:
+        """Return the weight at each x."""
+        return np.where(x[:, None] == self.levels, self.weights, 0.0).sum(axis=1)
+
+
+def level_weights(region: Region, k: int, weight: Any, what: str) -> Any:
+    """Return one input's weight, with a mapping from levels to weights turned into a function."""
+    labels = region.categories[k]
+    if hasattr(weight, "items"):
+        keys, values = zip(*weight.items(), strict=True) if len(weight) else ((), ())
+        levels = (
+            as_numbers(what, keys)
+            if labels is None
+            else indices_of("weight", what, [*keys], labels)
+        )
+        weights = as_numbers(what, values)
+        if not region._is_stepped[k] or weights.shape != levels.shape or (weights < 0).any():
+            raise InputError(f"{what} is a mapping, so it needs levels with non-negative numbers")
+        listed = region.levels[k]
+        if listed is None or not np.isin(levels, listed).all():
+            known = "too many" if listed is None else listing(f"{level:g}" for level in listed)
+            raise InputError(f"{what} must list some of the input's levels, which are {known}")
+        return LevelWeights(levels, weights)
+    if labels is not None and weight is not None and not isinstance(weight, LevelWeights):
+        raise InputError(f"{what} must map its labels to weights, such as {{{labels[0]!r}: 1.0}}")
+    # A discrete distribution weighs levels by its probabilities.
+    is_counted = region.levels[k] is not None and is_distribution(weight) and is_discrete(weight)
+    return weight.pmf if is_counted else weight
+
+
 def weights_by_input(region: Region, weight: WeightLike) -> list[Any] | None:
     """Return each input's own weight, or None for a joint weight or a sample of points."""
     each: list[Any] = [None] * region.d
@@ -209,7 +258,7 @@ def weights_by_input(region: Region, weight: WeightLike) -> list[Any] | None:
         names = region.names or [f"x{k}" for k in range(region.d)]
         for key, own in by_position(weight, region._labels):
             each[as_input(key, names, "a key of weight")] = own
-    elif isinstance(weight, list | tuple) and not any(hasattr(w, "__len__") for w in weight):
+    elif isinstance(weight, list | tuple) and not any(map(_is_row, weight)):
         if len(weight) != region.d:
             raise InputError(f"weight has {len(weight)} entries, for {region.d} inputs")
         each = list(weight)
@@ -241,13 +290,16 @@ class Measure:
         self.region, self.points = region.domain, None
         self.joint: Callable[[Array], Any] | None = None
         each = weights_by_input(region, weight)
-        self.each: list[Any] = each or [None] * region.d
+        self.each: list[Any] = [
+            level_weights(self.region, k, own, self._what(k))
+            for k, own in enumerate(each or [None] * region.d)
+        ]
         self.axes: tuple[Axis, ...] | None = None
         if each is None and (callable(weight) or hasattr(weight, "pdf")):
             self.joint = weight
         elif each is None:
             self.points = region._check("weight, as a sample of points,", weight).copy()
-        if self.joint is None and self.points is None and isinstance(self.region, Box | Grid):
+        if self.joint is None and self.points is None and has_independent_inputs(self.region):
             self.axes = tuple(self._axis(k) for k in range(region.d))
 
     def _what(self, k: int) -> str:
@@ -255,9 +307,16 @@ class Measure:
 
     def _axis(self, k: int) -> Axis:
         box, weight = self.region.box, self.each[k]
-        if isinstance(self.region, Grid):
-            return _discrete_axis(self.region.levels[k], box.bounds[k], weight, self._what(k))
-        lower, upper = box.bounds[k]
+        own = self.region.inputs[k] if isinstance(self.region, Mixed) else None
+        if (levels := self.region.levels[k]) is not None:
+            masses = np.ones(len(levels))
+            if weight is not None:
+                masses = _weigh(weight, levels, self._what(k))
+            elif isinstance(own, Stepped) and own.log:
+                masses = own.weights
+            return _discrete_axis(levels, box.bounds[k], masses, self._what(k))
+        # Each integer of a long range stands for the unit interval around it.
+        lower, upper = box.bounds[k] + np.array([-0.5, 0.5]) * self.region._is_stepped[k]
         return _continuous_axis(lower, upper, bool(box.log[k]), weight, self._what(k))
 
     @property
@@ -295,15 +354,22 @@ class Measure:
         if self.points is not None:
             order = np.random.default_rng(0).permutation(len(self.points))
             points = self.points[np.sort(order[:m])]
-        elif self.axes is not None and self.region.size > m:
+        elif self.axes is not None and (self.region.size > m or self.region._is_long.any()):
             shares = sobol_points(m, self.region.d).T
             points = np.column_stack(
                 [a.quantiles(u) for a, u in zip(self.axes, shares, strict=True)]
             )
+            points = np.where(self.region._is_long, np.rint(points), points)
+        elif self.axes is not None and isinstance(self.region, Mixed):
+            points = self.region._spread(m)
+            places = map(np.searchsorted, (axis.nodes for axis in self.axes), points.T)
+            masses = [axis.weights[own] for axis, own in zip(self.axes, places, strict=True)]
+            return Sample(points, _normalized(np.prod(masses, axis=0), "weight"))
         else:
             points = self.region._spread(m)
             weighted = np.array([self.joint is not None or w is not None for w in self.each])
-            logs = weighted & self.region.box.log & (not self.region.is_discrete)
+            logs = weighted & self.region.box.log & ~self.region._is_stepped
+            logs &= not self.region.is_discrete
             weights = self.weigh(points) * points[:, logs].prod(axis=1)
             return Sample(points, _normalized(weights, "weight"))
         return Sample(points, np.full(len(points), 1 / len(points)))

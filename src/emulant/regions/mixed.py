@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array, Mask
 from emulant.errors import InputError
-from emulant.regions.base import TOLERANCE, sobol_points
+from emulant.regions.base import TOLERANCE, Region, sobol_points
 from emulant.regions.box import Box
 from emulant.regions.constraints import EMPTY
 from emulant.regions.cut import CutRegion
@@ -134,6 +134,11 @@ class Mixed(CutRegion):
         if self.has_constraints and self._listed is not None:
             return len(self._listed)
         return math.prod(own.count for own in self._free_inputs)
+
+    @property
+    def _is_counted(self) -> bool:
+        """Whether `size` is exact."""
+        return not (self.is_discrete and self.has_constraints) or self._listed is not None
 
     def _part(self, order: Sequence[int]) -> "Mixed":
         """Return the region of some of the inputs, in this order. Constraints are dropped."""
@@ -260,7 +265,9 @@ class Mixed(CutRegion):
         return self._shares(self._from_unit(U))
 
     def _repair(self, inside: Array, target: Array) -> Array:
-        X = self._from_unit(self._toward(inside, target))
+        if not self.has_constraints:
+            return self._from_unit(target.clip(0.0, 1.0))
+        X = np.empty(target.shape)
         rows = np.arange(len(X))
         for halvings in range(_HALVINGS + 1):
             shorter = inside[rows] + (target[rows] - inside[rows]) / 2**halvings
@@ -271,7 +278,8 @@ class Mixed(CutRegion):
             X[rows[allowed]] = self._from_unit(U[allowed])
             rows = rows[~allowed]
             if rows.size == 0:
-                break
+                return X
+        X[rows] = self._from_unit(self._toward(inside[rows], target[rows]))
         return X
 
     @functools.cached_property
@@ -294,3 +302,8 @@ class Mixed(CutRegion):
         )
         texts = [repr(own.text) if isinstance(own, Expression) else "..." for own in self._sources]
         return f"Mixed({inputs}" + (f", [{', '.join(texts)}])" if texts else ")")
+
+
+def has_levels(region: Region) -> TypeGuard[Mixed]:
+    """Return whether a region is `Mixed` with levels, which a descent cannot change."""
+    return isinstance(region, Mixed) and bool(region._is_stepped.any())

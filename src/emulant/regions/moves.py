@@ -32,10 +32,11 @@ def _stepped(own: Stepped, x: Array, steps: Indices) -> Array:
     return own._value(places % own.count if is_cyclic else places.clip(0, own.count - 1))
 
 
-def level_moves(region: Region, X: Array) -> Array:
+def level_moves(region: Region, X: Array, repairs: bool = True) -> Array:
     """Return, as (n, moves, d), the points that differ from each row of X in one input's level.
 
-    Other inputs give way where a constraint needs it. A move that cannot be made gives the row.
+    With `repairs`, other inputs give way where a constraint needs it. A move that cannot be made
+    gives the row itself.
     """
     moves = [np.empty((len(X), 0, region.d))]
     for k, own in _stepped_inputs(region).items():
@@ -47,7 +48,8 @@ def level_moves(region: Region, X: Array) -> Array:
     if len(flat) and (is_outside := ~region._contains(flat)).any():
         starts = np.repeat(X, targets.shape[1], axis=0)[is_outside]
         to_unit = region.box._to_unit
-        flat[is_outside] = region._repair(to_unit(starts), to_unit(flat[is_outside]))
+        wanted = to_unit(flat[is_outside])
+        flat[is_outside] = region._repair(to_unit(starts), wanted) if repairs else starts
     return flat.reshape(targets.shape)
 
 

@@ -81,7 +81,8 @@ def _index_of(cell: Any, labels: Sequence[Category], known: dict[Any, int]) -> i
     return None
 
 
-def _indices(name: str, what: str, cells: list[Any], labels: Sequence[Category]) -> Array:
+def indices_of(name: str, what: str, cells: list[Any], labels: Sequence[Category]) -> Array:
+    """Return the index of each cell's label. `what` names the input, for an error."""
     known: dict[Any, int] = {str(label): index for index, label in enumerate(labels)}
     known |= {label: index for index, label in enumerate(labels)}
     indices = [
@@ -107,7 +108,7 @@ def encode(
             encoded.append(np.atleast_1d(as_numbers(f"{what} of {name}", column)))
         else:
             cells = np.array(column, dtype=object, ndmin=1).tolist()
-            encoded.append(_indices(name, what, cells, own))
+            encoded.append(indices_of(name, what, cells, own))
     shapes = {column.shape for column in encoded}
     if len(shapes - {(1,)}) > 1 or any(len(shape) > 1 for shape in shapes):
         raise InputError(f"the columns of {name} must be of one length, not {listing(shapes)}")
