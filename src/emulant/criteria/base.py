@@ -162,7 +162,7 @@ class ProcessCriterion(Criterion):
         if size <= _ALL_POINTS or measure.points is not None:
             most = int(size)
         points = min(most, 1 << math.ceil(math.log2(min(max(48 * n, 1024), 8192))))
-        return self._kind(Process(assumptions, region.box), measure, points, most)
+        return self._kind(Process(assumptions, region), measure, points, most)
 
     def _warn_if_cut_off(self, measure: Measure) -> None:
         bounds = measure.region.box.bounds.tobytes()

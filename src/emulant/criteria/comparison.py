@@ -116,8 +116,11 @@ def compare(
     if criteria is None:
         if correlation is None:
             spacing = max(map(len, arrays.values())) ** (-1 / where.d)
-            correlation = Gaussian(1 / (spacing * np.diff(where.box.bounds)[:, 0]) ** 2)
+            theta = 1 / (spacing * np.diff(where.box.bounds)[:, 0]) ** 2
+            correlation = Gaussian(np.where(where._is_categorical, 1.0, theta))
             notes.append(f"the model has theta = {spacing**-2:.3g} / range^2, Gaussian")
+            if any(where.categories):
+                notes.append("its correlation between two labels is exp(-1)")
         criteria = [kind(correlation) for kind in (IMSE, MaxMSE, IntegralVariance, Entropy)]
     judges = _named(_GEOMETRIC) | _named(criteria)
     values = np.full((len(arrays), len(judges)), math.nan)

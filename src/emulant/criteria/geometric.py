@@ -1,6 +1,7 @@
 """Criteria of a design's geometry, which need no model.
 
-With a region, distances are taken after scaling it to the unit cube.
+With a region, distances are taken after scaling it to the unit cube. Any two labels of a
+categorical input are 1 apart.
 """
 
 import math
@@ -12,6 +13,13 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_number, as_points
+from emulant.criteria.mixed import (
+    LABEL_GAP,
+    gaps,
+    label_means,
+    largest_canonical_correlation,
+    level_offsets,
+)
 from emulant.criteria.nearest import NearestRuns
 from emulant.errors import InputError
 from emulant.regions import Region, RegionLike, as_region
@@ -28,8 +36,21 @@ def as_norm(metric: str) -> int:
     return 2 if as_choice("metric", metric, ("euclidean", "cityblock")) == "euclidean" else 1
 
 
-def _unit(X: ArrayLike, region: RegionLike | None) -> Array:
-    return as_points("X", X) if region is None else as_region(region).to_unit(X)
+def _unit(X: ArrayLike, region: RegionLike | None) -> tuple[Array, Region]:
+    """Return the runs in the unit cube, and their region."""
+    if region is not None:
+        where = as_region(region)
+        return where.to_unit(X), where
+    U = as_points("X", X)
+    return U, as_region(U.shape[1])
+
+
+def _embedded(X: ArrayLike, region: RegionLike | None, metric: str) -> Array:
+    """Return coordinates in which the metric is the distance between runs."""
+    if region is None:
+        return as_points("X", X)
+    U, where = _unit(X, region)
+    return where._embed(U, as_norm(metric))
 
 
 def _blocks(U: Array) -> Iterator[tuple[Array, Array, Any]]:
@@ -52,7 +73,7 @@ def min_distance(
     ----------
     X : array_like of shape (n, d)
     region : region, optional
-        Without one, X is taken as it is.
+        It is scaled to the unit cube, and two labels are 1 apart. Without one, X is taken as it is.
     metric : {"euclidean", "cityblock"}
     return_index : bool
         Also return the index: how many pairs are that close, to six digits. Fewer is better.
@@ -69,7 +90,8 @@ def min_distance(
     """
     from scipy.spatial import KDTree
 
-    U, p = _unit(X, region), as_norm(metric)
+    U = _embedded(X, region, metric)
+    p = as_norm(metric)
     tree: Any = KDTree(U)
     # A bound from a few runs prunes the search for the rest.
     bound = tree.query(U[:200], [2], p=p)[0].min() * (1 + 2e-6) + 1e-150
@@ -100,7 +122,8 @@ def phi_p(
     """
     from scipy.spatial.distance import cdist
 
-    U, power = _unit(X, region), as_number("p", p, positive=True)
+    U = _embedded(X, region, metric)
+    power = as_number("p", p, positive=True)
     least = min_distance(U, None, metric)
     if least == 0:
         return math.inf
@@ -116,6 +139,9 @@ def discrepancy(X: ArrayLike, region: RegionLike | None = None) -> float:
     .. math:: (13/12)^d - \frac2n \sum_i \prod_k (1 + |z_{ik}|/2 - z_{ik}^2/2)
         + \frac1{n^2} \sum_{ij} \prod_k (1 + |z_{ik}|/2 + |z_{jk}|/2 - |z_{ik} - z_{jk}|/2)
 
+    A categorical input with L labels has the factor 5/4 in the last product where two runs share
+    a label and 1 where they do not, and 1 + 1/(4L) in the other two terms.
+
     Parameters
     ----------
     X, region
@@ -127,12 +153,30 @@ def discrepancy(X: ArrayLike, region: RegionLike | None = None) -> float:
     """
     from scipy.stats import qmc
 
-    U = _unit(X, region)
+    U, where = _unit(X, region)
     for row, k in np.argwhere(np.abs(U - 0.5) > 0.5 + 1e-9):
         raise InputError(
             f"X is outside the region at row {row}, column {k}; give a region around it"
         )
+    if any(where.categories):
+        return _discrepancy_with_labels(U.clip(0, 1), where)
     return float(qmc.discrepancy(U.clip(0, 1)))
+
+
+def _discrepancy_with_labels(U: Array, region: Region) -> float:
+    is_label = region._is_categorical
+    sizes = np.where(is_label, LABEL_GAP / 2, np.abs(U - 0.5))
+    means = label_means(region)
+    singles = np.where(is_label, means, 1 + sizes / 2 - sizes**2 / 2).prod(axis=1)
+    total = (1 + sizes).prod(axis=1).sum()
+    for rows, later, is_new in _blocks(np.arange(len(U))):
+        pairs = 2.0 * is_new
+        for x, size, flag in zip(U.T, sizes.T, is_label, strict=True):
+            gap = gaps(x[rows], x[later], flag) * (LABEL_GAP if flag else 1.0)
+            pairs *= 1 + (size[rows, None] + size[later] - gap) / 2
+        total += pairs.sum()
+    whole = np.where(is_label, means, 13 / 12).prod()
+    return float(whole - 2 * singles.mean() + total / len(U) ** 2)
 
 
 def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
@@ -140,7 +184,8 @@ def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
 
     .. math:: \left[\binom{n}{2}^{-1} \sum_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\right]^{1/d}
 
-    It is infinite if two runs share a value of any input.
+    It is infinite if two runs share a value of any input. In a `Mixed` region, 1/L is added to
+    each gap in an input with L levels, and the gap between two labels is 1.
 
     Parameters
     ----------
@@ -149,22 +194,28 @@ def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
 
     References
     ----------
-    Joseph, Gul and Ba (2015), Biometrika 102.
+    Joseph, Gul and Ba (2015), Biometrika 102; and (2020), Journal of Quality Technology 52, for
+    levels.
     """
     from scipy.special import logsumexp
 
-    U = _unit(X, region)
-    (n, d), totals = U.shape, []
-    if n == 1 or not np.diff(np.sort(U, axis=0), axis=0).all():
+    U, where = _unit(X, region)
+    n, d = U.shape
+    offsets = level_offsets(where)
+    if n == 1 or not np.diff(np.sort(U[:, offsets == 0], axis=0), axis=0).all():
         return 0.0 if n == 1 else math.inf
+    totals = []
+    is_label = where._is_categorical
     for a, b, new in _blocks(U):
-        logs = sum(np.log(np.abs((a[:, k, None] - b[:, k])[new])) for k in range(d))
+        logs = sum(np.log(gaps(a[:, k], b[:, k], is_label[k])[new] + offsets[k]) for k in range(d))
         totals.append(logsumexp(-2 * logs))
     return math.exp((logsumexp(totals) - math.log(n * (n - 1) / 2)) / d)
 
 
 def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
     """Return the largest absolute correlation between two inputs that vary. Smaller is better.
+
+    For a categorical input it is the largest that any numbering of the labels gives.
 
     Parameters
     ----------
@@ -175,24 +226,28 @@ def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
     """
-    U = _unit(X, region)
-    U = U[:, np.ptp(U, axis=0) > 0]
-    return float(np.abs(np.triu(np.corrcoef(U.T), 1)).max()) if U.shape[1] > 1 else 0.0
+    U, where = _unit(X, region)
+    varies = np.ptp(U, axis=0) > 0
+    if varies.sum() < 2:
+        return 0.0
+    if any(where.categories):
+        return largest_canonical_correlation(U[:, varies], where._is_categorical[varies])
+    return float(np.abs(np.triu(np.corrcoef(U[:, varies].T), 1)).max())
 
 
 def holes(
     runs: NearestRuns, region: Region, probes: Array, climbs: int = len(_CLIMB_ORDERS)
 ) -> tuple[Array, Array]:
-    """Return the points of a region that are locally farthest from unit-scale runs, and how far."""
+    """Return the points of a region that are locally farthest from embedded runs, and how far."""
     box = region.box
 
     def nearest(X: Array) -> Array:
-        return runs.distances(box._to_unit(X))
+        return runs.distances(region._embedded(X, runs.p))
 
     def soft_nearest(order: float) -> Function:
         def function(X: Array) -> tuple[Array, Array]:
-            distances, gradient = runs.soft_distances(box._to_unit(X), order)
-            return distances, gradient / box._stretch(X)
+            distances, gradient = runs.soft_distances(region._embedded(X, runs.p), order)
+            return distances, gradient[:, : box.d] / box._stretch(X)
 
         return function
 
@@ -224,5 +279,5 @@ def fill_distance(X: ArrayLike, region: RegionLike, metric: str = "euclidean") -
     where = as_region(region)
     count = 1 << 17 if where.domain.size <= 1 << 17 else 1 << 14
     probes = with_boundary(where.domain, count)
-    runs = NearestRuns(where.to_unit(X), as_norm(metric))
+    runs = NearestRuns(_embedded(X, where, metric), as_norm(metric))
     return float(holes(runs, where.domain, probes)[1].max())

@@ -14,6 +14,7 @@ from emulant.errors import InputError
 from emulant.regions.discrete import distinct_rows
 from emulant.regions.extremes import peaks, with_boundary
 from emulant.regions.measures import Measure, Sample
+from emulant.regions.mixed import has_levels
 
 # Each round of a descent is rough, since the next one moves the optimum.
 _TOLERANCE = 2e-4
@@ -99,7 +100,9 @@ class LargestVariance(Single):
         slopes *= weights[:, None]
         if not self.measure.is_even:
             steps = np.where(box._to_unit(points) > 0.5, -1e-7, 1e-7) * box._stretch(points)
-            for k, step in enumerate(steps.T):
+            region = self.measure.region
+            for k in np.flatnonzero(~region._is_stepped | (not has_levels(region))):
+                step = steps[:, k]
                 moved = self._weigh(points + steps * (np.arange(box.d) == k))
                 slopes[:, k] += variances * (moved - weights) / step
         return weights * variances, slopes

@@ -12,9 +12,9 @@ from emulant._core.numerics.cholesky import product, triangularize
 from emulant._core.optimal.criterion import DesignSystem
 from emulant._core.optimal.incremental_kriging import Goal, IncrementalKriging
 from emulant._typing import Array
-from emulant.correlations import Correlation
+from emulant.correlations import Correlation, over_categories
 from emulant.errors import InputError
-from emulant.regions import Box
+from emulant.regions import Region
 from emulant.trends import Polynomial, count_terms
 
 _CHUNK = 4096
@@ -32,17 +32,20 @@ class Assumptions:
 
 
 class Process:
-    """The assumptions on a box. It holds a workspace, so threads cannot share it."""
+    """The assumptions on a region. It holds a workspace, so threads cannot share it."""
 
-    def __init__(self, assumptions: Assumptions, box: Box) -> None:
-        self.correlation, d = assumptions.correlation, box.d
+    def __init__(self, assumptions: Assumptions, region: Region) -> None:
+        box = region.box
+        d = box.d
+        categorical = tuple(np.flatnonzero(region._is_categorical).tolist())
+        self.correlation = over_categories(assumptions.correlation, region.categories)
         self.correlation._require_given(d, "to judge a design; use from_model after a fit")
         self.correlation._require_reach(np.diff(box.bounds)[:, 0])
-        terms = count_terms(assumptions.trend, d)
+        terms = count_terms(assumptions.trend, d - len(categorical))
         _memory.require(10.0 * terms * terms, f"A trend of {terms} terms", "Use a smaller one.")
         self.kernel, self.box = self.correlation._kernel(d), box
         self.trend = Polynomial(
-            assumptions.trend, box.bounds.mean(1), np.diff(box.bounds)[:, 0] / 2
+            assumptions.trend, box.bounds.mean(1), np.diff(box.bounds)[:, 0] / 2, categorical
         )
         self.kinds, noise = np.array([-1]), assumptions.gradient_noise
         if noise.shape not in ((), (d,)):
