@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from emulant._core.optimal.exchange import Exchange
-from emulant._typing import Array
+from emulant._typing import Array, Mask
 
 class Annealer:
     best: float
@@ -12,12 +12,24 @@ class Annealer:
 
 class GridAnnealer(Annealer):
     def __init__(
-        self, design: Exchange, first: int, stop: int, seed: int, levels: Sequence[Array]
+        self,
+        design: Exchange,
+        first: int,
+        stop: int,
+        seed: int,
+        levels: Sequence[Array],
+        is_categorical: Mask | bool = ...,
     ) -> None: ...
 
 class CandidateAnnealer(Annealer):
     def __init__(
-        self, design: Exchange, first: int, stop: int, seed: int, points: Array
+        self,
+        design: Exchange,
+        first: int,
+        stop: int,
+        seed: int,
+        points: Array,
+        is_categorical: Mask | bool = ...,
     ) -> None: ...
 
 class SwapAnnealer(Annealer): ...

@@ -120,9 +120,11 @@ cdef class HeatBath(Annealer):
     """
 
     cdef double[::1, :] scratch
+    cdef const unsigned char[::1] is_categorical  # for each input: its values have no order
 
-    def __init__(self, design, first, stop, seed):
+    def __init__(self, design, first, stop, seed, is_categorical):
         super().__init__(design, first, stop, seed)
+        self.is_categorical = np.broadcast_to(is_categorical, self.d).astype(np.uint8)
         self.scratch = buffer(
             max([(<IncrementalCriterion>t).score_space() for t in design.trackers]), 1
         )
@@ -178,15 +180,15 @@ cdef class GridAnnealer(HeatBath):
     cdef const double[::1] levels
     cdef const Py_ssize_t[::1] starts
 
-    def __init__(self, design, first, stop, seed, levels):
-        super().__init__(design, first, stop, seed)
+    def __init__(self, design, first, stop, seed, levels, is_categorical=False):
+        super().__init__(design, first, stop, seed, is_categorical)
         if len(levels) != self.d:
             raise ValueError("the levels do not match the design")
         self.levels = np.concatenate(levels)
         self.starts = np.cumsum([0] + [len(values) for values in levels], dtype=np.intp)
 
     cdef void step(self, double* x, Py_ssize_t k) noexcept nogil:
-        """Move input k of x by a random number of levels, most often a small one."""
+        """Move input k of x by a random number of levels, most often a small one, or to any label."""
         cdef const double* levels = &self.levels[self.starts[k]]
         cdef Py_ssize_t count = self.starts[k + 1] - self.starts[k]
         cdef Py_ssize_t at = 0
@@ -196,6 +198,9 @@ cdef class GridAnnealer(HeatBath):
         while span > 1:
             at += span // 2 if levels[at + span // 2] <= x[k] else 0
             span -= span // 2
+        if self.is_categorical[k]:
+            x[k] = levels[(at + 1 + below(&self.state, count - 1)) % count]
+            return
         size = below(&self.state, 1 + below(&self.state, 1 + below(&self.state, count))) + 1
         size = size if below(&self.state, 2) else -size
         x[k] = levels[min(max(at + size if 0 <= at + size < count else at - size, 0), count - 1)]
@@ -219,8 +224,8 @@ cdef class CandidateAnnealer(HeatBath):
     cdef const double[:, ::1] points
     cdef const double[::1] inverse_spans
 
-    def __init__(self, design, first, stop, seed, points):
-        super().__init__(design, first, stop, seed)
+    def __init__(self, design, first, stop, seed, points, is_categorical=False):
+        super().__init__(design, first, stop, seed, is_categorical)
         if points.shape[1] != self.d:
             raise ValueError("the candidates do not match the design")
         spans = np.ptp(points, axis=0)
@@ -231,14 +236,15 @@ cdef class CandidateAnnealer(HeatBath):
         cdef Py_ssize_t count = self.points.shape[0]
         cdef Py_ssize_t j, k
         cdef double nearest = INFINITY
-        cdef double distance
+        cdef double distance, gap
         cdef Py_ssize_t most = min(count, <Py_ssize_t>MAX_CANDIDATE_DRAWS)
         # The number of draws is log-uniform, so that moves of every length occur.
         for _ in range(<Py_ssize_t>exp(log(most) * uniform(&self.state))):
             j = below(&self.state, count)
             distance = 0.0
             for k in range(self.d):
-                distance += ((self.points[j, k] - self.trial[0, k]) * self.inverse_spans[k]) ** 2
+                gap = (self.points[j, k] - self.trial[0, k]) * self.inverse_spans[k]
+                distance += 1.0 if self.is_categorical[k] and gap != 0 else gap * gap
             if 0 < distance < nearest:
                 nearest = distance
                 memcpy(x, &self.points[j, 0], self.d * sizeof(double))

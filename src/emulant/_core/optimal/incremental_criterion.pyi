@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from emulant._core.runtime.layout import Pairing
 
 class IncrementalCriterion:
@@ -7,5 +9,11 @@ class IncrementalCriterion:
 
 class Repulsion(IncrementalCriterion):
     def __init__(
-        self, capacity: int, first: int, d: int, pairing: Pairing, unit: float
+        self,
+        capacity: int,
+        first: int,
+        d: int,
+        pairing: Pairing,
+        unit: float,
+        categorical: Sequence[int] = ...,
     ) -> None: ...

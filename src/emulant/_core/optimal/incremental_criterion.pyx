@@ -44,17 +44,20 @@ cdef class Repulsion(IncrementalCriterion):
     """The phi_p criterion of Morris et al. (1993) (3.1) with p = 32, at O(n d) per change.
 
     The cost is the logarithm of the sum of (unit / distance)^32. Pairs within the `first` slots
-    do not count.
+    do not count. A categorical input adds 1 to the distance, or to its square, if it differs.
     """
 
     cdef Cube cube
     cdef double[::1, :] x, row
+    cdef const Py_ssize_t[::1] categorical  # those inputs, which are 0 in `x`
+    cdef double[:, ::1] labels  # their values, an input a row
     cdef double squared_unit
     cdef double total  # the energy of all pairs
     cdef double largest  # that the total has been since it was last summed afresh
 
     def __init__(
-        self, Py_ssize_t capacity, Py_ssize_t first, Py_ssize_t d, Pairing pairing, double unit
+        self, Py_ssize_t capacity, Py_ssize_t first, Py_ssize_t d, Pairing pairing, double unit,
+        categorical=(),
     ):
         x = buffer(capacity, d)
         x[:] = AWAY * np.arange(1, len(x) + 1)[:, None]
@@ -62,6 +65,8 @@ cdef class Repulsion(IncrementalCriterion):
         self.d = d
         self.x = x
         self.row = buffer(capacity, 1)
+        self.categorical = np.arange(d)[np.array(categorical, dtype=np.intp)]
+        self.labels = np.zeros((len(categorical), capacity))
         self.cube.pairing = pairing
         self.cube.first = first
         self.cube.d = d
@@ -73,10 +78,17 @@ cdef class Repulsion(IncrementalCriterion):
         """Move a slot's site to x, if given. Return its energy with the first `among` slots."""
         cdef double total = 0.0
         cdef double squared, ratio
-        cdef Py_ssize_t i
-        for i in range(self.d if x != NULL else 0):
-            self.x[slot, i] = x[i]
+        cdef Py_ssize_t i, k
+        if x != NULL:
+            for k in range(self.d):
+                self.x[slot, k] = x[k]
+            for k in range(self.categorical.shape[0]):
+                self.labels[k, slot] = x[self.categorical[k]]
+                self.x[slot, self.categorical[k]] = 0.0
         simd.pair_values(&self.cube, slot, among, &self.row[0, 0])
+        for k in range(self.categorical.shape[0]):
+            for i in range(among):
+                self.row[i, 0] += self.labels[k, i] != self.labels[k, slot]
         for i in range(self.cube.first if slot < self.cube.first else 0, among):
             squared = self.row[i, 0] * (self.row[i, 0] if self.cube.pairing == CITYBLOCK else 1.0)
             if squared < OUT_OF_RANGE * self.squared_unit:
