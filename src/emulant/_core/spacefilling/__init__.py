@@ -1,5 +1,6 @@
 """Searches for designs that need no model of the response.
 
+balanced   annealing of a Latin hypercube whose inputs have levels, under the swap_costs
 covering   minimax designs: smooth stand-ins for the distances from points to the nearest runs
 hypercube  annealing of a Latin hypercube, by swaps of two levels
 lattice    Latin hypercubes that are lattices
