@@ -15,10 +15,10 @@ from emulant.design._distance.packing import SpherePacking
 from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import run
 from emulant.design._latin.levels import ranks_of
-from emulant.design._shared.existing import as_fixed, require_points
+from emulant.design._shared.existing import as_design_region, as_fixed, require_points
 from emulant.design._shared.spreading import spread_out
-from emulant.regions import Region, RegionLike, as_region
-from emulant.regions.box import as_box
+from emulant.errors import InputError
+from emulant.regions import Box, Region, RegionLike
 
 # Noise that orders the runs of a maximin design that tie, and is too small to reorder the others.
 _TIE_BREAKING = 1e-3
@@ -32,7 +32,7 @@ def _forced_design(n: int, region: Region, fixed: Array) -> Array | None:
     )
     if require_points(n, region, fixed):
         return None
-    return spread_out(region._spread(int(region.size)), fixed, n, region.box)[0]
+    return spread_out(region._spread(int(region.size)), fixed, n, region)[0]
 
 
 def _maximin(
@@ -71,10 +71,11 @@ def maximin(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs.
     metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, which is taken after scaling the region's box to the unit cube.
+        The distance, which is taken after scaling the region's box to the unit cube. Any two
+        labels of a categorical input are 1 apart.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     existing : array_like of shape (m, d), optional
@@ -105,7 +106,7 @@ def maximin(
     [[0.0, 0.0], [0.0, 1.0], [0.5, 0.5], [1.0, 0.0], [1.0, 1.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    return _maximin(n, as_region(region), metric, existing, options)
+    return _maximin(n, as_design_region(region), metric, existing, options)
 
 
 def minimax(
@@ -127,10 +128,11 @@ def minimax(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs.
     metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, which is taken after scaling the region's box to the unit cube.
+        The distance, which is taken after scaling the region's box to the unit cube. Any two
+        labels of a categorical input are 1 apart.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     existing : array_like of shape (m, d), optional
@@ -161,7 +163,7 @@ def minimax(
     [[1.0], [3.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    region = as_region(region)
+    region = as_design_region(region)
     p = as_norm(metric)
     fixed = as_fixed("existing", existing, region)
     forced = _forced_design(n, region, fixed)
@@ -223,7 +225,12 @@ def modified_maximin(
     [0.0, 0.25, 0.5, 0.75, 1.0]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    box = as_box(region)
+    box = as_design_region(region)
+    if not isinstance(box, Box):
+        raise InputError(
+            f"modified_maximin needs a box of real inputs, not a {type(box).__name__} region; use "
+            "latin_hypercube, which takes any"
+        )
     U = box._to_unit(_maximin(n, box, metric, None, options))
     if n == 1:
         return box._from_unit(U)

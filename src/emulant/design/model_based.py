@@ -21,9 +21,10 @@ from emulant.design._optimal.joint import METHODS, choose_method, optimize_joint
 from emulant.design._optimal.local import optimize_locally
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._optimal.stepwise import add_stepwise
-from emulant.design._shared.existing import as_fixed
+from emulant.design._shared.existing import as_design_region, as_fixed
 from emulant.errors import InputError
-from emulant.regions import Region, RegionLike, as_region
+from emulant.regions import Region, RegionLike
+from emulant.regions.mixed import has_levels
 
 # The boxes are numbered, and the numbers must fit in an integer.
 _MOST_BOXES = 2**40
@@ -39,6 +40,10 @@ def _workspace(
 def _search(workspace: Workspace, method: str, options: SearchOptions) -> Array:
     """Return the new runs by one of the methods of `optimal`."""
     if method == "local":
+        if has_levels(workspace.region) or any(workspace.region.categories):
+            raise InputError(
+                'method="local" cannot change the levels of a Mixed region; use "auto"'
+            )
         return optimize_locally(workspace, options)
     workspace.check()
     if method == "greedy":
@@ -68,7 +73,7 @@ def optimal(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
@@ -77,7 +82,9 @@ def optimal(
         for a large design under IMSE or Entropy; exchanging one run at a time; the excursions of
         DETMAX, with hikers to find each new run; annealing; or adding runs one by one. Every
         method takes every region: on a continuous one exchanges, DETMAX and annealing end with a
-        descent, and on a finite one a descent is rounded to its points.
+        descent, and on a `Grid` or `Candidates` a descent is rounded to its points. On a `Mixed`
+        region a descent moves only the real inputs, and takes turns with exchanges of levels;
+        "local" is refused there.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     effort : float, default 1.0
@@ -115,7 +122,7 @@ def optimal(
     [[0.2, 0.2], [0.2, 0.8], [0.8, 0.2], [0.8, 0.8]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    return _optimal(n, as_region(region), criterion, method, options)
+    return _optimal(n, as_design_region(region), criterion, method, options)
 
 
 def _optimal(
@@ -164,7 +171,7 @@ def augment(
         The runs so far. There may be none, and they may lie outside the region.
     n_new : int
         The number of runs to add.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
@@ -205,13 +212,15 @@ def augment(
     [[0.5]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    region = as_region(region)
+    region = as_design_region(region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint", "local"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
     n_new = as_count("n_new", n_new)
     workspace = _workspace(n_new, as_fixed("X", X, region), region, criterion, options)
     if method == "boxes" or boxes is not None:
+        if any(region.categories):
+            raise InputError('method="boxes" cannot halve categories; use "greedy" or "auto"')
         workspace.check()
         search = BoxSearch(workspace.problem, options.effort, _as_divisions(boxes, workspace))
         return add_stepwise(workspace, search, options)
@@ -245,7 +254,7 @@ def robust(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs.
     criteria : sequence of criteria
         Such as ``[IMSE(Gaussian(theta)) for theta in (1, 5, 25)]``.
@@ -285,7 +294,7 @@ def robust(
     (6, 2)
     """
     parts = Robust(criteria, combine).criteria
-    region = as_region(region)
+    region = as_design_region(region)
     if time_limit is not None:
         time_limit = as_number("time_limit", time_limit, positive=True) / (len(parts) + 1)
 

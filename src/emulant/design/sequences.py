@@ -12,7 +12,8 @@ from emulant._validation import as_count, as_flag, as_generator
 from emulant.design._engine.options import draw_seed
 from emulant.design._shared.existing import require_points
 from emulant.errors import InputError
-from emulant.regions import Box, Candidates, Grid, Region, RegionLike, as_region
+from emulant.regions import Candidates, Region, RegionLike, as_region
+from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import distinct_rows
 
 # A sequence is given up after this many coordinates, if too few of its points are in the region.
@@ -29,7 +30,9 @@ def _next_power_of_2(n: int) -> int:
 
 def _nearest_candidates(U: Array, region: Candidates) -> Array:
     """Return, for each point of the unit cube in turn, the nearest candidate that is left."""
-    points = region.box._to_unit(region.points)
+    points = region._embedded(region.points)
+    if any(region.categories):
+        U = region._embedded(region.domain._at(U))
     is_taken = np.zeros(len(points), dtype=bool)
     rows = []
     for u in U:
@@ -39,6 +42,14 @@ def _nearest_candidates(U: Array, region: Candidates) -> Array:
         is_taken[row] = True
         rows.append(row)
     return region.points[rows]
+
+
+def _feasible(U: Array, region: Region) -> Array:
+    """Return the points of the region that some of the unit cube stand for."""
+    if isinstance(region, CutRegion) and region._pivots:
+        return region._solved(U[region._allows_shares(U)])
+    points = region._at(U)
+    return points[region._contains(points)] if region.has_constraints else points
 
 
 def _first_points(n: int, region: Region, draw: Callable[[int], Array]) -> Array:
@@ -62,13 +73,9 @@ def _first_points(n: int, region: Region, draw: Callable[[int], Array]) -> Array
         # Doubling keeps the count a power of 2, as Sobol points prefer.
         U = draw(min(drawn, _LARGEST_DRAW) if drawn else _next_power_of_2(n))
         drawn += len(U)
-        points = region._at(U) if isinstance(region, Grid) else region.box._from_unit(U)
+        X = np.vstack([X, _feasible(U, region)])
         if region.is_discrete:
-            X = distinct_rows(np.vstack([X, points]))
-        elif isinstance(region, Box):
-            X = np.vstack([X, points])
-        else:
-            X = np.vstack([X, points[region._contains(points)]])
+            X = distinct_rows(X)
     return X[:n].copy()
 
 
@@ -79,9 +86,10 @@ def sobol(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. On a finite one they are rounded.
+        constrained region are skipped. An input with levels gives each an equal stretch of the
+        sequence, and a point that repeats an earlier one is skipped.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     scramble : bool, default True
@@ -116,9 +124,10 @@ def halton(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) 
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. On a finite one they are rounded.
+        constrained region are skipped. An input with levels gives each an equal stretch of the
+        sequence, and a point that repeats an earlier one is skipped.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     scramble : bool, default True
@@ -184,9 +193,10 @@ def faure(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. On a finite one they are rounded.
+        constrained region are skipped. An input with levels gives each an equal stretch of the
+        sequence, and a point that repeats an earlier one is skipped.
     rng : int, numpy.random.Generator or None, default 0
         The seed. An int gives the same design each time, and None a new one.
     scramble : bool, default True

@@ -15,6 +15,7 @@ from emulant.design._shared.existing import region_identity, repeats
 from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Region
 from emulant.regions.extremes import with_boundary
+from emulant.regions.mixed import has_levels
 
 # The largest distance is the limit of these norms of the distances. Low orders are smooth, and
 # place the runs roughly for the high ones.
@@ -32,6 +33,8 @@ _TOLERANCE = 1e-4
 _PASSES = 4
 _RANDOM_TRIALS = 32
 _EXCHANGE_ORDER = 64
+# A descent cannot change the levels of a Mixed region, so exchanges come before these orders.
+_ORDERS_AFTER_EXCHANGES = (4.0, 50.0)
 # Stands in for a distance of zero, in a divisor.
 _TINY = 1e-150
 # A probe whose term is under exp(-_NEGLIGIBLE) of the largest is left out of a norm of high order.
@@ -90,34 +93,43 @@ class SphereCovering(Multistart):
         usual = min(max(150 / (self.n * self.region.d), 1), 4)
         return self.plan_for(self.effort * usual, threaded=False)
 
-    def _all_in_unit_cube(self, X: Array) -> Array:
-        return self.region.box._to_unit(np.vstack([self.fixed, X]))
+    def _embedded(self, X: Array) -> Array:
+        return self.region._embedded(X, self.p)
+
+    def _all_embedded(self, X: Array) -> Array:
+        return self._embedded(np.vstack([self.fixed, X]))
 
     def _nearest_runs(self, U: Array) -> NearestRuns:
         return (FirstEditionRuns if self.is_first_edition else NearestRuns)(U, self.p)
 
     def _holes(self, X: Array, probes: Array, climbs: int) -> tuple[Array, Array]:
-        runs = self._nearest_runs(self._all_in_unit_cube(X))
+        runs = self._nearest_runs(self._all_embedded(X))
         climbs = _ALL_CLIMBS if self.is_first_edition else climbs
         return holes(runs, self.region.domain, probes, climbs)
 
     def _log_norm(self, probes: Array, order: float) -> Cost:
         """Return log (sum distance^order) / order, as a function of new runs in the unit cube."""
-        fixed = self.region.box._to_unit(self.fixed)
+        fixed = self._embedded(self.fixed)
         far_probes = _FarProbes(probes, order, self.p)
         counts_all = order < _ORDER_WITH_HOLES or self.is_first_edition
 
         def cost(new: Array) -> tuple[float, Array]:
-            runs = self._nearest_runs(np.vstack([fixed, new]))
+            runs = self._nearest_runs(np.vstack([fixed, self.region._embed(new, self.p)]))
             value, gradient = runs.log_norm(probes if counts_all else far_probes.pick(runs), order)
-            return value, gradient[len(fixed) :]
+            return value, gradient[len(fixed) :, : self.region.d]
 
         return cost
 
     def _exchange(
-        self, X: Array, probes: Array, pool: CandidatePool, stage: Stage, rng: np.random.Generator
+        self,
+        X: Array,
+        probes: Array,
+        pool: CandidatePool,
+        stage: Stage,
+        rng: np.random.Generator,
+        order: float,
     ) -> Array:
-        """Move each run in turn to the best of some points. The probes are in the unit cube."""
+        """Move each run in turn to the best of some points. The probes are embedded."""
         from scipy import spatial
 
         for i in np.concatenate([rng.permutation(self.n) for _ in range(_PASSES)]):
@@ -126,13 +138,14 @@ class SphereCovering(Multistart):
             others = np.delete(X, i, axis=0)
             points = np.vstack([X[[i]], pool.near(X[[i]])[0], pool.draw(_RANDOM_TRIALS, rng)])
             points = points[~repeats(points, np.vstack([self.fixed, others]))]
-            unit_points = self.region.box._to_unit(points)
-            to_points = spatial.distance.cdist(unit_points, probes, "minkowski", p=self.p)
-            to_others, _ = spatial.KDTree(self._all_in_unit_cube(others)).query(probes, p=self.p)
+            to_points = spatial.distance.cdist(
+                self._embedded(points), probes, "minkowski", p=self.p
+            )
+            to_others, _ = spatial.KDTree(self._all_embedded(others)).query(probes, p=self.p)
             distances = np.minimum(to_points, to_others)
             # Relative to the present design, and clipped, the powers stay in range.
             ratios = (distances / max(distances[0].max(), _TINY)).clip(1e-3, 10)
-            X[i] = points[(ratios**_EXCHANGE_ORDER).sum(axis=1).argmin()]
+            X[i] = points[(ratios**order).sum(axis=1).argmin()]
         return X
 
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
@@ -144,18 +157,20 @@ class SphereCovering(Multistart):
         sample = with_boundary(region.domain, max(1024, 32 * n_total))
         is_whole_region = region.domain.size <= len(sample)
         probes = sample
-        X = random_start(pool, self.fixed, self.n, box, rng, choice=2)
+        X = random_start(pool, self.fixed, self.n, region, rng, choice=2)
         for order in _ORDERS:
             if order > _ORDER_WITH_HOLES and not is_whole_region and not stage.expired():
                 climbs = _ALL_CLIMBS if order == _ORDERS[-1] else _ROUGH_CLIMBS
                 deepest, _ = self._holes(X, sample, climbs)
                 probes = np.vstack([probes, deepest])
-            cost = self._log_norm(box._to_unit(probes), order)
+            if has_levels(region) and order in _ORDERS_AFTER_EXCHANGES:
+                X = self._exchange(X, self._embedded(probes), pool, stage, rng, order)
+            cost = self._log_norm(self._embedded(probes), order)
             U = minimize_design(cost, box._to_unit(X), region, _STEPS, stage, _TOLERANCE)
-            X = box._from_unit(U)
+            X = region._from_unit(U)
         if region.is_discrete:
             X = snap_distinct(X, self.fixed, pool, region, rng)
-            X = self._exchange(X, box._to_unit(probes), pool, stage, rng)
+            X = self._exchange(X, self._embedded(probes), pool, stage, rng, _EXCHANGE_ORDER)
         # The depth only decides between attempts.
         has_rivals = stage.seconds is not None or stage.plan.lanes > 1
         _, depths = self._holes(X, probes, _ALL_CLIMBS if has_rivals else 0)

@@ -18,6 +18,7 @@ from emulant._core.optimal.incremental_criterion import Repulsion
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.packing import Packing
 from emulant._typing import Array
+from emulant.criteria.geometric import as_norm
 from emulant.design._engine.options import draw_seed
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._shared.candidates import make_pool
@@ -27,6 +28,7 @@ from emulant.design._shared.existing import region_identity
 from emulant.design._shared.separation import maximin_cost, separation
 from emulant.design._shared.spreading import random_start, snap_distinct
 from emulant.regions import Box, Region
+from emulant.regions.mixed import has_levels
 
 # The mean overlap, as a share of the diameter. Soft spheres slide past each other at the start,
 _SOFT_OVERLAP = 0.03
@@ -94,6 +96,12 @@ class SpherePacking(Multistart):
     def _unit_fixed(self) -> Array:
         return self.region.box._to_unit(self.fixed)
 
+    def _embed(self, U: Array) -> Array:
+        return self.region._embed(U, as_norm(self.metric))
+
+    def _separation(self, U: Array) -> float:
+        return separation(self._embed(U), self._embed(self._unit_fixed), self.metric)[0]
+
     def plan(self) -> Plan:
         """Return 2 to 16 attempts at effort 1: more at designs with few coordinates."""
         attempts = self.effort * min(600 / (self.n * self.region.d), 16)
@@ -108,22 +116,23 @@ class SpherePacking(Multistart):
         # With far more corners than runs, the best design is often on them (Morris, Section 4).
         has_many_corners = isinstance(self.region, Box) and 2**box.d >= 4 * n_total
         if has_many_corners and rng.random() < 0.5:
-            pool = make_pool(self.region, n_total, levels=2).scaled(box)
+            pool = make_pool(self.region, n_total, levels=2)
         else:
-            pool = make_pool(self.region, n_total).scaled(box)
-        U = random_start(pool, fixed, self.n, Box([(0, 1)] * box.d), rng)
+            pool = make_pool(self.region, n_total)
+        U = box._to_unit(random_start(pool, self.fixed, self.n, self.region, rng))
 
         pairing = Pairing.EUCLIDEAN if self.metric == "euclidean" else Pairing.CITYBLOCK
-        least, _ = separation(U, fixed, self.metric)
-        phi_p = Repulsion(n_total, n_fixed, box.d, pairing, least)
+        categorical = np.flatnonzero(self.region._is_categorical).tolist()
+        phi_p = Repulsion(n_total, n_fixed, box.d, pairing, self._separation(U), categorical)
         design = Exchange([phi_p], np.zeros(1), np.ones(1), False)
         for slot, u in enumerate(np.vstack([fixed, U])):
             design.place(slot, u)
 
-        annealer = pool.annealer(design, n_fixed, n_total, draw_seed(rng))
+        annealer = pool.scaled(box).annealer(design, n_fixed, n_total, draw_seed(rng))
         move_flops = 50.0 * n_total * (box.d + 8) + 2e4
-        # In a discrete region the annealing is the whole search, and elsewhere only its start.
-        wanted = self.n * box.d * (200 if self.region.is_discrete else 30)
+        # Only the annealing changes levels. Without any, it is just the start of the search.
+        is_decisive = self.region.is_discrete or has_levels(self.region)
+        wanted = self.n * box.d * (200 if is_decisive else 30)
         moves = math.ceil(min(wanted, _ANNEALING_FLOPS / move_flops) * min(self.effort, 1))
         for _ in cooling(annealer, moves, move_flops, stage):
             pass
@@ -136,10 +145,13 @@ class SpherePacking(Multistart):
         diameter = packing.diameter
         pressure = overlap * diameter * U.size
         if not isinstance(self.region, Box):
-            U = minimize_design(
-                lambda U: packing.value(U, pressure), U, self.region, _CONSTRAINED_STEPS, stage
-            )
-            return packing.value(U, pressure)[0], U
+
+            def cost(U: Array) -> tuple[float, Array]:
+                value, gradient = packing.value(self._embed(U), pressure)
+                return value, gradient[:, : self.region.d]
+
+            U = minimize_design(cost, U, self.region, _CONSTRAINED_STEPS, stage)
+            return cost(U)[0], U
         steps = _SOFT_STEPS if overlap >= _HOPPING_OVERLAP else _HARD_STEPS
         first_step = 0.05 * diameter
         tolerance = 3e-3 * overlap * diameter
@@ -184,8 +196,8 @@ class SpherePacking(Multistart):
 
     def _improvements(self, U: Array, stage: Stage, rng: np.random.Generator) -> Iterator[Array]:
         """Yield the design after hopping, and after each polish."""
-        least, _ = separation(U, self._unit_fixed, self.metric)
-        packing = Packing(self._unit_fixed, self.n, self.metric == "cityblock", least)
+        fixed = self._embed(self._unit_fixed)
+        packing = Packing(fixed, self.n, self.metric == "cityblock", self._separation(U))
         _, U = self._relax(packing, U, _SOFT_OVERLAP, stage)
         U = self._hop(packing, U, stage, rng)
         yield U
@@ -206,8 +218,9 @@ class SpherePacking(Multistart):
         designs = [start]
         if not region.is_discrete:
             designs += self._improvements(start, stage, rng)
-        costs = [maximin_cost(U, self._unit_fixed, self.metric) for U in designs]
-        X = region.box._from_unit(designs[costs.index(min(costs))])
+        fixed = self._embed(self._unit_fixed)
+        costs = [maximin_cost(self._embed(U), fixed, self.metric) for U in designs]
+        X = region._from_unit(designs[costs.index(min(costs))])
         if region.is_discrete:
             X = snap_distinct(X, self.fixed, make_pool(region, self.n), region, rng)
         return LaneState(min(costs), X)

@@ -77,7 +77,7 @@ def _redraw_some(workspace: Workspace, X: Array, rng: np.random.Generator) -> Ar
     kept = rng.permutation(X)[rng.integers(1, _MOST_REDRAWN + 1) :]
     taken = workspace.with_fixed(kept)
     count = workspace.n - len(kept)
-    redrawn = random_start(workspace.problem.pool, taken, count, workspace.region.box, rng)
+    redrawn = random_start(workspace.problem.pool, taken, count, workspace.region, rng)
     return np.vstack([kept, redrawn])
 
 

@@ -32,8 +32,8 @@ def _forbid_crowding(workspace: Workspace, runs: Array, points: Array, costs: Ar
     """Give no chance to points that would pile up, unless they all would."""
     from scipy.spatial.distance import cdist
 
-    box = workspace.region.box
-    gaps = cdist(box._to_unit(points), box._to_unit(runs)).min(axis=1)
+    embedded = workspace.region._embedded
+    gaps = cdist(embedded(points), embedded(runs)).min(axis=1)
     crowded = gaps < workspace.problem.least_spacing
     if (costs[~crowded] < np.inf).any():
         costs[crowded] = np.inf

@@ -17,6 +17,7 @@ from emulant.design._optimal.local import local_start
 from emulant.design._optimal.polish import polish
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
+from emulant.regions.mixed import has_levels
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
 # What "auto" picks at middling sizes: "gradient", with the first attempt made from the end of a
@@ -33,6 +34,8 @@ _MOST_ATTEMPTS = 32
 # Exchanges stop when a pass changes nothing. The plan expects a few passes, and allows many.
 _USUAL_PASSES = 6
 _MOST_PASSES = 30
+# In a Mixed region, exchanges and a descent take up to this many turns each.
+_MOST_TURNS = 2
 # The least that a pass scores for each run, and what a move of annealing counts as, in candidates.
 _CANDIDATES_PER_EXCHANGE = 100
 _CANDIDATES_PER_MOVE = 40
@@ -116,6 +119,8 @@ class JointSearch(Multistart):
             # A descent mostly converges well before its last step.
             steps = min(self._descent_steps(), 50 + 2 * self._coordinates)
             flops += steps * (self.evaluation_flops + _CALL_FLOPS)
+        if has_levels(self.problem.region) and not self.problem.region.is_discrete:
+            flops += _USUAL_PASSES * pass_flops
         return flops
 
     def plan(self) -> Plan:
@@ -139,10 +144,22 @@ class JointSearch(Multistart):
             points = sample.points[np.argsort(waits)]
             points = points[region._contains(points)]
             if len(points) >= 3 * n:
-                return spread_out(points[: 3 * n], workspace.fixed, n, region.box)[0]
+                return spread_out(points[: 3 * n], workspace.fixed, n, region)[0]
         # One start is very even, in case it is the only one. The others differ more.
         choice = 16 if is_first else 3
-        return random_start(self.problem.pool, workspace.fixed, n, region.box, rng, choice)
+        return random_start(self.problem.pool, workspace.fixed, n, region, rng, choice)
+
+    def _change_levels(
+        self, workspace: Workspace, X: Array, steps: int, stage: Stage, rng: np.random.Generator
+    ) -> Array:
+        """Take turns at exchanges and descents, while the exchanges find better levels."""
+        is_stepped = workspace.region._is_stepped
+        for _ in range(_MOST_TURNS):
+            moved = exchange(workspace, X, min(self._exchange_passes(), _USUAL_PASSES), stage, rng)
+            if np.array_equal(moved[:, is_stepped], X[:, is_stepped]):
+                break
+            X = polish(workspace, moved, steps, stage)
+        return X
 
     def attempt(self, stage: Stage, rng: np.random.Generator, is_first: bool) -> LaneState:
         """Improve one random start."""
@@ -165,6 +182,8 @@ class JointSearch(Multistart):
             if not workspace.is_sound(X):
                 X = workspace.space_filling
             X = polish(workspace, X, steps, stage)
+        if has_levels(workspace.region) and not workspace.region.is_discrete:
+            X = self._change_levels(workspace, X, steps, stage, rng)
         if workspace.region.is_discrete and self.method != "exchange":
             X = snap_distinct(X, workspace.fixed, self.problem.pool, workspace.region, rng)
             X = exchange(workspace, X, self._exchange_passes(), stage, rng)
@@ -175,7 +194,7 @@ class JointSearch(Multistart):
 
 def choose_method(workspace: Workspace) -> str:
     """Return the method that does best on this kind of problem."""
-    if workspace.region.is_discrete:
+    if workspace.region.is_discrete or has_levels(workspace.region):
         return "anneal" if workspace.evaluation_flops() < _MOST_ANNEALED_FLOPS else "exchange"
     objective = workspace.objective
     is_rough = not all(process.correlation.differentiable for process in objective.processes)

@@ -9,6 +9,7 @@ from emulant._typing import Array
 from emulant.design._engine.search import Stage
 from emulant.design._optimal.problem import Workspace
 from emulant.design._shared.descent import minimize_design
+from emulant.regions.mixed import has_levels
 
 # The penalty on crowding starts soft, since a stiff one slows the descent. While runs are closer
 # than this share of the least spacing, it is stiffened and a short descent follows.
@@ -34,16 +35,19 @@ def _entropy_unit(workspace: Workspace, X: Array) -> float:
 def polish(workspace: Workspace, X: Array, steps: int, stage: Stage) -> Array:
     """Descend on the entropy, or on the logarithm of a variance, as far as rounding allows."""
     objective = workspace.objective
-    box = workspace.region.box
+    region = workspace.region
+    if has_levels(region) and region.is_discrete:
+        return X
+    box = region.box
     spacing = workspace.problem.least_spacing
     unit = 1.0 if objective.is_variance else _entropy_unit(workspace, X)
     spheres = (
-        Packing(box._to_unit(workspace.fixed), workspace.n, False, spacing) if spacing else None
+        Packing(region._embedded(workspace.fixed), workspace.n, False, spacing) if spacing else None
     )
     stiffness = 2 / workspace.n_total
 
     def cost(U: Array) -> tuple[float, Array]:
-        X = box._from_unit(U)
+        X = region._from_unit(U)
         found = objective.smooth(workspace.with_fixed(X), True)
         if found.gradient is None or not objective.is_sound(found):
             return math.inf, np.zeros(X.shape)
@@ -51,17 +55,17 @@ def polish(workspace: Workspace, X: Array, steps: int, stage: Stage) -> Array:
         gradient = found.gradient[workspace.n_fixed :]
         gradient *= box._stretch(X) / (found.value if objective.is_variance else unit)
         if spheres is not None:
-            crowding, crowding_gradient = spheres.value(U, 0.0)
+            crowding, crowding_gradient = spheres.value(region._embed(U), 0.0)
             if crowding:
                 value += stiffness * crowding
-                gradient += stiffness * crowding_gradient
+                gradient += stiffness * crowding_gradient[:, : region.d]
         return value, gradient
 
     while True:
         start = X
         U = box._to_unit(X)
-        U = minimize_design(cost, U, workspace.region, steps, stage, objective.tolerance)
-        X = box._from_unit(U)
+        U = minimize_design(cost, U, region, steps, stage, objective.tolerance)
+        X = region._from_unit(U)
         if stage.expired():
             return X
         if spheres is not None and spheres.least < _CROWDED * spacing and stiffness < _STIFFEST:

@@ -57,7 +57,7 @@ class DesignProblem:
         """The least distance allowed, in the unit cube, between a new run and any other."""
         measure = Workspace(self).objective.measure
         points = measure.sample(max(256, POINTS_PER_RUN * self.n_total)).points
-        _, gaps = spread_out(points, self.fixed, self.n, self.region.box)
+        _, gaps = spread_out(points, self.fixed, self.n, self.region)
         even_spacing = float(gaps[-1])
         return SPACING_SHARE * even_spacing if math.isfinite(even_spacing) else 0.0
 
@@ -114,7 +114,7 @@ class Workspace:
     def farthest_points(self, runs: Array, n: int) -> Array:
         """Return n points, each the farthest from these runs and the points before it."""
         points = self.region._spread(max(1024, POINTS_PER_RUN * self.n_total))
-        return spread_out(points, runs, n, self.region.box)[0]
+        return spread_out(points, runs, n, self.region)[0]
 
     def with_fixed(self, X: Array) -> Array:
         """Return the fixed runs followed by these."""

@@ -59,10 +59,10 @@ class PartialDesign:
         is_noisy = any(process.noise[0] for process in workspace.objective.processes)
         if len(self.design.slots) == 0 or not is_noisy:
             return np.ones(len(points), dtype=bool)
-        box = workspace.region.box
-        tree = spatial.KDTree(box._to_unit(self.design.sites))
+        embedded = workspace.region._embedded
+        tree = spatial.KDTree(embedded(self.design.sites))
         spacing = workspace.problem.least_spacing
-        gaps, _ = tree.query(box._to_unit(points), distance_upper_bound=spacing)
+        gaps, _ = tree.query(embedded(points), distance_upper_bound=spacing)
         return np.isinf(gaps)
 
     def variances(self, points: Array) -> Array:

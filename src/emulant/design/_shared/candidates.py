@@ -1,19 +1,25 @@
 """The points that a move may bring into a design."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from emulant._core.optimal.annealers import Annealer, CandidateAnnealer, GridAnnealer
 from emulant._core.optimal.exchange import Exchange
-from emulant._typing import Array
-from emulant.regions import Box, Grid, Region
+from emulant._typing import Array, Mask
+from emulant.regions import Box, Grid, Mixed, Region
 from emulant.regions.extremes import with_boundary
+from emulant.regions.inputs import MOST_LISTED_INTEGERS
+from emulant.regions.moves import level_moves, level_steps
 
 # A box is searched on a grid with this many levels: 2^8 steps, so that halves and quarters of each
 # range are on it. A descent then removes the rounding.
 _BOX_LEVELS = 257
+# It has more if it would otherwise have fewer points than this for each run.
+_GRID_POINTS_PER_RUN = 4
 # A constrained region is searched on a sample of at least this many points, and so many a run.
 _SAMPLE_POINTS = 8192
 _SAMPLE_POINTS_PER_RUN = 8
@@ -42,16 +48,19 @@ class CandidatePool(ABC):
 
 
 class GridPool(CandidatePool):
-    """A grid, which is never listed. A step changes one input by 1, 2, 4, ... levels."""
+    """A grid, which is never listed. A step changes one input by 1, 2, 4, ... levels.
 
-    def __init__(self, grid: Grid) -> None:
+    A categorical input steps to any other label.
+    """
+
+    def __init__(self, grid: Grid, is_categorical: Mask | bool = False) -> None:
         self.grid = grid
         self.size = grid.size
+        self.is_categorical = np.broadcast_to(is_categorical, grid.d)
         steps = [
-            (k, sign * 2**power)
+            (k, step)
             for k, levels in enumerate(grid.levels)
-            for power in range(max((len(levels) - 1).bit_length(), 1))
-            for sign in (-1, 1)
+            for step in level_steps(max(len(levels), 2), self.is_categorical[k])
         ]
         # For each step: the input that it changes, by how many levels, and where that input's
         # levels are in `all_levels`.
@@ -72,7 +81,9 @@ class GridPool(CandidatePool):
         places = np.column_stack(
             [np.searchsorted(levels, X[:, k]) for k, levels in enumerate(self.grid.levels)]
         )
-        moved = (places[:, self.inputs] + self.offsets).clip(0, self.highest)
+        moved = places[:, self.inputs] + self.offsets
+        is_cyclic = self.is_categorical[self.inputs]
+        moved = np.where(is_cyclic, moved % (self.highest + 1), moved.clip(0, self.highest))
         steps = np.arange(len(self.inputs))
         points = np.repeat(X[:, None], len(steps), axis=1)
         points[:, steps, self.inputs] = self.all_levels[self.starts + moved]
@@ -83,23 +94,27 @@ class GridPool(CandidatePool):
         rows = max(map(len, self.grid.levels))
         # Repeating levels makes a rectangular table of them, and Grid drops the repeats.
         table = np.array([np.resize(levels, rows) for levels in self.grid.levels]).T
-        return GridPool(Grid(list(box._to_unit(table).T)))
+        return GridPool(Grid(list(box._to_unit(table).T)), self.is_categorical)
 
     def annealer(self, design: Exchange, first: int, stop: int, seed: int) -> Annealer:
         """Return an annealer that moves the runs in slots [first, stop) among these points."""
-        return GridAnnealer(design, first, stop, seed, self.grid.levels)
+        return GridAnnealer(design, first, stop, seed, self.grid.levels, self.is_categorical)
 
 
 class ListPool(CandidatePool):
-    """A list of points. A step goes to one of the nearest."""
+    """A list of a region's points. A step goes to one of the nearest."""
 
-    def __init__(self, points: Array, box: Box) -> None:
+    def __init__(self, points: Array, region: Region) -> None:
+        self.points = points
+        self.region = region
+        self.size = len(points)
+
+    @functools.cached_property
+    def tree(self) -> Any:
+        """The points, arranged for finding the nearest."""
         from scipy import spatial
 
-        self.points = points
-        self.box = box
-        self.size = len(points)
-        self.tree = spatial.KDTree(box._to_unit(points))
+        return spatial.KDTree(self.region._embedded(self.points))
 
     def draw(self, m: int, rng: np.random.Generator) -> Array:
         """Return m random points, or all of them if there are no more."""
@@ -110,28 +125,51 @@ class ListPool(CandidatePool):
     def near(self, X: Array) -> Array:
         """Return points a step away from each row, as an array of shape (n, steps, d)."""
         # Enough neighbours to have some on each side in each input. They need not be the nearest.
-        count = min(8 * self.box.d + 8, len(self.points))
-        _, rows = self.tree.query(self.box._to_unit(X), np.arange(count) + 1, eps=0.5)
+        count = min(8 * self.region.d + 8, len(self.points))
+        _, rows = self.tree.query(self.region._embedded(X), np.arange(count) + 1, eps=0.5)
+        if isinstance(self.region, Mixed) and self.size < self.region.size:
+            # A sample seldom holds the points that differ from a run in one level alone.
+            return np.hstack([self.points[rows], level_moves(self.region, X, repairs=False)])
         return self.points[rows]
 
     def scaled(self, box: Box) -> CandidatePool:
-        """Return the same points in the box's unit scale."""
-        return ListPool(box._to_unit(self.points), Box([(0, 1)] * box.d))
+        """Return the same points in the box's unit scale, for an annealer."""
+        return ListPool(box._to_unit(self.points), self.region)
 
     def annealer(self, design: Exchange, first: int, stop: int, seed: int) -> Annealer:
         """Return an annealer that moves the runs in slots [first, stop) among these points."""
-        return CandidateAnnealer(design, first, stop, seed, self.points)
+        is_categorical = self.region._is_categorical
+        return CandidateAnnealer(design, first, stop, seed, self.points, is_categorical)
+
+
+def _mixed_grid(region: Mixed, n: int, count: int) -> Grid:
+    """Return all the listed levels, and at least `count` values of each other input."""
+
+    def values(k: int, count: int) -> Array:
+        if (levels := region.levels[k]) is not None:
+            return levels
+        # No descent will refine a long range of integers, so it gets more.
+        count = max(count, MOST_LISTED_INTEGERS) if region._is_long[k] else count
+        return region._from_unit(np.linspace(np.zeros(region.d), 1.0, count))[:, k]
+
+    while True:
+        grid = Grid([values(k, count) for k in range(region.d)], log=region.box.log.tolist())
+        if grid.size >= min(_GRID_POINTS_PER_RUN * n, region.size):
+            return grid
+        count *= 2
 
 
 def make_pool(region: Region, n: int, levels: int = _BOX_LEVELS) -> CandidatePool:
     """Return the region's own points, or enough for a design of n runs if it is continuous."""
     if isinstance(region, Box):
-        count = max(levels, math.ceil((4 * n) ** (1 / region.d)))  # at least 4 points a run
+        count = max(levels, math.ceil((_GRID_POINTS_PER_RUN * n) ** (1 / region.d)))
         values = region._from_unit(np.linspace(np.zeros(region.d), 1.0, count))
         return GridPool(Grid(list(values.T), log=region.log.tolist()))
     if isinstance(region, Grid):
         return GridPool(region)
-    if region.is_discrete:
-        return ListPool(region._spread(int(region.size)), region.box)
+    if isinstance(region, Mixed) and not region.has_constraints:
+        return GridPool(_mixed_grid(region, n, levels), region._is_categorical)
+    if region.is_discrete and (not isinstance(region, Mixed) or region._is_counted):
+        return ListPool(region._spread(int(region.size)), region)
     count = max(_SAMPLE_POINTS, _SAMPLE_POINTS_PER_RUN * n)
-    return ListPool(with_boundary(region, count), region.box)
+    return ListPool(with_boundary(region, count), region)

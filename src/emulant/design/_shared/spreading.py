@@ -6,17 +6,22 @@ from emulant._core.numerics.kdtree import KDTree
 from emulant._typing import Array
 from emulant.design._shared.candidates import CandidatePool
 from emulant.design._shared.existing import repeats
-from emulant.regions import Box, Region
+from emulant.regions import Region
 
 
-def spread_out(points: Array, fixed: Array, n: int, box: Box) -> tuple[Array, Array]:
+def spread_out(points: Array, fixed: Array, n: int, region: Region) -> tuple[Array, Array]:
     """Return n of the points, each the farthest from the runs so far, and those distances."""
-    chosen, gaps = KDTree(box._to_unit(points)).farthest(box._to_unit(fixed), n)
+    chosen, gaps = KDTree(region._embedded(points)).farthest(region._embedded(fixed), n)
     return points[chosen], gaps
 
 
 def random_start(
-    pool: CandidatePool, fixed: Array, n: int, box: Box, rng: np.random.Generator, choice: int = 4
+    pool: CandidatePool,
+    fixed: Array,
+    n: int,
+    region: Region,
+    rng: np.random.Generator,
+    choice: int = 4,
 ) -> Array:
     """Return n distinct points, well spread among `choice` times as many random ones.
 
@@ -25,7 +30,7 @@ def random_start(
     drawn = choice * n + len(fixed)
     while True:
         points = rng.permutation(pool.draw(drawn, rng))
-        X, gaps = spread_out(points, fixed, n, box)
+        X, gaps = spread_out(points, fixed, n, region)
         if gaps[-1] > 0 or drawn >= pool.size:
             return X
         drawn *= 2
@@ -39,5 +44,5 @@ def snap_distinct(
     clashes = repeats(X, fixed)
     if clashes.any():
         taken = np.vstack([fixed, X[~clashes]])
-        X[clashes] = random_start(pool, taken, int(clashes.sum()), region.box, rng)
+        X[clashes] = random_start(pool, taken, int(clashes.sum()), region, rng)
     return X
