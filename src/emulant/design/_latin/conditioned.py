@@ -12,8 +12,10 @@ from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.existing import region_identity
 from emulant.design._shared.separation import maximin_cost
-from emulant.design._shared.spreading import random_start
-from emulant.regions import Region
+from emulant.design._shared.spreading import random_start, spread_out
+from emulant.regions import Integer, Region
+from emulant.regions.cut import CutRegion
+from emulant.regions.mixed import has_levels
 
 # The sample of the region whose quantiles are the edges of the cells.
 _QUANTILE_POINTS = 16384
@@ -26,20 +28,49 @@ _TRIED_POINTS = 64
 _CHANGED_SHARE = 0.7
 
 
+@dataclass(frozen=True)
+class _InputCells:
+    """One input's cells: their ends, the values that part them, and any runs beyond one they want."""
+
+    low: Array
+    high: Array
+    inner: Array
+    wanted: Indices | int = 0
+
+
+def _input_cells(region: Region, k: int, sample: Array, n: int) -> _InputCells:
+    """Return cells that hold equal shares of the region or, in a `Mixed` one, a level each."""
+    if not (has_levels(region) and region._is_stepped[k]):
+        edges = np.quantile(sample, np.linspace(0, 1, n + 1))
+        return _InputCells(edges[:-1], edges[1:], edges[1:-1])
+    levels = np.unique(sample)
+    wanted: Indices | int = 0
+    own = region.inputs[k]
+    is_even = len(levels) <= n and not (isinstance(own, Integer) and own.log)
+    if not (is_even or region._is_categorical[k]):
+        middles = np.quantile(sample, (np.arange(n) + 0.5) / n, method="nearest")
+        levels, counts = np.unique(middles, return_counts=True)
+        wanted = counts - 1
+    return _InputCells(levels, levels, (levels[:-1] + levels[1:]) / 2, wanted)
+
+
 class _Cells:
-    """Each input's cells, which hold equal shares of the region, and the runs in each."""
+    """Each input's cells, and the runs in each."""
 
     def __init__(self, region: Region, X: Array) -> None:
-        shares = np.linspace(0, 1, len(X) + 1)
-        self.edges = np.quantile(region._spread(_QUANTILE_POINTS), shares, axis=0)
+        sample = region._spread(_QUANTILE_POINTS)
         self.inputs = np.arange(region.d)
-        self.counts = np.zeros(X.shape, dtype=np.intp)
+        self.cells = [_input_cells(region, k, sample[:, k], len(X)) for k in self.inputs]
+        # An input that has fewer cells than another fills the rest, so that none is ever chosen.
+        most = max(len(own.low) for own in self.cells)
+        self.counts = np.full((most, region.d), len(X) + 1)
+        for k, own in enumerate(self.cells):
+            self.counts[: len(own.low), k] = -own.wanted
         self.count(X, 1)
 
     def of(self, X: Array) -> Indices:
         """Return the cell of each coordinate."""
-        inner = self.edges[1:-1]
-        return np.column_stack([np.searchsorted(inner[:, k], X[:, k]) for k in self.inputs])
+        return np.column_stack([np.searchsorted(self.cells[k].inner, X[:, k]) for k in self.inputs])
 
     def count(self, X: Array, change: int) -> None:
         """Count some runs in, with a change of 1, or out, with -1."""
@@ -54,8 +85,8 @@ class _Cells:
         """Return copies of x, with most of the inputs moved at random into their emptiest cells."""
         emptiest = [np.flatnonzero(counts == counts.min()) for counts in self.counts.T]
         cells = np.column_stack([rng.choice(choices, _TRIED_POINTS) for choices in emptiest])
-        low = self.edges[cells, self.inputs]
-        high = self.edges[cells + 1, self.inputs]
+        low = np.column_stack([self.cells[k].low[cells[:, k]] for k in self.inputs])
+        high = np.column_stack([self.cells[k].high[cells[:, k]] for k in self.inputs])
         is_changed = rng.random(low.shape) < _CHANGED_SHARE
         return np.where(is_changed, low + rng.random(low.shape) * (high - low), x)
 
@@ -104,10 +135,21 @@ class ConditionedHypercube(Multistart):
     def _geometric_value(self, X: Array) -> float:
         if self.criterion is None or isinstance(self.criterion, Criterion):
             return 0.0
-        return self.criterion(self.region.box._to_unit(X))
+        return self.criterion(self.region._embedded(X))
+
+    @property
+    def _takes_farthest(self) -> bool:
+        """Whether a maximin move takes the point farthest from the other runs, at O(n) a point.
+
+        Under an equality few points lie in empty cells, so none can be left untried.
+        """
+        has_equality = isinstance(self.region, CutRegion) and bool(self.region._pivots)
+        return has_equality and self.maximin_metric is not None
 
     def _best_for_geometry(self, X: Array, i: int, points: Array) -> Array:
         """Return the best point for run i. Each costs O(n^2), so a large design tries only two."""
+        if self._takes_farthest:
+            return spread_out(points, np.delete(X, i, axis=0), 1, self.region)[0][0]
         tried = points[: 2 + 300 // len(X)]
         return min(tried, key=lambda x: self._geometric_value(np.vstack([X[:i], x, X[i + 1 :]])))
 
@@ -116,7 +158,7 @@ class ConditionedHypercube(Multistart):
         region = self.region
         n_fixed = len(self.fixed)
         pool = make_pool(region, n_fixed + self.n)
-        X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region.box, rng)])
+        X = np.vstack([self.fixed, random_start(pool, self.fixed, self.n, region, rng)])
         cells = _Cells(region, X)
         candidates = pool.draw(_CANDIDATES, rng)
         candidate_cells = cells.of(candidates)
@@ -132,8 +174,8 @@ class ConditionedHypercube(Multistart):
             cells.count(X[[i]], -1)
             roomy = rng.permutation(candidates[cells.least_crowded(candidate_cells)])
             points = np.vstack([X[[i]], roomy[:_TRIED_CANDIDATES]])
-            if not region.is_discrete:
-                moved = cells.moves_into_emptiest(X[i], rng)
+            if isinstance(region, CutRegion):
+                moved = region._settled(cells.moves_into_emptiest(X[i], rng))
                 points = np.vstack([points, moved[region._contains(moved)]])
             points = _not_taken(points, X, i)
             points = rng.permutation(points[cells.least_crowded(cells.of(points))])
@@ -153,6 +195,6 @@ class ConditionedHypercube(Multistart):
         return LaneState((empty_cells, value), X[n_fixed:])
 
     def _maximin_state(self, empty_cells: float, X: Array, metric: str) -> LaneState:
-        box = self.region.box
-        cost = maximin_cost(box._to_unit(X), box._to_unit(self.fixed), metric)
+        embedded = self.region._embedded
+        cost = maximin_cost(embedded(X), embedded(self.fixed), metric)
         return LaneState((empty_cells, *cost), X)
