@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -20,10 +21,12 @@ from emulant.design._latin.conditioned import ConditionedHypercube
 from emulant.design._latin.criterion_annealing import CriterionAnnealing
 from emulant.design._latin.distinct import make_distinct
 from emulant.design._latin.levels import Levels, make_levels
+from emulant.design._latin.mixed import MixedHypercube
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
-from emulant.design._shared.existing import as_fixed, require_points
+from emulant.design._shared.existing import as_design_region, as_fixed, require_points
 from emulant.errors import InputError
-from emulant.regions import Box, Grid, RegionLike, as_region
+from emulant.regions import Box, Grid, RegionLike
+from emulant.regions.mixed import has_levels
 
 # What the core sums over the pairs of runs, for each criterion and metric. Correlation has none.
 _PAIRINGS = {"uniform": Pairing.UNIFORM, "maxpro": Pairing.MAXPRO, "correlation": None}
@@ -48,6 +51,13 @@ def _geometric_function(name: str, metric: str) -> Callable[[Array], float]:
     return functions[name]
 
 
+def _pairing(criterion: str | Criterion | None, metric: str) -> Pairing | None:
+    """Return what the core sums over the pairs of runs, if the criterion is such a sum."""
+    if criterion == "maximin":
+        return _METRICS[metric]
+    return _PAIRINGS[criterion] if isinstance(criterion, str) else None
+
+
 def _order_by_geometry(
     levels: Levels, name: str | None, metric: str, options: SearchOptions, breaks_ties: bool = True
 ) -> Array:
@@ -55,7 +65,7 @@ def _order_by_geometry(
     n, d = levels.values.shape
     if name is None or n == 1 or d == 1:
         return levels.design(levels.shuffled(options.generator(1)))
-    pairing = _METRICS[metric] if name == "maximin" else _PAIRINGS[name]
+    pairing = _pairing(name, metric)
     breaks_ties = breaks_ties and not options.is_first_edition
     search = HypercubeAnnealing(levels, pairing, options.effort, options.seconds, breaks_ties)
     return run(search, options)
@@ -67,7 +77,7 @@ def _order_for_model(levels: Levels, workspace: Workspace, options: SearchOption
     def quick_maximin(breaks_ties: bool) -> Array:
         quick = options.preliminary(_START_EFFORT)
         X = _order_by_geometry(levels, "maximin", "euclidean", quick, breaks_ties)
-        return make_distinct(X, workspace.fixed, workspace.region, options)
+        return make_distinct(X, workspace.fixed, workspace.region, options.generator(2))
 
     # Ties do not matter in a start, and released checkpoints hold a digest of this very one.
     start = quick_maximin(breaks_ties=False)
@@ -78,6 +88,16 @@ def _order_for_model(levels: Levels, workspace: Workspace, options: SearchOption
         return quick_maximin(breaks_ties=True)
     flops = workspace.candidate_flops()
     return run(CriterionAnnealing(workspace.problem, start, options.effort, flops), options)
+
+
+def _on_mixed_region(
+    search: MixedHypercube, workspace: Workspace | None, options: SearchOptions
+) -> Array:
+    """Return the search's design, or a maximin one if its kriging criterion has no digits."""
+    if workspace is not None and not workspace.is_sound(workspace.space_filling):
+        warn_of_rounding(workspace, "the design is a maximin Latin hypercube instead")
+        search = replace(search, criterion="maximin", pairing=Pairing.EUCLIDEAN)
+    return run(search, options)
 
 
 def latin_hypercube(
@@ -105,8 +125,11 @@ def latin_hypercube(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid or Candidates
+    region : int, array_like of shape (d, 2), or a region
         An int is the unit cube in that many inputs. On a grid each level is used equally often.
+        So it is in a `Mixed` region, as far as its constraints allow. There each pair of levels
+        is also used as equally as the search can manage, then the runs at each level are spread
+        over every other input, and the criterion chooses among the designs that do both.
         In `Constrained` and `Candidates` the cells hold equal shares of the region, `levels` has
         no effect, and as few runs share a cell as the search can manage.
     criterion : str, Criterion or None, default "maximin"
@@ -153,7 +176,7 @@ def latin_hypercube(
     (6, 2)
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    region = as_region(region)
+    region = as_design_region(region)
     n = as_count("n", n)
     fixed = as_fixed("existing", existing, region)
     as_choice("levels", levels, ("centers", "ends", "random"))
@@ -170,6 +193,10 @@ def latin_hypercube(
     elif criterion is not None:
         as_choice("criterion, unless it is None or an object,", criterion, ("maximin", *_PAIRINGS))
 
+    if has_levels(region):
+        pairing = _pairing(criterion, metric)
+        mixed = MixedHypercube(n, fixed, region, levels, criterion, pairing, options.effort)
+        return _on_mixed_region(mixed, workspace, options)
     if not isinstance(region, Box | Grid):
         judge = _geometric_function(criterion, metric) if isinstance(criterion, str) else criterion
         # The first edition judged its attempts by phi_p alone.
@@ -183,4 +210,5 @@ def latin_hypercube(
     if workspace is not None:
         return _order_for_model(values, workspace, options)
     name = criterion if isinstance(criterion, str) else None
-    return make_distinct(_order_by_geometry(values, name, metric, options), fixed, region, options)
+    X = _order_by_geometry(values, name, metric, options)
+    return make_distinct(X, fixed, region, options.generator(2))

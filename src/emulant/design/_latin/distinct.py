@@ -3,7 +3,6 @@
 import numpy as np
 
 from emulant._typing import Array
-from emulant.design._engine.options import SearchOptions
 from emulant.design._shared.candidates import make_pool
 from emulant.design._shared.existing import repeats
 from emulant.design._shared.spreading import snap_distinct
@@ -13,11 +12,10 @@ from emulant.regions import Region
 _MOST_ROWS = 300_000
 
 
-def make_distinct(X: Array, fixed: Array, region: Region, options: SearchOptions) -> Array:
+def make_distinct(X: Array, fixed: Array, region: Region, rng: np.random.Generator) -> Array:
     """Part repeated runs by swaps, which keep the levels balanced, or failing that by moves."""
     if not region.is_discrete:
         return X
-    rng = options.generator(2)
     X = X.copy()
     n_repeats = repeats(X, fixed).sum()
     for _ in range(_MOST_ROWS // (len(X) + len(fixed) + 100)):
