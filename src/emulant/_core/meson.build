@@ -43,7 +43,9 @@ packages = {
     'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
-  'spacefilling': ['covering', 'hypercube', 'lattice', 'packing', 'periodic'],
+  'spacefilling': [
+    'balanced', 'covering', 'hypercube', 'lattice', 'packing', 'periodic', 'swap_costs',
+  ],
 }
 foreach package, modules : packages
   foreach name : modules
