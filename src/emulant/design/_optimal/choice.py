@@ -27,7 +27,7 @@ _MOST_GREEDY_ROWS = 2500
 def _is_nearly_continuous(workspace: Workspace) -> bool:
     region = workspace.region
     if not isinstance(region, Grid):
-        return not region.is_discrete
+        return not (region.is_discrete or region._is_stepped.any())
     needed = _LEVELS_PER_SPACING * workspace.n_total ** (1 / region.d)
     return all(len(levels) >= needed for levels in region.levels)
 
