@@ -64,6 +64,15 @@ _MANY_INPUTS = 20
 _GAIN_PER_VARIABLE = 0.01
 # Two starts are then enough, if they agree or leave under e^-1 of the response's sd unexplained.
 _TELLING_GAIN_PER_ROW = 1.0
+# Levels' coordinates creep along narrow valleys, long after the predictions have settled. Beyond
+# this many rows they get fewer steps, at the same cost in all, but no fewer than this.
+_CREEPING_ROWS = 170
+_LEAST_STEPS = 24
+
+
+def steps_among_levels(rows: int) -> int:
+    """Return the most steps of a descent that moves the coordinates of levels."""
+    return min(max(round(_STEPS * (_CREEPING_ROWS / rows) ** 2), _LEAST_STEPS), _STEPS)
 
 
 def is_wide(problem: SearchProblem) -> bool:
@@ -104,7 +113,10 @@ class LocalSearch:
         self.executor = executor
         self.n = problem.data.n if rows is None else int(rows.sum())
         self.bounds = problem.space.bounds()
-        self.least_gain = _GAIN_PER_VARIABLE * len(self.bounds[0]) if is_wide(problem) else 0.0
+        has_levels = problem.space.is_kind(Kind.LEVELS).any()
+        is_rationed = has_levels or is_wide(problem)
+        self.least_gain = _GAIN_PER_VARIABLE * len(self.bounds[0]) if is_rationed else 0.0
+        self.most_steps = steps_among_levels(self.n) if has_levels else _STEPS
         self._copies: list[tuple[Objective, System]] = []
 
     def system(self) -> System:
@@ -122,6 +134,7 @@ class LocalSearch:
     def descend(self, starts: Array, tolerance: float = COARSE, steps: int = _STEPS) -> Optima:
         """Return where each start ends."""
         tolerance = max(tolerance, self.least_gain)
+        steps = min(steps, self.most_steps)
         if self.executor is not None and steps and len(starts) > 1:
             tasks = [(self.problem, self.rows, start[None], tolerance, steps) for start in starts]
             first, *others = map_tasks(self.executor, _descend, tasks)

@@ -40,7 +40,7 @@ class SearchProblem:
         return Parameters.at(point, self.space, self.data)
 
     def _has_prior(self) -> Mask:
-        """Return which variables have a prior. Curves and levels do under a plain likelihood too."""
+        """Return which variables have a prior. Curves and levels always do."""
         return (
             self.uses_prior | self.space.is_kind(Kind.CURVATURE) | self.space.is_kind(Kind.LEVELS)
         )
