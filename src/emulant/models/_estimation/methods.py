@@ -91,10 +91,16 @@ class Vecchia:
 
     def search(self, problem: SearchProblem, seed: int, executor: Executor | None) -> Optimum:
         """Return the most likely point, from growing subsets with neighbours of their own."""
-        data = problem.data
         if not problem.space.variables:
             return Optimum(problem, np.empty(0))
-        point = Multistart(problem, seed, executor, _START_ROWS).run().point
+        return self.descend(
+            problem, Multistart(problem, seed, executor, _START_ROWS).run().point, seed
+        )
+
+    def descend(self, problem: SearchProblem, start: Array, seed: int) -> Optimum:
+        """Return the optimum that is nearest to a start."""
+        data = problem.data
+        point = start
         if data.is_degenerate:
             return Optimum(problem, point)
         rank = data.observations.random_site_ranks(np.random.default_rng(seed))
