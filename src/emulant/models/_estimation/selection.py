@@ -81,6 +81,9 @@ def pilot(data: PreparedRuns, seed: int, *, whole_range: bool) -> PreparedRuns:
         values = np.column_stack([runs.X, runs.y])
         rows = np.concatenate([values.argmin(axis=0), values.argmax(axis=0), rows])
         rows = rows[np.sort(np.unique(rows, return_index=True)[1])][: max(count, 2 * runs.d + 2)]
+    for k in runs.categorical:
+        # A level that the pilot lacked would be taken to have no runs.
+        rows = np.union1d(rows, np.unique(runs.X[:, k], return_index=True)[1])
     return PreparedRuns(runs.subset(np.sort(rows)), data.settings)
 
 
@@ -93,17 +96,38 @@ def _can_be_bent(data: PreparedRuns) -> bool:
     return not data.is_degenerate and bool(np.ptp(data.runs.y) > 0)
 
 
+def _own_family(simple: PreparedRuns, seed: int, executor: Executor | None) -> Candidate:
+    """Return the optimum of the settings' own family."""
+    problem = SearchProblem.of(simple)
+    if not problem.space.variables:
+        return Candidate(problem, np.empty(0), math.inf)
+    return _as_candidate(Multistart(problem, seed, executor).run())
+
+
+def as_start(
+    choice: Choice | None, data: PreparedRuns, seed: int, executor: Executor | None
+) -> Candidate | None:
+    """Return a choice, or else the settings' own family, as a candidate, unless y is too even."""
+    if choice is not None and Curves.of(choice.optimum.problem.space):
+        return _as_candidate(choice.optimum)
+    compared = (
+        pilot(data, seed, whole_range=True) if choice is None else choice.optimum.problem.data
+    )
+    if not _can_be_bent(simple := simplified(compared)):
+        return None
+    return (
+        _own_family(simple, seed, executor)
+        if choice is None
+        else _on_simple_data(choice.optimum, simple)
+    )
+
+
 def fit_curves(
     data: PreparedRuns, curves: Curves, seed: int, executor: Executor | None
 ) -> Choice | None:
     """Return the most probable curves for the settings' own family, if the runs can show any."""
-    simple = simplified(pilot(data, seed, whole_range=True))
-    if not _can_be_bent(simple):
+    if (plain := as_start(None, data, seed, executor)) is None:
         return None
-    problem = SearchProblem.of(simple)
-    plain = Candidate(problem, np.empty(0), math.inf)
-    if problem.space.variables:
-        plain = _as_candidate(Multistart(problem, seed, executor).run())
     *parts, whole = bent_in_steps(plain, curves)
     best = whole.with_curves(curves, plain, *parts).with_plain_logarithm()
     return Choice(Optimum(best.problem, best.point))
