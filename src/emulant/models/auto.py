@@ -2,6 +2,7 @@
 
 from emulant._typing import Seed
 from emulant._validation import as_choice
+from emulant.models._data.levels import LevelsLike
 from emulant.models._data.settings import WarpLike, check_settings
 from emulant.models._estimation.driver import Automation, Plan
 from emulant.models.base import Model, fitted
@@ -35,12 +36,14 @@ class AutoKriging(Model):
         error bars that suits the 95% level. "auto" also leaves out runs whose response is wild.
     warp, transform
         As in `Kriging`. What they ask for is done, and what they leave is chosen.
+    levels
+        As in `Kriging`, but "auto" by default, and for any input that a mapping leaves out.
 
     Attributes
     ----------
     correlation_, beta_, sigma2_, noise_, gradient_noise_, jitter_, log_likelihood_, notes_
         As in `Kriging`. Whatever is chosen, ``correlation_.theta`` has one value per input.
-    warp_, transform_, failed_
+    warp_, transform_, failed_, region_
         As in `Kriging`.
     scale_ : float
         The factor by which standard deviations exceed the plain kriging ones, on average.
@@ -70,6 +73,7 @@ class AutoKriging(Model):
         structure: str = "auto",
         warp: WarpLike = None,
         transform: str | None = None,
+        levels: LevelsLike = "auto",
     ) -> None:
         self.trend = trend
         self.noise = noise
@@ -77,6 +81,7 @@ class AutoKriging(Model):
         self.structure = structure
         self.warp = warp
         self.transform = transform
+        self.levels = levels
 
     def _plan(self) -> Plan:
         is_auto = (
@@ -95,4 +100,4 @@ class AutoKriging(Model):
         }
         structure = as_choice("structure", self.structure, STRUCTURES)
         automation = Automation(is_auto, is_stationary=structure == "stationary")
-        return Plan(check_settings(arguments), automation=automation)
+        return Plan(check_settings(arguments), automation=automation, levels=self.levels)

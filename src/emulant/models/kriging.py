@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Array, Seed
 from emulant.correlations import Correlation
 from emulant.models._data.checking import check_runs
+from emulant.models._data.levels import LevelsLike
 from emulant.models._data.settings import WarpLike, check_settings
 from emulant.models._estimation.driver import Plan
 from emulant.models.base import Model
@@ -52,10 +53,18 @@ class Kriging(Model):
     transform : "log" or "fit", optional
         The same for y. `beta`, `sigma2`, `noise` and `gradient_noise` are then on that scale. Runs,
         gradients, `noise_variance` and all predictions stay in the units of y.
+    levels : {"exchangeable", "grouped", "latent", "auto"}, or a mapping from inputs to those
+        How the levels of categorical inputs are correlated. By default any two are equally alike.
+        "grouped" finds groups of like levels, "latent" gives each level one or two coordinates,
+        and "auto" takes the most probable of the three. A mapping may also list an input's groups,
+        as in ``{"material": [["steel", "iron"], ["alu", "ti"]]}``. Coordinates have a weak prior,
+        and unless `sigma2` is given, cross-validation widens the error bars to allow for them.
 
     Attributes
     ----------
     correlation_ : Correlation
+        With categorical inputs, a `emulant.correlations.WithLevels` around the family.
+    region_ : Region
     beta_ : ndarray of shape (p,)
     sigma2_, noise_, jitter_, log_likelihood_ : float
     gradient_noise_ : ndarray of shape (d,)
@@ -94,6 +103,7 @@ class Kriging(Model):
         beta_prior: tuple[ArrayLike, ArrayLike] | None = None,
         warp: WarpLike = None,
         transform: str | None = None,
+        levels: LevelsLike = "exchangeable",
     ) -> None:
         self.correlation = correlation
         self.trend = trend
@@ -107,13 +117,19 @@ class Kriging(Model):
         self.beta_prior = beta_prior
         self.warp = warp
         self.transform = transform
+        self.levels = levels
 
     def _plan(self) -> Plan:
-        return Plan(check_settings(self.get_params()))
+        return Plan(check_settings(self.get_params()), levels=self.levels)
 
     def _fit_for_host(
         self, X: Array, Y: Array, noise_ratio: tuple[float, float], start: Correlation | None
     ) -> None:
         """Fit as DACE and SMT do, with the noise over sigma2 between two bounds, and a start."""
         settings = replace(self._plan().settings, noise=None, noise_ratio=noise_ratio, start=start)
-        self._fit(Plan(settings), *check_runs(X, Y, None, None), executor=None, quiet=True)
+        self._fit(
+            Plan(settings, levels=self.levels),
+            *check_runs(X, Y, None, None),
+            executor=None,
+            quiet=True,
+        )

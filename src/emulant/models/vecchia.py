@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from emulant._typing import Seed
 from emulant._validation import as_count
 from emulant.correlations import Correlation
+from emulant.models._data.levels import LevelsLike
 from emulant.models._data.settings import NeighborCounts, WarpLike, check_settings
 from emulant.models._estimation.driver import Plan
 from emulant.models._estimation.methods import ESTIMATED_FROM, NEIGHBORS, PREDICTION_FACTOR, Vecchia
@@ -28,6 +29,8 @@ class VecchiaKriging(Model):
     Parameters
     ----------
     correlation, trend, beta, sigma2, noise, n_starts, random_state, gradient_noise, warp, transform
+        As in `Kriging`.
+    levels
         As in `Kriging`.
     n_neighbors : int
         For each run, in the likelihood. A derivative counts as a run.
@@ -59,6 +62,7 @@ class VecchiaKriging(Model):
         gradient_noise: ArrayLike | str = 0.0,
         warp: WarpLike = None,
         transform: str | None = None,
+        levels: LevelsLike = "exchangeable",
     ) -> None:
         self.correlation = correlation
         self.trend = trend
@@ -73,6 +77,7 @@ class VecchiaKriging(Model):
         self.gradient_noise = gradient_noise
         self.warp = warp
         self.transform = transform
+        self.levels = levels
 
     def _plan(self) -> Plan:
         settings = check_settings(self.get_params() | {"method": "ml", "beta_prior": None})
@@ -80,4 +85,4 @@ class VecchiaKriging(Model):
         of_point = PREDICTION_FACTOR * of_run if self.n_predict is None else self.n_predict
         counts = NeighborCounts(of_run, as_count("n_predict", of_point))
         most_rows = as_count("n_estimate", self.n_estimate, _LEAST_ESTIMATED_FROM)
-        return Plan(settings, vecchia=Vecchia(counts, most_rows))
+        return Plan(settings, vecchia=Vecchia(counts, most_rows), levels=self.levels)

@@ -73,10 +73,7 @@ def calibrated(
         error_bars = _at_every_level(plain, posterior, errors, len(chosen.point))
     texts = []
     if count:
-        factor = error_bars.variance_factor**0.5
-        texts.append(
-            f"error bars are {factor:.2f} times the plain ones, to suit {count} {errors.kind}"
-        )
+        texts.append(_on_factor(error_bars.variance_factor, errors))
     if error_bars.local is not None:
         texts.append("error bars are wider where those errors were larger")
     if plain.includes_nugget:
@@ -90,6 +87,26 @@ def calibrated(
         text = f"{data.n} observations in {data.d} inputs are too few to trust the error bars"
         notes.append(Note(text, serious=True, on_estimates=True))
     return error_bars, notes
+
+
+def allowing_for_levels(
+    plain: ErrorBars, posterior: GaussianPosterior, optimum: Optimum, seed: int
+) -> tuple[ErrorBars, list[Note]]:
+    """Return error bars that allow for the error in the coordinates of levels, and a note.
+
+    Each level's coordinates rest on its own few runs. Taken as known, they left 95% intervals
+    covering as little as 30%.
+    """
+    errors = cross_validation.errors(posterior, optimum, True, seed)
+    if (factor := variance_factor(errors.values)) <= 1:
+        return plain, []
+    note = Note(_on_factor(factor, errors), on_estimates=True)
+    return replace(plain, variance_factor=factor), [note]
+
+
+def _on_factor(factor: float, errors: Errors) -> str:
+    count = len(errors.values)
+    return f"error bars are {factor**0.5:.2f} times the plain ones, to suit {count} {errors.kind}"
 
 
 def _at_every_level(

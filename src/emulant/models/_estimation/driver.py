@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 from emulant.correlations import Correlation
 from emulant.correlations.space import Kind
+from emulant.errors import InputError
+from emulant.models._data.levels import LevelsLike, requests
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import Settings
@@ -13,6 +15,7 @@ from emulant.models._data.transforms import Transforms, warp_of_each
 from emulant.models._data.wild import find_wild
 from emulant.models._estimation import calibration, selection
 from emulant.models._estimation.kronecker import Kronecker
+from emulant.models._estimation.levels import choose_levels
 from emulant.models._estimation.methods import Exact, Vecchia
 from emulant.models._estimation.notes import note_on_discarded, notes_on_estimates
 from emulant.models._estimation.patches import Patches
@@ -45,6 +48,7 @@ class Plan:
     settings: Settings
     vecchia: Vecchia | None = None
     automation: Automation | None = None
+    levels: LevelsLike = "exchangeable"
 
 
 def fit_output(
@@ -60,7 +64,12 @@ def fit_output(
     # The data, on the scales that are given and then on any that are fitted.
     given = Transforms.given(plan.settings, runs)
     data = PreparedRuns(given.of_runs(runs), given.of_settings(plan.settings))
+    asked = requests(plan.levels, "exchangeable" if automation is None else "auto", runs)
+    if asked and plan.settings.correlation._categorical:
+        raise InputError("the correlation has its own levels, so leave out levels=")
     choice = _choose(plan, data, runs, seed, executor)
+    if asked:
+        choice = choose_levels(choice, data, asked, seed, executor)
     transforms = given
     if choice is not None:
         notes += [Note(reason, on_estimates=True) for reason in choice.reasons]
@@ -93,6 +102,9 @@ def fit_output(
             automation.is_stationary,
             seed,
         )
+        notes += remarks
+    elif optimum.problem.space.is_kind(Kind.LEVELS).any() and plan.settings.sigma2 is None:
+        error_bars, remarks = calibration.allowing_for_levels(error_bars, posterior, optimum, seed)
         notes += remarks
     notes += posterior.notes_on_runs() + notes_on_estimates(posterior, optimum)
     return in_user_units(posterior.completed(error_bars, notes), runs, transforms)
@@ -170,9 +182,10 @@ def _search(
     if not is_stationary or chosen.problem.space.is_kind(Kind.CURVATURE).any():
         data = data.with_start(chosen.problem.parameters(chosen.point).correlation)
     problem = SearchProblem.of(data, uses_prior=is_automatic)
-    if is_stationary or not (is_automatic and problem.space.variables):
+    # Random starts would seldom find again where the levels lie.
+    has_levels = chosen.problem.space.is_kind(Kind.LEVELS).any()
+    if not has_levels and (is_stationary or not (is_automatic and problem.space.variables)):
         return method.search(problem, seed, executor)
     # The choice was the end of a search already, so one descent is enough.
-    assert not isinstance(method, Vecchia)
     start = problem.space.carried_over(chosen.problem.space, chosen.point)
     return method.descend(problem, start, seed)
