@@ -12,7 +12,7 @@ from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import Box, Grid, Region, RegionLike
+from emulant.regions import Box, Grid, Mixed, Region, RegionLike
 from emulant.regions.distributions import is_distribution
 from emulant.regions.extremes import with_boundary
 from emulant.regions.measures import Measure, Sample
@@ -38,7 +38,7 @@ class RobustSetting:
     Attributes
     ----------
     x : ndarray
-        The setting, in the order of the model's inputs.
+        The setting, in the order of the model's inputs. A category is the index of its label.
     names : tuple of str
         The inputs that it sets.
     loss : float
@@ -65,12 +65,16 @@ class RobustSetting:
 
 
 def part_of(region: Region, inputs: list[int], what: str) -> Region:
-    """Return the region of some inputs of a box or a grid."""
+    """Return the region of some inputs of a box, a grid, or a mixed region."""
+    if isinstance(region, Mixed) and not region.has_constraints:
+        return region._part(inputs)
     log = region.box.log[inputs].tolist()
     if isinstance(region, Grid):
         return Grid([region.levels[k] for k in inputs], log=log)
     if not isinstance(region, Box):
-        raise InputError(f"{what} needs a box or a grid, not {region!r}")
+        raise InputError(
+            f"{what} needs a box or a grid, or Mixed without constraints, not {region!r}"
+        )
     return Box(region.bounds[inputs], log=log)
 
 
@@ -125,8 +129,8 @@ def robust_setting(
     Parameters
     ----------
     model : Kriging, AutoKriging or VecchiaKriging
-    region : int, array_like of shape (d, 2), Box, Grid or None
-        Of all the inputs. None is the box around the runs.
+    region : int, array_like of shape (d, 2), Box, Grid, Mixed or None
+        Of all the inputs, with no constraints. None is the model's `region_`.
     noise_inputs : list of inputs, or a mapping from them to SciPy distributions
         The inputs e, by name or number. Those with no distribution are uniform over their range.
         A distribution is taken whole, whatever the region.
