@@ -292,8 +292,8 @@ def test_suggest_honours_objectives_bounds_and_pending_runs():
     assert cdist(suggest(model, 2, pending=x, **asked), x).min() > 0.01
     both = suggest(model, 2, 3, objectives={"gain": "maximize", "load": "minimize"})
     assert_allclose(both[:, 0], both[:, 1], atol=0.1)
-    first = suggest(model, 2, output="load")
-    assert cdist(suggest(model, 2, output="load", pending=first), first).min() > 0.05
+    first = suggest(model, 2)
+    assert cdist(suggest(model, 2, pending=first), first).min() > 0.05
 
 
 @pytest.mark.parametrize(
@@ -311,3 +311,16 @@ def test_suggest_honours_objectives_bounds_and_pending_runs():
 def test_bad_objectives_and_constraints(arguments, message):
     with pytest.raises(em.InputError, match=message):
         suggest(em.Kriging("matern52").fit(*runs(10, 2)), **arguments)
+
+
+def test_a_robust_setting_among_labels_and_integers():
+    region = em.Mixed({"kind": ["a", "b", "c"], "turns": em.Integer(1, 6), "wear": (0, 1)})
+    X = region._spread(45)
+    y = np.array([1.0, 0.2, 2.0])[X[:, 0].astype(int)] * (1 + X[:, 2]) + (X[:, 1] - 4.2) ** 2 / 9
+    model = em.Kriging().fit(X, y, region=region)
+    assert robust_setting(model, region, ["wear"]).x.tolist() == [1, 4]
+    assert robust_setting(model, region, ["kind"], over="worst").x == pytest.approx(
+        [4, 0], abs=0.01
+    )
+    assert suggest(model, region, 2, "minimize")[0, 0] == 1
+    assert region.contains(suggest(model, region, 2)).all()

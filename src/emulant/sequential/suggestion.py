@@ -1,5 +1,6 @@
 """Where to run next, for a model that is already fitted."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,10 +11,10 @@ from numpy.typing import ArrayLike
 from emulant._labels import in_order
 from emulant._typing import Array, Seed
 from emulant._validation import _convert, as_choice, as_count, as_generator, as_numbers
-from emulant.analysis.surface import Output, ResponseSurface, as_model
+from emulant.analysis.surface import Output, ResponseSurface
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
-from emulant.models import Model
+from emulant.models import Model, Posterior
 from emulant.regions import Box, Region, RegionLike
 from emulant.sequential._planning.clearance import Clearance
 from emulant.sequential._planning.failures import success_limit
@@ -29,6 +30,8 @@ _SIGNS = {"minimize": 1.0, "maximize": -1.0}
 _EFFORT = Effort(points=4096, climbs=12, steps=60, tolerance=1e-6)
 # From this many runs on, predicting them all is slow, so only this many of the best are.
 _MANY_RUNS = 5000
+# Runs are chosen for the errors of this many outputs at most, since each holds a covariance matrix.
+_MOST_OUTPUTS = 24
 
 
 def _on_scale(X: Array, region: Region) -> Array:
@@ -55,6 +58,12 @@ def _as_mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping) or not value:
         raise InputError(f"{name} must be a mapping from outputs, such as {example}, not {value!r}")
     return value
+
+
+def _all_posteriors(model: Model) -> list[Posterior]:
+    """Return the posterior of each output, or of an even sample of very many."""
+    count = len(model._outputs)
+    return [model._posterior(j) for j in range(0, count, math.ceil(count / _MOST_OUTPUTS))]
 
 
 def _signs(goal: str, output: Output, objectives: Any) -> dict[Output, float]:
@@ -146,7 +155,7 @@ def suggest(
         Runs that failed, besides the model's own `failed_`. A model of where runs fail keeps the
         new ones away.
     output : int or str, optional
-        Which one, if the model has several.
+        Which one, if the model has several. Without it, "predict" serves them all.
     pending : array_like of shape (m, d), optional
         Runs that are under way. The new ones allow for them.
     objectives : mapping from outputs to "minimize" or "maximize", optional
@@ -173,13 +182,14 @@ def suggest(
     array([[0.3]])
     """
     signs = _signs(as_choice("goal", goal, GOALS), output, objectives)
-    surface = ResponseSurface(model, region, next(iter(signs), output))
+    is_of_all = goal == "predict" and not signs and output is None
+    surface = ResponseSurface(model, region, 0 if is_of_all else next(iter(signs), output))
     generator = as_generator("rng", rng)
     if (goal == "contour") != (threshold is not None):
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
         raise InputError(f"threshold must be one number, not {threshold!r}")
-    limits = _limits(as_model(model), constraints)
+    limits = _limits(model, constraints)
     if limits and not signs:
         raise InputError("constraints need something to improve; give objectives, or such a goal")
 
@@ -204,5 +214,6 @@ def suggest(
         outlook = _outlook(model, surface, signs, limits, success).incurious(failed)
         X = _chooser(surface, clearance, generator).global_steps(outlook, n, waiting)
     else:
-        X = for_prediction([surface.posterior], surface, n, waiting, clearance, success, generator)
+        posteriors = _all_posteriors(model) if is_of_all else [surface.posterior]
+        X = for_prediction(posteriors, surface, n, waiting, clearance, success, generator)
     return surface.held(X)
