@@ -15,10 +15,11 @@ from emulant._typing import Array, Seed
 from emulant._validation import as_count, as_flag, as_generator, as_level, warn
 from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
-from emulant.models import Model
+from emulant.models import CurvePosterior, Model
 from emulant.regions import Box, RegionLike
 from emulant.regions.tables import Categories
 from emulant.sequential._calibration import reading
+from emulant.sequential._calibration.curves import curve_series
 from emulant.sequential._calibration.experiment import Experiment
 from emulant.sequential._calibration.inference import infer
 from emulant.sequential._calibration.reality import (
@@ -213,6 +214,7 @@ def _experiment(
     observed: Any,
     noise: Any,
     conditions: Any,
+    positions: Any,
     discrepancy: bool,
 ) -> Experiment:
     """Check the measurements, and set them beside the model as it is now."""
@@ -222,9 +224,15 @@ def _experiment(
     if discrepancy and variances is not None and not variances.any():
         variances = None
     known, sites = reading.read_conditions(surface, conditions, len(z))
-    measured = np.flatnonzero(~np.isnan(z).all(axis=0)).tolist()
-    series = tuple(output_series(model, j, sites, z, variances) for j in measured)
-    return Experiment(model._around(model._fitted, model._several), known, series, discrepancy)
+    if isinstance(curve := model._fitted[0], CurvePosterior):
+        series = [curve_series(curve, sites, z, variances, positions)]
+    elif positions is not None:
+        raise InputError("positions is for a model of curves; fit FunctionalKriging, or omit it")
+    else:
+        measured = np.flatnonzero(~np.isnan(z).all(axis=0)).tolist()
+        series = [output_series(model, j, sites, z, variances) for j in measured]
+    snapshot = model._around(model._fitted, model._several)
+    return Experiment(snapshot, known, tuple(series), discrepancy)
 
 
 def _warn_of_doubts(result: Calibrated, count: int) -> None:
@@ -251,6 +259,7 @@ def calibrate(
     level: float = 0.95,
     rng: Seed = 0,
     discrepancy: bool = False,
+    positions: ArrayLike | None = None,
     n_samples: int = 1024,
 ) -> Calibrated:
     r"""Return the unknown inputs that explain measured outputs, and a predictor of reality.
@@ -258,7 +267,8 @@ def calibrate(
     A measurement at known conditions c is taken to be :math:`z = y(c, t) + \delta(c) + \epsilon`.
     The simulator y is as uncertain as the model says, the unknowns t are uniform over the region
     beforehand, and the noise is normal. The discrepancy :math:`\delta` is zero, or a Gaussian
-    process whose size and lengths are sampled along with t. Outputs are independent.
+    process whose size and lengths are sampled along with t. Outputs are independent, but for
+    those of a curve, which share one discrepancy and one noise.
 
     A discrepancy can stand in for a change of t, so no data can tell the two apart. The draws of
     t then centre on the least-squares fit, and spread as far as a discrepancy of the estimated
@@ -270,7 +280,7 @@ def calibrate(
         Its inputs are the conditions and the unknowns, in any order.
     observed : float, array_like of shape (q,), (m,) or (m, q), or a mapping by output
         One or m measurements of each of the model's q outputs, with NaN where one is lacking. A
-        mapping or a data frame may name only some outputs.
+        mapping or a data frame may name only some outputs. A curve is a row.
     region : region, optional
         Of all the inputs, and without constraints if there are conditions. By default, the
         model's.
@@ -286,6 +296,9 @@ def calibrate(
         Seeds the sampler.
     discrepancy : bool, default False
         Allow for a simulator that is wrong at every value of the unknowns.
+    positions : array_like of shape (q,) or (q, axes), optional
+        For `FunctionalKriging`, the time or place of each output, along which the discrepancy is
+        smooth. By default they are evenly spaced along one axis.
     n_samples : int, default 1024
         The number of draws, at least 512. The default places a 2.5% quantile to about a tenth of a
         standard deviation.
@@ -314,7 +327,7 @@ def calibrate(
     tail = (1 - as_level(level)) / 2
     count = as_count("n_samples", n_samples, _FEWEST_SAMPLES)
     has_bias = as_flag("discrepancy", discrepancy)
-    experiment = _experiment(model, surface, observed, noise, conditions, has_bias)
+    experiment = _experiment(model, surface, observed, noise, conditions, positions, has_bias)
     unknown = experiment.conditions.unknown
     space = surface.region
     if experiment.conditions.known:

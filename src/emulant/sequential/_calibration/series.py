@@ -1,11 +1,12 @@
 """The measurements of one output, with the replicates at each site merged."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from emulant._typing import Array
-from emulant.models import Model, Posterior
+from emulant.models import CurvePosterior, Model, Posterior
 from emulant.sequential._calibration.basis import Basis
 
 # This many roundings on the diagonal keep a matrix of near copies positive definite.
@@ -42,7 +43,7 @@ class Series:
     """Measurements that are independent of all others: those of one output, or of one curve."""
 
     name: str
-    output: int
+    output: int | None  # None for a whole curve
     measured: Merged
     basis: Basis  # of the measured values at a site
     whole_basis: Basis  # of the values that are predicted at a site
@@ -57,7 +58,9 @@ class Series:
 
     def posteriors(self, model: Model) -> tuple[Posterior, ...]:
         """Return the posterior of each score. A series holds none, so that it can be pickled."""
-        return (model._posterior(self.output),)
+        if self.output is not None:
+            return (model._posterior(self.output),)
+        return cast(CurvePosterior, model._fitted[0]).score_posteriors
 
     def own_variances(self, noise: Array) -> Array:
         """Return the variance that each value shares with no other, a row for each noise."""
