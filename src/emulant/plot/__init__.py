@@ -3,6 +3,7 @@
 from emulant.plot.designs import design
 from emulant.plot.diagnostics import predicted_vs_actual, qq
 from emulant.plot.effects import interaction, main_effects, sobol
+from emulant.plot.searches import pareto, progress
 from emulant.plot.surfaces import contour, slices
 
 __all__ = [
@@ -10,7 +11,9 @@ __all__ = [
     "design",
     "interaction",
     "main_effects",
+    "pareto",
     "predicted_vs_actual",
+    "progress",
     "qq",
     "slices",
     "sobol",
