@@ -118,7 +118,7 @@ class PrincipalComponents:
         return product(self._duals[:count], self._centered(part))
 
     def relative_sizes(self, count: int) -> Array:
-        """Return the sum of each component's squared loadings, with outputs in units of their std."""
+        """Return each component's sum of squared loadings, with outputs in units of their std."""
         units = np.where(self.std > 0, self.std, 1.0)
         return np.sum(
             [

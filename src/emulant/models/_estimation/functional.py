@@ -177,7 +177,7 @@ def _calibrated(plain: CurvePosterior, seed: int) -> CurvePosterior:
     at others.
     """
     Y = plain.runs.y
-    n, q = Y.shape
+    n = len(Y)
     found = [score.leave_one_out(Quantity.RUN) for score in plain.score_posteriors]
     means = np.column_stack([own.mean for own in found])[plain.runs.present]
     stds = np.column_stack([own.std for own in found])[plain.runs.present]

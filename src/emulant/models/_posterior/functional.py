@@ -249,7 +249,7 @@ class CurvePosterior(Posterior):
         basis = self.basis
         notes = self.notes
         if len(runs.y):
-            # One output cannot fix all the scores, so they move from their means as little as can be.
+            # One output cannot fix all the scores, so they move as little as they can.
             scores = self.score_means(runs.X)
             scores += basis.nearest_scores(runs.y - self._curves(scores))
             residuals = runs.y - self._curves(scores)
