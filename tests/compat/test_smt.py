@@ -5,8 +5,16 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from smt.design_space import DesignSpace, FloatVariable, IntegerVariable
+from smt.applications.mixed_integer import MixedIntegerKrigingModel
+from smt.design_space import (
+    CategoricalVariable,
+    DesignSpace,
+    FloatVariable,
+    IntegerVariable,
+    OrdinalVariable,
+)
 from smt.surrogate_models import KRG as Theirs
+from smt.surrogate_models import MixIntKernelType
 from smt.surrogate_models.krg_based import krg_sampling
 
 from emulant.compat import dace
@@ -100,6 +108,64 @@ def test_smt_takes_over_what_emulant_lacks(options):
     theirs = trained(Theirs, X.copy(), **FIXED | options)
     assert_allclose(ours.predict_values(POINTS), theirs.predict_values(POINTS))
     assert_allclose(ours.predict_variances(POINTS), theirs.predict_variances(POINTS))
+
+
+SPACE = DesignSpace(
+    [
+        CategoricalVariable(list("abcde")),
+        FloatVariable(0, 50),
+        IntegerVariable(2, 6),
+        OrdinalVariable(["coarse", "medium", "fine"]),
+    ]
+)
+
+
+def mixed_runs(n, seed):
+    rng = np.random.default_rng(seed)
+    points = np.column_stack(
+        [np.arange(n) % 5, 50 * rng.random(n), rng.integers(2, 7, n), rng.integers(3, size=n)]
+    )
+    phase = np.take([0.0, 1.5, 0.1, 1.4, 0.7], np.arange(n) % 5)
+    return points, np.sin(points[:, 1] / 10 + phase) + 0.1 * points[:, 2] - 0.05 * points[:, 3]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "options", "most_error"),
+    [
+        ("GOWER", {"poly": "quadratic"}, 0.15),
+        ("CONT_RELAX", {"theta0": [0.1] * 8}, 0.01),
+        ("HOMO_HSPHERE", {"corr": "matern52"}, 0.03),
+    ],
+)
+def test_mixed_design_spaces(kernel, options, most_error):
+    points, y = mixed_runs(45, 0)
+    new, expected = mixed_runs(50, 1)
+    options = options | {"design_space": SPACE, "categorical_kernel": MixIntKernelType[kernel]}
+    model = trained(KRG, points, y, **options)
+    levels = model._fitted.model.correlation_[0].levels[0]
+    assert (levels.kind == "exchangeable") == (kernel == "GOWER")
+    assert np.std(model.predict_values(new)[:, 0] - expected) < most_error
+    assert model.optimal_theta.shape == (4,)
+    assert model.optimal_par["Ft"].shape == (45, 10 if kernel == "GOWER" else 1)
+    # SMT rounds a point to the nearest levels.
+    between = new + np.array([0.2, 0, -0.3, 0.4])
+    for copy in (model, pickle.loads(pickle.dumps(model))):
+        assert_allclose(copy.predict_values(between), model.predict_values(new))
+        assert_allclose(copy.predict_variances(between), model.predict_variances(new))
+    step = np.array([0, 1e-3, 0, 0])
+    change = model.predict_values(new + step) - model.predict_values(new - step)
+    assert_allclose(model.predict_derivatives(new, 1), change / 2e-3, atol=1e-5)
+
+
+def test_it_serves_smts_wrapper_for_mixed_inputs():
+    points, y = mixed_runs(45, 0)
+    model = MixedIntegerKrigingModel(
+        KRG(design_space=SPACE, hyper_opt="Cobyla", print_global=False)
+    )
+    model.set_training_values(points, y)
+    model.train()
+    assert model._surrogate._fitted is not None
+    assert_allclose(model.predict_values(points)[:, 0], y, atol=1e-3)
 
 
 @pytest.mark.parametrize("n", [14, 40])

@@ -60,7 +60,7 @@ def test_its_answers_agree_one_by_one_together_and_in_draws(model):
     assert_allclose(model.sample(NEW, 4000).std(axis=0), std, rtol=0.15)
     assert rms(model.leave_one_out()[0] - model._posterior(None).runs.y) < 0.1
     assert model.predict([["f", 2.0]], return_std=True)[1] > 5 * std.max()
-    with pytest.raises(em.InputError, match="0.5 at row 0"):
+    with pytest.raises(em.InputError, match=r"0\.5 at row 0"):
         model.predict(np.array([[0.5, 2.0]]))
 
 

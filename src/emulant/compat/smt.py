@@ -6,12 +6,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from smt.design_space import CategoricalVariable
 from smt.surrogate_models import KRG as _KRG
 
 from emulant._typing import Array, Indices
 from emulant.compat.factors import Factors, factorize
 from emulant.compat.standardized import Standardized, fit_standardized
-from emulant.correlations import Correlation, Exponential, Gaussian, Matern, PowerExponential
+from emulant.correlations import (
+    Correlation,
+    Exponential,
+    Gaussian,
+    Matern,
+    PowerExponential,
+    WithLevels,
+)
+from emulant.correlations.levels import MOST_LEVELS
 from emulant.errors import InputError
 from emulant.models import Kriging
 
@@ -23,6 +32,8 @@ _FACTORS = {
     "matern32": math.sqrt(3),
     "matern52": math.sqrt(5),
 }
+# SMT's categorical kernels under which any two levels are equally alike. The rest learn which are.
+_EXCHANGEABLE = ("GOWER", "COMPOUND_SYMMETRY")
 # SMT's default n_start, for which emulant's search chooses the number itself.
 _DEFAULT_STARTS = 10
 # A noise under this share of sigma2 is a nugget, and reinterpolation would change nothing.
@@ -38,8 +49,13 @@ class KRG(_KRG):  # type: ignore[misc]
 
     `hyper_opt` of "TNC" or "Cobyla" maximises the likelihood within `theta_bounds`, by emulant's
     own search, which also descends from `theta0`. "NoOp" keeps `theta0`. SMT's own code takes over
-    for inputs that are not continuous, kernel objects, "squar_sin_exp", `use_het_noise`, and
-    `is_ri` beside noise.
+    for kernel objects, "squar_sin_exp", `use_het_noise`, and `is_ri` beside noise.
+
+    The design space may have integer, ordinal and categorical variables. A `categorical_kernel` of
+    GOWER or COMPOUND_SYMMETRY gives exchangeable levels, and any other the most probable of
+    exchangeable, grouped and latent ones. There is one theta for each variable whatever the kernel,
+    and it is in standardised units unless the variable is categorical. SMT's own code takes over a
+    hierarchical space, a mixed one with "NoOp", and a variable of over 100 categories.
 
     Attributes
     ----------
@@ -57,6 +73,8 @@ class KRG(_KRG):  # type: ignore[misc]
 
     # None before training, and where SMT's own code has taken over.
     _fitted: Standardized | None = None
+    # Kept from training, since SMT would work it out again at each prediction.
+    _is_all_real = True
 
     def _needs_smt(self) -> bool:
         """Return whether the options ask for a model that emulant does not have."""
@@ -67,9 +85,32 @@ class KRG(_KRG):  # type: ignore[misc]
             or options["corr"] not in _FACTORS
             or options["use_het_noise"]
             or (options["is_ri"] and is_noisy)
-            or not self.design_space.is_all_cont
             or np.any(self.design_space.is_conditionally_acting)
+            or not (self.design_space.is_all_cont or self._takes_mixed_space())
         )
+
+    def _takes_mixed_space(self) -> bool:
+        """Return whether emulant can fit the mixed space. A fixed theta is in SMT's own terms."""
+        counts = self._level_counts()
+        is_folded = len(counts) == self.nx
+        is_few = max(count or 0 for count in counts) <= MOST_LEVELS
+        return is_folded and is_few and self.options["hyper_opt"] != "NoOp"
+
+    def _level_counts(self) -> list[int | None]:
+        """Return each variable's number of categories, or None if it is not categorical."""
+        return [
+            variable.n_values if isinstance(variable, CategoricalVariable) else None
+            for variable in self.design_space.design_variables
+        ]
+
+    def _on_levels(self, x: Array) -> Array:
+        """Return points with each variable that is not continuous rounded, as SMT rounds it."""
+        return x if self._is_all_real else self.design_space.correct_get_acting(x.astype(float))[0]
+
+    def _start(self) -> Any:
+        """Return `theta0`, or its first value if it has one for each pair of levels or the like."""
+        theta0 = self.options["theta0"]
+        return theta0 if self._is_all_real or len(theta0) in (1, self.nx) else theta0[:1]
 
     def _correlation(self, theta: Any, bounds: Any = None) -> Correlation:
         name = self.options["corr"]
@@ -95,6 +136,8 @@ class KRG(_KRG):  # type: ignore[misc]
             warnings.filterwarnings("ignore", "TNC not available")  # neither optimiser is used
             self._check_param()
         X, Y = self.training_points[None][0]
+        self._is_all_real = self.design_space.is_all_cont
+        X = self._on_levels(X)
         self._fitted = self._fit(X, Y)
         self._keep_runs(self._fitted, X, Y)
         self._keep_estimates(self._fitted)
@@ -102,17 +145,22 @@ class KRG(_KRG):  # type: ignore[misc]
     def _fit(self, X: Array, Y: Array) -> Standardized:
         options = self.options
         is_fixed = options["hyper_opt"] == "NoOp"
-        start = self._correlation(options["theta0"])
+        start = self._correlation(self._start())
         ratio: Any = float(options["nugget"] + np.sum(options["noise0"]))
         if options["eval_noise"] and not is_fixed:
             ratio = tuple(options["nugget"] + np.asarray(options["noise_bounds"]))
+        correlation = start if is_fixed else self._correlation(None, options["theta_bounds"])
+        if any(counts := self._level_counts()):
+            correlation = WithLevels(correlation, counts)
+        kernel = getattr(options["categorical_kernel"], "name", None)
         model = Kriging(
-            start if is_fixed else self._correlation(None, options["theta_bounds"]),
+            correlation,
             options["poly"],
             n_starts="auto"
             if options["n_start"] == _DEFAULT_STARTS
             else max(options["n_start"], 1),
             random_state=options["seed"],
+            levels="exchangeable" if kernel in _EXCHANGEABLE else "auto",
         )
         return fit_standardized(X, Y, model, ratio, start)
 
@@ -120,20 +168,20 @@ class KRG(_KRG):  # type: ignore[misc]
         """Set the attributes in which SMT's own functions look for the training data."""
         self.X_train = X
         self.is_acting_train = self.is_acting_points.get(None)
-        self.cat_features = np.zeros(self.nx, dtype=bool)
+        self.cat_features = np.isin(range(self.nx), list(fitted.model.correlation_[0]._categorical))
         self.X_offset = fitted.x_mean
         self.X_scale = fitted.x_std
         self.y_mean = fitted.y_mean
         self.y_std = fitted.y_std
         self.X_norma = (X - fitted.x_mean) / fitted.x_std
         self.y_norma = (Y - fitted.y_mean) / fitted.y_std
-        self.F = self._regression_types[self.options["poly"]](self.X_norma)
+        self.F = self._regression_types[self.options["poly"]](self.X_norma[:, ~self.cat_features])
 
     def _keep_estimates(self, fitted: Standardized) -> None:
         """Set the attributes in which they look for the parameters."""
         options = self.options
         thetas = np.array([c.theta for c in fitted.model.correlation_]) / _FACTORS[options["corr"]]
-        self.theta0 = list(options["theta0"] * np.ones(self.nx))
+        self.theta0 = list(self._start() * np.ones(self.nx))
         self.optimal_theta = thetas[0] if self.ny == 1 else thetas
         self.corr.theta = thetas[0]
         self.noise0 = np.array(options["noise0"])
@@ -198,26 +246,26 @@ class KRG(_KRG):  # type: ignore[misc]
     def _predict_values(self, x: Array, is_acting: Any = None) -> Array:
         if self._fitted is None:
             return super()._predict_values(x, is_acting)
-        return self._fitted.mean(x)
+        return self._fitted.mean(self._on_levels(x))
 
     def _predict_variances(self, x: Array, is_acting: Any = None, is_ri: bool = False) -> Array:
         if self._fitted is None:
             return super()._predict_variances(x, is_acting, is_ri)
         if is_ri and np.any(self.optimal_noise > _NEGLIGIBLE_NOISE):
             raise InputError("reinterpolated variances need a KRG that was trained with is_ri=True")
-        return self._fitted.variance(x)
+        return self._fitted.variance(self._on_levels(x))
 
     def _predict_derivatives(self, x: Array, kx: int) -> Array:
         if self._fitted is None:
             return super()._predict_derivatives(x, kx)
-        return self._fitted.mean_slopes(x)[:, kx]
+        return self._fitted.mean_slopes(self._on_levels(x))[:, kx]
 
     def _predict_variance_derivatives(self, x: Array, kx: int) -> Array:
         if self._fitted is None:
             return super()._predict_variance_derivatives(x, kx)
-        return self._fitted.variance_slopes(x)[:, kx]
+        return self._fitted.variance_slopes(self._on_levels(x))[:, kx]
 
     def _predict_variance_gradient(self, x: Array) -> Array:
         if self._fitted is None:
             return super()._predict_variance_gradient(x)
-        return self._fitted.variance_slopes(np.reshape(x, (1, -1)))[0].T
+        return self._fitted.variance_slopes(self._on_levels(np.reshape(x, (1, -1))))[0].T

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulant._typing import Array, Mask
 from emulant._validation import as_numbers, as_points
-from emulant.correlations import Correlation
+from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.models import Kriging
 
@@ -46,7 +46,7 @@ class Standardized:
         beta = self.model.beta_.T
         if self.model.trend != "quadratic":
             return beta
-        d = len(self.x_mean)
+        d = len(self.x_mean) - len(self.model.correlation_[0]._categorical)
         left, right = np.triu_indices(d)
         # `Kriging` has the squares after all of the products.
         places = np.argsort(np.argsort(left == right, kind="stable"))
@@ -106,7 +106,7 @@ def fit_standardized(
 ) -> Standardized:
     """Fit `model`, with the noise over sigma2 at `ratio`, or estimated between two bounds.
 
-    The search also descends from the parameters of `start`.
+    The search also descends from the parameters of `start`. A categorical input stays an index.
     """
     points = as_points("X", X)
     values = as_numbers("y", Y)
@@ -115,6 +115,10 @@ def fit_standardized(
     values = values.reshape(len(points), -1)
     is_constant = _constant_inputs(points)
     x_mean, x_std = _center_and_scale(points, is_constant)
+    categorical = list(as_correlation(model.correlation)._categorical)
+    is_constant[categorical] = False
+    x_mean[categorical] = 0.0
+    x_std[categorical] = 1.0
     y_mean, y_std = _center_and_scale(values, np.ptp(values, axis=0) == 0)
     inputs = np.where(is_constant, 0.0, (points - x_mean) / x_std)
     bounds = ratio if isinstance(ratio, tuple) else (ratio, ratio)

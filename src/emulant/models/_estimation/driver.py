@@ -65,8 +65,8 @@ def fit_output(
     given = Transforms.given(plan.settings, runs)
     data = PreparedRuns(given.of_runs(runs), given.of_settings(plan.settings))
     asked = requests(plan.levels, "exchangeable" if automation is None else "auto", runs)
-    if asked and plan.settings.correlation._categorical:
-        raise InputError("the correlation has its own levels, so leave out levels=")
+    if any(data.settings.correlation._categorical[k].coordinates for k in asked):
+        raise InputError("the correlation gives its levels coordinates, so leave out levels=")
     choice = _choose(plan, data, runs, seed, executor)
     if asked:
         choice = choose_levels(choice, data, asked, seed, executor)
