@@ -1,5 +1,6 @@
 """Pictures. Each function takes `ax=`, returns its figure, and needs matplotlib."""
 
+from emulant.plot.calibration import calibration
 from emulant.plot.designs import design
 from emulant.plot.diagnostics import predicted_vs_actual, qq
 from emulant.plot.effects import interaction, main_effects, sobol
@@ -7,6 +8,7 @@ from emulant.plot.searches import pareto, progress
 from emulant.plot.surfaces import contour, slices
 
 __all__ = [
+    "calibration",
     "contour",
     "design",
     "interaction",
