@@ -209,6 +209,7 @@ def test_random_failures_do_not_hide_the_minimum():
     ("d", "simulator", "least"),
     [
         (2, lambda X: X @ [1, 2], 0.0),
+        (2, lambda X: ((X - 0.3) ** 2).sum(axis=1), 0.0),
         (1, lambda X: X[:, 0] - 2 * np.exp(-(((X[:, 0] - 0.6) / 0.02) ** 2)), -1.40005),
         (2, lambda X: np.floor(5 * X).sum(axis=1), 0.0),
         (2, lambda X: np.minimum(((X - 0.2) ** 2).sum(axis=1), 0.02), 0.0),

@@ -80,7 +80,7 @@ class _Search:
         return point
 
     def _outputs(self, trial: FrozenTrial) -> list[float]:
-        """Return a trial's outputs. One that did not complete, or lacks a constraint, has failed."""
+        """Return a trial's outputs. One that is not complete, or lacks a constraint, failed."""
         if trial.state != TrialState.COMPLETE:
             return [math.nan] * (len(self.signs) + len(self.constraints))
         values = [sign * value for sign, value in zip(self.signs, trial.values, strict=True)]

@@ -73,7 +73,7 @@ def part_of(region: Region, inputs: list[int], what: str) -> Region:
         return Grid([region.levels[k] for k in inputs], log=log)
     if not isinstance(region, Box):
         raise InputError(
-            f"{what} needs a box or a grid, or Mixed without constraints, not {region!r}"
+            f"{what} needs a box or a grid, or Mixed with no constraints, not {region!r}"
         )
     return Box(region.bounds[inputs], log=log)
 

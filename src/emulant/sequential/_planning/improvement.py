@@ -12,10 +12,15 @@ from emulant.sequential._planning.outlook import Outlook
 from emulant.sequential.acquisition.climbing import Effort, PeakSearch, Ranking, Window
 from emulant.sequential.acquisition.scores import Forecast, Limit, Score
 
+# A gain under this share of the distance from the best run to a typical one is not worth a run.
+_NEGLIGIBLE = 1e-9
 # A run this near another is a near copy. It must be predicted to improve on the best, and is
 # refused once this many in a row have failed to.
 _NEAR = 1e-3
 _STRIKES = 2
+# Once so many are that near, the next must gain this larger share.
+_CROWD = 4
+_NEGLIGIBLE_IN_CROWD = 1e-6
 # Once the best run is settled, the search looks for one that is better by a margin, drawn between
 # these powers of ten of the runs' standard deviation, and at least this far from every run.
 _MARGIN_POWERS = (-1.5, 0.0)
@@ -50,25 +55,30 @@ class Chooser:
         score = outlook.score(self.rng, doubt=doubt)
         best = self._best(score, outlook.success, leaders, GAP_TO_DONE)
         least = -np.inf
-        if outlook.front.size and outlook.negligible.all():
-            least = np.log(outlook.negligible).sum()
-        if not best.values[0] > least:
-            return None
+        if outlook.front.size and (scales := outlook.scales()).all():
+            least = np.log(_NEGLIGIBLE * scales).sum()
+        x = best.points[0]
+        return x if best.values[0] > least and not self._is_idle_copy(x, outlook) else None
+
+    def _is_idle_copy(self, x: Array, outlook: Outlook) -> bool:
+        """Return whether x is a near copy of a run, and is not expected to pay for itself."""
         embedded = self.region._embedded
-        near = np.flatnonzero(distances(embedded(best.points), embedded(outlook.X))[0] < _NEAR)
-        is_paying = len(near) <= _STRIKES or np.isin(near[-_STRIKES:], outlook.front).any()
-        if near.size and not (is_paying and outlook.expects_gain(best.points[0])):
-            return None
-        return best.points[0]
+        near = np.flatnonzero(distances(embedded(x[None]), embedded(outlook.X))[0] < _NEAR)
+        if not near.size:
+            return False
+        if len(near) > _STRIKES and not np.isin(near[-_STRIKES:], outlook.front).any():
+            return True
+        share = _NEGLIGIBLE if len(near) < _CROWD else _NEGLIGIBLE_IN_CROWD
+        return not outlook.expects_gain(x, share * outlook.scales(near))
 
     def exploring(self, outlook: Outlook) -> Array:
         """Return the run that is most likely to beat the best by far, somewhere else."""
         score = outlook.score(self.rng, margin=10 ** self.rng.uniform(*_MARGIN_POWERS))
         return self._best(score, outlook.success, outlook.X[:0], _EXPLORING_GAP).points[0]
 
-    def global_step(self, outlook: Outlook) -> Array:
+    def global_step(self, outlook: Outlook, doubt: float = 1.0) -> Array:
         """Return the run that improves most or, if none is worth making, one that explores."""
-        x = self.improving(outlook, outlook.leaders())
+        x = self.improving(outlook, outlook.leaders(), doubt)
         return self.exploring(outlook) if x is None else x
 
     def global_steps(self, outlook: Outlook, n: int, pending: Array) -> Array:

@@ -11,8 +11,6 @@ from emulant.sequential._planning.history import meets_constraints, pareto_rows,
 from emulant.sequential.acquisition.fronts import Boxes, improving_boxes, reference_beyond
 from emulant.sequential.acquisition.scores import Forecast, Limit, Score
 
-# A gain under this share of the distance from the best run to a typical one is not worth a run.
-_NEGLIGIBLE = 1e-9
 # With one objective, the search looks closely around this many of the best runs.
 _LEADERS = 3
 
@@ -52,12 +50,13 @@ class Outlook:
         """All that a useful run must meet."""
         return [*self.constraints, *filter(None, [self.success])]
 
-    @functools.cached_property
-    def negligible(self) -> Array:
-        """The gain in each objective that is not worth a run."""
-        values = np.sort(self.Y[:, : len(self.objectives)], axis=0)
-        typical = values[len(values) // 2] - values[0]
-        return _NEGLIGIBLE * np.where(typical > 0, typical, values[-1] - values[0])
+    def scales(self, ignored: Indices | None = None) -> Array:
+        """Return how far a typical run is from the best in each objective, leaving some out."""
+        values = self.Y[:, : len(self.objectives)]
+        least = values.min(axis=0)
+        others = values if ignored is None else np.delete(values, ignored, axis=0)
+        typical = np.sort(others, axis=0)[len(others) // 2] - least if len(others) else 0.0
+        return np.where(typical > 0, typical, values.max(axis=0) - least)
 
     def leaders(self) -> Array:
         """Return the runs beside which a better one is likely."""
@@ -72,11 +71,11 @@ class Outlook:
         excesses = [own.forecast.predict(X) - own.bound for own in self.constraints]
         return np.column_stack(values + excesses)
 
-    def expects_gain(self, x: Array) -> bool:
-        """Return whether a run at x is predicted to be feasible, and to improve on the front."""
+    def expects_gain(self, x: Array, least: Array) -> bool:
+        """Return whether a run at x is predicted to be feasible, and this far ahead of the front."""
         k = len(self.objectives)
         predicted = self.predict(x[None])
-        is_beaten = (self.Y[self.front, :k] <= predicted[:, :k] + self.negligible).all(axis=1)
+        is_beaten = (self.Y[self.front, :k] <= predicted[:, :k] + least).all(axis=1)
         return bool(meets_constraints(predicted, k)[0] and not is_beaten.any())
 
     def incurious(self, X: Array) -> Self:

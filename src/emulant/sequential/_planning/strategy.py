@@ -33,13 +33,16 @@ _EFFORT = Effort(points=256, climbs=6, steps=30, tolerance=1e-2)
 _PERIOD = 2
 _MANY_INPUTS = 6
 _LONG_PERIOD = 4
+# A model that has missed a basin is sure of itself there. So a global step multiplies its std by a
+# random factor of up to this.
+_MOST_DOUBT = 1.0
 # The last few runs of a known budget are local, and the very last trusts the mean almost in full.
 _CLOSING_RUNS = 3
 _LAST_DOUBT = 0.1
 # The log odds for noise at which the best run is repeated to settle the matter, and at which it is
 # taken as settled without that.
-_NOISE_SUSPECTED = 2.5
-_NOISE_EVIDENT = 6.0
+_NOISE_SUSPECTED = 4.0
+_NOISE_EVIDENT = 8.0
 
 
 class Strategy:
@@ -156,7 +159,10 @@ class Strategy:
         is_noisy = self._known_noise(history)
         is_in_doubt = is_noisy is None
         if is_noisy is None:
-            is_noisy = self.quick.noise_evidence(history.X, history.Y) > _NOISE_SUSPECTED
+            is_noisy = np.zeros(history.Y.shape[1], dtype=bool)
+            # Weighing the evidence costs as much as a fit, so every other request skips it.
+            if len(history.taken) // n % 2 == 0:
+                is_noisy = self.quick.noise_evidence(history.X, history.Y) > _NOISE_SUSPECTED
         if self.settings.model is not None and self.forecasts(history, is_noisy) is None:
             return None
         batch = Batch(self, history, is_noisy, success, rng)
@@ -261,7 +267,8 @@ class Batch:
             doubt = _LAST_DOUBT if left == 1 else 1.0
             x = replace(chooser, window=window).improving(outlook.believing(pending), best, doubt)
         if x is None:
-            x = chooser.global_step(self.whole.believing(pending))
+            doubt = _MOST_DOUBT ** chooser.rng.random() if left > _CLOSING_RUNS else 1.0
+            x = chooser.global_step(self.whole.believing(pending), doubt)
         self.chosen = np.vstack([self.chosen, x])
 
     def add_repeat(self) -> None:
