@@ -7,24 +7,30 @@ study         `Study`, the result of all three
 suggestion    `suggest`, the next runs for a model that is already fitted
 robustness    `robust_setting`
 inversion     `calibrate`
+reliability   `failure_probability`
 
 _planning     how the next runs are chosen
 acquisition   what a run is worth, and the search for the one that is worth most
+_calibration  the steps of `calibrate`
+_reliability  the steps of `failure_probability`
 """
 
 from emulant.sequential.inversion import Calibrated, calibrate
 from emulant.sequential.loops import learn, minimize
 from emulant.sequential.optimizer import Optimizer
+from emulant.sequential.reliability import FailureProbability, failure_probability
 from emulant.sequential.robustness import RobustSetting, robust_setting
 from emulant.sequential.study import Study
 from emulant.sequential.suggestion import suggest
 
 __all__ = [
     "Calibrated",
+    "FailureProbability",
     "Optimizer",
     "RobustSetting",
     "Study",
     "calibrate",
+    "failure_probability",
     "learn",
     "minimize",
     "robust_setting",
