@@ -20,6 +20,8 @@ Working with any region:
 
     tables.py         between labels and their indices
     frames.py         data frames that describe a region
+    recoding.py       a region in a model's numbering of the labels
+    assembly.py       a region from named inputs and constraints, and back
     state.py          a region as plain values, for files
     measures.py       the weight in an average, with SciPy's in distributions.py
     moves.py          feasible steps to nearby points

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant.errors import InputError
-from emulant.regions.box import as_box
+from emulant.regions.box import Box, as_box
 from emulant.regions.cut import CutRegion
 
 
@@ -59,6 +59,11 @@ class Constrained(CutRegion):
         if len(self._pivots) == self.d:
             raise InputError("the equalities fix every input, so they leave only one point")
         self._spread(1)  # refuses an empty region
+
+    @property
+    def unconstrained(self) -> Box:
+        """The same inputs without the constraints."""
+        return self.box
 
     def __repr__(self) -> str:
         return f"<Constrained: part of {self.box!r}>"

@@ -1,5 +1,7 @@
 """Linear equalities, such as fractions that sum to one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from emulant._core.numerics.cholesky import product
@@ -18,16 +20,18 @@ class Equalities:
     """A x = b, solved for some of the inputs, the *pivots*, in terms of the others.
 
     An even spread of the others is then an even spread over the solutions. Real inputs are the
-    first choice of pivot, since a solution for any other input may miss its levels.
+    first choice of pivot, since a solution for any other input may miss its levels. The inputs in
+    `avoided` are the last choice.
     """
 
-    def __init__(self, A: Array, b: Array, region: Region) -> None:
+    def __init__(self, A: Array, b: Array, region: Region, avoided: Sequence[int] = ()) -> None:
         self.box = region.box
         self.residuals = Linear(A, b, region)
         self.is_real = ~region._is_stepped
         # The input with the most room takes up what the others leave, most often within its bounds.
         room = np.abs(self.residuals.A).max(axis=0) * np.diff(self.box.bounds)[:, 0]
-        preferred = np.lexsort([-room, self.box.log, region._is_stepped])
+        is_avoided = np.isin(np.arange(region.d), avoided)
+        preferred = np.lexsort([-room, self.box.log, region._is_stepped, is_avoided])
         self.pivots, self.solution = self._eliminate(preferred.tolist())
 
     def _eliminate(self, preferred: list[int]) -> tuple[list[int], Array]:

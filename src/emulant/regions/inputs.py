@@ -347,7 +347,7 @@ class Categorical(Stepped):
     @property
     def bounds(self) -> tuple[float, float]:
         """The first and the last index."""
-        return 0.0, self.count - 1.0
+        return 0.0, len(self.labels) - 1.0
 
     @property
     def count(self) -> int:

@@ -225,6 +225,15 @@ class LevelWeights:
         """Return the weight at each x."""
         return np.where(x[:, None] == self.levels, self.weights, 0.0).sum(axis=1)
 
+    def normalized(self, what: str) -> "LevelWeights":
+        """Return the levels in increasing order, with weights that add up to 1."""
+        order = np.argsort(self.levels)
+        return LevelWeights(self.levels[order], _normalized(self.weights[order], what))
+
+    def ppf(self, shares: Array) -> Array:
+        """Return the quantiles of normalized weights, as a SciPy distribution would."""
+        return rule_axis(self.levels, self.weights).quantiles(shares)
+
 
 def level_weights(region: Region, k: int, weight: Any, what: str) -> Any:
     """Return one input's weight, with a mapping from levels to weights turned into a function."""
@@ -237,11 +246,11 @@ def level_weights(region: Region, k: int, weight: Any, what: str) -> Any:
             else indices_of("weight", what, [*keys], labels)
         )
         weights = as_numbers(what, values)
-        if not region._is_stepped[k] or weights.shape != levels.shape or (weights < 0).any():
+        if region.levels[k] is None or weights.shape != levels.shape or (weights < 0).any():
             raise InputError(f"{what} is a mapping, so it needs levels with non-negative numbers")
         listed = region.levels[k]
-        if listed is None or not np.isin(levels, listed).all():
-            known = "too many" if listed is None else listing(f"{level:g}" for level in listed)
+        if labels is None and listed is not None and not np.isin(levels, listed).all():
+            known = listing(f"{level:g}" for level in listed)
             raise InputError(f"{what} must list some of the input's levels, which are {known}")
         return LevelWeights(levels, weights)
     if labels is not None and weight is not None and not isinstance(weight, LevelWeights):

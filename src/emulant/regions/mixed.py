@@ -147,6 +147,18 @@ class Mixed(CutRegion):
             return Mixed(inputs)
         return Mixed(dict(zip((self._labels[k] for k in order), inputs, strict=True)))
 
+    def _with(self, inputs: Sequence[Input], constraints: Sequence[Any] = ()) -> "Mixed":
+        """Return a region with these names, and other inputs and constraints. It is not sampled."""
+        region = Mixed.__new__(Mixed)
+        labels = self._labels
+        region._set_up(dict(zip(labels, inputs, strict=True)) if labels else inputs, constraints)
+        return region
+
+    @property
+    def unconstrained(self) -> "Mixed":
+        """The same inputs without the constraints."""
+        return self._with(self.inputs)
+
     def _reordered(self, order: list[int]) -> Any:
         return super()._reordered(order) if self.has_constraints else self._part(order)
 

@@ -3,18 +3,14 @@
 import numpy as np
 
 from emulant._typing import Array, Indices
+from emulant.regions.assembly import inputs_in
 from emulant.regions.base import Region
-from emulant.regions.inputs import Categorical, Discrete, Stepped
-from emulant.regions.mixed import Mixed
+from emulant.regions.inputs import Categorical, Stepped
 
 
 def _stepped_inputs(region: Region) -> dict[int, Stepped]:
     """Return the inputs that have several levels, by their numbers."""
-    if isinstance(region, Mixed):
-        inputs = dict(enumerate(region.inputs))
-    else:
-        inputs = {k: Discrete(own) for k, own in enumerate(region.levels) if own is not None}
-        inputs |= {k: Categorical(own) for k, own in enumerate(region.categories) if own}
+    inputs = dict(enumerate(inputs_in(region.domain).values()))
     return {k: own for k, own in inputs.items() if isinstance(own, Stepped) and own.count > 1}
 
 
@@ -64,9 +60,8 @@ def random_moves(region: Region, X: Array, scale: Array | float, rng: np.random.
     is_forced = rng.random(U.shape) < scale
     points = region.box._from_unit(target)
     for k, own in _stepped_inputs(region).items():
-        choices = level_steps(
-            own.count if isinstance(own, Categorical) else 2, isinstance(own, Categorical)
-        )
+        is_label = isinstance(own, Categorical)
+        choices = level_steps(own.count, True) if is_label else np.array([-1, 1])
         stays = own._place(points[:, k]) == own._place(X[:, k])
         steps = rng.choice(choices, len(X)) * (stays & is_forced[:, k])
         points[:, k] = _stepped(own, points[:, k], steps)

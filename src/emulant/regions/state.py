@@ -16,8 +16,11 @@ from emulant.regions.discrete import Candidates, Grid
 from emulant.regions.expressions import Expression
 from emulant.regions.inputs import Categorical, Discrete, Integer, Real
 from emulant.regions.mixed import Mixed
+from emulant.regions.recoding import SomeLabels
 
-_INPUTS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Discrete, Categorical)}
+_INPUTS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Real, Integer, Discrete, Categorical, SomeLabels)
+}
 
 
 def is_storable(region: Region) -> bool:
