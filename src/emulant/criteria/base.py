@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_count, as_flag, as_number, as_numbers, warn
-from emulant.correlations import Correlation, as_correlation
+from emulant.correlations import Correlation, Levels, WithLevels, as_correlation
 from emulant.criteria.objective import Objective, Single, Value
 from emulant.criteria.process import Assumptions, Process
 from emulant.errors import InputError, SingularError
 from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.measures import MUCH, Measure, WeightLike
+from emulant.regions.recoding import kept_indices
 from emulant.trends import POLYNOMIALS
 
 # A sum over a finite region is exact up to this many points.
@@ -29,6 +30,16 @@ class Criterion(ABC):
     """A measure of how well a design serves a kriging model."""
 
     maximised = False
+    # The default region, which a criterion from `from_model` has.
+    region: Region | None = None
+
+    def _region(self, region: RegionLike | None) -> Region:
+        """Return the region that was given, or else the model's."""
+        if region is not None:
+            return as_region(region)
+        if self.region is None:
+            raise InputError("give a region; only a criterion from from_model has one of its own")
+        return self.region
 
     @abstractmethod
     def _objective(self, region: Region, n: int) -> Objective:
@@ -67,13 +78,20 @@ class Criterion(ABC):
     def _sign(self) -> float:
         return -1.0 if self.maximised else 1.0
 
-    def __call__(self, X: ArrayLike, region: RegionLike) -> float:
-        """Return the criterion of the design X, of shape (n, d), over a region."""
-        return self._sign() * self._evaluate(X, as_region(region), False).value
+    def __call__(self, X: ArrayLike, region: RegionLike | None = None) -> float:
+        """Return the criterion of the design X, of shape (n, d), over a region or the model's."""
+        return self._sign() * self._evaluate(X, self._region(region), False).value
 
-    def gradient(self, X: ArrayLike, region: RegionLike) -> Array:
+    def gradient(self, X: ArrayLike, region: RegionLike | None = None) -> Array:
         """Return the derivative of the criterion in each coordinate of X, of shape (n, d)."""
-        return self._sign() * np.asarray(self._evaluate(X, as_region(region), True).gradient)
+        return self._sign() * np.asarray(self._evaluate(X, self._region(region), True).gradient)
+
+
+def _some_levels(levels: Levels, kept: list[int]) -> Levels:
+    """Return some of the levels, in this order and as far apart as they were."""
+    coordinates = None if levels.coordinates is None else levels.positions()[kept]
+    remoteness = levels.remoteness and [levels.remoteness[index] for index in kept]
+    return Levels(len(kept), coordinates, None, levels.within, remoteness)
 
 
 def as_criterion(value: Any) -> Criterion:
@@ -92,7 +110,8 @@ class ProcessCriterion(Criterion):
     Parameters
     ----------
     correlation : Correlation
-        With every parameter given, in the units of the region.
+        With every parameter given, in the units of the region. Any two labels of a categorical
+        input are 1 apart, unless the correlation is a `WithLevels`.
     trend : None, "constant", "linear", "interactions" or "quadratic"
         The terms whose coefficients will be estimated. None is a known mean.
     noise : float
@@ -101,7 +120,8 @@ class ProcessCriterion(Criterion):
         Whether every run also gives the response's gradient.
     weight : optional
         What matters most in the region. For independent inputs, a list or a mapping by name with
-        a smooth function, a SciPy distribution or None for each. Otherwise a function of (m, d)
+        a smooth function, a SciPy distribution or None for each, or for an input with levels a
+        mapping from its labels or values to weights. Otherwise a function of (m, d)
         points, or an (m, d) sample of the points that matter. The region cuts a distribution off,
         and an average warns if that loses over 5% of it.
     gradient_noise : float or array_like of shape (d,)
@@ -140,6 +160,8 @@ class ProcessCriterion(Criterion):
     def from_model(cls, model: Any, output: int | str | None = None, **changes: Any) -> Self:
         """Return the criterion for a fitted model's correlation, trend, noise and gradients.
 
+        The model's `region_` becomes the default region of the criterion.
+
         Parameters
         ----------
         model : Kriging, AutoKriging or VecchiaKriging
@@ -150,11 +172,29 @@ class ProcessCriterion(Criterion):
         """
         if not hasattr(model, "_posterior"):
             raise InputError(f"model must be one of emulant's, not a {type(model).__name__}")
-        return cls(**model._posterior(output).criterion_arguments() | changes)
+        posterior = model._posterior(output)
+        criterion = cls(**posterior.criterion_arguments() | changes)
+        criterion.region = posterior.region
+        return criterion
+
+    def _correlation_on(self, region: Region) -> Correlation:
+        """Return the correlation, with a model's levels in the order of the region's labels."""
+        own = self.correlation
+        if self.region is None or self.region.d != region.d:
+            return own
+        kept = kept_indices(region, self.region.categories)
+        if not isinstance(own, WithLevels) or region.categories == self.region.categories:
+            return own
+        levels = [each and _some_levels(each, kept[k]) for k, each in enumerate(own.levels)]
+        return WithLevels(own.correlation, levels)
 
     def _objective(self, region: Region, n: int) -> Single:
         assumptions = Assumptions(
-            self.correlation, self.trend, self.noise, self.gradients, self.gradient_noise
+            self._correlation_on(region),
+            self.trend,
+            self.noise,
+            self.gradients,
+            self.gradient_noise,
         )
         measure, most = Measure(region, self.weight), self.n_points
         self._warn_if_cut_off(measure)

@@ -120,6 +120,7 @@ class Robust(Criterion):
         if not self.criteria or not all(isinstance(c, ProcessCriterion) for c in self.criteria):
             raise InputError(f"criteria must be a list of criteria such as IMSE, not {criteria!r}")
         self.maximised = self.criteria[0].maximised
+        self.region = self.criteria[0].region
         if any(c.maximised != self.maximised for c in self.criteria):
             raise InputError("Entropy cannot be combined with criteria that are minimised")
         self.combine = as_choice("combine", combine, ("mean", "worst"))

@@ -30,6 +30,10 @@ from emulant.regions.mixed import has_levels
 _MOST_BOXES = 2**40
 
 
+def _region_for(criterion: Criterion, region: RegionLike | None) -> Region:
+    return as_design_region(as_criterion(criterion)._region(region))
+
+
 def _workspace(
     n: int, fixed: Array, region: Region, criterion: Criterion, options: SearchOptions
 ) -> Workspace:
@@ -53,7 +57,7 @@ def _search(workspace: Workspace, method: str, options: SearchOptions) -> Array:
 
 def optimal(
     n: int,
-    region: RegionLike,
+    region: RegionLike | None,
     criterion: Criterion,
     method: str = "auto",
     rng: Seed = 0,
@@ -73,8 +77,9 @@ def optimal(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs.
+    region : int, array_like of shape (d, 2), a region, or None
+        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
+        region, for a criterion from `from_model`.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
     method : {"auto", "gradient", "local", "exchange", "detmax", "anneal", "greedy"}, default "auto"
@@ -122,7 +127,7 @@ def optimal(
     [[0.2, 0.2], [0.2, 0.8], [0.8, 0.2], [0.8, 0.8]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    return _optimal(n, as_design_region(region), criterion, method, options)
+    return _optimal(n, _region_for(criterion, region), criterion, method, options)
 
 
 def _optimal(
@@ -151,7 +156,7 @@ def _as_divisions(boxes: int | Sequence[int] | None, workspace: Workspace) -> tu
 def augment(
     X: ArrayLike,
     n_new: int,
-    region: RegionLike,
+    region: RegionLike | None,
     criterion: Criterion,
     method: str = "auto",
     rng: Seed = 0,
@@ -171,8 +176,9 @@ def augment(
         The runs so far. There may be none, and they may lie outside the region.
     n_new : int
         The number of runs to add.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs.
+    region : int, array_like of shape (d, 2), a region, or None
+        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
+        region, for a criterion from `from_model`.
     criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
         What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
     method : {"auto", "greedy", "boxes", "joint", "local"}, default "auto"
@@ -212,7 +218,7 @@ def augment(
     [[0.5]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
-    region = as_design_region(region)
+    region = _region_for(criterion, region)
     as_choice("method", method, ("auto", "greedy", "boxes", "joint", "local"))
     if boxes is not None and method not in ("auto", "boxes"):
         raise InputError(f'boxes is for method="boxes", not {method!r}')
@@ -233,7 +239,7 @@ def augment(
 
 def robust(
     n: int,
-    region: RegionLike,
+    region: RegionLike | None,
     criteria: Sequence[ProcessCriterion],
     combine: str = "worst",
     method: str = "auto",
@@ -254,8 +260,9 @@ def robust(
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs.
+    region : int, array_like of shape (d, 2), a region, or None
+        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
+        region, for a criterion from `from_model`.
     criteria : sequence of criteria
         Such as ``[IMSE(Gaussian(theta)) for theta in (1, 5, 25)]``.
     combine : {"worst", "mean"}, default "worst"
@@ -294,7 +301,7 @@ def robust(
     (6, 2)
     """
     parts = Robust(criteria, combine).criteria
-    region = as_design_region(region)
+    region = _region_for(parts[0], region)
     if time_limit is not None:
         time_limit = as_number("time_limit", time_limit, positive=True) / (len(parts) + 1)
 
