@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +11,67 @@ from emulant import _memory
 from emulant._typing import Array
 from emulant._validation import as_count, as_number
 from emulant.errors import InputError
-from emulant.regions import RegionLike
-from emulant.regions.box import as_box
+from emulant.regions import Box, Categorical, Integer, Mixed, RegionLike, as_region
+from emulant.regions.inputs import Stepped, along
 
 # I is the identity, so by custom it names no input.
 _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 
 
-def _scaled(coded: Array, region: RegionLike, scale: float) -> Array:
+def _as_factors(region: RegionLike) -> Box | Mixed:
+    """Return a region in which every combination of the inputs' values can be run."""
+    factors = as_region(region)
+    if factors.has_constraints:
+        raise InputError(
+            "a factorial has every combination of levels, which constraints rule out; use "
+            "latin_hypercube or maximin"
+        )
+    if not isinstance(factors, Box | Mixed):
+        raise InputError(f"a box is needed here, or a Mixed region, not {factors!r}")
+    return factors
+
+
+def _stepped_inputs(region: Box | Mixed) -> dict[int, Stepped]:
+    inputs = region.inputs if isinstance(region, Mixed) else ()
+    return {k: own for k, own in enumerate(inputs) if isinstance(own, Stepped)}
+
+
+def _chosen_levels(own: Stepped, shares: Array) -> Array:
+    """Return a different level for each of some increasing shares, as near to them as can be."""
+    if isinstance(own, Integer) and own.log:
+        wanted = own._place(along(*own.bounds, True, shares))
+    else:
+        wanted = np.rint(shares * (own.count - 1))
+    turns = np.arange(len(shares))
+    return own._value(np.maximum.accumulate(wanted - turns).clip(0, own.count - len(turns)) + turns)
+
+
+def _scaled(coded: Array, region: Box | Mixed, scale: float) -> Array:
     """Return in the region's units a design that is coded in [-1, 1]."""
     if as_number("scale", scale, positive=True) > 1:
         raise InputError(f"scale must be at most 1, which reaches the bounds, not {scale!r}")
-    return as_box(region)._from_unit(0.5 + 0.5 * scale * coded)
+    U = 0.5 + 0.5 * scale * coded
+    X = region.box._from_unit(U)
+    for k, own in _stepped_inputs(region).items():
+        shares, places = np.unique(U[:, k], return_inverse=True)
+        X[:, k] = _chosen_levels(own, shares)[places]
+    return X
+
+
+def _level_count(count: int | None, own: Stepped | None, name: str, is_for_all: bool) -> int:
+    """Return how many levels of one input a factorial takes."""
+    if own is not None and count is None:
+        return int(own.count)
+    if count is None:
+        raise InputError(f"levels must be a number for {name}, which is a real input")
+    count = as_count("levels", count)
+    if own is None:
+        return count
+    most = int(own.count)
+    taken = most if isinstance(own, Categorical) else min(count, most)
+    if taken != count and not is_for_all:
+        raise InputError(f"levels has {count} for {name}, which has {most}; give None for them all")
+    return taken
 
 
 def _combinations(counts: Sequence[int]) -> Array:
@@ -36,14 +86,18 @@ def _combinations(counts: Sequence[int]) -> Array:
     return coded
 
 
-def factorial(levels: int | Sequence[int], region: RegionLike, scale: float = 1.0) -> Array:
+def factorial(
+    levels: int | Sequence[int | None] | None, region: RegionLike, scale: float = 1.0
+) -> Array:
     """Return every combination of evenly spaced levels of the inputs.
 
     Parameters
     ----------
-    levels : int or sequence of int
-        The number of levels, for all inputs or for each. One level is the centre.
-    region : int, array_like of shape (d, 2) or Box
+    levels : int or None, or a sequence of them
+        The number of levels, for all inputs or for each. One level is the centre. In a `Mixed`
+        region None takes all of an input's levels, a number for all inputs takes no more than an
+        input has, and a categorical input always takes every label.
+    region : int, array_like of shape (d, 2), Box, or Mixed without constraints
         The range of each input. An int is the unit cube in that many inputs.
     scale : float, default 1.0
         Shrinks the design toward the centre. At 1 it reaches the bounds.
@@ -62,11 +116,17 @@ def factorial(levels: int | Sequence[int], region: RegionLike, scale: float = 1.
     >>> factorial([2, 3], [(0, 1), (10, 20)]).tolist()
     [[0.0, 10.0], [0.0, 15.0], [0.0, 20.0], [1.0, 10.0], [1.0, 15.0], [1.0, 20.0]]
     """
-    d = as_box(region).d
-    counts = list(levels) if isinstance(levels, list | tuple | np.ndarray) else [levels] * d
-    if len(counts) != d:
-        raise InputError(f"levels has {len(counts)} counts, but there are {d} inputs")
-    return _scaled(_combinations([as_count("levels", count) for count in counts]), region, scale)
+    factors = _as_factors(region)
+    is_for_all = not isinstance(levels, list | tuple | np.ndarray)
+    given: list[Any] = [levels] * factors.d if is_for_all else list(levels)  # type: ignore[arg-type]
+    if len(given) != factors.d:
+        raise InputError(f"levels has {len(given)} counts, but there are {factors.d} inputs")
+    stepped = _stepped_inputs(factors)
+    counts = [
+        _level_count(count, stepped.get(k), factors._names[k], is_for_all)
+        for k, count in enumerate(given)
+    ]
+    return _scaled(_combinations(counts), factors, scale)
 
 
 def _word(text: str, d: int) -> int:
@@ -117,8 +177,9 @@ def fractional_factorial(
     generators : str or sequence of str
         The inputs are A, B, C, ..., leaving out I. Give a defining relation, "I = ABCD = CDEF";
         its words, ``["ABCD", "CDEF"]``; or equations, "D = ABC, F = -CDE".
-    region : int, array_like of shape (d, 2) or Box
-        The range of each input. An int is the unit cube in that many inputs.
+    region : int, array_like of shape (d, 2), Box, or Mixed without constraints
+        The range of each input. An int is the unit cube in that many inputs. A categorical input
+        must have two labels.
     scale : float, default 1.0
         Shrinks the design toward the centre. At 1 it reaches the bounds.
 
@@ -136,7 +197,14 @@ def fractional_factorial(
     >>> fractional_factorial("C = AB", 3).tolist()
     [[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 1.0]]
     """
-    d = as_box(region).d
+    factors = _as_factors(region)
+    d = factors.d
+    for k, own in _stepped_inputs(factors).items():
+        if own.count < 2 or (isinstance(own, Categorical) and own.count > 2):
+            raise InputError(
+                f"a fraction takes two levels of each input, but {factors._names[k]} has "
+                f"{own.count}; use factorial, or latin_hypercube, which balances pairs of levels"
+            )
     items = [generators] if isinstance(generators, str) else generators
     if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
         raise InputError(f'generators must be text such as "I = ABCD = CDEF", not {generators!r}')
@@ -149,4 +217,4 @@ def fractional_factorial(
     constant = np.flatnonzero(np.ptp(coded, axis=0) == 0)
     if len(constant):
         raise InputError(f"these generators hold the input {_LETTERS[constant[0]]} constant")
-    return _scaled(coded, region, scale)
+    return _scaled(coded, factors, scale)
