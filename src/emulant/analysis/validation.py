@@ -18,6 +18,14 @@ _RELATIVE_STD_FLOOR = 1e-15
 _STD_FLOOR = 1e-150
 # An interval of no width still covers a value that it misses by two roundings.
 _COVERAGE_SLACK = 4e-16
+# More outputs than this, as a curve has, are reported and drawn together.
+MOST_SEPARATE_OUTPUTS = 50
+
+
+def _range_of(values: Array) -> Array:
+    """Return the least, the median and the greatest of the values that are numbers."""
+    numbers = values[~np.isnan(values)]
+    return np.quantile(numbers, [0, 0.5, 1]) if len(numbers) else np.full(3, np.nan)
 
 
 @dataclass(frozen=True)
@@ -97,8 +105,13 @@ class Validation:
             f"coverage of {100 * self.level:g}% intervals": (self.coverage, ".1%"),
             "their mean width": (self.width, ".4g"),
         }
-        rows = [[f"{self.method}, {len(self.actual)} runs", *self.outputs]]
-        for name, (values, form) in figures.items():
+        is_many = len(self.outputs) > MOST_SEPARATE_OUTPUTS
+        title = f"{self.method}, {len(self.actual)} runs"
+        rows = [[title, *self.outputs]]
+        if is_many:
+            rows = [[f"{title}, {len(self.outputs)} outputs", "least", "median", "greatest"]]
+        for name, (of_each, form) in figures.items():
+            values = _range_of(of_each) if is_many else of_each
             rows.append([name, *(format(value, form) for value in np.atleast_1d(values))])
         return "\n".join(table(rows))
 

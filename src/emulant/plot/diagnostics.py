@@ -1,17 +1,31 @@
 """Pictures of a model's errors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant.analysis import Validation, validate
+from emulant.analysis.validation import MOST_SEPARATE_OUTPUTS
 from emulant.models import Model
 from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
 
+# More points than this would hide each other.
+_POOLED_VALUES = 2000
+
 
 def _validation(source: Model | Validation, X: ArrayLike | None, y: ArrayLike | None) -> Validation:
-    return source if isinstance(source, Validation) else validate(source, X, y)
+    """Return the validation to draw. Very many outputs are pooled into one, and thinned."""
+    found = source if isinstance(source, Validation) else validate(source, X, y)
+    if len(found.outputs) <= MOST_SEPARATE_OUTPUTS:
+        return found
+    # A stride could fall in step with the outputs, and show only some of them.
+    size = found.actual.size
+    kept = np.random.default_rng(0).choice(size, min(size, _POOLED_VALUES), replace=False)
+    fields = ("actual", "predicted", "std", "lower", "upper")
+    pooled: dict[str, Any] = {name: getattr(found, name).flat[kept] for name in fields}
+    return replace(found, outputs=(f"values of {len(found.outputs)} outputs",), **pooled)
 
 
 def predicted_vs_actual(
