@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array
-from emulant._validation import as_numbers
 from emulant.analysis.averaging import Averaging
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
 from emulant.regions.measures import WeightLike
+from emulant.regions.mixed import has_levels
+from emulant.regions.tables import decode_column
 
 # An interaction's size is judged on a grid of this many levels a side, since all pairs are tried.
 _PAIR_LEVELS = 5
@@ -25,7 +26,7 @@ _TAIL = 1e-3
 class Effects:
     r"""The functional analysis of variance of a predictor. `effects` makes one.
 
-    An input is given by its number or its name.
+    An input is given by its number or its name, and the values of a categorical one by its labels.
 
     Attributes
     ----------
@@ -33,7 +34,7 @@ class Effects:
         :math:`\mu_0`, the average over the region, and its standard deviation.
     names : tuple of str
     output : str
-    region : Box or Grid
+    region : Box, Grid or Mixed
     """
 
     def __init__(self, surface: ResponseSurface, weight: WeightLike) -> None:
@@ -46,7 +47,7 @@ class Effects:
         self.region = surface.region
 
     def _effect(self, inputs: dict[int, Any], return_std: bool) -> Any:
-        values = [as_numbers("x", x) for x in inputs.values()]
+        values = [self._surface.values(k, x, "x") for k, x in inputs.items()]
         try:
             arrays = np.broadcast_arrays(*values)
         except ValueError:
@@ -89,9 +90,27 @@ class Effects:
 
         return max(itertools.combinations(dict.fromkeys(among), 2), key=size)
 
-    def levels(self, k: int | str, count: int = 41) -> Array:
-        """Return evenly spaced values of an input, over the range that has weight."""
-        axis = (self._measure.axes or ())[self._surface.index(k)]
+    def levels(self, k: int | str, count: int = 41) -> Any:
+        """Return evenly spaced values of an input, over the range that has weight.
+
+        In a `Mixed` region they are all its labels, or up to `count` of its levels.
+        """
+        k = self._surface.index(k)
+        x = self._values(k, count)
+        if not has_levels(self.region.domain):
+            return x
+        return decode_column(x, self.region.categories[k], self.region._is_whole[k])
+
+    def _values(self, k: int, count: int) -> Array:
+        """`levels`, with indices for labels."""
+        domain = self.region.domain
+        if has_levels(domain) and domain._is_stepped[k]:
+            levels = domain.levels[k]
+            if levels is not None and (len(levels) <= count or domain._is_categorical[k]):
+                return levels
+            U = np.linspace(np.zeros(domain.d), 1.0, count)
+            return np.unique(domain._from_unit(U)[:, k])
+        axis = (self._measure.axes or ())[k]
         low = axis.lower
         high = axis.upper
         if axis.density is not None or (axis.discrete and not self.region.is_discrete):
@@ -111,18 +130,20 @@ def effects(
 ) -> Effects:
     """Return the average, main effects and interactions of a model, with their error bars.
 
-    They are in closed form, from one-dimensional integrals. A radial Matern, a callable trend or a
-    Vecchia model takes quasi-Monte Carlo.
+    They are in closed form, from one-dimensional integrals and exact sums over levels. A radial
+    Matern, a callable trend or a Vecchia model takes quasi-Monte Carlo.
 
     Parameters
     ----------
     model : Kriging, AutoKriging or VecchiaKriging
-    region : int, array_like of shape (d, 2), Box or Grid, optional
-        By default an input ranges over all of its distribution or, if it has none, over the runs.
-        A region cuts the distributions off at its bounds.
+    region : int, array_like of shape (d, 2), Box, Grid or Mixed, optional
+        By default, the one that the model was fitted with. If there was none, an input ranges
+        over all of its distribution or, if it has none, over the runs. A region cuts the
+        distributions off at its bounds, and may list only some of a categorical input's labels.
     weight : list or mapping, optional
-        A smooth function, a SciPy distribution or None for each input. There is a warning if over
-        5% of it lies well beyond the runs, or is cut off by the region.
+        For each input a smooth function, a SciPy distribution, a mapping from its labels or levels
+        to weights, or None. There is a warning if over 5% of it lies well beyond the runs, or is
+        cut off by the region.
     output : int or str, optional
         Which one, if the model has several.
 

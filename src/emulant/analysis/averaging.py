@@ -4,19 +4,21 @@ This is the one place that chooses between the two.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from emulant._typing import Array
 from emulant.analysis.expansion import Expansion, Variances
-from emulant.analysis.weights import has_long_tail, sample_of, tail_sample
+from emulant.analysis.mixing import MixedSamples
+from emulant.analysis.weights import has_long_tail, sample_of
 from emulant.models import Posterior
-from emulant.regions import Box
+from emulant.regions import Categorical, Integer, Region
+from emulant.regions.assembly import inputs_in
 from emulant.regions.base import sobol_points
+from emulant.regions.inputs import Input, Stepped
 from emulant.regions.measures import Measure, Sample
 
-# This many points give an average, or a Sobol index, to about 0.002 of its scale.
+# This many points give an average to about 0.002 of its scale.
 _POINTS = 1 << 13
 # An effect is an average at each of many values, so it gets fewer, and its error bar fewer still.
 _EFFECT_POINTS = 1024
@@ -137,36 +139,28 @@ class Averaging:
         return float(np.cov(self._predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
 
     def _sampled_variances(self) -> Variances:
-        """Estimate by mixing two samples (Saltelli et al. 2010; Fruth, Roustant and Kuhnt 2014)."""
-        d = self.posterior.runs.d
-        sample = tail_sample((self.measure.axes or ()) * 2, _POINTS)
-        A, B = np.hsplit(sample.points, 2)
+        samples = MixedSamples(lambda X: self._predict(X)[:, None], 1, self.measure.axes or ())
+        return samples.variances(np.ones((1, 1)))
 
-        def mean(values: Array) -> Any:
-            return (values * sample.weights).sum(axis=-1)
+    def _steps_among_levels(self, region: Region, delta: float) -> tuple[Array, Array, Array]:
+        """`steps`, from a sample alone."""
+        U = sobol_points(_POINTS // 2, region.d + 1)
+        X = region._at(U[:, :-1])
+        changes = np.empty((region.d, len(U)))
+        for k, own in enumerate(inputs_in(region).values()):
+            before = X.copy()
+            after = X.copy()
+            before[:, k], after[:, k] = _step(own, U[:, k], U[:, -1], delta)
+            changes[k] = self._predict(after) - self._predict(before)
+        # A step between two labels is as likely as the step back.
+        means = np.where(region._is_categorical, 0.0, changes.mean(axis=1))
+        return means, (changes**2).mean(axis=1), np.abs(changes).mean(axis=1)
 
-        def swapped(into: Array, source: Array) -> Array:
-            """Return for each input the predictions with that one alone taken from the source."""
-            masks = np.eye(d, dtype=bool)
-            return np.array([self._predict(np.where(mask, source, into)) for mask in masks])
-
-        a = self._predict(A)
-        b = self._predict(B)
-        center = mean(a + b) / 2
-        a -= center
-        b -= center
-        mixed = swapped(A, B) - center
-        mirrored = swapped(B, A) - center
-        first = mean((mixed - a) * (b - mirrored)) / 2
-        # The variance that each pair explains, with its two first-order parts.
-        closed = np.einsum("ji,ki->jk", mirrored, mixed * sample.weights) - mean(a * b)
-        second = ((closed + closed.T) / 2 - (first + first[:, None])) * (1 - np.eye(d))
-        whole = float(mean(a * a + b * b) / 2)
-        total = mean((mixed - a) ** 2) / 2
-        return Variances(whole, first, second, total)
-
-    def steps(self, box: Box, delta: float) -> tuple[Array, Array, Array]:
+    def steps(self, region: Region, delta: float) -> tuple[Array, Array, Array]:
         """Return the mean, mean square and mean size of the change by a step along each input."""
+        if region._is_stepped.any():
+            return self._steps_among_levels(region, delta)
+        box = region.box
         U = sobol_points(_POINTS // 2, box.d)
         changes = np.empty((box.d, len(U)))
         for k, along in enumerate(np.eye(box.d)):
@@ -183,6 +177,19 @@ class Averaging:
         weights = np.tile(weights, _STEP_INTERVALS) / (2 * _STEP_INTERVALS)
         rule = (box._from_unit(starts), box._from_unit(starts + delta), weights)
         return *expansion.differences(*rule), sizes
+
+
+def _step(own: Input, shares: Array, choices: Array, delta: float) -> tuple[Array, Array]:
+    """Return the start and the end of a step for each share. `choices` pick the other label."""
+    if isinstance(own, Categorical):
+        places = own._place(own._at(shares))
+        others = (places + 1 + np.floor(choices * (own.count - 1))) % own.count
+        return own._value(places), own._value(others)
+    if not isinstance(own, Stepped) or (isinstance(own, Integer) and own.log):
+        return own._at(shares * (1 - delta)), own._at(shares * (1 - delta) + delta)
+    length = min(max(round(delta * (own.count - 1)), 1), own.count - 1)
+    places = np.floor(shares * (own.count - length))
+    return own._value(places), own._value(places + length)
 
 
 def _contrast(sample: Sample, values: dict[int, float]) -> Sample:

@@ -14,9 +14,9 @@ from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import box_around, input_quantiles
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import RegionLike
+from emulant.regions import Candidates, RegionLike
 from emulant.regions.base import sobol_points
-from emulant.regions.box import as_box
+from emulant.regions.cut import CutRegion
 
 # Quantiles come from this many points, which leave 16 beyond the 0.1% quantile.
 _POINTS = 1 << 14
@@ -88,9 +88,11 @@ def propagate(
     Parameters
     ----------
     distributions : mapping by input, or list
-        A SciPy distribution, or a number that fixes the input.
-    region : int, array_like of shape (d, 2) or Box, optional
-        An input left out, or given as None, is uniform over its range here.
+        A SciPy distribution, or a number or a label that fixes the input. For an input with levels
+        it may be a mapping from labels or values to their probabilities.
+    region : int, array_like of shape (d, 2), Box, Grid or Mixed, optional
+        An input left out, or given as None, is uniform over its values here. By default it is the
+        model's own region.
     model, output
         As in `effects`.
 
@@ -103,14 +105,20 @@ def propagate(
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
     """
     surface = ResponseSurface(model, region, output)
-    box = as_box(surface.region)
     given = by_input(surface, "distributions", distributions)
+    given = {k: surface.distribution(k, entry) for k, entry in given.items()}
+    domain = surface.region.domain
+    # Constraints do not matter if distributions take the place of every input that they read.
+    others = [k for k in range(surface.d) if k not in given]
+    is_tied = isinstance(domain, CutRegion) and domain._is_constrained[others].any()
+    if is_tied or (others and isinstance(domain, Candidates)):
+        raise surface.not_independent("distributions of the output")
     U = sobol_points(_POINTS, surface.d)
-    X = box._from_unit(U)
+    X = domain._at(U)
     for k, distribution in given.items():
         X[:, k] = input_quantiles(distribution, U[:, k], surface.names[k])
 
-    surface.region = box_around(box, given, surface.names)
+    surface.widen(box_around(domain.box, given, surface.names), given)
     measure = surface.whole(given)
     values = np.sort(surface.posterior.mean(X, smooth=False))
     axes = dict(enumerate(measure.axes or ()))

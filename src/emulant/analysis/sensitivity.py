@@ -9,12 +9,12 @@ from emulant._text import table
 from emulant._typing import Array
 from emulant._validation import as_number
 from emulant.analysis.averaging import Averaging
+from emulant.analysis.expansion import Variances
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
-from emulant.regions.box import as_box
-from emulant.regions.measures import Measure, WeightLike
+from emulant.regions.measures import Measure, WeightLike, has_independent_inputs
 
 # A variance under this share of the mean square of y is rounding.
 _CONSTANT = 1e-24
@@ -61,6 +61,13 @@ class SobolIndices:
         return "\n".join([title, *table(rows)])
 
 
+def shares_of(found: Variances, names: tuple[str, ...], output: str) -> SobolIndices:
+    """Return the parts of a variance as shares of it."""
+    parts = (found.first, found.second, found.total)
+    first, second, total = (np.clip(part / found.whole, 0.0, 1.0) for part in parts)
+    return SobolIndices(first, second, total, found.whole, names, output)
+
+
 def sobol_indices(
     model: Model,
     region: RegionLike | None = None,
@@ -96,9 +103,7 @@ def sobol_indices(
             f"the prediction of {surface.runs.output} is constant over this region, so no input "
             "has a share"
         )
-    parts = (found.first, found.second, found.total)
-    first, second, total = (np.clip(part / found.whole, 0.0, 1.0) for part in parts)
-    return SobolIndices(first, second, total, found.whole, surface.names, surface.runs.output)
+    return shares_of(found, surface.names, surface.runs.output)
 
 
 @dataclass(frozen=True)
@@ -134,12 +139,16 @@ def elementary_effects(
     x is uniform over the points of the box from which the step stays in it. The mean and the std
     are in closed form where `effects` are; the mean absolute effect is by quasi-Monte Carlo.
 
+    An input with ordered levels steps over that share of them, and at least to the next one. A
+    categorical input steps to any other label, so its mean is 0. With levels, all three figures are
+    by quasi-Monte Carlo.
+
     Parameters
     ----------
     delta : float
         The step, as a share of each input's range.
     model, region, output
-        As in `effects`. The region must be a box.
+        As in `effects`.
 
     Returns
     -------
@@ -152,7 +161,9 @@ def elementary_effects(
     surface = ResponseSurface(model, region, output)
     if not 0 < as_number("delta", delta) < 1:
         raise InputError(f"delta must be between 0 and 1, not {delta!r}")
-    box = as_box(surface.region)
-    mean, squares, size = Averaging(surface.posterior, Measure(box)).steps(box, delta)
+    region = surface.region.domain
+    if not has_independent_inputs(region):
+        raise surface.not_independent("elementary effects")
+    mean, squares, size = Averaging(surface.posterior, Measure(region)).steps(region, delta)
     std = np.sqrt(np.maximum(squares - mean**2, 0.0))
     return ElementaryEffects(mean, std, size, surface.names, surface.runs.output)

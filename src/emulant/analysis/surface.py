@@ -1,13 +1,13 @@
 """One output of a fitted model, on a region."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from emulant._labels import in_order
 from emulant._typing import Array, Mask
-from emulant._validation import as_input, as_points, listing, warn
+from emulant._validation import as_input, as_numbers, as_points, listing, warn
 from emulant.analysis.weights import (
     box_around,
     input_quantiles,
@@ -17,7 +17,8 @@ from emulant.analysis.weights import (
 )
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import Box, Grid, Region, RegionLike, as_region
+from emulant.regions import Box, Constrained, Mixed, Real, Region, RegionLike, as_region
+from emulant.regions.assembly import inputs_in
 from emulant.regions.base import TOLERANCE
 from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order
@@ -25,13 +26,18 @@ from emulant.regions.measures import (
     MUCH,
     SHARE_POINTS,
     Axis,
+    LevelWeights,
     Measure,
     Sample,
     WeightLike,
     even_axis,
+    has_independent_inputs,
+    level_weights,
     rule_axis,
     weights_by_input,
 )
+from emulant.regions.recoding import in_coding, recode
+from emulant.regions.tables import indices_of
 
 Output = int | str | None
 
@@ -59,14 +65,17 @@ def as_model(model: Any) -> Model:
 
 
 class ResponseSurface:
-    """A model's output and its region, which by default is the box around the runs."""
+    """A model's output and its region, which by default is the model's own.
+
+    `region` numbers the labels as the model does, whatever the region that was given did.
+    """
 
     def __init__(self, model: Model, region: RegionLike | None, output: Output) -> None:
         self.posterior = as_model(model)._posterior(output)
         self.runs = self.posterior.runs
         self.d = self.runs.d
-        self.region: Region = self._around() if region is None else as_region(region)
-        self.has_own_region = region is not None
+        self.region: Region = self.posterior.region if region is None else as_region(region)
+        self.has_own_region = region is not None or self.runs.region is not None
         if self.region.d != self.d:
             raise InputError(f"region has {self.region.d} inputs, but the model has {self.d}")
         if (numbering := self.region.box._numbering) and region is not None:
@@ -79,6 +88,8 @@ class ResponseSurface:
                 f"region has the inputs {listing(self.region.names or (), 30)}, but the model was "
                 f"fitted to {listing(self.runs.inputs, 30)}, in that order"
             )
+        self.given_categories = self.region.categories
+        self.region = in_coding(self.region, self.runs.categories)
         self.names = self.region.names or self.runs.input_labels
         for k in np.flatnonzero(self.takes_logarithm & (self.region.box.bounds[:, 0] <= 0)):
             raise InputError(
@@ -95,6 +106,27 @@ class ResponseSurface:
     def by_input(self, given: Any) -> dict[int, Any]:
         """Return what a mapping, a Series or a data frame says of each input, by its number."""
         return {self.index(key): entry for key, entry in by_position(given, self.labels)}
+
+    def in_given_coding(self, X: Array) -> Array:
+        """Return points of `region` with the labels numbered as in the region that was given."""
+        return recode(X, self.region.categories, self.given_categories)
+
+    def values(self, k: int, x: Any, name: str) -> Array:
+        """Return a user's values of one input as numbers, with labels turned into indices."""
+        if (labels := self.region.categories[k]) is None:
+            return as_numbers(name, x)
+        cells = np.array(x, dtype=object)
+        return indices_of(name, self.names[k], cells.ravel().tolist(), labels).reshape(cells.shape)
+
+    def distribution(self, k: int, given: Any) -> Any:
+        """Return one input's distribution, from a label or a mapping to weights if it has levels."""
+        is_label = self.region._is_categorical[k]
+        if is_label and np.isscalar(given):
+            given = {given: 1.0}
+        if is_label or hasattr(given, "items"):
+            what = f"the distribution of {self.names[k]}"
+            return level_weights(self.region, k, given, what).normalized(what)
+        return given
 
     def _around(self) -> Box:
         return Box._around(self.runs.low, self.runs.high, self.runs.inputs, False)
@@ -113,13 +145,13 @@ class ResponseSurface:
             return Measure(self.region)
         if hasattr(weight, "items") and not hasattr(weight, "columns"):
             weight = self.by_input(weight)
-        elif hasattr(weight, "columns"):
+        elif hasattr(weight, "columns") and not any(self.region.categories):
             weight = as_points("weight", in_order("weight", weight, self.labels), self.d)
         measure = Measure(self.region, weight) if self.has_own_region else self._uncut(weight)
         doubts = []
         if (share := measure.share_cut_off()) > MUCH:
             cause = (
-                "the region cuts off {:.0%} of the weight; leave it out to use all of the weight"
+                "the region cuts off {:.0%} of the weight; give a wider one to use all of it"
                 if self.has_own_region
                 else "{:.0%} of the weight is cut off, since it lies beyond the runs where the "
                 "correlation is not valid; fit with a wider span="
@@ -138,6 +170,7 @@ class ResponseSurface:
             points = draws(weight, _DRAWS, self.d)
             return Measure(self.region, weight if points is None else points)
         given = {k: entry for k, entry in enumerate(each) if is_distribution(entry)}
+        given = {k: self.distribution(k, entry) for k, entry in given.items()}
         runs = self.region.box.bounds
         bounds = box_around(self.region.box, given, self.names).bounds.copy()
         for k, entry in enumerate(each):
@@ -152,8 +185,19 @@ class ResponseSurface:
             if valid[0] < valid[1] and not is_discrete(each[k]):
                 bounds[k] = valid
                 given.pop(k, None)
-        self.region = Box(bounds, self.region.names)
+        self.widen(Box(bounds, self.region.names), np.flatnonzero((bounds != runs).any(axis=1)))
         return self.whole(given, [None if k in given else entry for k, entry in enumerate(each)])
+
+    def widen(self, box: Box, inputs: Iterable[int]) -> None:
+        """Let some inputs range over a box instead. The region's constraints are dropped."""
+        domain = self.region.domain
+        if isinstance(domain, Box | Constrained):
+            self.region = box
+            return
+        kinds = list(inputs_in(domain).values())
+        for k in inputs:
+            kinds[k] = kinds[k] if domain._is_categorical[k] else Real(*box.bounds[k])
+        self.region = Mixed(dict(zip(self.names, kinds, strict=True)))
 
     def whole(self, distributions: dict[int, Any], others: WeightLike = None) -> Measure:
         """Return a weight on the box in which some inputs follow whole distributions instead."""
@@ -166,6 +210,9 @@ class ResponseSurface:
 
     def whole_axis(self, k: int, distribution: Any) -> Axis:
         """Return the axis of a distribution, fine enough for the predictor near the runs."""
+        distribution = self.distribution(k, distribution)
+        if isinstance(distribution, LevelWeights):
+            return rule_axis(distribution.levels, distribution.weights)
         low, high = self._around().bounds[k]
         runs_per_input = len(self.runs.X) ** (1 / self.d)
         count = int(np.clip(_MARKS_PER_GAP * runs_per_input, _FEWEST_MARKS, _MOST_MARKS))
@@ -192,22 +239,33 @@ class ResponseSurface:
         """Return a weight under which the inputs are independent."""
         is_by_input = hasattr(weight, "items") and not hasattr(weight, "columns")
         is_joint = not is_by_input and weights_by_input(self.region, weight) is None
-        if is_joint or not isinstance(self.region.domain, Box | Grid):
-            raise InputError(
-                f"{what} need independent inputs: a box or a grid, and any weight input by input"
-            )
+        if is_joint or not has_independent_inputs(self.region.domain):
+            raise self.not_independent(what)
         return self.measure(weight, power)
+
+    def not_independent(self, what: str) -> InputError:
+        """Return the error for a question that the region or the weight does not allow."""
+        if self.region.domain.has_constraints:
+            return InputError(
+                f"{what} need independent inputs, which constraints tie together; give the region "
+                "without them, as region.unconstrained, to take in what they rule out too"
+            )
+        return InputError(
+            f"{what} need independent inputs: a box, a grid or a Mixed region, and any weight "
+            "input by input"
+        )
 
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
         has_default_range = (self.region.box.bounds == self._around().bounds).all(axis=1)
-        is_held = (self.runs.spans == 0) & has_default_range
+        is_held = (self.runs.spans == 0) & has_default_range & ~self.region._is_categorical
         return np.where(is_held, self.runs.low, X)
 
     def varying(self) -> list[int]:
         """Return the inputs that the region does not hold constant, or all if it holds them all."""
         ends = self.held(self.region.box.bounds.T)
-        return np.flatnonzero(ends[0] < ends[1]).tolist() or list(range(self.d))
+        has_several = [levels is None or len(levels) > 1 for levels in self.region.levels]
+        return np.flatnonzero((ends[0] < ends[1]) & has_several).tolist() or list(range(self.d))
 
     def warn_if_beyond(
         self, X: Array, doubts: Sequence[str] = (), weights: Array | None = None
@@ -221,6 +279,7 @@ class ResponseSurface:
         """Return a doubt if much of a sample lies well outside the box around the runs."""
         reach = _WELL_BEYOND * self.runs.spans + TOLERANCE * (1 + np.abs(self.runs.low))
         beyond = np.abs(sample.points - (self.runs.low + self.runs.high) / 2) > reach
+        beyond &= ~self.region._is_categorical
         if (share := float(sample.weights[beyond.any(axis=1)].sum())) <= MUCH:
             return []
         return [
