@@ -11,7 +11,9 @@ from emulant._labels import column_labels, in_order
 from emulant._validation import as_input, as_points, column_names
 from emulant.errors import InputError
 from emulant.plot.canvas import ACCENT, COLOR, label, panels
+from emulant.plot.scales import Scale
 from emulant.regions import RegionLike, as_region
+from emulant.regions.mixed import has_levels
 
 
 def design(
@@ -29,7 +31,7 @@ def design(
     ----------
     X : array_like of shape (n, d)
     region : region, optional
-        It gives the limits, log scales and names.
+        It gives the limits, log scales, names and labels.
     inputs : sequence of names or numbers, optional
         By default all, or the first 8.
     new : array_like of shape (m, d), optional
@@ -42,7 +44,11 @@ def design(
     -------
     matplotlib.figure.Figure
     """
-    box = None if region is None else as_region(region).box
+    where = None if region is None else as_region(region)
+    box = where and where.box
+    if where is not None and has_levels(where.domain):
+        X = where._check("X", X)
+        new = None if new is None else where._check("new", new)
     expected = (box._labels if box else None) or column_labels(X)
     X = in_order("X", X, expected)
     new = in_order("new", new, expected)
@@ -63,6 +69,7 @@ def design(
     for spare in set(axes) - set(used):
         spare.remove()
     size = float(np.clip(1500 / sum(map(len, sets)) / side**0.5, 2, 30))
+    scales = {} if where is None else {k: Scale(where, k) for k in shown}
     for own, (a, b) in zip(used, pairs, strict=True):
         j = shown[a]
         k = shown[b]
@@ -88,6 +95,11 @@ def design(
             own.update_datalim(np.column_stack([box.bounds[j], box.bounds[k] * (a != b)]))
             own.autoscale_view()
         if is_triangle:
-            own.label_outer()
             own.tick_params(labelsize=8)
+        if scales:
+            scales[j].dress(own.xaxis)
+        if scales and a != b:
+            scales[k].dress(own.yaxis)
+        if is_triangle:
+            own.label_outer()
     return figure

@@ -10,6 +10,7 @@ from emulant._validation import as_input, as_level
 from emulant.analysis.surface import Output
 from emulant.models import Model
 from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
+from emulant.plot.scales import Scale, draw_field
 from emulant.plot.surfaces import band
 from emulant.regions import RegionLike
 
@@ -61,22 +62,26 @@ def main_effects(
     is_shared = hasattr(ax, "plot") and len(shown) > 1
     figure, axes = panels(ax, 1 if is_shared else len(shown))
     for own, k in zip(axes * len(shown) if is_shared else axes, shown, strict=True):
-        x = found.levels(k)
-        mean, std = found.main(k, x, return_std=True)
+        scale = Scale(found.region, k)
+        is_stepped = scale.levels is not None
+        x = found._values(k, 41)
+        mean, std = found.main(k, found.levels(k), return_std=True)
+        curve = (mean, mean - width * std, mean + width * std)
         own.axhline(0, color=GREY, linewidth=0.6)
         if is_shared:
             u = np.linspace(0, 1, len(x))
-            color = own.plot(u, mean, label=literal(found.names[k]))[0].get_color()
-            own.fill_between(
-                u, mean - width * std, mean + width * std, color=color, alpha=0.15, linewidth=0
-            )
+            band(own, u, *curve, is_stepped, label=literal(found.names[k]))
+            for point in zip(u, mean, x, strict=True) if scale.labels else ():
+                text = literal(scale.text(point[2]))
+                own.annotate(text, point[:2], (4, 4), textcoords="offset points", fontsize="small")
             label(own, "share of the input's range", f"effect on {found.output}")
             own.legend()
             continue
         if ax is None and own is not axes[0]:
             own.sharey(axes[0])
-        band(own, x, mean, mean - width * std, mean + width * std)
+        band(own, scale.places(x), *curve, is_stepped, color=COLOR)
         label(own, found.names[k], f"effect on {found.output}", [found.region.box.log[k], False])
+        scale.dress(own.xaxis)
     return figure
 
 
@@ -103,14 +108,17 @@ def interaction(
     """
     found = _effects(model, region, output)
     j, k = found.strongest_pair(inputs)
-    a = found.levels(j, 31)
-    b = found.levels(k, 31)
-    values = found.interaction(j, k, a, b[:, None])
+    values = found.interaction(j, k, found.levels(j, 31), found.levels(k, 31)[:, None])
+    across = Scale(found.region, j)
+    up = Scale(found.region, k)
     figure, (own,) = panels(ax, 1)
     top = max(float(np.abs(values).max()), 1e-300)
-    filled = own.contourf(a, b, values, 14, cmap="RdBu_r", vmin=-top, vmax=top)
+    grid = (found._values(j, 31), found._values(k, 31))
+    filled = draw_field(own, across, up, *grid, values, cmap="RdBu_r", vmin=-top, vmax=top)
     figure.colorbar(filled, ax=own, label=literal(f"interaction in {found.output}"))
     label(own, found.names[j], found.names[k], found.region.box.log[[j, k]])
+    across.dress(own.xaxis)
+    up.dress(own.yaxis)
     return figure
 
 

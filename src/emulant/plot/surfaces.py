@@ -7,34 +7,81 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._typing import Array
-from emulant._validation import as_choice, as_level, as_numbers
+from emulant._validation import as_choice, as_level
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model, Quantity
 from emulant.plot.canvas import COLOR, GREY, label, literal, panels
+from emulant.plot.scales import Scale, draw_field
 from emulant.regions import RegionLike
+from emulant.regions.cut import CutRegion
+from emulant.regions.equalities import Equalities
+from emulant.regions.mixed import has_levels
 
-At = ArrayLike | Mapping[Any, float] | None
+At = ArrayLike | Mapping[Any, Any] | None
+
+
+def _centre(surface: ResponseSurface) -> Array:
+    """Return the middle of the region, with the label that most runs have for each category."""
+    region = surface.region.domain
+    point = region._from_unit(np.full((1, surface.d), 0.5))
+    for k in np.flatnonzero(region._is_categorical).tolist():
+        levels = np.asarray(region.levels[k])
+        point[0, k] = levels[surface.runs.level_counts(k)[levels.astype(np.intp)].argmax()]
+    is_thin = has_levels(region) or (isinstance(region, CutRegion) and bool(region._pivots))
+    if not is_thin or region._contains(point)[0]:
+        return point[0]
+    # The middle of the box may be far from every point of the region.
+    sample = region._spread(1024)
+    coordinates = region._embedded(sample)
+    return sample[((coordinates - coordinates.mean(axis=0)) ** 2).sum(axis=1).argmin()]
 
 
 def _anchor(surface: ResponseSurface, at: At) -> Array:
-    point = surface.region.box._from_unit(np.full((1, surface.d), 0.5))[0]
+    point = _centre(surface)
     if at is not None and hasattr(at, "items"):
-        given = surface.by_input(at)
-        point[list(given)] = as_numbers("at", list(given.values()))
-    elif at is not None and (point := as_numbers("at", at)).shape != (surface.d,):
+        for k, value in surface.by_input(at).items():
+            if (number := surface.values(k, value, "at")).size != 1:
+                raise InputError(f"at must have one value for {surface.names[k]}, not {value!r}")
+            point[k] = number.item()
+    elif at is not None and np.shape(at) != (surface.d,):
         raise InputError(f"at must be one value for each of {surface.d} inputs, or a mapping")
+    elif at is not None:
+        return surface.region._check("at", [at])[0]
     return point
+
+
+def _swept(surface: ResponseSurface, anchor: Array, values: dict[int, Array]) -> Array:
+    """Return the anchor with some inputs set. Others give way to keep any equalities."""
+    X = np.tile(anchor, (len(next(iter(values.values()))), 1))
+    for k, x in values.items():
+        X[:, k] = x
+    region = surface.region.domain
+    if not isinstance(region, CutRegion) or region._equalities is None:
+        return X
+    plane = region._equalities.residuals
+    equalities = Equalities(plane.A, plane.b, region, list(values))
+    if fixed := set(equalities.pivots) & set(values):
+        raise InputError(
+            f"an equality leaves {surface.names[fixed.pop()]} no room to vary in this plot; choose "
+            "other inputs"
+        )
+    return region._nearest(equalities.solve(X))
 
 
 def _blanked(surface: ResponseSurface, X: Array, values: Sequence[Array]) -> Array:
     """Return rows of values, with NaN at the points that a constraint rules out."""
-    inside = surface.region._contains(X)
-    return np.where(inside | surface.region.is_discrete | ~inside.any(), values, np.nan)
+    region = surface.region.domain
+    inside = region._contains(X)
+    return np.where(inside | (not region.has_constraints) | ~inside.any(), values, np.nan)
 
 
-def _levels(surface: ResponseSurface, k: int, count: int) -> Array:
-    return surface.region.box._from_unit(np.linspace(np.zeros(surface.d), 1.0, count))[:, k]
+def _held_labels(surface: ResponseSurface, anchor: Array, shown: Sequence[int]) -> str:
+    """Name the labels at which the categorical inputs that are not shown are held."""
+    held = [k for k in np.flatnonzero(surface.region._is_categorical).tolist() if k not in shown]
+    return ", ".join(
+        f"{surface.names[k]} = {Scale(surface.region, k).text(anchor[k])}" for k in held
+    )
 
 
 def contour(
@@ -53,12 +100,14 @@ def contour(
     ----------
     model : Kriging, AutoKriging or VecchiaKriging
     region : region, optional
-        By default, the box around the runs. What a constraint rules out is left blank.
+        By default, the model's own. What a constraint rules out is left blank, and an input that
+        is not drawn gives way to keep an equality. An input with levels is drawn in cells.
     inputs : two names or numbers
     show : {"both", "mean", "std"}
         Given a single `ax`, "both" draws the mean.
     at : array_like of shape (d,) or mapping, optional
-        The other inputs' values; by default, the centre.
+        The other inputs' values or labels. By default they are at the centre, and a category has
+        the label with the most runs.
     output : int or str, optional
     ax : axes, or two, optional
 
@@ -78,30 +127,45 @@ def contour(
     rows = rows_by_name[as_choice("show", show, tuple(rows_by_name))]
     if hasattr(ax, "plot"):
         rows = rows[:1]
-    A, B = np.meshgrid(_levels(surface, j, 81), _levels(surface, k, 81))
-    X = np.tile(_anchor(surface, at), (A.size, 1))
-    X[:, j] = A.ravel()
-    X[:, k] = B.ravel()
+    across = Scale(surface.region, j)
+    up = Scale(surface.region, k)
+    A, B = np.meshgrid(across.values(81), up.values(81))
+    anchor = _anchor(surface, at)
+    X = _swept(surface, anchor, {j: A.ravel(), k: B.ravel()})
     values = _blanked(surface, X, surface.posterior.moments(X))
+    held = _held_labels(surface, anchor, chosen)
+    runs = surface.runs.X[:2000]
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
-        filled = own.contourf(
-            A, B, values[row].reshape(A.shape), 14, cmap=("viridis", "magma")[row]
-        )
-        limits = {"xlim": A[0, [0, -1]], "ylim": B[[0, -1], 0]}
-        own.scatter(
-            *surface.runs.X[:2000, [j, k]].T, 14, "white", edgecolors="black", linewidths=0.6
-        )
+        field = values[row].reshape(A.shape)
+        filled = draw_field(own, across, up, A[0], B[:, 0], field, cmap=("viridis", "magma")[row])
+        limits = {"xlim": own.get_xlim(), "ylim": own.get_ylim()}
+        places = (across.places(runs[:, j]), up.places(runs[:, k]))
+        own.scatter(*places, 14, "white", edgecolors="black", linewidths=0.6)
         label(own, surface.names[j], surface.names[k], surface.region.box.log[[j, k]])
-        own.set(title=literal(("Predicted ", "Std of ")[row] + surface.runs.output), **limits)
+        title = ("Predicted ", "Std of ")[row] + surface.runs.output + (held and f"\n{held}")
+        own.set(title=literal(title), **limits)
+        across.dress(own.xaxis)
+        up.dress(own.yaxis)
         figure.colorbar(filled, ax=own)
     return figure
 
 
-def band(ax: Any, x: Array, mean: Array, lower: Array, upper: Array) -> None:
-    """Draw a curve in its interval."""
-    ax.fill_between(x, lower, upper, color=COLOR, alpha=0.2, linewidth=0)
-    ax.plot(x, mean, color=COLOR)
+def band(
+    ax: Any,
+    x: Array,
+    mean: Array,
+    lower: Array,
+    upper: Array,
+    is_stepped: bool = False,
+    **style: Any,
+) -> None:
+    """Draw a curve in its interval or, for an input with levels, a point and a bar at each."""
+    color = ax.plot(x, mean, "o" if is_stepped else "-", markersize=4, **style)[0].get_color()
+    if is_stepped:
+        ax.vlines(x, lower, upper, color=color, alpha=0.35, linewidth=4)
+    else:
+        ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
 
 
 def slices(
@@ -132,20 +196,26 @@ def slices(
     surface = ResponseSurface(model, region, output)
     shown = surface.varying() if inputs is None else [surface.index(key) for key in inputs]
     anchor = _anchor(surface, at)
+    scales = [Scale(surface.region, k) for k in shown]
     curves = []
-    for k in shown:
-        X = np.where(np.arange(surface.d) == k, _levels(surface, k, 201)[:, None], anchor)
+    for scale in scales:
+        x = scale.values(201)
+        X = _swept(surface, anchor, {scale.k: x})
         bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
         values = (surface.predict(X), *bounds)
-        curves.append((X[:, k], *_blanked(surface, X, values)))
+        curves.append((scale.places(x), *_blanked(surface, X, values)))
     figure, axes = panels(ax, len(shown))
-    for own, k, curve in zip(axes, shown, curves, strict=True):
+    for own, scale, curve in zip(axes, scales, curves, strict=True):
+        k = scale.k
         if ax is None and own is not axes[0]:
             own.sharey(axes[0])
-        band(own, *curve)
+        band(own, *curve, is_stepped=scale.levels is not None, color=COLOR)
         if surface.d == 1:
-            own.scatter(surface.runs.X[:, 0], surface.runs.y, 16, "black", zorder=3)
+            own.scatter(scale.places(surface.runs.X[:, 0]), surface.runs.y, 16, "black", zorder=3)
         else:
-            own.axvline(anchor[k], color=GREY, linewidth=0.6, linestyle=":")
+            own.axvline(scale.places(anchor[[k]])[0], color=GREY, linewidth=0.6, linestyle=":")
         label(own, surface.names[k], surface.runs.output, [surface.region.box.log[k], False])
+        scale.dress(own.xaxis)
+    if ax is None and (held := _held_labels(surface, anchor, shown)):
+        figure.suptitle(literal(held), fontsize="medium")
     return figure
