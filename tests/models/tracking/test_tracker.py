@@ -45,7 +45,7 @@ def test_a_process_matches_the_reference_and_its_differences(name, cpu_path):
     point = np.array([-0.5, 1.0, 0.3, -7.0, 0.0, 0.8, -1.1])[: layout.size]
     features = Features.of(MIXED, X, whole_region=True)
     if STRUCTURES[name].bends_inputs:
-        features = features.bent(np.array([0.8, -1.1, 0, 0, 0]))
+        features = features.bent(np.array([0, 0.8, -1.1, 0, 0, 0]))
     first = QuickProcess(features, layout, layout.links(point), features(X[:15]), z[:15])
     process = first.conditioned(X[15:], z[15:])
 

@@ -14,7 +14,7 @@ _STRAIGHT = 1e-8
 
 @dataclass(frozen=True)
 class Features:
-    """One column for each ordered input, and then one for each label of each categorical one.
+    """One column for each input, which for a categorical one is zero, and then one for each label.
 
     Attributes
     ----------
@@ -56,16 +56,11 @@ class Features:
         gradients = gradients / self.span
         if (a := self.curvatures) is not None:
             gradients *= np.expm1(a) / a * np.exp(-a * columns)
-        if any(self.region.categories):
-            ordered = np.flatnonzero(~self.region._is_categorical)
-            of_columns = gradients
-            gradients = np.zeros((*gradients.shape[:-1], X.shape[1]))
-            gradients[..., ordered] = of_columns[..., : len(ordered)]
-        return gradients / self.region.box._stretch(X)
+        # A categorical input's own column is the same everywhere, so its gradient is zero already.
+        return gradients[..., : X.shape[1]] / self.region.box._stretch(X)
 
 
 def column_owners(region: Region) -> tuple[int, ...]:
     """Return the input that each column belongs to."""
-    each = list(enumerate(region.categories))
-    ordered = [k for k, labels in each if labels is None]
-    return (*ordered, *(k for k, labels in each for _ in labels or ()))
+    of_labels = [k for k, labels in enumerate(region.categories) for _ in labels or ()]
+    return (*range(region.d), *of_labels)
