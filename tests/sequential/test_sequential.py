@@ -318,9 +318,12 @@ def test_a_robust_setting_among_labels_and_integers():
     X = region._spread(45)
     y = np.array([1.0, 0.2, 2.0])[X[:, 0].astype(int)] * (1 + X[:, 2]) + (X[:, 1] - 4.2) ** 2 / 9
     model = em.Kriging().fit(X, y, region=region)
-    assert robust_setting(model, region, ["wear"]).x.tolist() == [1, 4]
-    assert robust_setting(model, region, ["kind"], over="worst").x == pytest.approx(
-        [4, 0], abs=0.01
-    )
-    assert suggest(model, region, 2, "minimize")[0, 0] == 1
-    assert region.contains(suggest(model, region, 2)).all()
+    assert robust_setting(model, None, ["wear"]).x.tolist() == [1, 4]
+    assert robust_setting(model, None, ["kind"], over="worst").x == pytest.approx([4, 0], abs=0.01)
+    assert suggest(model, goal="minimize")[0, 0] == 1
+    assert region.contains(suggest(model, n=2)).all()
+    fewer = em.Mixed({"kind": ["c", "a"], "turns": em.Integer(1, 6), "wear": (0, 1)})
+    assert fewer.decode(suggest(model, fewer, goal="minimize")[0])["kind"] == "a"
+    x = suggest(model, fewer)
+    assert np.abs(suggest(model, fewer, pending=x) - x).max() > 0.05
+    assert robust_setting(model, fewer, ["wear"]).x.tolist() == [1, 4]

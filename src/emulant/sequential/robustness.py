@@ -209,7 +209,7 @@ def robust_setting(
     mean, std = surface.posterior.moments(X)
     center = float(np.average(mean, weights=sample.weights))
     return RobustSetting(
-        x=best[0],
+        x=surface.in_given_coding(X[:1])[0, controlled],
         names=tuple(surface.names[k] for k in controlled),
         loss=-float(merit(best)[0]),
         mean=center,

@@ -15,7 +15,8 @@ from emulant.analysis.surface import Output, ResponseSurface
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
 from emulant.models import Model, Posterior
-from emulant.regions import Box, Region, RegionLike
+from emulant.regions import Box, Region, RegionLike, as_region
+from emulant.regions.recoding import recode
 from emulant.sequential._planning.clearance import Clearance
 from emulant.sequential._planning.failures import success_limit
 from emulant.sequential._planning.improvement import Chooser
@@ -39,7 +40,11 @@ def _on_scale(X: Array, region: Region) -> Array:
     return X[(X[:, region.box.log] > 0).all(axis=1)]
 
 
-def _given_runs(name: str, X: Any, surface: ResponseSurface) -> Array:
+def _given_runs(name: str, X: Any, surface: ResponseSurface, region: RegionLike | None) -> Array:
+    """Return a user's points, with labels numbered as in the model and not as in their region."""
+    if region is not None and surface.given_categories != surface.region.categories:
+        points = as_fixed(name, X, as_region(region))
+        return recode(points, surface.given_categories, surface.region.categories)
     if hasattr(X, "columns") and not any(surface.region.categories):
         X = np.asarray(in_order(name, X, surface.labels))
     return as_fixed(name, X, surface.region)
@@ -141,7 +146,7 @@ def suggest(
     model : fitted model
         Of the runs so far.
     region : int, array_like of shape (d, 2), Box, Constrained, Grid, Candidates or Mixed, optional
-        By default, the model's `region_`, or else the box around the runs.
+        By default, the model's `region_`.
     n : int, default 1
         The size of the batch. Each of its runs allows for those before it.
     goal : {"predict", "minimize", "maximize", "contour"}, default "predict"
@@ -193,11 +198,11 @@ def suggest(
     if limits and not signs:
         raise InputError("constraints need something to improve; give objectives, or such a goal")
 
-    known = _on_scale(surface.runs.without_result, surface.region)
-    failed = np.vstack(
-        [_given_runs("avoid", avoid, surface), _given_runs("failed_", known, surface)]
+    known = as_fixed(
+        "failed_", _on_scale(surface.runs.without_result, surface.region), surface.region
     )
-    waiting = _given_runs("pending", pending, surface)
+    failed = np.vstack([_given_runs("avoid", avoid, surface, region), known])
+    waiting = _given_runs("pending", pending, surface, region)
     require_points(as_count("n", n), surface.region, np.vstack([surface.runs.X, failed, waiting]))
     if signs or goal == "contour":
         # These goals average over nothing, and an even search would miss the lower decades.
@@ -216,4 +221,4 @@ def suggest(
     else:
         posteriors = _all_posteriors(model) if is_of_all else [surface.posterior]
         X = for_prediction(posteriors, surface, n, waiting, clearance, success, generator)
-    return surface.held(X)
+    return surface.in_given_coding(surface.held(X))
