@@ -9,8 +9,10 @@ from emulant._validation import as_flag, as_number, as_numbers
 from emulant.errors import InputError
 from emulant.models._data.principal_components import Basis
 from emulant.models._persistence import state as single
+from emulant.models._persistence.fidelities import dump_fidelities, restore_fidelities
 from emulant.models._persistence.state import State
 from emulant.models._posterior.error_bars import ErrorBars
+from emulant.models._posterior.fidelities import FidelityPosterior
 from emulant.models._posterior.functional import CurvePosterior
 from emulant.models._posterior.interface import Note, Posterior
 
@@ -19,6 +21,8 @@ def dump(posterior: Posterior) -> State:
     """Describe a posterior."""
     if isinstance(posterior, CurvePosterior):
         return {"curves": _dump_curves(posterior)}
+    if isinstance(posterior, FidelityPosterior):
+        return {"fidelities": dump_fidelities(posterior)}
     return single.dump(posterior)
 
 
@@ -26,6 +30,8 @@ def restore(version: int, state: State) -> Posterior:
     """Rebuild a posterior."""
     if "curves" in state:
         return _restore_curves(version, state["curves"])
+    if "fidelities" in state:
+        return restore_fidelities(version, state["fidelities"])
     return single.restore(version, state)
 
 
