@@ -1,7 +1,7 @@
 """Predictors fitted to runs.
 
 kriging, auto, vecchia   the public models, which only check their arguments
-functional               the public model of curves
+functional, fidelities   the public models of curves and of several fidelities
 base                     `Model`, which holds a `Posterior` for each output and answers from it
 
 A fit passes down these packages, and each imports only from those before it.
@@ -23,12 +23,14 @@ from emulant._typing import Array
 from emulant.models._data.runs import Runs
 from emulant.models._data.wild import find_wild
 from emulant.models._persistence.files import read_model
+from emulant.models._posterior.fidelities import FidelityPosterior
 from emulant.models._posterior.functional import CurvePosterior
 from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
 from emulant.models._posterior.likeness import LevelCorrelations
 from emulant.models._tracking.tracker import QuickFit, Tracker, refit_count
 from emulant.models.auto import STRUCTURES, AutoKriging
 from emulant.models.base import Model
+from emulant.models.fidelities import MultiFidelityKriging
 from emulant.models.functional import FunctionalKriging
 from emulant.models.kriging import Kriging
 from emulant.models.vecchia import VecchiaKriging
@@ -37,10 +39,12 @@ __all__ = [
     "STRUCTURES",
     "AutoKriging",
     "CurvePosterior",
+    "FidelityPosterior",
     "FunctionalKriging",
     "Kriging",
     "LevelCorrelations",
     "Model",
+    "MultiFidelityKriging",
     "Posterior",
     "ProductForm",
     "Quantity",
@@ -68,5 +72,5 @@ def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -
     Model
         Of the class that was saved.
     """
-    kinds = (Kriging, AutoKriging, VecchiaKriging, FunctionalKriging)
+    kinds = (Kriging, AutoKriging, VecchiaKriging, FunctionalKriging, MultiFidelityKriging)
     return read_model(path, {kind.__name__: kind for kind in kinds}, trend)

@@ -1,0 +1,233 @@
+"""The kriging model of a simulator that can be run at several fidelities."""
+
+from concurrent.futures import Executor
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulant._parallel import as_executor
+from emulant._typing import Seed
+from emulant._validation import as_choice, as_generator, listing
+from emulant.errors import InputError
+from emulant.models._data.checking import check_runs
+from emulant.models._data.fidelities import (
+    as_fidelities,
+    by_fidelity,
+    require_enough,
+    require_no_gradients_above,
+)
+from emulant.models._data.inputs import Inputs
+from emulant.models._data.links import Link
+from emulant.models._data.settings import WarpLike
+from emulant.models._estimation.driver import Plan
+from emulant.models._estimation.fidelities import FidelityPlan, fit_fidelities
+from emulant.models._posterior.fidelities import FidelityPosterior, region_around
+from emulant.models.auto import AutoKriging
+from emulant.models.base import Model
+from emulant.regions import Region, RegionLike
+
+LINKS = ("auto", *map(str, Link))
+
+
+class MultiFidelityKriging(Model):
+    r"""Kriging of a costly simulator, helped by runs of cheaper versions of it.
+
+    The lowest level is fitted as by `AutoKriging`. Each higher level y is linked to a lower one f,
+    by whichever of these makes its runs most probable:
+
+    .. math:: y = \rho f(x) + \delta(x), \qquad y = \rho f(x) + g(x, f(x)), \qquad y = \delta(x),
+
+    where :math:`\delta` and g are Gaussian processes. The last is no link, and is the model of that
+    level's runs alone. The levels need not share their points. Error bars include the uncertainty
+    of f. Every prediction and analysis is of the highest level; `at_fidelity` gives another's.
+
+    Parameters
+    ----------
+    link : {"auto", "linear", "nonlinear", "none"}, default "auto"
+        The link of every level above the lowest. "auto" chooses for each.
+    noise : "auto", "fit" or float, default "auto"
+        As in `AutoKriging`. Each level estimates its own.
+    random_state : int, numpy.random.Generator or None, default 0
+        Seeds the starts and the folds.
+    structure : {"auto", "stationary"}, default "auto"
+        As in `AutoKriging`, for a level that is fitted alone. "stationary" is quicker.
+    warp : "log", "fit", or a mapping from inputs to those, optional
+        As in `Kriging`. By default it is chosen. A linked level has that of the lower one.
+
+    Attributes
+    ----------
+    fidelities_ : tuple of int
+        The levels, the lowest first.
+    links_ : tuple of str
+        The link of each level above the lowest, or a list of those of each output.
+    correlation_, beta_, sigma2_, noise_, jitter_, log_likelihood_, warp_, transform_
+        Those of the highest level. Under a link, the correlation has f as a last input, and `beta_`
+        is a constant and rho.
+    region_, failed_, notes_
+        As in `Kriging`. The default region holds the runs of all the levels.
+
+    References
+    ----------
+    Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 7.1, pose the problem.
+    Kennedy and O'Hagan (2000), Biometrika 87; Perdikaris, Raissi, Damianou, Lawrence and
+    Karniadakis (2017), Proceedings of the Royal Society A 473.
+
+    Examples
+    --------
+    >>> import numpy as np, emulant as em
+    >>> x = np.append(np.linspace(0, 1, 20), [0.0, 0.3, 0.5, 0.8, 1.0])
+    >>> levels = np.repeat([0, 1], [20, 5])
+    >>> y = np.where(levels == 0, np.sin(9 * x), 2 * np.sin(9 * x) + x)
+    >>> model = em.MultiFidelityKriging().fit(x[:, None], y, fidelity=levels)
+    >>> model.links_, model.predict([[0.15]]).round(2)
+    (('linear',), array([2.1]))
+    """
+
+    def __init__(
+        self,
+        link: str = "auto",
+        noise: float | str = "auto",
+        random_state: Seed = 0,
+        *,
+        structure: str = "auto",
+        warp: WarpLike = None,
+    ) -> None:
+        self.link = link
+        self.noise = noise
+        self.random_state = random_state
+        self.structure = structure
+        self.warp = warp
+
+    def _plan(self) -> Plan:
+        if isinstance(self.noise, str):
+            as_choice("noise, unless it is a variance,", self.noise, ("auto", "fit"))
+        return AutoKriging(noise=self.noise, structure=self.structure, warp=self.warp)._plan()
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        *,
+        fidelity: ArrayLike | None = None,
+        executor: Executor | None = None,
+        failed: ArrayLike | None = None,
+        region: RegionLike | None = None,
+    ) -> Self:
+        """Fit each level in turn, the lowest first.
+
+        Parameters
+        ----------
+        X, y, noise_variance, executor, region
+            As in `Kriging.fit`, with the runs of all the levels in one table, in any order.
+        gradients : array_like of shape (n, d) or (n, d, q), optional
+            The derivatives of y, which must be NaN at every level but the lowest.
+        fidelity : array_like of int, of shape (n,)
+            Each run's level. A higher number is more accurate. It is required, and each level needs
+            runs at three points or more.
+        failed : array_like of shape (m, d), optional
+            The inputs of runs that gave no result. `suggest` shuns them at every level.
+
+        Returns
+        -------
+        self
+        """
+        link = as_choice("link", self.link, LINKS)
+        plan = FidelityPlan(self._plan(), None if link == "auto" else Link(link))
+        workers = as_executor(executor)
+        if fidelity is None:
+            raise InputError("fit needs the level of each run: pass fidelity=, one integer per row")
+        inputs = Inputs.of(X, region)
+        outputs, several = check_runs(X, y, gradients, noise_variance, failed=failed, inputs=inputs)
+        fidelities = as_fidelities(fidelity, X, len(outputs[0].present))
+        split = [by_fidelity(runs, fidelities, fidelities.max()) for runs in outputs]
+        for levels in split:
+            require_enough(levels)
+            require_no_gradients_above(levels, fidelities.min())
+        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        posteriors = [fit_fidelities(plan, levels, seed, workers) for levels in split]
+        self._adopt(posteriors, several, warned=())
+        return self
+
+    def update(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        gradients: ArrayLike | None = None,
+        noise_variance: ArrayLike | None = None,
+        *,
+        fidelity: ArrayLike | None = None,
+        failed: ArrayLike | None = None,
+    ) -> Self:
+        """Condition on more runs, of any levels. The links and their parameters are kept.
+
+        Parameters
+        ----------
+        X, y, gradients, noise_variance, failed
+            As in `fit`.
+        fidelity : int or array_like of int, optional
+            The level of all the runs, or of each. By default, the highest.
+
+        Returns
+        -------
+        self
+        """
+        old = self._hierarchies
+        known = self.fidelities_
+        outputs = self._more_runs(X, y, gradients, noise_variance, failed)
+        given = known[-1] if fidelity is None else fidelity
+        fidelities = as_fidelities(given, X, len(outputs[0].present))
+        for own in np.unique(fidelities):
+            self._place(own)
+        new = []
+        for posterior, runs in zip(old, outputs, strict=True):
+            levels = by_fidelity(runs, fidelities, known[-1])
+            require_no_gradients_above(levels, known[0])
+            new.append(posterior.conditioned_levels(levels))
+        self._adopt(new, self._several, warned=old)
+        return self
+
+    def at_fidelity(self, fidelity: int) -> Self:
+        """Return the model of one level, given its own runs and those of the levels below it.
+
+        Parameters
+        ----------
+        fidelity : int
+            One of `fidelities_`.
+
+        Returns
+        -------
+        MultiFidelityKriging
+        """
+        count = self._place(fidelity) + 1
+        lower = [FidelityPosterior(posterior.levels[:count]) for posterior in self._hierarchies]
+        return self._around(lower, self._several)
+
+    @property
+    def fidelities_(self) -> tuple[int, ...]:
+        """The levels, the lowest first."""
+        return tuple(level.fidelity for level in self._hierarchies[0].levels)
+
+    @property
+    def links_(self) -> Any:
+        """The link of each level above the lowest, or a list of those of each output."""
+        each = [tuple(str(level.link) for level in own.levels[1:]) for own in self._hierarchies]
+        return each if self._several else each[0]
+
+    @property
+    def region_(self) -> Region:
+        """The region given to `fit`, or else the one around the runs of all the levels."""
+        return region_around([level for own in self._hierarchies for level in own.levels])
+
+    @property
+    def _hierarchies(self) -> list[FidelityPosterior]:
+        return [own for own in self._fitted if isinstance(own, FidelityPosterior)]
+
+    def _place(self, fidelity: Any) -> int:
+        """Return the place of a level among the model's."""
+        known = self.fidelities_
+        if not isinstance(fidelity, int | np.integer) or fidelity not in known:
+            raise InputError(f"the model has the fidelities {listing(known)}, and not {fidelity}")
+        return known.index(int(fidelity))
