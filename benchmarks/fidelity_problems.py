@@ -1,5 +1,6 @@
 """Simulators with a cheap level and a costly one, and SMT's model of them."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,3 +118,78 @@ def smt_mfk(problem, options):
         return model.predict_values(problem.X_test).ravel()
 
     return call
+
+
+# Published pairs of functions, on which a cheap level is compared with none.
+
+
+def _currin(X):
+    a = X[:, 0]
+    ratio = (2300 * a**3 + 1900 * a**2 + 2092 * a + 60) / (100 * a**3 + 500 * a**2 + 4 * a + 20)
+    return (1 - np.exp(-0.5 / np.maximum(X[:, 1], 1e-9))) * ratio
+
+
+def _currin_low(X):
+    """Return the average of four neighbours, Xiong, Qian and Wu (2013)."""
+    shifts = 0.05 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    return np.mean([_currin(X + shift) for shift in shifts], axis=0)
+
+
+def _park(X):
+    a, b, c, d = np.maximum(X, 1e-6).T
+    return a / 2 * (np.sqrt(1 + (b + c**2) * d / a**2) - 1) + (a + 3 * d) * np.exp(1 + np.sin(c))
+
+
+def _park_low(X):
+    """Return the cheap level of Xiong, Qian and Wu (2013)."""
+    a, b, c, _ = X.T
+    return (1 + np.sin(a) / 10) * _park(X) - 2 * a + b**2 + c**2 + 0.5
+
+
+def _borehole(U, factor=2 * np.pi, offset=1.0):
+    low = np.array([0.05, 100, 63070, 990, 63.1, 700, 1120, 9855])
+    high = np.array([0.15, 50000, 115600, 1110, 116, 820, 1680, 12045])
+    rw, r, Tu, Hu, Tl, Hl, L, Kw = (low + U * (high - low)).T
+    ratio = np.log(r / rw)
+    return (
+        factor * Tu * (Hu - Hl) / (ratio * (offset + 2 * L * Tu / (ratio * rw**2 * Kw) + Tu / Tl))
+    )
+
+
+def _borehole_low(U):
+    """Return the cheap level of Xiong, Qian and Wu (2013)."""
+    return _borehole(U, 5.0, 1.5)
+
+
+def _hartmann(X, steps_down=0):
+    """Return Hartmann's function of 3 inputs, at the levels of Kandasamy et al. (2016)."""
+    A = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
+    P = 1e-4 * np.array(
+        [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]
+    )
+    weights = np.array([1, 1.2, 3, 3.2]) + steps_down * np.array([0.01, -0.01, -0.1, 0.1])
+    return np.exp(-(A * (X[:, None] - P) ** 2).sum(axis=2)) @ weights
+
+
+# The functions, the number of inputs, and the runs of each level.
+PAIRS = {
+    "forrester": ([forrester_low, forrester_high], 1, (15, 6)),
+    "perdikaris": ([perdikaris_low, perdikaris_high], 1, (50, 14)),
+    "currin": ([_currin_low, _currin], 2, (60, 12)),
+    "park": ([_park_low, _park], 4, (80, 16)),
+    "borehole": ([_borehole_low, _borehole], 8, (100, 20)),
+    "hartmann": ([functools.partial(_hartmann, steps_down=k) for k in (2, 1, 0)], 3, (150, 40, 15)),
+}
+
+
+def published(name, seed, useless=False):
+    """Return random designs, nested for an even seed. Useless levels are unrelated waves."""
+    functions, d, sizes = PAIRS[name]
+    designs = [unit_design(n, d, 10 * seed + level) for level, n in enumerate(sizes)]
+    if seed % 2 == 0:
+        designs = [np.vstack(designs[level:][::-1])[:n] for level, n in enumerate(sizes)]
+    if useless:
+        waves = np.random.default_rng(seed).normal(0, 5 / d**0.5, (len(sizes) - 1, d, 3))
+        unrelated = [lambda X, own=own: np.sin(X @ own + 1).sum(axis=1) for own in waves]
+        functions = [*unrelated, functions[-1]]
+    return of_functions(functions, designs, unit_design(500, d, 999))
