@@ -39,6 +39,7 @@ __all__ = [
     "Linear",
     "Matern",
     "Mixed",
+    "MultiFidelityKriging",
     "NotFittedError",
     "PowerExponential",
     "Real",
@@ -82,6 +83,7 @@ _MODULES = {
         "AutoKriging",
         "FunctionalKriging",
         "Kriging",
+        "MultiFidelityKriging",
         "VecchiaKriging",
     ),
     "plot": (),
@@ -114,7 +116,13 @@ if TYPE_CHECKING:
         Matern,
         PowerExponential,
     )
-    from emulant.models import AutoKriging, FunctionalKriging, Kriging, VecchiaKriging
+    from emulant.models import (
+        AutoKriging,
+        FunctionalKriging,
+        Kriging,
+        MultiFidelityKriging,
+        VecchiaKriging,
+    )
     from emulant.regions import (
         Box,
         Candidates,
