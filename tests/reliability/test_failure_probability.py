@@ -9,7 +9,7 @@ from scipy import stats
 
 import emulant as em
 from emulant.errors import Interrupted
-from emulant.sequential.reliability import failure_probability
+from emulant.sequential import failure_probability
 
 NORMAL = stats.norm()
 PLANE = NORMAL.sf(4)

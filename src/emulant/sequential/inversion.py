@@ -17,6 +17,7 @@ from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
 from emulant.models import CurvePosterior, Model
 from emulant.regions import Box, RegionLike
+from emulant.regions.recoding import recode
 from emulant.regions.tables import Categories
 from emulant.sequential._calibration import reading
 from emulant.sequential._calibration.curves import curve_series
@@ -224,7 +225,7 @@ def _experiment(
     if discrepancy and variances is not None and not variances.any():
         variances = None
     known, sites = reading.read_conditions(surface, conditions, len(z))
-    if isinstance(curve := model._fitted[0], CurvePosterior):
+    if isinstance(curve := model._fitted[0], CurvePosterior) and z.shape[1] > 1:
         series = [curve_series(curve, sites, z, variances, positions)]
     elif positions is not None:
         raise InputError("positions is for a model of curves; fit FunctionalKriging, or omit it")
@@ -334,12 +335,14 @@ def calibrate(
         space = part_of(space, unknown, "calibrate with conditions")
     with quiet_blas():
         found = infer(experiment, space, count, as_generator("rng", rng))
-    lower, upper = np.quantile(found.samples, [tail, 1 - tail], axis=0, method="inverted_cdf")
+    categories = tuple(surface.given_categories[k] for k in unknown)
+    samples = recode(found.samples, space.categories, categories)
+    lower, upper = np.quantile(samples, [tail, 1 - tail], axis=0, method="inverted_cdf")
     result = Calibrated(
-        x=found.best,
+        x=recode(found.best, space.categories, categories),
         lower=lower,
         upper=upper,
-        samples=found.samples,
+        samples=samples,
         misfit=found.misfit,
         names=tuple(surface.names[k] for k in unknown),
         level=level,
@@ -348,7 +351,7 @@ def calibrate(
         discrepancy=np.sqrt(found.typical_errors.bias_variances[0]) if has_bias else None,
         r_hat=found.r_hat,
         _box=space.box,
-        _categories=space.categories,
+        _categories=categories,
         _reality=found.reality,
     )
     _warn_of_doubts(result, experiment.freedom)

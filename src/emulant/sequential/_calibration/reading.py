@@ -109,7 +109,7 @@ class Conditions:
     names: tuple[str, ...]  # of all the inputs
     labels: tuple[Label, ...]  # what a data frame calls them
     known: list[int]
-    region: Region | None  # of the known inputs, if there are any
+    regions: tuple[Region, ...]  # of each known input
 
     @property
     def unknown(self) -> list[int]:
@@ -125,20 +125,20 @@ class Conditions:
 
     def coordinates(self, sites: Array) -> Array:
         """Return coordinates in which each range, and each change of label, has length 1."""
-        if self.region is None:
-            return sites
-        return self.region._embedded(self.region.box._positive(sites))
+        each = [
+            own._embedded(own.box._positive(sites[:, [k]])) for k, own in enumerate(self.regions)
+        ]
+        return np.hstack([sites[:, :0], *each])
 
     def axes(self) -> Indices:
-        """Return which condition each of those coordinates belongs to, in their own order."""
-        categories = () if self.region is None else self.region.categories
-        widths = [1] * categories.count(None) + [len(own) for own in categories if own is not None]
+        """Return which condition each of those coordinates belongs to."""
+        widths = [own._embedded(own._spread(1)).shape[1] for own in self.regions]
         return np.repeat(np.arange(len(widths)), widths)
 
     def read(self, given: Any) -> Array:
         """Return the sites at which to predict: a mapping, a data frame or an array."""
         names = [self.names[k] for k in self.known]
-        if self.region is None:
+        if not self.known:
             if given is not None and len(given):
                 raise InputError("the calibration had no conditions, so a prediction takes none")
             return np.empty((1, 0))
@@ -155,18 +155,8 @@ class Conditions:
             given = {self.labels[k]: own for k, own in by_number.items()}
         elif len(keys) == 1 and not hasattr(given, "columns") and np.ndim(given) < 2:
             given = {keys[0]: given}
-        return tables.encode("conditions", given, keys, keys, self.region.categories)
-
-
-def _condition_values(name: str, given: Any, labels: Any, m: int) -> Array:
-    what = f"conditions[{name!r}]"
-    if labels is None:
-        values = as_numbers(what, given)
-    else:
-        values = tables.encode("conditions", {name: given}, [name], (name,), (labels,)).squeeze()
-    if values.shape not in ((), (m,)):
-        raise InputError(f"{what} must be one number, or one for each of {m} measurements")
-    return values
+        categories = tuple(own.categories[0] for own in self.regions)
+        return tables.encode("conditions", given, keys, keys, categories)
 
 
 def read_conditions(surface: ResponseSurface, conditions: Any, m: int) -> tuple[Conditions, Array]:
@@ -177,7 +167,10 @@ def read_conditions(surface: ResponseSurface, conditions: Any, m: int) -> tuple[
         raise InputError("conditions must leave at least one input to be tuned")
     sites = np.empty((m, len(known)))
     for column, k in enumerate(known):
-        labels = surface.region.categories[k]
-        sites[:, column] = _condition_values(surface.names[k], given[k], labels, m)
-    region = part_of(surface.region, known, "calibrate with conditions") if known else None
-    return Conditions(surface.names, surface.labels or surface.names, known, region), sites
+        what = f"conditions[{surface.names[k]!r}]"
+        values = surface.values(k, given[k], what)
+        if values.shape not in ((), (m,)):
+            raise InputError(f"{what} must be one value, or one for each of {m} measurements")
+        sites[:, column] = values
+    regions = tuple(part_of(surface.region, [k], "calibrate with conditions") for k in known)
+    return Conditions(surface.names, surface.labels or surface.names, known, regions), sites
