@@ -28,6 +28,12 @@ def model():
     return em.FunctionalKriging(4, structure="stationary").fit(X, curves(X))
 
 
+@pytest.fixture(autouse=True)
+def few_stretches(monkeypatch):
+    """Fewer stretches are quicker, and a harder test of the averaging."""
+    monkeypatch.setattr("emulant.sequential._calibration.curves._MOST_STRETCHES", 32)
+
+
 def test_a_curve_gives_the_posterior_of_a_regression(model):
     observed = np.where(TIMES < 0.8, TRUE_CURVE + NOISE, np.nan)
     found = calibrate(model, observed, BOX, "fit", n_samples=512)

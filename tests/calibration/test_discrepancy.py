@@ -32,7 +32,9 @@ def found():
 
 def test_a_discrepancy_brings_the_truth_into_the_intervals(found):
     with pytest.warns(em.EmulantWarning, match="no input explains.*discrepancy=True"):
-        plain = calibrate(cases.model(60), OBSERVED, BOX, 0.005**2, conditions={"time": TIMES})
+        plain = calibrate(
+            cases.model(), OBSERVED, BOX, 0.005**2, conditions={"time": TIMES}, n_samples=512
+        )
     assert not np.any((plain.lower < cases.TRUTH) & (plain.upper > cases.TRUTH))
     assert np.all((found.lower < cases.TRUTH) & (found.upper > cases.TRUTH))
     assert found.converged
@@ -102,7 +104,9 @@ def test_each_output_has_its_own_discrepancy_and_noise():
         "heat": 1.2 + times + rng.normal(0, 0.05, 20),
     }
     given = {"time": times, "size": 1.1}
-    found = calibrate(cases.two_outputs(), observed, BOX, conditions=given, discrepancy=True)
+    found = calibrate(
+        cases.two_outputs(), observed, BOX, conditions=given, discrepancy=True, n_samples=512
+    )
     scatter = [np.reshape(own, (4, 5)).var(axis=0, ddof=1).mean() for own in observed.values()]
     assert found.noise == pytest.approx(scatter, rel=0.3)
     assert found.discrepancy[0] > 2 * found.discrepancy[1]

@@ -83,9 +83,9 @@ class Basis:
         k, count, m, _ = of_scores.shape
         if k == len(self) == len(other) == 1:
             return of_scores[0] * (self.error_loadings * other.error_loadings)
-        right = of_scores[..., None] * other.error_loadings[:, None, None, None]
-        blocks = np.tensordot(self.error_loadings, right, (0, 0))
-        return np.moveaxis(blocks, 0, 2).reshape(count, m * len(self), -1)
+        right = np.moveaxis(of_scores, 0, 2)[..., None] * other.error_loadings[:, None]
+        blocks = self.error_loadings.T @ right.reshape(count, m, k, -1)
+        return blocks.reshape(count, m * len(self), -1)
 
     def variances(self, of_scores: Array) -> Array:
         """Return the m b variances, from the scores' (k, m)."""

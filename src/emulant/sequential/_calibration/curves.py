@@ -26,7 +26,7 @@ from emulant.sequential._calibration.series import (
 # The curves of all the sites share about this many stretches, within these limits for each.
 _STRETCHES_IN_ALL = 256
 _FEWEST_STRETCHES = 12
-_MOST_STRETCHES = 128
+_MOST_STRETCHES = 96
 # The noise shows in the scatter within up to this many stretches, too short to hold a discrepancy.
 _SHORT_STRETCHES = 2048
 

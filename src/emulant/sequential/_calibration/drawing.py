@@ -18,7 +18,7 @@ from emulant.sequential._calibration.sampler import (
     resample,
     temper,
 )
-from emulant.sequential._calibration.stand_in import is_costly, stand_in
+from emulant.sequential._calibration.stand_in import Held, is_costly, stand_in
 
 # A finite region is weighed at every point, up to this many, if nothing else is unknown.
 _WHOLE_REGION = 1 << 16
@@ -26,7 +26,8 @@ _WHOLE_REGION = 1 << 16
 _NODES_PER_UNKNOWN = 32
 _CHECKED_DRAWS = 48
 # It will do if its log-likelihood errs by this std there, which can shift a posterior mean by as
-# many stds at most. Otherwise those draws become nodes. After so many tries, the model takes over.
+# many stds at most. If not, the model takes over, but a spline first gets so many tries in all,
+# with those draws as further nodes.
 _GOOD_ENOUGH = 0.15
 _STAND_IN_TRIES = 3
 
@@ -91,5 +92,7 @@ class Drawing:
                 error = np.std(exact(checked) - quick(checked))
                 if error <= _GOOD_ENOUGH:
                     return self._draws(U, simulation)
+                if isinstance(simulation, Held):
+                    break
                 nodes = np.vstack([self.unknowns.at(checked), nodes])
         return self._draws(temper(U, density, exact, self.rng), self.experiment)

@@ -5,7 +5,7 @@ prediction is the mixture of those conditional distributions over the draws.
 """
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,42 +70,44 @@ class Reality:
     T: Array
     errors: Errors
 
-    def _given_draw(
-        self, draw: int, j: int, sites: Array, basis: Basis, target: Target
-    ) -> tuple[Array, Array]:
-        """Return the mean and the std of the values of series j at some sites."""
+    def _given_draws(
+        self, j: int, sites: Array, basis: Basis, target: Target
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield for each draw the mean and the std of the values of series j at some sites."""
         from scipy.linalg import solve_triangular
 
         experiment = self.experiment
         series = experiment.series[j]
-        measured = series.measured
-        m = len(measured.sites)
-        noise = self.errors.noise[draw, j]
-        bias_variance = self.errors.bias_variances[draw, j]
-        correlation = bias_correlation(self.errors.theta[draw])
-        old = experiment.coordinates(series.basis, measured.sites)
-        X = experiment.conditions.points(np.vstack([measured.sites, sites]), self.T[[draw]])
-        scores, of_scores = score_moments(series.posteriors(experiment.model), X)
+        posteriors = series.posteriors(experiment.model)
+        m = len(series.measured.sites)
+        every_site = np.vstack([series.measured.sites, sites])
+        old = experiment.coordinates(series.basis, series.measured.sites)
+        both = np.vstack([old, experiment.coordinates(basis, sites)])
+        noise = self.errors.noise[:, j]
+        bias_variances = self.errors.bias_variances[:, j]
+        own = series.own_variances(noise) + BIAS_JITTER * bias_variances[:, None]
+        least = max(series.rounding, np.finfo(float).tiny)
 
-        covariance = series.basis.covariances(series.basis, of_scores[..., :m, :m])[0]
-        covariance += bias_variance * correlation(old)
-        own = series.own_variances(np.array([noise]))[0] + BIAS_JITTER * bias_variance
-        root = np.linalg.cholesky(covariance + np.diag(own))
-        residuals = measured.values.ravel() - series.basis.means(scores[..., :m])[0]
+        for draw, theta in enumerate(self.errors.theta):
+            X = experiment.conditions.points(every_site, self.T[[draw]])
+            scores, of_scores = score_moments(posteriors, X)
+            of_bias = bias_variances[draw] * bias_correlation(theta)(old, both)
+            covariance, cross = np.hsplit(of_bias, [len(old)])
+            covariance += series.basis.covariances(series.basis, of_scores[..., :m, :m])[0]
+            residuals = series.measured.values.ravel() - series.basis.means(scores[..., :m])[0]
+            mean = np.zeros(cross.shape[1])
+            variance = np.full(len(mean), bias_variances[draw])
+            if target is not Target.DISCREPANCY:
+                cross += series.basis.covariances(basis, of_scores[..., :m, m:])[0]
+                mean += basis.means(scores[..., m:])[0]
+                variance += basis.variances(np.einsum("kii->ki", of_scores[:, 0, m:, m:]))
 
-        cross = bias_variance * correlation(old, experiment.coordinates(basis, sites))
-        mean = np.zeros(cross.shape[1])
-        variance = np.full(len(mean), bias_variance)
-        if target is not Target.DISCREPANCY:
-            cross += series.basis.covariances(basis, of_scores[..., :m, m:])[0]
-            mean += basis.means(scores[..., m:])[0]
-            variance += basis.variances(np.einsum("kii->ki", of_scores[:, 0, m:, m:]))
-
-        whitened = solve_triangular(root, cross, lower=True, check_finite=False)
-        mean += solve_triangular(root, residuals, lower=True) @ whitened
-        variance -= np.einsum("ij,ij->j", whitened, whitened)
-        variance = np.maximum(variance, max(series.rounding, np.finfo(float).tiny))
-        return mean, np.sqrt(variance + (noise if target is Target.MEASUREMENT else 0.0))
+            root = np.linalg.cholesky(covariance + np.diag(own[draw]))
+            whitened = solve_triangular(root, np.c_[residuals, cross], lower=True)
+            mean += whitened[:, 0] @ whitened[:, 1:]
+            variance -= np.einsum("ij,ij->j", whitened, whitened)[1:]
+            added = noise[draw] if target is Target.MEASUREMENT else 0.0
+            yield mean, np.sqrt(np.maximum(variance, least) + added)
 
     def _of_series(self, j: int, sites: Array, target: Target, summary: Summary) -> Array:
         basis = self.experiment.series[j].whole_basis
@@ -119,10 +121,7 @@ class Reality:
                 rows = slice(first_site, first_site + step)
                 values = slice(first_value, first_value + _BLOCK_VALUES)
                 part = basis.part(values)
-                each = [
-                    self._given_draw(draw, j, sites[rows], part, target)
-                    for draw in range(len(self.T))
-                ]
+                each = list(self._given_draws(j, sites[rows], part, target))
                 means, stds = np.swapaxes(each, 0, 1)
                 found[:, rows, values] = np.reshape(summary(means, stds), (2, -1, len(part)))
         return found
@@ -135,5 +134,6 @@ class Reality:
                 for j in range(len(self.experiment.series))
             ]
         found = np.concatenate(each, axis=-1)
-        first, second = found if self.experiment.model._several else found[..., 0]
+        has_axis = self.experiment.model._several or found.shape[-1] > 1
+        first, second = found if has_axis else found[..., 0]
         return first, second

@@ -13,7 +13,7 @@ from emulant._typing import Array
 from emulant.regions import Box, Region
 from emulant.sequential._calibration.experiment import Experiment, Simulation
 
-# Beyond this many operations for one draw, the model takes most of the sampler's time.
+# Beyond this many operations for one draw, a covariance takes most of the sampler's time.
 _COSTLY = 3e5
 # The covariance is averaged over this many draws.
 AVERAGED_DRAWS = 32
@@ -26,14 +26,12 @@ _SMOOTHING = 1e-13
 
 def is_costly(experiment: Experiment) -> bool:
     """Return whether a stand-in would save much."""
-    cost = 0.0
     for series in experiment.series:
         m = len(series.measured.sites)
         for posterior in series.posteriors(experiment.model):
-            if posterior.is_local:
+            if posterior.is_local or m * posterior.size * (m + posterior.size) > _COSTLY:
                 return True
-            cost += m * posterior.size * (m + posterior.size)
-    return cost > _COSTLY
+    return False
 
 
 def average_covariance(experiment: Experiment, j: int, T: Array) -> Array:
@@ -42,7 +40,7 @@ def average_covariance(experiment: Experiment, j: int, T: Array) -> Array:
 
 
 class Held:
-    """A `Simulation` whose covariance is the model's average over the first nodes."""
+    """A `Simulation` whose covariance is the model's average over some nodes."""
 
     def __init__(self, experiment: Experiment, nodes: Array) -> None:
         self.experiment = experiment
