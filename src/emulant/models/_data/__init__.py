@@ -4,6 +4,7 @@ inputs         the names of the inputs, their categories, and any region
 runs           the runs as the user gave them
 checking       from the arguments of `fit` to runs
 settings       a model's arguments
+noise_shape    how the variance of the noise changes over the region
 transforms     from the user's runs to those that are modelled
 wild           responses that are probably penalties or failures
 observations   the rows of the kriging equations: duplicates merged, replicates averaged

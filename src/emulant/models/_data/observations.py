@@ -137,8 +137,9 @@ def _noise(
     of_gradients = np.broadcast_to(0.0 if given is None else given, scales.shape)[kind]
     known = np.where(is_response, runs.noise_variance[run] + (settings.noise or 0.0), of_gradients)
     spans = np.where(scales > 0, scales, 1.0)
+    shape = 1.0 if settings.noise_shape is None else settings.noise_shape(runs.X)[run]
     multiples = {
-        "noise": is_response * float(settings.noise is None),
+        "noise": is_response * float(settings.noise is None) * shape,
         "gradient_noise": ~is_response * float(given is None) / spans[kind] ** 2,
     }
     nuggets = np.array([multiples[name] for name in NOISES])

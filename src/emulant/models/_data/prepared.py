@@ -54,6 +54,10 @@ class PreparedRuns:
         self.scales = runs.scales() if scales is None else scales
         if runs.gradients is not None:
             settings.correlation._require_differentiable()
+        if settings.noise_may_vary and runs.noise_variance.any():
+            raise InputError(
+                'noise="varying" estimates what noise_variance gives; pass one of them'
+            )
         self.observations = reduce_runs(runs, settings, self.scales)
         self.n = len(self.observations.y)
         self.sites = Sites(self.observations.X, self.observations.derivatives)

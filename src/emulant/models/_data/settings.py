@@ -10,10 +10,12 @@ from emulant._typing import Array
 from emulant._validation import as_choice, as_count, as_number, as_numbers
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
+from emulant.models._data.noise_shape import NoiseShape
 from emulant.trends import TrendLike, check_trend
 
 METHODS = ("ml", "reml", "loo")
 CURVES = ("log", "fit")
+_NOT_ARGUMENTS = ("noise_ratio", "start", "noise_may_vary", "noise_shape")
 
 WarpLike: TypeAlias = str | Mapping[Any, str | None] | Sequence[str | None] | None
 
@@ -44,11 +46,15 @@ class Settings:
     # For the drop-ins, whose hosts bound the noise over sigma2 and give a start. Neither is stored.
     noise_ratio: tuple[float, float] | None = None
     start: Correlation | None = None
+    # Whether an estimated noise may change over the region, and once that is found, how it does.
+    noise_may_vary: bool = False
+    noise_shape: NoiseShape | None = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that `check_settings` turns into this."""
-        words = {"noise": "fit", "gradient_noise": "fit", "n_starts": "auto"}
-        stored = {k: v for k, v in vars(self).items() if k not in ("noise_ratio", "start")}
+        of_noise = "varying" if self.noise_may_vary else "fit"
+        words = {"noise": of_noise, "gradient_noise": "fit", "n_starts": "auto"}
+        stored = {name: own for name, own in vars(self).items() if name not in _NOT_ARGUMENTS}
         return {name: words.get(name) if value is None else value for name, value in stored.items()}
 
 
@@ -108,7 +114,10 @@ def check_settings(arguments: dict[str, Any]) -> Settings:
     sigma2 = arguments["sigma2"]
     noise = arguments["noise"]
     n_starts = arguments["n_starts"]
-    fit_noise = noise is None or _word_or_value("noise", noise, "fit", "a variance")
+    may_vary = isinstance(noise, str) and noise == "varying"
+    fit_noise = (
+        noise is None or may_vary or _word_or_value("noise", noise, "fit", "a variance, 'varying'")
+    )
     automatic = _word_or_value("n_starts", n_starts, "auto", "an integer")
     return Settings(
         correlation=as_correlation(arguments["correlation"]),
@@ -122,4 +131,5 @@ def check_settings(arguments: dict[str, Any]) -> Settings:
         beta_prior=_beta_prior(arguments),
         warp=_warp(arguments["warp"]),
         transform=_curve("transform", arguments["transform"]),
+        noise_may_vary=may_vary,
     )

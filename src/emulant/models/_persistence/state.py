@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from emulant._validation import as_count, as_flag, as_number, as_numbers, as_points
-from emulant.correlations import Correlation
+from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
 from emulant.linalg import Cholesky
 from emulant.models._data.checking import check_runs
+from emulant.models._data.noise_shape import NoiseShape
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import NeighborCounts, check_settings
@@ -78,6 +79,8 @@ def _dump_solution(posterior: GaussianPosterior) -> State:
         "error_bars": dump_error_bars(posterior.error_bars),
         "notes": [astuple(note) for note in posterior.notes],
     }
+    if (shape := posterior.data.settings.noise_shape) is not None:
+        state["noise_shape"] = dict(vars(shape))
     if isinstance(posterior, KroneckerPosterior):
         state["crossed"] = {"patch_size": posterior.patch_size}
     if isinstance(posterior, PatchPosterior):
@@ -100,6 +103,8 @@ def restore(version: int, stored: State) -> Posterior:
     runs = restore_runs(state["runs"])
     transforms = restore_transforms(state, runs)
     settings = transforms.of_settings(check_settings(state["settings"]))
+    if "noise_shape" in state:
+        settings = replace(settings, noise_shape=_restore_noise_shape(state["noise_shape"], runs.d))
     data = PreparedRuns(transforms.of_runs(runs), settings, state["scales"])
     return in_user_units(_restore_solution(data, state), runs, transforms)
 
@@ -111,6 +116,13 @@ def restore_transforms(state: State, runs: Runs) -> Transforms:
         raise InputError("the warp does not match the inputs")
     output = OutputTransform(runs.output, _restore_curve(state["transform"]))
     return Transforms(InputWarp(runs.input_labels, curves), output)
+
+
+def _restore_noise_shape(state: State, d: int) -> NoiseShape:
+    centers = np.array(as_points("centers", state["centers"], d))
+    weights = np.array(as_numbers("weights", state["weights"])).reshape(len(centers))
+    numbers = (float(as_numbers(name, state[name])) for name in ("offset", "lowest", "highest"))
+    return NoiseShape(as_correlation(state["correlation"]), centers, weights, *numbers)
 
 
 def _restore_curve(state: State | None) -> LogCurve | None:

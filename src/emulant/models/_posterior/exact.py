@@ -113,7 +113,7 @@ class ExactPosterior(GaussianPosterior):
             self._point_predictor,
             precise=self.predictor.precise,
             scale=self.process_variance,
-            added=self._added_variance(Quantity.RESPONSE),
+            added=self._detail_variance(Quantity.RESPONSE),
             most_points=FEW_POINTS,
             largest=LARGEST,
         ).predict

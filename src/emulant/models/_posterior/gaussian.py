@@ -87,6 +87,7 @@ class GaussianPosterior(Posterior):
             std_factor=1.0,
             warp=InputWarp.identity(data.runs.input_labels),
             transform=OutputTransform(data.runs.output),
+            noise_varies=data.settings.noise_shape is not None,
         )
         self.rounding_variance = _ROUNDING * parameters.sigma2
         self._ignored = data.ignored_inputs()
@@ -170,16 +171,18 @@ class GaussianPosterior(Posterior):
         """The variance of the process, as the error bars have it."""
         return self.parameters.sigma2 * self.error_bars.variance_factor
 
-    def _added_variance(self, quantity: Quantity) -> float:
-        """Return what a quantity has beyond the variance of the process."""
+    def _detail_variance(self, quantity: Quantity) -> float:
+        """Return the variance of the response's detail that is too fine for the correlation."""
         if self.error_bars.includes_nugget and quantity is not Quantity.PROCESS:
             return self.estimates.noise * self.error_bars.variance_factor
-        return self.estimates.noise if quantity is Quantity.RUN else 0.0
+        return 0.0
 
-    def _noise_variance(self, quantity: Quantity) -> float:
-        """Return the part of `_added_variance` that is random noise, which no error bar scales."""
-        is_noisy = quantity is Quantity.RUN and not self.error_bars.includes_nugget
-        return self.estimates.noise if is_noisy else 0.0
+    def _noise_variance(self, X: Array, quantity: Quantity) -> Array | float:
+        """Return the variance of a quantity's random noise, which no error bar scales."""
+        if quantity is not Quantity.RUN or self.error_bars.includes_nugget:
+            return 0.0
+        shape = self.data.settings.noise_shape
+        return self.estimates.noise if shape is None else self.estimates.noise * shape(X)
 
     def _local_factors(self, X: Array, *, left_out: bool = False) -> Array:
         local = self.error_bars.local
@@ -189,13 +192,10 @@ class GaussianPosterior(Posterior):
         self, X: Array, plain: Array, quantity: Quantity, left_out: bool = False
     ) -> Array:
         """Return a quantity's variances, from those of the process over sigma2."""
-        total = self.process_variance * plain + self._added_variance(quantity)
-        if self.error_bars.local is None:
-            return total
-        noise = self._noise_variance(quantity)
-        return (
-            np.maximum(total - noise, 0.0) * self._local_factors(X, left_out=left_out) ** 2 + noise
-        )
+        total = self.process_variance * plain + self._detail_variance(quantity)
+        if self.error_bars.local is not None:
+            total = np.maximum(total, 0.0) * self._local_factors(X, left_out=left_out) ** 2
+        return total + self._noise_variance(X, quantity)
 
     def moments(
         self, X: Array, quantity: Quantity = Quantity.RESPONSE, *, smooth: bool = True
@@ -229,7 +229,7 @@ class GaussianPosterior(Posterior):
     def _std_and_gradients(self, X: Array, quantity: Quantity) -> tuple[Array, Array, Array]:
         """Return the std of a quantity that is free of noise, the mean's gradient and the std's."""
         of_mean, variance, of_variance = self._gradients(X, variance=True)
-        total = self.process_variance * variance + self._added_variance(quantity)
+        total = self.process_variance * variance + self._detail_variance(quantity)
         stds = np.sqrt(total)[:, None]
         # At a run the standard deviation has a corner, and rounding decides its sides.
         of_std = np.divide(
@@ -251,7 +251,7 @@ class GaussianPosterior(Posterior):
         mean, std = self.moments(X, quantity)
         # Student's t allows for an estimated noise as it does for sigma2.
         is_known = self.data.settings.noise is not None or self.error_bars.tail
-        known = self._noise_variance(quantity) if is_known else 0.0
+        known = self._noise_variance(X, quantity) if is_known else 0.0
         half = self.error_bars.half_widths(level, std**2, known, normal=normal)
         return mean - half, mean + half
 
@@ -266,13 +266,13 @@ class GaussianPosterior(Posterior):
         mean, matrix = self._covariance(X)
         matrix *= self.process_variance
         # Noise is drawn with the process, unless a random scale has to come between them.
-        later = self._noise_variance(quantity) if self.error_bars.tail else 0.0
-        added = self._added_variance(quantity) - later
+        noise = self._noise_variance(X, quantity)
+        added = self._detail_variance(quantity) + (0.0 if self.error_bars.tail else noise)
         draws = draw(finite(matrix), added, count, rng, self.process_variance, self.size)
         if self.error_bars.tail:
             draws *= self._local_factors(X)
             draws *= random_scales(*scale_mixture(self.error_bars.tail), count, rng)[:, None]
-            draws += rng.normal(0.0, math.sqrt(later), draws.shape)
+            draws += rng.normal(0.0, np.sqrt(noise), draws.shape)
         draws += finite(mean)
         return draws
 
@@ -292,7 +292,8 @@ class GaussianPosterior(Posterior):
             gap_mean, gap_std = self.moments(self.runs.gaps, quantity)
             mean = self.runs.by_row(mean, gap_mean)
             std = self.runs.by_row(std, gap_std)
-        noise = self.runs.by_row(known, 0.0) + self._noise_variance(quantity)
+        every_row = self.runs.by_row(self.runs.X, self.runs.gaps)
+        noise = self.runs.by_row(known, 0.0) + self._noise_variance(every_row, quantity)
         normal_part = noise if self.error_bars.tail else 0.0
         half = self.error_bars.half_widths(level, std**2, normal_part, normal=False)
         return Prediction(mean, std, mean - half, mean + half)
@@ -332,7 +333,7 @@ class GaussianPosterior(Posterior):
     @property
     def has_design_criterion(self) -> bool:
         """Whether `criterion_arguments` describes the model exactly."""
-        return not callable(self.data.settings.trend)
+        return not (callable(self.data.settings.trend) or self.estimates.noise_varies)
 
     def criterion_arguments(self) -> dict[str, Any]:
         """Return the arguments of the design criterion that is nearest to this model."""
@@ -340,10 +341,13 @@ class GaussianPosterior(Posterior):
         if callable(trend):
             raise InputError("a design criterion needs a polynomial trend, not a callable")
         estimates = self.estimates
+        noise = estimates.noise
+        if (shape := self.data.settings.noise_shape) is not None:
+            noise *= float(shape(self.runs.X).mean())
         return {
             "correlation": estimates.correlation,
             "trend": trend,
-            "noise": (estimates.noise + self.runs.noise_variance.mean()) / estimates.sigma2,
+            "noise": (noise + self.runs.noise_variance.mean()) / estimates.sigma2,
             "gradients": self.runs.gradients is not None,
             "gradient_noise": estimates.gradient_noise / estimates.sigma2,
         }

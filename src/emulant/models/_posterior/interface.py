@@ -51,6 +51,7 @@ class ParameterEstimates:
     std_factor: float  # by which standard deviations exceed the plain kriging ones
     warp: InputWarp
     transform: OutputTransform
+    noise_varies: bool = False  # over the region, with `noise` as its geometric mean at the runs
 
 
 @dataclass(frozen=True)

@@ -62,13 +62,16 @@ def _facts(data: PreparedRuns, estimates: ParameterEstimates) -> dict[str, str]:
         facts["inputs"] = str(estimates.warp)
     if not estimates.transform.is_identity:
         facts["output"] = str(estimates.transform)
-    known = ", plus a known variance for each run" if data.runs.noise_variance.any() else ""
+    more = ", plus a known variance for each run" if data.runs.noise_variance.any() else ""
+    if settings.noise_shape is not None:
+        variances = estimates.noise * settings.noise_shape(data.runs.X)
+        more = f", and from {variances.min():.3g} to {variances.max():.3g} over the runs"
     return facts | {
         "trend": _trend(data, estimates),
         "method": _METHODS[settings.method],
         "log-likelihood": f"{estimates.log_likelihood:.4f}",
         "sigma2": f"{estimates.sigma2:.6g}, {_origin(settings.sigma2)}",
-        "noise": f"{estimates.noise:.6g}, {_origin(settings.noise)}{known}",
+        "noise": f"{estimates.noise:.6g}, {_origin(settings.noise)}{more}",
         "jitter": f"{estimates.jitter:.2g}",
     }
 

@@ -80,6 +80,37 @@ class Predicting(Outputs):
             return self._join_each([own.moments(points, quantity) for own in self._posteriors])
         return self._join([own.mean(points) for own in self._posteriors])
 
+    def predict_noise(self, X: ArrayLike) -> Array:
+        """Return the variance of the random noise in one run at each point.
+
+        It changes over the region under ``noise="varying"``, or under a transform of y. It is what
+        `include_noise` adds to the variance of `predict`, and so zero for a deterministic response.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+
+        Returns
+        -------
+        ndarray of shape (m,)
+
+        References
+        ----------
+        Binois, Gramacy and Ludkovski (2018), Journal of Computational and Graphical Statistics 27.
+
+        Examples
+        --------
+        >>> import numpy as np, emulant as em
+        >>> x = np.linspace(0, 1, 200)
+        >>> y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.02 + 0.4 * x)
+        >>> model = em.Kriging(noise="varying").fit(x[:, None], y)
+        >>> np.sqrt(model.predict_noise([[0.2], [0.7]])).round(1)
+        array([0.1, 0.3])
+        """
+        points = self._points(X)
+        self._quantity(include_noise=True)
+        return self._join([own.noise_at(points) for own in self._posteriors])
+
     def predict_gradient(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Return the gradient of the predicted mean, and if asked of its standard deviation.
 
