@@ -9,6 +9,7 @@ from emulant.models.base import Model, fitted
 from emulant.trends import TrendLike
 
 STRUCTURES = ("auto", "stationary")
+_NOISES = ("auto", "fit", "varying")
 
 
 class AutoKriging(Model):
@@ -25,10 +26,11 @@ class AutoKriging(Model):
     ----------
     trend : None, "constant", "linear", "interactions", "quadratic" or callable
         As in `Kriging`.
-    noise : "auto", "fit" or float
+    noise : "auto", "fit", "varying" or float
         "auto" takes the simulator as deterministic unless repeated runs differ. The nugget is then
         detail too fine for the model, and `std` includes it. "fit" takes it as random noise, which
-        `std` leaves out. A number is a known variance.
+        `std` leaves out. "varying" also learns how its variance changes over the region, as in
+        `Kriging`. A number is a known variance.
     random_state : int, numpy.random.Generator or None
         Seeds the starts and the folds.
     structure : {"auto", "stationary"}
@@ -86,7 +88,7 @@ class AutoKriging(Model):
     def _plan(self) -> Plan:
         is_auto = (
             isinstance(self.noise, str)
-            and as_choice("noise, unless it is a variance,", self.noise, ("auto", "fit")) == "auto"
+            and as_choice("noise, unless it is a variance,", self.noise, _NOISES) == "auto"
         )
         arguments = dict.fromkeys(("beta", "sigma2", "beta_prior")) | {
             "correlation": "gaussian",

@@ -30,8 +30,10 @@ class Kriging(Model):
     beta : array_like of shape (p,), optional
         The constant, the inputs, their products, then their squares.
     sigma2 : float, optional
-    noise : float or "fit"
-        The variance of independent noise in each run.
+    noise : float, "fit" or "varying"
+        The variance of independent noise in each run. "varying" learns how it changes over the
+        region, with or without replicates, and `predict_noise` gives it. `noise_` is then its
+        geometric mean over the sites. It stays constant unless the runs clearly show more.
     method : {"ml", "reml", "loo"}
         Maximum likelihood, that of the contrasts of y that are free of beta, or the least mean
         squared error of `leave_one_out`.

@@ -10,6 +10,7 @@ warping           the search for curves of the inputs and of the output
 candidates        models at their optima, and how one leads to the next
 structures        the models that `AutoKriging` tries
 unseen            the error bars of a level that no run has
+varying_noise     the estimate of a noise that changes over the region
 verification      their errors in leaving out
 selection         how it chooses among them
 cross_validation  errors at runs that a fit did not see

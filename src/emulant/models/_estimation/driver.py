@@ -22,6 +22,7 @@ from emulant.models._estimation.patches import Patches
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.selection import Choice
 from emulant.models._estimation.unseen import with_unseen_levels_apart
+from emulant.models._estimation.varying_noise import find_noise_shape
 from emulant.models._estimation.warping import Curves, fitted_transforms
 from emulant.models._posterior.interface import Note, Posterior
 from emulant.models._posterior.transformed import in_user_units
@@ -29,6 +30,7 @@ from emulant.regions.tables import require_indices
 
 # Past this many rows the exact model takes minutes and gigabytes.
 EXACT_ROWS = 5000
+_NO_CURVES = Curves((), False)
 
 Method: TypeAlias = Exact | Kronecker | Patches | Vecchia
 
@@ -67,6 +69,8 @@ def fit_output(
     asked = requests(plan.levels, "exchangeable" if automation is None else "auto", runs)
     if any(data.settings.correlation._categorical[k].coordinates for k in asked):
         raise InputError("the correlation gives its levels coordinates, so leave out levels=")
+    if plan.settings.noise_may_vary:
+        given, data = _with_noise_shape(plan, data, runs, given, notes, seed, executor)
     choice = _choose(plan, data, runs, seed, executor)
     if asked:
         choice = choose_levels(choice, data, asked, seed, executor)
@@ -129,14 +133,45 @@ def without_wild_runs(runs: Runs, settings: Settings, notes: list[Note]) -> Runs
     return runs.discarding(wild.runs)
 
 
+def _required_curves(settings: Settings, data: PreparedRuns, runs: Runs) -> Curves:
+    """Return the curves that the settings ask to be fitted."""
+    to_fit = [k for k, own in enumerate(warp_of_each(settings.warp, runs)) if own == "fit"]
+    return Curves.possible(data.runs, to_fit, settings.transform == "fit")
+
+
+def _with_noise_shape(
+    plan: Plan,
+    data: PreparedRuns,
+    runs: Runs,
+    given: Transforms,
+    notes: list[Note],
+    seed: int,
+    executor: Executor | None,
+) -> tuple[Transforms, PreparedRuns]:
+    """Return the scales and the data with a noise that varies, if one does, and add a note.
+
+    The shape of the noise holds on the scales where it was found, so any curves are fitted first.
+    """
+    required = _required_curves(plan.settings, data, runs)
+    choice = selection.fit_curves(data, required, seed, executor) if required else None
+    transforms = given if choice is None else fitted_transforms(choice.optimum, given)
+    settings = transforms.of_settings(plan.settings)
+    bent = data if choice is None else PreparedRuns(transforms.of_runs(runs), settings)
+    shape, note = find_noise_shape(bent, seed, executor)
+    notes.append(note)
+    if shape is None:
+        return given, data
+    return transforms, PreparedRuns(bent.runs, replace(settings, noise_shape=shape))
+
+
 def _choose(
     plan: Plan, data: PreparedRuns, runs: Runs, seed: int, executor: Executor | None
 ) -> Choice | None:
     """Return the correlation and the curves, unless both are given."""
     settings = plan.settings
     asked = warp_of_each(settings.warp, runs)
-    to_fit = [k for k, own in enumerate(asked) if own == "fit"]
-    required = Curves.possible(data.runs, to_fit, settings.transform == "fit")
+    are_scales_fixed = data.settings.noise_shape is not None
+    required = _NO_CURVES if are_scales_fixed else _required_curves(settings, data, runs)
     automation = plan.automation
     if automation is None:
         return selection.fit_curves(data, required, seed, executor) if required else None
@@ -147,7 +182,11 @@ def _choose(
         open_inputs = [
             k for k, own in enumerate(asked) if own is None and k not in runs.categorical
         ]
-        allowed = Curves.possible(data.runs, open_inputs, is_output_open)
+        allowed = (
+            _NO_CURVES
+            if are_scales_fixed
+            else Curves.possible(data.runs, open_inputs, is_output_open)
+        )
     is_noise_random = not automation.nugget_may_be_detail or data.observations.has_noisy_replicates
     return selection.choose(data, allowed, required, is_noise_random, seed, executor)
 

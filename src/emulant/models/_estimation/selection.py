@@ -232,7 +232,9 @@ def _best_structure(
     explored.sort(key=lambda candidate: -candidate.evidence)
 
     def is_decisive(candidate: Candidate) -> bool:
-        return candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
+        # A noise that is seen to vary is most of any error, which no model could cut by a tenth.
+        is_noisy = default.problem.data.settings.noise_shape is not None
+        return is_noisy or candidate.evidence > default.evidence + _DECISIVE_EVIDENCE
 
     def check(candidate: Candidate) -> _Checked | None:
         error = error_left_out(candidate, is_noise_random)
