@@ -43,6 +43,13 @@ KINDS = {
     "patches": (em.AutoKriging(), False),
     "patches, gradients": (em.AutoKriging(structure="stationary"), True),
     "curves": (em.models.FunctionalKriging(), False),
+    "fidelities": (em.models.MultiFidelityKriging(), False),
+    "fidelities, nonlinear": (
+        em.models.MultiFidelityKriging("nonlinear", structure="stationary"),
+        False,
+    ),
+    "varying noise": (em.AutoKriging(noise="varying"), False),
+    "varying noise, logarithms": (em.Kriging("matern52", noise="varying", **LOGS), False),
     "crossed": (em.Kriging("matern52"), False),
     "crossed, logarithms": (em.Kriging("matern52", **LOGS), False),
 }
@@ -59,6 +66,17 @@ def response(points):
 @functools.cache
 def fitted(name):
     model, has_gradients = KINDS[name]
+    if "fidelities" in name:
+        cheap = REGION.from_unit(em.design.sobol(64, 2)[28:])
+        y = np.append(0.8 * response(cheap) + 0.2 * cheap[:, 1], response(X))
+        levels = np.repeat([0, 1], [len(cheap), len(X)])
+        return copy.deepcopy(model).fit(np.vstack([cheap, X]), y, fidelity=levels)
+    if "varying" in name:
+        runs = np.repeat(X, 4, axis=0)
+        y = np.random.default_rng(0).normal(response(runs), 1e-3 * np.exp(3 * runs[:, 1]))
+        model = copy.deepcopy(model).fit(runs, y)
+        assert model._posterior(None).estimates.noise_varies
+        return model
     runs = GRID if "crossed" in name else X
     gradients = differences(response, runs) if has_gradients else None
     # The methods for many runs are brought down to these few.
@@ -85,7 +103,9 @@ def test_it_predicts_well_and_its_answers_agree(model):
     assert_allclose(same, mean, rtol=1e-7)
     assert_allclose(covariance.diagonal(), std**2, rtol=1e-3)
     assert np.linalg.eigvalsh(covariance).min() > -1e-3 * covariance.max()
-    assert (model.predict(NEW, True, include_noise=True)[1] >= std).all()
+    of_run = model.predict(NEW, True, include_noise=True)[1]
+    assert (of_run >= std).all()
+    assert_allclose(std**2 + model.predict_noise(NEW), of_run**2, rtol=1e-3)
     assert model.log_likelihood() == pytest.approx(model.log_likelihood_, abs=1e-2)
 
 
@@ -125,13 +145,14 @@ def test_leaving_out_is_as_sure_as_it_says(model):
 
 def test_an_update_learns_and_a_bad_one_changes_nothing(model):
     mean, std = model.predict(NEW, return_std=True)
+    rows = len(model.leave_one_out()[0])
     with pytest.raises(em.InputError, match="row"):
         model.update(NEW, np.full(6, np.inf))
     assert_array_equal(model.predict(NEW), mean)
     after, narrower = model.update(NEW, response(NEW)).predict(NEW, return_std=True)
     assert np.linalg.norm(after - response(NEW)) < np.linalg.norm(mean - response(NEW))
     assert (narrower < std).all()
-    assert len(model.leave_one_out()[0]) == len(X) + len(NEW)
+    assert len(model.leave_one_out()[0]) == rows + len(NEW)
 
 
 def test_it_is_stored_whole(model, tmp_path):
