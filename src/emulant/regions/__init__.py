@@ -13,6 +13,7 @@ Constraints:
     constraints.py    linear ones and functions, from what users pass
     expressions.py    text, which syntax.py parses
     equalities.py     solving linear equalities, and projecting on them
+    simplex.py        an even spread over fractions that sum to a total
     enclosure.py      the smallest box around linear constraints
     listing.py        the combinations of levels that they allow
 

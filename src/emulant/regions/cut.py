@@ -21,6 +21,7 @@ from emulant.regions.constraints import (
 from emulant.regions.enclosure import enclose
 from emulant.regions.equalities import Equalities
 from emulant.regions.expressions import Expression
+from emulant.regions.simplex import Simplex, simplices
 
 # Every region is sampled this finely when it is made, which also shows that it is not empty.
 _SAMPLE = 1 << 14
@@ -39,7 +40,8 @@ class CutRegion(Region):
     """Independent inputs, cut by inequalities and linear equalities.
 
     `U` is points in the unit cube. `V` is shares of the way along each input, as `_at` takes them,
-    in which an even spread is an even spread over the region. For real inputs the two are the same.
+    in which an even spread is an even spread over the region. For real inputs that
+    are in no equality, the two are the same.
     """
 
     _constraints: list[Linear | Function]  # the inequalities
@@ -79,6 +81,10 @@ class CutRegion(Region):
     @property
     def _linear(self) -> list[Linear]:
         return [own for own in self._constraints if isinstance(own, Linear)]
+
+    @functools.cached_property
+    def _simplices(self) -> list[Simplex]:
+        return [] if self._equalities is None else simplices(self._equalities, self)
 
     @property
     def _pivots(self) -> list[int]:
@@ -132,6 +138,8 @@ class CutRegion(Region):
         """Return shares that `_solved` takes to these points."""
         V = np.mean(self._cells(X), axis=0)
         V[:, self._pivots] = 0.0
+        for simplex in self._simplices:
+            V[:, simplex.inputs[:-1]] = simplex.shares(X)
         return V
 
     def _settled(self, X: Array) -> Array:
@@ -139,7 +147,12 @@ class CutRegion(Region):
         return X if self._equalities is None else self._nearest(self._equalities.solve(X))
 
     def _solved(self, V: Array) -> Array:
-        return self._settled(self._at(V))
+        """Return the points that some shares stand for. They may break the constraints."""
+        X = self._at(V)
+        for simplex in self._simplices:
+            free = simplex.inputs[:-1]
+            X[:, free] = simplex.at(V[:, free])
+        return self._settled(X)
 
     def _allows_shares(self, V: Array) -> Mask:
         allowed = np.all((V >= 0) & (V <= 1), axis=1)
@@ -164,12 +177,14 @@ class CutRegion(Region):
             return np.zeros(self.d), np.ones(self.d), np.empty((0, self.d))
         found = enclose(self, self._linear, self._equalities and self._equalities.residuals)
         starts, stops = self._cells(found.ends)
-        is_pivot = np.isin(np.arange(self.d), self._pivots)
-        low = np.where(is_pivot, 0.0, starts[0])
-        return low, np.where(is_pivot, 1.0, stops[1]), self._shares(found.centre[None])
+        # These shares are not places along their inputs.
+        others = [*self._pivots, *(k for simplex in self._simplices for k in simplex.inputs)]
+        starts[0, others] = 0.0
+        stops[1, others] = 1.0
+        return starts[0], stops[1], self._shares(found.centre[None])
 
     def _draw(self, m: int) -> Array:
-        """Return m points: Sobol points that fall in the region or, if few do, the ends of walks."""
+        """Return m points: Sobol points that are in the region or, if few are, ends of walks."""
         from scipy.stats import qmc
 
         is_slow = any(isinstance(own, Function) and own.by_row for own in self._constraints)
