@@ -210,7 +210,8 @@ class Region(ABC):
             for k, labels in enumerate(self.categories)
             if labels is not None
         ]
-        return np.hstack([np.where(self._is_categorical, 0.0, U), *indicators])
+        ordered = np.where(self._is_categorical, 0.0, U)
+        return np.ascontiguousarray(np.hstack([ordered, *indicators]))
 
     def _embedded(self, X: Array, p: int = 2) -> Array:
         """`_embed`, for points in the region's units."""

@@ -17,7 +17,7 @@ from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import distinct_rows
 from emulant.regions.expressions import Expression
 from emulant.regions.frames import as_labels
-from emulant.regions.inputs import Categorical, Input, Stepped, as_input_kind
+from emulant.regions.inputs import Categorical, Input, Integer, Stepped, as_input_kind
 from emulant.regions.listing import combinations
 from emulant.regions.tables import Categories
 
@@ -163,23 +163,29 @@ class Mixed(CutRegion):
         return super()._reordered(order) if self.has_constraints else self._part(order)
 
     def _at(self, shares: Array) -> Array:
-        return np.column_stack([own._at(u) for own, u in zip(self.inputs, shares.T, strict=True)])
+        columns = zip(self.inputs, np.ascontiguousarray(shares.T), strict=True)
+        return np.ascontiguousarray(np.array([own._at(u) for own, u in columns]).T)
 
     def _cells(self, X: Array) -> tuple[Array, Array]:
         cells = np.array([own._cell(x) for own, x in zip(self.inputs, X.T, strict=True)])
         return cells[:, 0].T, cells[:, 1].T
 
+    def _on_levels(self, X: Array) -> Array:
+        """Return the points with each input that has levels at its nearest one."""
+        nearest = np.rint(X).clip(*self.box.bounds.T) + 0.0  # the sum turns -0.0 into 0.0
+        for k, own in enumerate(self.inputs):
+            if isinstance(own, Stepped) and type(own) not in (Integer, Categorical):
+                nearest[..., k] = own._nearest(X[..., k])
+        return np.where(self._is_stepped, nearest, X)
+
     def _nearest(self, X: Array) -> Array:
-        return np.stack([own._nearest(X[..., k]) for k, own in enumerate(self.inputs)], axis=-1)
+        return self._on_levels(super()._nearest(X))
 
     def _from_unit(self, U: Array) -> Array:
-        X = self.box._from_unit(U)
-        for k in np.flatnonzero(self._is_stepped):
-            X[..., k] = self.inputs[k]._nearest(X[..., k])
-        return X
+        return self._on_levels(self.box._from_unit(U))
 
     def _contains(self, X: Array) -> Mask:
-        nearest = np.where(self._is_stepped, self._nearest(X), X)
+        nearest = self._on_levels(X)
         # A sliver of a box is no measure for an input that has one value.
         scale = np.maximum(self.box._stretch(nearest), np.abs(nearest))
         tolerance = np.minimum(TOLERANCE * scale, np.maximum(_WIDEST_TOLERANCE, np.spacing(scale)))
@@ -210,7 +216,7 @@ class Mixed(CutRegion):
 
     def _draw(self, m: int) -> Array:
         if not self.is_discrete:
-            return self._draw_with_repeats(m)
+            return super()._draw(m) if self.has_constraints else self._at(sobol_points(m, self.d))
         if self.has_constraints:
             listed = self._listed
         else:
@@ -218,18 +224,14 @@ class Mixed(CutRegion):
         if listed is not None:
             order = np.random.default_rng(0).permutation(len(listed))
             return listed[order[:m]]
-        points = np.empty((0, self.d))
+        if self.has_constraints:
+            # Walks are slow, and more of them would seldom find many more points.
+            return distinct_rows(super()._draw(m))
         draws = m
-        while len(points) < m and draws <= _MOST_OVERDRAWING * m:
-            earlier = len(points)
-            points = distinct_rows(self._draw_with_repeats(draws))
-            if len(points) == earlier:
+        while len(points := distinct_rows(self._at(sobol_points(draws, self.d)))) < m:
+            if (draws := 2 * draws) > _MOST_OVERDRAWING * m:
                 break
-            draws *= 2
         return points[:m]
-
-    def _draw_with_repeats(self, m: int) -> Array:
-        return super()._draw(m) if self.has_constraints else self._at(sobol_points(m, self.d))
 
     def _spread(self, m: int) -> Array:
         return super()._spread(m) if self.has_constraints else self._draw(m)
