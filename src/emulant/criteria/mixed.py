@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from emulant._typing import Array
+from emulant._typing import Array, Mask
 from emulant.regions import Mixed, Region
 
 # In the discrepancy two labels are this far apart, as two levels at 1/4 and 3/4 of a range are.
@@ -30,14 +30,20 @@ def gaps(a: Array, b: Array, is_categorical: bool) -> Array:
     return np.sign(differences) if is_categorical else differences
 
 
-def _basis(x: Array, is_categorical: bool) -> Array:
-    """Return orthonormal columns that span an input's values, or its labels' indicators."""
-    columns = (x[:, None] == np.unique(x)[1:]).astype(float) if is_categorical else x[:, None]
-    return np.linalg.qr(columns - columns.mean(axis=0))[0]
+def centred_bases(U: Array, is_categorical: Mask) -> list[Array]:
+    """Return for each input orthonormal columns that span its values, or its labels' indicators.
+
+    They are centred, so an input that is constant has none.
+    """
+    bases = []
+    for x, is_label in zip(U.T, is_categorical, strict=True):
+        values = np.unique(x)
+        columns = 1.0 * (x[:, None] == values[1:]) if is_label or len(values) == 1 else x[:, None]
+        bases.append(np.linalg.qr(columns - columns.mean(axis=0))[0])
+    return bases
 
 
-def largest_canonical_correlation(U: Array, is_categorical: Array) -> float:
+def largest_canonical_correlation(U: Array, is_categorical: Mask) -> float:
     """Return the largest correlation between two inputs, under any numbering of their labels."""
-    bases = [_basis(x, flag) for x, flag in zip(U.T, is_categorical, strict=True)]
-    pairs = itertools.combinations(bases, 2)
+    pairs = itertools.combinations(centred_bases(U, is_categorical), 2)
     return min(max(float(np.linalg.norm(a.T @ b, 2)) for a, b in pairs), 1.0)

@@ -212,40 +212,53 @@ cdef class PairCost(SwapCost):
 cdef class CorrelationCost(SwapCost):
     """The logarithm of the sum of squared correlations between inputs. A trial takes O(d).
 
-    Each column must be centred and of unit length, or be zero so as not to count.
+    Each input is given as a block of columns that are centred and orthonormal: one for a number,
+    and one less than its labels for a category.
     """
 
     cdef double[:, ::1] x
-    cdef double[:, ::1] products  # the correlations, with a zero diagonal
-    cdef double[::1] shifts  # in one row of them, by the swap that was tried
-    cdef double change
+    cdef const Py_ssize_t[::1] starts  # of the blocks
+    cdef double[:, ::1] products  # the correlations, which are zero within a block
     cdef readonly double total
 
-    def __init__(self, X):
-        self.n, self.d = X.shape
+    def __init__(self, blocks):
+        X = np.hstack(blocks)
+        widths = [block.shape[1] for block in blocks]
+        owners = np.repeat(np.arange(len(blocks)), widths)
+        products = np.einsum("ij,ik->jk", X, X) * (owners[:, None] != owners)
+        self.n = len(X)
+        self.d = len(blocks)
         self.x = np.array(X, order="C")
-        products = np.einsum("ij,ik->jk", X, X)
-        np.fill_diagonal(products, 0.0)
+        self.starts = np.cumsum([0, *widths], dtype=np.intp)
         self.products = np.ascontiguousarray(products)
-        self.shifts = np.zeros(self.d)
         self.total = 0.5 * np.sum(products**2)
 
+    cdef double shift(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k, bint is_made) noexcept nogil:
+        """Return the change in the total by a swap, and if it is made, change the correlations."""
+        cdef double change = 0.0
+        cdef double step
+        cdef Py_ssize_t column, other
+        for column in range(self.starts[k], self.starts[k + 1]):
+            for other in range(self.x.shape[1]):
+                if self.starts[k] <= other < self.starts[k + 1]:
+                    continue
+                step = self.x[j, column] - self.x[i, column]
+                step *= self.x[i, other] - self.x[j, other]
+                change += step * (2.0 * self.products[column, other] + step)
+                if is_made:
+                    self.products[column, other] += step
+                    self.products[other, column] += step
+        return change
+
     cdef double trial(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
-        cdef double rise = self.x[j, k] - self.x[i, k]
-        cdef Py_ssize_t other
-        self.change = 0.0
-        for other in range(self.d):
-            self.shifts[other] = rise * (self.x[i, other] - self.x[j, other]) * (other != k)
-            self.change += self.shifts[other] * (2.0 * self.products[k, other] + self.shifts[other])
-        return log(max(self.total + self.change, UNCORRELATED) / max(self.total, UNCORRELATED))
+        cdef double after = self.total + self.shift(i, j, k, False)
+        return log(max(after, UNCORRELATED) / max(self.total, UNCORRELATED))
 
     cdef void accept(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
-        cdef Py_ssize_t other
-        for other in range(self.d):
-            self.products[k, other] += self.shifts[other]
-            self.products[other, k] = self.products[k, other]
-        self.x[i, k], self.x[j, k] = self.x[j, k], self.x[i, k]
-        self.total += self.change
+        cdef Py_ssize_t column
+        self.total += self.shift(i, j, k, True)
+        for column in range(self.starts[k], self.starts[k + 1]):
+            self.x[i, column], self.x[j, column] = self.x[j, column], self.x[i, column]
 
 
 cdef class ExchangeCost(SwapCost):

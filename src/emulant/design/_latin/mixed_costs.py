@@ -5,7 +5,7 @@ import numpy as np
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.swap_costs import CorrelationCost, PairCost
 from emulant._typing import Array
-from emulant.criteria.mixed import LABEL_GAP, label_means, level_offsets
+from emulant.criteria.mixed import LABEL_GAP, centred_bases, label_means, level_offsets
 from emulant.regions import Mixed
 
 # As in annealing.py: at this unit of length, MaxPro's products over many inputs stay near 1.
@@ -34,9 +34,7 @@ def geometric_cost(
     is_label = region._is_categorical
     U = region.box._to_unit(X)
     if pairing is None:
-        # Balance alone keeps a category unrelated to the other inputs.
-        centred = (U - U.mean(axis=0)) * ~is_label
-        return CorrelationCost(centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300))
+        return CorrelationCost(centred_bases(U, is_label))
     if pairing == Pairing.UNIFORM:
         means = label_means(region)
         constant = len(X) ** 2 / 2 * float(np.where(is_label, means, 13 / 12).prod())
