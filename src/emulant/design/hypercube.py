@@ -25,7 +25,7 @@ from emulant.design._latin.mixed import MixedHypercube
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
 from emulant.design._shared.existing import as_design_region, as_fixed, require_points
 from emulant.errors import InputError
-from emulant.regions import Box, Grid, RegionLike
+from emulant.regions import Box, Grid, Region, RegionLike
 from emulant.regions.mixed import has_levels
 
 # What the core sums over the pairs of runs, for each criterion and metric. Correlation has none.
@@ -40,14 +40,21 @@ def _clipped_discrepancy(U: Array) -> float:
     return geometric.discrepancy(U.clip(0, 1))
 
 
-def _geometric_function(name: str, metric: str) -> Callable[[Array], float]:
+def _with_levels(function: Callable[..., float], region: Region, U: Array) -> float:
+    return function(region._from_unit(U.clip(0, 1)), region=region)
+
+
+def _geometric_function(name: str, metric: str, region: Region) -> Callable[[Array], float]:
     """Return what a named criterion minimises, as a function of runs in the unit cube."""
-    functions: dict[str, Callable[[Array], float]] = {
+    has_own_levels = has_levels(region.domain)
+    functions: dict[str, Callable[..., float]] = {
         "maximin": functools.partial(geometric.phi_p, metric=metric),
-        "uniform": _clipped_discrepancy,
+        "uniform": geometric.discrepancy if has_own_levels else _clipped_discrepancy,
         "maxpro": geometric.maxpro,
         "correlation": geometric.max_correlation,
     }
+    if has_own_levels:
+        return functools.partial(_with_levels, functions[name], region.domain)
     return functions[name]
 
 
@@ -198,7 +205,11 @@ def latin_hypercube(
         mixed = MixedHypercube(n, fixed, region, levels, criterion, pairing, options.effort)
         return _on_mixed_region(mixed, workspace, options)
     if not isinstance(region, Box | Grid):
-        judge = _geometric_function(criterion, metric) if isinstance(criterion, str) else criterion
+        judge = (
+            _geometric_function(criterion, metric, region)
+            if isinstance(criterion, str)
+            else criterion
+        )
         # The first edition judged its attempts by phi_p alone.
         is_by_separation = criterion == "maximin" and not options.is_first_edition
         maximin_metric = metric if is_by_separation else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from emulant._typing import Array, Indices, Mask
 from emulant.criteria.base import Criterion
+from emulant.criteria.geometric import as_norm
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
 from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.design._shared.candidates import make_pool
@@ -30,22 +31,23 @@ _CHANGED_SHARE = 0.7
 
 @dataclass(frozen=True)
 class _InputCells:
-    """One input's cells: their ends, the values that part them, and any runs beyond one they want."""
+    """One input's cells: their ends, the values that part them, and their extra runs."""
 
     low: Array
     high: Array
     inner: Array
-    wanted: Indices | int = 0
+    wanted: Indices | int = 0  # by which a cell should hold more than the others
 
 
 def _input_cells(region: Region, k: int, sample: Array, n: int) -> _InputCells:
     """Return cells that hold equal shares of the region or, in a `Mixed` one, a level each."""
-    if not (has_levels(region) and region._is_stepped[k]):
+    domain = region.domain
+    if not (has_levels(domain) and domain._is_stepped[k]):
         edges = np.quantile(sample, np.linspace(0, 1, n + 1))
         return _InputCells(edges[:-1], edges[1:], edges[1:-1])
     levels = np.unique(sample)
     wanted: Indices | int = 0
-    own = region.inputs[k]
+    own = domain.inputs[k]
     is_even = len(levels) <= n and not (isinstance(own, Integer) and own.log)
     if not (is_even or region._is_categorical[k]):
         middles = np.quantile(sample, (np.arange(n) + 0.5) / n, method="nearest")
@@ -135,7 +137,7 @@ class ConditionedHypercube(Multistart):
     def _geometric_value(self, X: Array) -> float:
         if self.criterion is None or isinstance(self.criterion, Criterion):
             return 0.0
-        return self.criterion(self.region._embedded(X))
+        return self.criterion(self.region.box._to_unit(X))
 
     @property
     def _takes_farthest(self) -> bool:
@@ -195,6 +197,6 @@ class ConditionedHypercube(Multistart):
         return LaneState((empty_cells, value), X[n_fixed:])
 
     def _maximin_state(self, empty_cells: float, X: Array, metric: str) -> LaneState:
-        embedded = self.region._embedded
-        cost = maximin_cost(embedded(X), embedded(self.fixed), metric)
+        new, fixed = (self.region._embedded(own, as_norm(metric)) for own in (X, self.fixed))
+        cost = maximin_cost(new, fixed, metric)
         return LaneState((empty_cells, *cost), X)

@@ -109,7 +109,7 @@ class _Swaps:
 class MixedHypercube(Multistart):
     """Attempts that cool the pairs of levels, the strata within levels, and then the criterion.
 
-    No later cooling gives up what an earlier one has reached.
+    The later coolings keep the balance of the pairs, and that of the strata once it is exact.
     """
 
     n: int

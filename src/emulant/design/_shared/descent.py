@@ -40,7 +40,7 @@ def minimize_design(
 
     def cost_of_reals(reals: Array) -> tuple[float, Array]:
         value, gradient = cost(with_levels(reals))
-        return value, np.ascontiguousarray(gradient[:, is_real])
+        return value, gradient[:, is_real]
 
     reals = np.ascontiguousarray(U[:, is_real])
     return with_levels(_minimize_in_cube(cost_of_reals, reals, steps, stage, tolerance))
@@ -49,7 +49,8 @@ def minimize_design(
 def _minimize_in_cube(cost: Cost, U: Array, steps: int, stage: Stage, tolerance: float) -> Array:
     descent = Descent(U.clip(0, 1), _FIRST_STEP / len(U) ** (1 / U.shape[1]), tolerance)
     for _ in range(steps):
-        if not descent.tell(*cost(descent.trial)) or stage.expired():
+        value, gradient = cost(descent.trial)
+        if not descent.tell(value, np.ascontiguousarray(gradient)) or stage.expired():
             break
     return descent.best
 
