@@ -3,14 +3,17 @@
 validation    errors and coverage
 anova         the average, main effects and interactions
 sensitivity   Sobol indices and elementary effects
+curves        Sobol indices along a curve
 propagation   the distribution of the output
 
 surface       one output's posterior on a region, which is what each of them works on
 weights       distributions of the inputs, and samples that cover their tails
 averaging     integrals, by `expansion` where that applies and else by sampling
+mixing        parts of a variance, by sampling
 """
 
 from emulant.analysis.anova import Effects, effects, integral
+from emulant.analysis.curves import CurveSobolIndices
 from emulant.analysis.propagation import Propagation, propagate
 from emulant.analysis.sensitivity import (
     ElementaryEffects,
@@ -21,6 +24,7 @@ from emulant.analysis.sensitivity import (
 from emulant.analysis.validation import Validation, validate
 
 __all__ = [
+    "CurveSobolIndices",
     "Effects",
     "ElementaryEffects",
     "Propagation",

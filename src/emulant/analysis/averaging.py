@@ -143,7 +143,7 @@ class Averaging:
         return samples.variances(np.ones((1, 1)))
 
     def _steps_among_levels(self, region: Region, delta: float) -> tuple[Array, Array, Array]:
-        """`steps`, from a sample alone."""
+        """Return what `steps` does, from a sample alone."""
         U = sobol_points(_POINTS // 2, region.d + 1)
         X = region._at(U[:, :-1])
         changes = np.empty((region.d, len(U)))

@@ -12,7 +12,7 @@ from emulant.analysis.averaging import Averaging
 from emulant.analysis.expansion import Variances
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
-from emulant.models import Model
+from emulant.models import FunctionalKriging, Model
 from emulant.regions import RegionLike
 from emulant.regions.measures import Measure, WeightLike, has_independent_inputs
 
@@ -89,12 +89,19 @@ def sobol_indices(
     Returns
     -------
     SobolIndices
+        For a `FunctionalKriging` with no `output`, a `CurveSobolIndices`, which has those of the
+        whole curve and of each output.
 
     References
     ----------
     Sobol (1993), Mathematical Modelling and Computational Experiments 1; Chen, Jin and Sudjianto
     (2005), Journal of Mechanical Design 127, for the closed form.
     """
+    if output is None and isinstance(model, FunctionalKriging) and len(model._outputs) > 1:
+        # That module builds on this one.
+        from emulant.analysis.curves import curve_indices
+
+        return curve_indices(model, region, weight)
     surface = ResponseSurface(model, region, output)
     measure = surface.independent(weight, "Sobol indices", power=2)
     found = Averaging(surface.posterior, measure).variances()

@@ -129,6 +129,9 @@ class ResponseSurface:
         return given
 
     def _around(self) -> Box:
+        """Return the box around the runs, which may be more than this output's own."""
+        if self.runs.region is None:
+            return self.posterior.region.box
         return Box._around(self.runs.low, self.runs.high, self.runs.inputs, False)
 
     def index(self, key: int | str) -> int:
@@ -277,8 +280,9 @@ class ResponseSurface:
 
     def _beyond(self, sample: Sample) -> list[str]:
         """Return a doubt if much of a sample lies well outside the box around the runs."""
-        reach = _WELL_BEYOND * self.runs.spans + TOLERANCE * (1 + np.abs(self.runs.low))
-        beyond = np.abs(sample.points - (self.runs.low + self.runs.high) / 2) > reach
+        low, high = self._around().bounds.T
+        reach = _WELL_BEYOND * (high - low) + TOLERANCE * (1 + np.abs(low))
+        beyond = np.abs(sample.points - (low + high) / 2) > reach
         beyond &= ~self.region._is_categorical
         if (share := float(sample.weights[beyond.any(axis=1)].sum())) <= MUCH:
             return []
