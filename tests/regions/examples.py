@@ -25,3 +25,34 @@ REGIONS = {
     "grid": em.Grid([np.linspace(0, 1, 9), np.linspace(1, 2, 7)]),
     "candidates": em.Candidates(np.random.default_rng(0).random((150, 2)) + np.array([0, 1])),
 }
+
+MATERIALS = ["steel", "$x_$", "01"]
+INPUTS = {
+    "depth": (0.0, 1.0),
+    "rate": em.Real(1.0, 2.0, log=True),
+    "plies": em.Integer(2, 5),
+    "mesh": em.Discrete([1, 2, 5]),
+    "material": em.Categorical(MATERIALS),
+}
+FRACTIONS = {"a": (0, 1), "b": (0, 1), "c": (0.1, 0.8)}
+_OTHER_KINDS = {
+    "mixed": lambda: em.Mixed(INPUTS),
+    "mixed, cut": lambda: em.Mixed(
+        INPUTS, ["4 * depth + plies <= 7", 'material != "01" or mesh <= 2']
+    ),
+    "mixed, finite": lambda: em.Mixed({key: INPUTS[key] for key in ("plies", "mesh", "material")}),
+    "fractions": lambda: em.Constrained(FRACTIONS, "a + b + c == 1"),
+    "mixed fractions": lambda: em.Mixed({**FRACTIONS, "kind": ["u", "v"]}, "a + b + c == 1"),
+    "counts": lambda: em.Mixed([em.Integer(0, 8)] * 3, "x0 + x1 + x2 == 8"),
+    "long ranges": lambda: em.Mixed([em.Integer(0, 10**12), em.Integer(1, 10**6, log=True)]),
+    "mixed candidates": lambda: em.Candidates(
+        example("mixed")._spread(60), within=example("mixed")
+    ),
+}
+KINDS = [*REGIONS, *_OTHER_KINDS]
+
+
+@functools.cache
+def example(kind):
+    """Return a region of one of the KINDS. REGIONS holds those with two real inputs."""
+    return REGIONS[kind] if kind in REGIONS else _OTHER_KINDS[kind]()

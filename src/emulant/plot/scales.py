@@ -78,9 +78,8 @@ class Scale:
         elif levels is not None and len(levels) <= _MOST_TICKS:
             tick_labels(axis, levels, [f"{level:.12g}" for level in levels])
             axis.set_minor_locator(ticker.NullLocator())
-        elif has_levels(self.region.domain) and self.region._is_whole[self.k]:
-            if not self.region.box.log[self.k]:
-                axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+        elif self.region._is_whole[self.k] and not self.region.box.log[self.k]:
+            axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
 
     def text(self, x: float) -> str:
         """Return a value as the user would write it."""
