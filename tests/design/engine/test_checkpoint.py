@@ -22,6 +22,7 @@ SEARCHES = {
     "greedy": lambda **k: em.design.optimal(8, 2, G, "greedy", effort=0.01, **k),
     "boxes": lambda **k: em.design.augment([[0.5, 0.5]], 5, 2, G, "boxes", effort=0.01, **k),
     "maximin": lambda **k: em.design.maximin(12, 3, effort=0.2, **k),
+    "mixed": lambda **k: em.design.latin_hypercube(4, [(0, 1), ["a", "b"]], effort=9, **k),
 }
 
 
