@@ -64,6 +64,11 @@ def test_a_pickle_opens_before_anything_is_loaded(tmp_path):
     assert printed(code) == ["3"]
 
 
+def test_a_backend_loads_when_it_is_named():
+    code = "import emulant as em; print(em.compat.dace.__name__, hasattr(em.compat, 'other'))"
+    assert printed(code) == ["emulant.compat.dace False"]
+
+
 def test_an_unknown_name_is_an_attribute_error():
     with pytest.raises(AttributeError, match="no attribute 'Krigging'"):
         em.Krigging  # noqa: B018

@@ -47,6 +47,7 @@ __all__ = [
     "TooLargeError",
     "VecchiaKriging",
     "analysis",
+    "compat",
     "criteria",
     "datasets",
     "design",
@@ -64,6 +65,7 @@ __all__ = [
 _MODULES = {
     "_loading": ("load",),
     "analysis": (),
+    "compat": (),
     "correlations": (
         "Additive",
         "Cubic",
@@ -104,7 +106,7 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from emulant import analysis, criteria, datasets, design, io, linalg, plot, sequential
+    from emulant import analysis, compat, criteria, datasets, design, io, linalg, plot, sequential
     from emulant._loading import load
     from emulant.correlations import (
         Additive,
