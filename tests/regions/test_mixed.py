@@ -103,6 +103,9 @@ ROW = {"depth": 0.5, "rate": 1.5, "plies": 3, "mesh": 2}
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: em.Box(INPUTS), "for 'rate', use a Mixed region"),
+        (lambda: em.Constrained(example("mixed"), "depth <= 1"), "takes constraints itself"),
+        (lambda: em.Candidates(pd.DataFrame({"a": ["u", "v"]})), "within= a Mixed region"),
         (lambda: em.Mixed({}), "needs a mapping"),
         (lambda: em.Mixed({"a": [1, 2, 5]}), "'a' is .* Discrete"),
         (lambda: em.Mixed({"a": (2, 1)}), "'a': Real needs lower < upper"),

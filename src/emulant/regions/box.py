@@ -21,6 +21,7 @@ from emulant.regions.frames import (
     read_pair,
     series_in_order,
 )
+from emulant.regions.inputs import Input
 
 # The relative width of an input that is held at one value.
 SLIVER = 1e-10
@@ -83,6 +84,8 @@ class Box(Region):
         elif isinstance(bounds, Mapping):
             if names is not None:
                 raise InputError("give names either as the keys of bounds or as names, not both")
+            for name in [name for name, entry in bounds.items() if isinstance(entry, Input)]:
+                raise InputError(f"a box takes pairs of bounds; for {name!r}, use a Mixed region")
             names = list(bounds)
             labels = as_labels(names)
             bounds = [read_pair(pair) for pair in bounds.values()]

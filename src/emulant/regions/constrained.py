@@ -9,6 +9,7 @@ from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.regions.box import Box, as_box
 from emulant.regions.cut import CutRegion
+from emulant.regions.mixed import Mixed
 
 
 class Constrained(CutRegion):
@@ -51,6 +52,8 @@ class Constrained(CutRegion):
         A: ArrayLike | None = None,
         b: ArrayLike | None = None,
     ) -> None:
+        if isinstance(box, Mixed):
+            raise InputError("Mixed takes constraints itself, as in Mixed(inputs, constraints)")
         self.box = as_box(box)
         self.names = self.box.names
         self._cut(constraints, A, b)

@@ -154,6 +154,10 @@ class Candidates(FiniteRegion):
             points = self.within._check("points", points)
         elif self.within is not None:
             points = in_order("points", points, self.within._labels)
+        elif hasattr(points, "columns") and any(
+            isinstance(x, str) for x in np.ravel(points)[:1000]
+        ):
+            raise InputError("points has text; give within= a Mixed region that lists its labels")
         self.points = distinct_rows(as_points("points", points, d))
         self.points.flags.writeable = False
         if self.within is None:
