@@ -25,8 +25,8 @@ from emulant.regions.tables import Categories
 _MOST_LISTED = 1 << 18
 # A point this near a level is on it, however long the range. Integers are 1 apart.
 _WIDEST_TOLERANCE = 1e-3
-# Redrawing and swapping inputs mixes a walk faster than differences do, so its rounds stop growing.
-_LONGEST_ROUND = 16
+# Redrawing and swapping levels mixes a walk quickly, so a round of it has only so many steps.
+_STEPS_AMONG_LEVELS = 5
 # A search for a first feasible point gives up after this many steps for each input.
 _SEEKING_STEPS = 200
 # A move that breaks a constraint is halved this many times, before its levels are given up.
@@ -254,7 +254,7 @@ class Mixed(CutRegion):
         return trial
 
     def _steps_in_round(self) -> int:
-        return min(super()._steps_in_round(), _LONGEST_ROUND)
+        return _STEPS_AMONG_LEVELS if self.is_discrete else super()._steps_in_round()
 
     def _violation(self, V: Array) -> Array:
         X = self._solved(V)

@@ -18,7 +18,9 @@ def make_distinct(X: Array, fixed: Array, region: Region, rng: np.random.Generat
         return X
     X = X.copy()
     n_repeats = repeats(X, fixed).sum()
-    for _ in range(_MOST_ROWS // (len(X) + len(fixed) + 100)):
+    # With one input a swap only reorders the runs.
+    trials = _MOST_ROWS // (len(X) + len(fixed) + 100) if region.d > 1 else 1
+    for _ in range(trials):
         if n_repeats == 0:
             return X
         k = rng.integers(region.d)
