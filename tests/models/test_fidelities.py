@@ -108,6 +108,20 @@ def test_levels_that_are_exactly_related(relation):
     assert_allclose(model.predict(LINE), relation(LINE), atol=0.03)
 
 
+def test_a_run_is_wild_only_if_the_cheap_level_does_not_foretell_it():
+    def peak(X):
+        return 1e4 * np.exp(-200 * (X[:, 0] - 0.5) ** 2) + X[:, 0]
+
+    costly = [0, 0.05, 0.1, 0.15, 0.2, 0.5, 0.8, 0.85, 0.9, 0.95, 1]
+    X, y, fidelity = table((peak, np.linspace(0, 1, 41)), (lambda X: 2 * peak(X), costly))
+    assert len(MultiFidelityKriging().fit(X, y, fidelity=fidelity).failed_) == 0
+    X, y, fidelity = table((low, np.linspace(0, 1, 14)), (high, costly))
+    y[-6] = 1e10
+    with pytest.warns(em.EmulantWarning, match="at fidelity 1, y is wild"):
+        model = MultiFidelityKriging().fit(X, y, fidelity=fidelity)
+    assert rms(model.predict(LINE) - high(LINE)) < 0.05
+
+
 def test_noisy_levels():
     rng = np.random.default_rng(2)
     levels = [(low, rng.random(60)), (high, np.repeat(np.linspace(0, 1, 8), 2))]

@@ -12,6 +12,10 @@ from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import Settings
+from emulant.models._data.wild import WildRuns, find_wild
+
+# A lower level stands out at a run if it is this many ranges of the others away from them.
+_STANDS_OUT = 2.0
 
 
 class Link(enum.StrEnum):
@@ -58,3 +62,13 @@ def with_site_errors(data: PreparedRuns, variances: Array) -> PreparedRuns:
     other.is_profiled = False
     other.is_degenerate = False
     return other
+
+
+def foretold_wild_runs(runs: Runs, lower: Array) -> WildRuns | None:
+    """Return any runs that look wild but are real, since the lower level stands out there too."""
+    wild = find_wild(runs.X, runs.y)
+    if wild is None:
+        return None
+    others = np.delete(lower, wild.runs)
+    distances = np.abs(lower[wild.runs] - np.median(others))
+    return wild if distances.min() > _STANDS_OUT * np.ptp(others) else None

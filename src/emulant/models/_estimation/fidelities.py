@@ -15,7 +15,13 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.correlations import Gaussian, Matern
-from emulant.models._data.links import Link, link_settings, with_lower_level, with_site_errors
+from emulant.models._data.links import (
+    Link,
+    foretold_wild_runs,
+    link_settings,
+    with_lower_level,
+    with_site_errors,
+)
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
@@ -197,9 +203,10 @@ def _fit_level(
     if not lower or plan.link is Link.NONE or len(given.y) > EXACT_ROWS or np.ptp(given.y) == 0:
         return alone()
     notes: list[Note] = []
-    runs = (
-        given if automation.is_stationary else without_wild_runs(given, plan.alone.settings, notes)
-    )
+    runs = given
+    is_foretold = foretold_wild_runs(given, lower[-1].posterior.mean(given.X)) is not None
+    if not (automation.is_stationary or is_foretold):
+        runs = without_wild_runs(given, plan.alone.settings, notes)
     links = list(Link) if plan.link is None else [plan.link]
     fits = _fits(_Pairing.each(lower, runs, plan.alone), links, seed)
     best = max(fits, key=lambda fit: fit.merit, default=None)
@@ -213,7 +220,9 @@ def _fit_level(
     if error < _BEYOND_DOUBT * _plain_error(plain):
         return level
     other = alone()
-    return other if error_left_out(other.posterior) < _CLEARLY_LESS * error else level
+    has_every_run = len(other.posterior.runs.y) == len(runs.y)
+    is_better = has_every_run and error_left_out(other.posterior) < _CLEARLY_LESS * error
+    return other if is_better else level
 
 
 def _without_idle_nugget(posterior: Posterior) -> Posterior:

@@ -26,13 +26,14 @@ from emulant.correlations import Correlation
 from emulant.correlations.sums import sample_double_mean, sample_means
 from emulant.errors import InputError, SingularError
 from emulant.linalg import Cholesky
-from emulant.models._data.links import Link, link_settings, with_lower_level
+from emulant.models._data.links import Link, foretold_wild_runs, link_settings, with_lower_level
 from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.wild import describe_wild
 from emulant.models._likelihood.jitter import jitter_ladder
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.exact import ExactPosterior
 from emulant.models._posterior.gaussian import GaussianPosterior, finite
-from emulant.models._posterior.interface import Posterior, Quantity
+from emulant.models._posterior.interface import Note, Posterior, Quantity
 from emulant.models._posterior.lower_level import LowerLevel
 
 # The slopes depend on the fit, and the fit on the slopes. So many rounds settle both.
@@ -236,6 +237,14 @@ class LinkedPosterior(GaussianPosterior):
         """Return the posterior of the same runs, given another of the lower level."""
         other = type(self)(self.data, below, self.link_parameters)
         return other.completed(self.error_bars, self.notes)
+
+    def notes_on_runs(self) -> list[Note]:
+        """Remark on the runs, but call none wild that the lower level foretells."""
+        notes = super().notes_on_runs()
+        wild = foretold_wild_runs(self.runs, self.g.runs.X[:, -1])
+        if wild is None:
+            return notes
+        return [note for note in notes if describe_wild(self.runs, wild) not in note.text]
 
     def site_errors(self) -> tuple[Array, Array]:
         """Return the error of each site's response when left out, and its variance over sigma2."""

@@ -61,7 +61,7 @@ class LowerLevel:
         return self._cross.matrix(X) * np.outer(self.factors(X), self._site_factors)
 
     def covariance_sum(self, X: Array, weights: Array, *, smooth: bool = True) -> Array:
-        """Return ``covariances(X) @ weights``. Without `smooth` it may be too noisy to difference."""
+        """Return ``covariances(X) @ weights``. It can be differenced if it is `smooth`."""
         return self.factors(X) * self._cross.sum(X, self._site_factors * weights, smooth)
 
 

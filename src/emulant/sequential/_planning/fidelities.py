@@ -45,7 +45,7 @@ def as_costs(model: Model, costs: Any) -> Array:
 
 
 class _Information:
-    """What a run of each level, at each of some points, would tell of one output's highest level."""
+    """What a run of each level, at each of some points, would tell of an output's highest."""
 
     def __init__(self, posterior: Posterior, points: Array) -> None:
         assert isinstance(posterior, FidelityPosterior)
