@@ -83,6 +83,19 @@ def test_outputs_of_very_different_sizes_are_all_predicted():
     assert quick().fit(X, both(X)).score(NEW, both(NEW)) > 0.999
 
 
+def test_outputs_before_an_event_do_not_inherit_the_errors_of_those_after_it():
+    def event(points):
+        late = np.abs(points[:, 1:] - 0.4) * np.abs(np.sin(9 * points[:, 1:] * TIMES))
+        return np.sin(2 * points[:, :1] + TIMES) + (TIMES > 0.5) * late
+
+    model = quick().fit(X, event(X))
+    assert "parts of the curve, of 30 outputs" in model.summary()
+    assert rms((model.predict(NEW) - event(NEW))[:, :30]) < 1e-4
+    assert coverage(model, event(NEW)) > 0.9
+    model.update(NEW[:2], event(NEW[:2]))
+    assert_allclose(model.predict(NEW[:2])[:, :30], event(NEW[:2])[:, :30], atol=1e-4)
+
+
 def test_answers_agree_with_the_scores_and_with_each_output():
     model = fitted()
     points = NEW[:5]

@@ -33,9 +33,10 @@ class FunctionalKriging(Model):
 
     The shapes :math:`\phi_k` are the principal components of the runs' curves. Each leading score
     :math:`z_k` is fitted as by `AutoKriging`, and later ones share the correlation that predicts
-    them best. The variance of e, which the shapes leave out, comes from cross-validation. Each
-    output's error bars are then scaled to suit its own leave-one-out errors. Time and memory grow
-    in proportion to the number of outputs.
+    them best. The variance of e, which the shapes leave out, comes from cross-validation. A part of
+    the curve that is far simpler than the rest gets shapes of its own. Each output's error bars are
+    then scaled to suit its own leave-one-out errors. Time and memory grow in proportion to the
+    number of outputs.
 
     Every result has a last axis of outputs. With ``return_cov``, each output gets its own matrix
     over the points; `sample` draws whole curves.
@@ -43,7 +44,7 @@ class FunctionalKriging(Model):
     Parameters
     ----------
     n_components : int, optional
-        K. By default, as many as lower the leave-one-out error, up to 100.
+        K. By default, as many as lower the leave-one-out error, up to about 100.
     noise : {"auto", "fit"}, default "auto"
         "auto" takes the simulator as deterministic unless repeated runs differ. "fit" takes the
         curves as noisy, and `std` then leaves their noise out unless it is asked for.

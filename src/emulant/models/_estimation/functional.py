@@ -17,6 +17,7 @@ from emulant.models._data.principal_components import PrincipalComponents, block
 from emulant.models._data.runs import Runs
 from emulant.models._data.wild import find_wild
 from emulant.models._estimation.calibration import size_and_tail
+from emulant.models._estimation.curve_parts import joined, simple_parts
 from emulant.models._estimation.driver import Plan, fit_output
 from emulant.models._estimation.left_out import error_left_out
 from emulant.models._estimation.notes import note_on_discarded
@@ -42,6 +43,8 @@ _FACTOR_NUMBERS = 4e7
 _NEGLIGIBLE = 0.005
 # With fewer sites than this, none can be left out beside the mean and the variance.
 _LEAST_SITES = 3
+# With fewer runs than this, leaving out is too erratic to show that part of a curve is simple.
+_LEAST_RUNS_TO_SPLIT = 15
 
 # The size of an output's errors is drawn toward that of all the outputs' as if by this many runs.
 _PRIOR_RUNS = 4
@@ -75,73 +78,119 @@ def fit_curves(
         runs = runs.discarding(wild.runs)
         components = PrincipalComponents(runs.y)
 
-    scores, remarks = _fit_scores(plan, runs, components, seed, executor)
-    notes += remarks + [note for note in scores[0].notes if note.serious]
     if constant := int(np.sum(components.std == 0)):
         notes.append(Note(f"{constant} of the outputs never varied, and are predicted exactly"))
-    is_detail = modelled_part(scores[0]).error_bars.includes_nugget
-    plain = CurvePosterior(
-        runs=runs,
-        basis=components.basis(len(scores)),
-        score_posteriors=tuple(scores),
-        error_factors=np.ones(runs.y.shape[1]),
-        error_bars=ErrorBars(includes_nugget=is_detail),
-        output_columns=columns,
-        notes=tuple(notes),
-    )
-    return _calibrated(plain, seed) if _can_leave_out(runs) else plain
+    affordable = int(np.clip(_FACTOR_NUMBERS / len(runs.y) ** 2, _MOST_FITTED, _MOST_COMPONENTS))
+    fit = _Fit(plan, seed, executor, affordable)
+    whole = fit.posterior(runs, components, first=0)
+    notes += [note for note in whole.score_posteriors[0].notes if note.serious]
+    if (
+        plan.n_components is None
+        and len(runs.y) >= _LEAST_RUNS_TO_SPLIT
+        and affordable > _MOST_FITTED
+    ):
+        whole = _in_parts(fit, whole)
+    return replace(whole, output_columns=columns, notes=(*notes, *whole.notes))
 
 
-def _score_runs(runs: Runs, components: PrincipalComponents, k: int) -> Runs:
-    return replace(runs, y=components.scores[:, k].copy(), output=f"score {k}")
+def _in_parts(fit: "_Fit", whole: CurvePosterior) -> CurvePosterior:
+    """Return the posterior with components of their own for any simple parts of the curve."""
+    simple = simple_parts(whole, fit.plan.of_scores, fit.seed)
+    if not simple:
+        return whole
+    rest = np.setdiff1d(np.arange(len(whole.center)), np.concatenate(simple))
+    outputs = [rest, *simple] if len(rest) else simple
+    parts: list[CurvePosterior] = []
+    for own in outputs:
+        runs = replace(whole.runs, y=whole.runs.y[:, own])
+        first = sum(len(part.loadings) for part in parts)
+        room = replace(fit, most=max(fit.most - first, _MOST_FITTED + 1))
+        parts.append(room.posterior(runs, PrincipalComponents(runs.y), first))
+    return joined(whole, outputs, parts)
+
+
+def _score_runs(runs: Runs, components: PrincipalComponents, k: int, first: int = 0) -> Runs:
+    return replace(runs, y=components.scores[:, k].copy(), output=f"score {first + k}")
 
 
 def _can_leave_out(runs: Runs) -> bool:
     return len(np.unique(first_at_site(runs.X))) >= _LEAST_SITES
 
 
-def _fit_scores(
-    plan: CurvePlan,
-    runs: Runs,
-    components: PrincipalComponents,
-    seed: int,
-    executor: Executor | None,
-) -> tuple[list[Posterior], list[Note]]:
-    """Return the posterior of each score that is kept, and notes on how they were chosen."""
-    affordable = int(np.clip(_FACTOR_NUMBERS / len(runs.y) ** 2, _MOST_FITTED, _MOST_COMPONENTS))
-    scores = components.scores[:, : plan.n_components or affordable]
-    variances = np.square(scores).mean(axis=0)
-    can_share = _can_leave_out(runs) and affordable > _MOST_FITTED
-    most_fitted = _MOST_FITTED if can_share else len(variances)
+@dataclass(frozen=True)
+class _Fit:
+    """How some outputs are given components, of which there may be so many at `most`."""
 
-    # Each score's squared error in leaving out, under the best model of it so far.
-    errors = variances.copy()
-    own: list[Posterior] = []
-    lenders: list[SharedCorrelation] = []
-    shared = None
-    for k in range(min(most_fitted, len(variances))):
-        fitted = fit_output(plan.of_scores, _score_runs(runs, components, k), seed, k + 1, executor)
-        if k < _MOST_OWN or not can_share:
-            own.append(fitted)
-            errors[k] = error_left_out(fitted) ** 2 if _can_leave_out(runs) else 0.0
-        if can_share and len(own) < len(variances):
-            lenders += with_each_nugget(fitted, runs.X, scores)
-            shared = lenders[np.argmin([lender.errors[len(own) :].sum() for lender in lenders])]
-            errors[len(own) :] = shared.errors[len(own) :]
-        if _is_enough(errors, variances, k + 1) and (can_share or plan.n_components is None):
-            break
+    plan: CurvePlan
+    seed: int
+    executor: Executor | None
+    most: int
 
-    kept = len(variances)
-    if plan.n_components is None:
-        kept = _number_kept(errors, variances, components) if can_share else len(own)
-    notes = []
-    if kept < (plan.n_components or 0):
-        notes.append(Note(f"the curves have only {kept} components, not {plan.n_components}"))
-    if shared is None or kept <= len(own):
-        return own[:kept], notes
-    borrowers = [shared.posterior(_score_runs(runs, components, k)) for k in range(len(own), kept)]
-    text = f"components from {len(own)} on share the correlation of {shared.lender.runs.output}"
-    return own + borrowers, [*notes, Note(text)]
+    def posterior(self, runs: Runs, components: PrincipalComponents, first: int) -> CurvePosterior:
+        """Return the posterior of some outputs, with scores that are numbered from `first`."""
+        scores, notes = self._scores(runs, components, first)
+        plain = CurvePosterior(
+            runs=runs,
+            basis=components.basis(len(scores)),
+            score_posteriors=tuple(scores),
+            error_factors=np.ones(runs.y.shape[1]),
+            error_bars=ErrorBars(
+                includes_nugget=modelled_part(scores[0]).error_bars.includes_nugget
+            ),
+            output_columns=None,
+            notes=tuple(notes),
+        )
+        return _calibrated(plain, self.seed) if _can_leave_out(runs) else plain
+
+    def _scores(
+        self, runs: Runs, components: PrincipalComponents, first: int
+    ) -> tuple[list[Posterior], list[Note]]:
+        """Return the posterior of each score that is kept, and notes on how they were chosen."""
+        scores = components.scores[:, : self.plan.n_components or self.most]
+        variances = np.square(scores).mean(axis=0)
+        can_share = _can_leave_out(runs) and self.most > _MOST_FITTED
+        most_fitted = _MOST_FITTED if can_share else len(variances)
+
+        # Each score's squared error in leaving out, under the best model of it so far.
+        errors = variances.copy()
+        own: list[Posterior] = []
+        lenders: list[SharedCorrelation] = []
+        shared = None
+        for k in range(min(most_fitted, len(variances))):
+            fitted = fit_output(
+                self.plan.of_scores,
+                _score_runs(runs, components, k, first),
+                self.seed,
+                k + 1,
+                self.executor,
+            )
+            if k < _MOST_OWN or not can_share:
+                own.append(fitted)
+                errors[k] = error_left_out(fitted) ** 2 if _can_leave_out(runs) else 0.0
+            if can_share and len(own) < len(variances):
+                lenders += with_each_nugget(fitted, runs.X, scores)
+                shared = lenders[np.argmin([lender.errors[len(own) :].sum() for lender in lenders])]
+                errors[len(own) :] = shared.errors[len(own) :]
+            if _is_enough(errors, variances, k + 1) and (
+                can_share or self.plan.n_components is None
+            ):
+                break
+
+        kept = len(variances)
+        if self.plan.n_components is None:
+            kept = _number_kept(errors, variances, components) if can_share else len(own)
+        notes = []
+        if kept < (self.plan.n_components or 0):
+            notes.append(
+                Note(f"the curves have only {kept} components, not {self.plan.n_components}")
+            )
+        if shared is None or kept <= len(own):
+            return own[:kept], notes
+        borrowers = [
+            shared.posterior(_score_runs(runs, components, k, first)) for k in range(len(own), kept)
+        ]
+        text = f"components from {first + len(own)} on share the correlation of {shared.lender.runs.output}"
+        return own + borrowers, [*notes, Note(text)]
 
 
 def _is_enough(errors: Array, variances: Array, count: int) -> bool:
@@ -178,9 +227,7 @@ def _calibrated(plain: CurvePosterior, seed: int) -> CurvePosterior:
     """
     Y = plain.runs.y
     n = len(Y)
-    found = [score.leave_one_out(Quantity.RUN) for score in plain.score_posteriors]
-    means = np.column_stack([own.mean for own in found])[plain.runs.present]
-    stds = np.column_stack([own.std for own in found])[plain.runs.present]
+    means, stds = np.array(plain.scores_left_out(Quantity.RUN))[:, plain.runs.present]
     left_out = plain.left_out_variance(Quantity.RUN)
 
     def sizes_at(part: slice | Array) -> Array:

@@ -50,26 +50,36 @@ class SharedCorrelation:
         return in_user_units(found.completed(error_bars, ()), runs, transforms)
 
 
+class LeavingOut:
+    """Predicts any responses at X, each site from the others, under one fit's correlation."""
+
+    def __init__(self, lender: Posterior, X: Array, nugget: float) -> None:
+        first = first_at_site(X)
+        rows, site, counts = np.unique(first, return_inverse=True, return_counts=True)
+        sites = lender.estimates.warp._apply(X[rows])
+        C = lender.estimates.correlation(sites, sites) + np.diag(nugget / counts)
+        # Under a constant trend, the error at site i is (P y)_i / P_ii (Dubrule 1983).
+        P = Cholesky(C).solve(np.eye(len(C)))
+        sums = P.sum(axis=1)
+        P -= np.outer(sums, sums / sums.sum())
+        of_sites = np.eye(len(P)) - P / P.diagonal()[:, None]
+        self.weights = (of_sites / counts)[np.ix_(site, site)]
+
+    def squared_errors(self, Y: Array) -> Array:
+        """Return the mean squared error of each column."""
+        return np.square(Y - product(self.weights, Y)).mean(axis=0)
+
+
+def own_nugget(lender: Posterior) -> float:
+    """Return a fit's nugget, over sigma2."""
+    return lender.estimates.noise / lender.estimates.sigma2
+
+
 def with_each_nugget(lender: Posterior, X: Array, Y: Array) -> list[SharedCorrelation]:
     """Return a fit's correlation under several nuggets, with the errors of the columns of Y."""
-    rows, site, counts = np.unique(first_at_site(X), return_inverse=True, return_counts=True)
-    means = np.zeros((len(rows), Y.shape[1]))
-    np.add.at(means, site, Y / counts[site, None])
-    estimates = lender.estimates
-    sites = estimates.warp._apply(X[rows])
-    R = estimates.correlation(sites, sites)
     found = []
-    for nugget in (estimates.noise / estimates.sigma2, *_NUGGETS):
+    for nugget in (own_nugget(lender), *_NUGGETS):
         with contextlib.suppress(SingularError):
-            misses = _left_out_errors(R + np.diag(nugget / counts), means)
-            errors = np.square(Y - (means - misses)[site]).mean(axis=0)
+            errors = LeavingOut(lender, X, nugget).squared_errors(Y)
             found.append(SharedCorrelation(lender, nugget, errors))
     return found
-
-
-def _left_out_errors(C: Array, Y: Array) -> Array:
-    """Return (P y)_i / P_ii for each column y, under a constant trend (Dubrule 1983)."""
-    P = Cholesky(C).solve(np.eye(len(C)))
-    sums = P.sum(axis=1)
-    P -= np.outer(sums, sums / sums.sum())
-    return product(P, Y) / P.diagonal()[:, None]

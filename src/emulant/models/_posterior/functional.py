@@ -223,11 +223,17 @@ class CurvePosterior(Posterior):
         draws += self.mean(X)
         return draws
 
+    def scores_left_out(self, quantity: Quantity) -> tuple[Array, Array]:
+        """Return the mean and the std of each score, as a column, with each site left out."""
+        found = [score.leave_one_out(quantity) for score in self.score_posteriors]
+        means = np.column_stack([own.mean for own in found])
+        return means, np.column_stack([own.std for own in found])
+
     def leave_one_out(self, quantity: Quantity, level: float = 0.95) -> Prediction:
         """Predict each run's scores from the runs at all other sites. The shapes are kept."""
-        found = [score.leave_one_out(quantity) for score in self.score_posteriors]
-        mean = self._curves(np.column_stack([own.mean for own in found]))
-        std = self._std(np.column_stack([own.std for own in found]), quantity)
+        means, stds = self.scores_left_out(quantity)
+        mean = self._curves(means)
+        std = self._std(stds, quantity)
         half = self._half_width(level)
         return Prediction(mean, std, mean - half * std, mean + half * std)
 
