@@ -105,19 +105,16 @@ SETS = {
 }
 
 
-def smt_mfk(problem, options):
-    """Return the call that fits SMT's MFK and predicts the test runs."""
+def smt_mfk(problem):
+    """Fit SMT's MFK with its defaults, and predict the test runs."""
     from smt.applications.mfk import MFK
 
-    def call():
-        model = MFK(print_global=False, **options)
-        for level in range(len(problem.inputs) - 1):
-            model.set_training_values(problem.inputs[level], problem.responses[level], name=level)
-        model.set_training_values(problem.inputs[-1], problem.responses[-1])
-        model.train()
-        return model.predict_values(problem.X_test).ravel()
-
-    return call
+    model = MFK(print_global=False)
+    for level in range(len(problem.inputs) - 1):
+        model.set_training_values(problem.inputs[level], problem.responses[level], name=level)
+    model.set_training_values(problem.inputs[-1], problem.responses[-1])
+    model.train()
+    return model.predict_values(problem.X_test).ravel()
 
 
 # Published pairs of functions, on which a cheap level is compared with none.
