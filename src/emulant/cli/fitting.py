@@ -59,18 +59,14 @@ def _by_line(text: str, runs: Table) -> str:
 
 
 def _build(
-    kind: str | None, correlation: str | None, trend: str, noise: str | None, seed: int
+    kind: str | None, correlation: str | None, trend: str, noise: float | str | None, seed: int
 ) -> Model:
     kind = kind or ("kriging" if correlation else "auto")
     if kind == "auto" and correlation:
         raise click.UsageError("--model auto chooses the correlation; use --model kriging")
     arguments: dict[str, Any] = {"trend": None if trend == "none" else trend, "random_state": seed}
     arguments |= {"correlation": correlation.lower()} if correlation else {}
-    if noise is not None:
-        try:
-            arguments["noise"] = noise if noise == "fit" else float(noise)
-        except ValueError:
-            raise click.UsageError(f"--noise must be a variance or 'fit', not {noise!r}") from None
+    arguments |= {} if noise is None else {"noise": noise}
     return _MODELS[kind](**arguments)
 
 
@@ -155,7 +151,12 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
 @click.option(
     "--trend", type=click.Choice(["none", *POLYNOMIALS], case_sensitive=False), default="constant"
 )
-@click.option("--noise", metavar="VARIANCE|fit", help="Give it if the simulator is random.")
+@click.option(
+    "--noise",
+    metavar="VARIANCE|fit",
+    callback=options.variance_or("fit"),
+    help="Give it if the simulator is random.",
+)
 @click.option(
     "--log",
     "logs",
@@ -185,7 +186,7 @@ def fit(
     kind: str | None,
     correlation: str | None,
     trend: str,
-    noise: str | None,
+    noise: float | str | None,
     logs: tuple[str, ...],
     structure: str | None,
     out: str | None,

@@ -72,6 +72,19 @@ _READING = {
 }
 
 
+def variance_or(*words: str) -> Callable[[click.Context, click.Parameter, str | None], Any]:
+    """Return the callback of an option that takes a variance or one of these words."""
+
+    def convert(_context: click.Context, option: click.Parameter, text: str | None) -> Any:
+        try:
+            return text if text is None or text in words else float(text)
+        except ValueError:
+            allowed = " or ".join(["a variance", *map(repr, words)])
+            raise click.UsageError(f"{option.opts[0]} must be {allowed}, not {text!r}") from None
+
+    return convert
+
+
 class Reader:
     """Reads tables as the options say, and passes on its notes."""
 

@@ -21,6 +21,21 @@ _AVERAGES = ("effects", "interaction", "sobol")
 _KINDS = (*_AVERAGES, "slices", "contour", "validation", "qq", "design")
 
 
+def picture_format(path: str) -> str:
+    """Return the format that a file's name asks for, refusing one that cannot be drawn."""
+    form = Path(path).suffix.lower()[1:] or ("png" if is_stream(path) else "")
+    if form not in ("png", "svg", "pdf"):
+        raise InputError(f"{path} must end in .png, .svg or .pdf")
+    return form
+
+
+def save_picture(figure: Any, path: str) -> None:
+    """Write a figure to a file."""
+    with replacing(path) as file:
+        figure.savefig(file, format=picture_format(path), dpi=150)
+    say(f"Drew {path}.")
+
+
 def _every_run(model: Model) -> Array:
     runs = model._posterior(0).runs
     return runs.by_row(runs.X, runs.gaps)
@@ -49,9 +64,7 @@ def plot(
 ) -> None:
     """Draw a picture of a model."""
     check_target(out, model_file, test)
-    form = Path(out).suffix.lower()[1:] or ("png" if is_stream(out) else "")
-    if form not in ("png", "svg", "pdf"):
-        raise InputError(f"{out} must end in .png, .svg or .pdf")
+    picture_format(out)
     is_check = kind in ("validation", "qq")
     if (test and not is_check) or (inputs and (is_check or kind == "sobol")):
         raise click.UsageError(f"--kind {kind} takes no {'--inputs' if inputs else '--test'}")
@@ -76,6 +89,4 @@ def plot(
         figure = getattr(plots, "main_effects" if kind == "effects" else kind)(
             model, region, **shown, output=output
         )
-    with replacing(out) as file:
-        figure.savefig(file, format=form, dpi=150)
-    say(f"Drew {out}.")
+    save_picture(figure, out)

@@ -1,11 +1,13 @@
 """emulant predict and validate."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import click
 import numpy as np
 
 from emulant import analysis
+from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.cli import columns, options
 from emulant.cli.output import as_cells, check_target, emit_json, emit_table
@@ -39,6 +41,21 @@ def emit_validation(found: analysis.Validation, as_json: bool) -> None:
         emit_json(figures(found))
     else:
         click.echo(found)
+
+
+def emit_predictions(
+    region: Region,
+    points: Table,
+    outputs: Sequence[str],
+    parts: Mapping[str, Array],
+    out: str | None,
+    as_json: bool,
+) -> None:
+    """Write points and then, for each output, its parts. Each has the ending of its column's name."""
+    names = [name + ending for name in outputs for ending in parts]
+    values = np.stack(list(parts.values()), axis=-1).reshape(len(points), -1)
+    cells = np.hstack([as_cells(region, points.values), values])
+    emit_table([*points.columns, *names], cells, out, as_json)
 
 
 def _warn_of_extrapolation(model: Model, points: Table) -> None:
@@ -96,13 +113,10 @@ def predict(
     if study is not None:
         _warn_if_outside(model_region(model, study), X, study.source)
     _warn_of_extrapolation(model, X)
-    found = [
-        *model.predict(X.values, True, include_noise=include_noise),
-        *model.predict_interval(X.values, level, include_noise),
-    ]
-    names = [name + end for name in model._outputs for end in ("", "_std", "_lower", "_upper")]
-    cells = [as_cells(model.region_, X.values), np.stack(found, axis=-1).reshape(len(X), -1)]
-    emit_table([*X.columns, *names], np.hstack(cells), out, as_json)
+    mean, std = model.predict(X.values, True, include_noise=include_noise)
+    lower, upper = model.predict_interval(X.values, level, include_noise)
+    parts = {"": mean, "_std": std, "_lower": lower, "_upper": upper}
+    emit_predictions(model.region_, X, model._outputs, parts, out, as_json)
 
 
 def validation_of(
