@@ -103,8 +103,8 @@ class Ledger:
         has_all = len(cells) == len(self.columns) and line.count(b'"') % 2 == 0
         return has_all and cells[-1] not in ("", "o")
 
-    def load(self) -> str | None:
-        """Read the runs. If the last row was cut short, remove it, and return its first cell."""
+    def load(self) -> list[str] | None:
+        """Read the runs. If the last row was cut short, remove it, and return its cells."""
         data = self._path.read_bytes()
         self._take_columns(data.partition(b"\n")[0])
         whole, end, rest = data.rpartition(b"\n")
@@ -112,9 +112,9 @@ class Ledger:
         self.runs = self._read(whole if is_cut else data)
         if is_cut:
             os.truncate(self._path, len(whole + end))
-            return "".join(self._cells(rest)[:1])
+            return self._cells(rest) or [""]
         if rest:
-            self._write(b"\n")
+            self._write(b"")
         return None
 
     def _read(self, data: bytes) -> list[Run]:
@@ -147,8 +147,10 @@ class Ledger:
         self.runs.append(run)
 
     def _write(self, data: bytes) -> None:
+        """Add to the file, after ending its last line if need be."""
         # It is opened each time, since an editor that saves it makes a new file under the name.
-        with open(os.open(self._path, os.O_WRONLY | os.O_APPEND), "wb") as file:
-            file.write(data)
+        with open(os.open(self._path, os.O_RDWR | os.O_APPEND), "r+b") as file:
+            file.seek(-1, os.SEEK_END)
+            file.write(data if file.read(1) == b"\n" else b"\n" + data)
             file.flush()
             os.fsync(file.fileno())

@@ -68,12 +68,12 @@ class Runner:
                 ticket.stop()
                 ticket.close()
             self._ledger.create()
-        if (start := self._ledger.load()) is not None:
-            self._on_note("The last row of the results was cut short, and has been removed.")
+        if (cells := self._ledger.load()) is not None:
+            self._on_note(f"The last row was cut short, and has been removed: {listing(cells, 30)}")
             recorded = self._recorded
             absent = [own for own in self._workspace.tickets() if own.number not in recorded]
             finished = [
-                own for own in absent if own.has_ending and str(own.number).startswith(start)
+                own for own in absent if own.has_ending and str(own.number).startswith(cells[0])
             ]
             for ticket in finished[-1:]:
                 ticket.reopen()
@@ -183,12 +183,18 @@ class Runner:
         if self._ledger.runs or inherited:
             more = f", and {len(inherited)} more had been started" if inherited else ""
             self._on_note(f"Resuming: {len(self._ledger.runs)} runs are done{more}.")
+        if len(self._ledger.runs) < max_runs:
+            self._on_note(f"Making runs, {workers} at a time, in {self._workspace.folder}.")
         with ThreadPoolExecutor(workers + len(inherited)) as threads:
             try:
                 for ticket in inherited:
                     self._strategy.expect(ticket.order.inputs)
                     self._under_way[threads.submit(ticket.wait, self._outputs)] = ticket
                 self._work(max_runs, workers, executor or threads)
-            except BaseException:
+            except BaseException as error:
                 self._stop()
+                if isinstance(error, KeyboardInterrupt):
+                    self._on_note(
+                        f"{len(self._ledger.runs)} runs are kept. The same command resumes."
+                    )
                 raise
