@@ -95,6 +95,11 @@ def test_design_with_levels_candidates_and_old_runs(run):
     assert run("design -n 1 --input =cmd()=0:1")[0] == "'=cmd()\n0.5\n"
 
 
+def test_ranges_beside_levels_give_the_design_of_the_first_release(run):
+    X = parsed(run("design -n 6 --input a=1,2,5 --input b=0.1:1:log --effort 0.05")[0])
+    assert_allclose(X.values[:2], [[1, 0.3828247433168226], [5, 0.26121613543992067]])
+
+
 def test_a_dakota_table(run):
     _, err = run(f"fit {shared('tables/dakota_tabular.dat')} --output mass --inputs w,t,L,p")
     assert "Inputs: w, t, L, p." in err
