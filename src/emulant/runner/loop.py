@@ -194,7 +194,5 @@ class Runner:
             except BaseException as error:
                 self._stop()
                 if isinstance(error, KeyboardInterrupt):
-                    self._on_note(
-                        f"{len(self._ledger.runs)} runs are kept. The same command resumes."
-                    )
+                    self._on_note(f"{len(self._ledger.runs)} runs are kept. Repeat this to resume.")
                 raise
