@@ -18,8 +18,9 @@ from emulant.io import StudyFile, Table
 from emulant.io.study import categories_of
 from emulant.io.table import names_like
 from emulant.models import Model
-from emulant.regions import Candidates, Categorical, Input, Real, Region
+from emulant.regions import Candidates, Categorical, Discrete, Input, Region
 from emulant.regions.assembly import assemble, constraints_in, inputs_in
+from emulant.regions.recoding import SomeLabels
 
 
 def spelled(wanted: str, names: Sequence[str], option: str, owner: str = "the model") -> str:
@@ -64,24 +65,26 @@ def _in_model_order(study: StudyFile, names: Sequence[str]) -> dict[str, Input]:
     return {name: given[name] for name in names}
 
 
-def _left_out(name: str, given: Input, own: Input) -> list[str]:
-    """Return the model's labels that an input leaves out, refusing any that the model lacks."""
+def _in_model_coding(name: str, given: Input, own: Input) -> Input:
+    """Return an input whose labels, if it has any, have the indices that the model gives them."""
     if not isinstance(own, Categorical):
         if isinstance(given, Categorical):
             raise InputError(f"{name} is a number in the model; to make it a category, fit again")
-        return []
+        return given
     known = list(map(str, own.labels))
-    # --input reads labels such as 1,2 as levels.
-    levels = () if isinstance(given, Real) or given.levels is None else given.levels
-    wanted = given.labels if isinstance(given, Categorical) else [f"{x:.15g}" for x in levels]
-    if not wanted:
+    if isinstance(given, Categorical):
+        wanted = list(map(str, given.labels))
+    elif isinstance(given, Discrete):  # --input reads labels such as 1,2 as levels
+        wanted = [f"{value:.15g}" for value in given.values]
+    else:
         raise InputError(f"{name} is a category in the model, with the labels {listing(known, 30)}")
-    for label in (str(label) for label in wanted if label not in known):
+    for label in (label for label in wanted if label not in known):
         raise InputError(
             f"the model knows no {name} {label!r}; it has {listing(map(repr, known), 30)}. To add "
             "one, list it in the study and fit again"
         )
-    return [label for label in known if label not in wanted]
+    kept = [known.index(label) for label in wanted]
+    return own if len(kept) == len(known) else SomeLabels(own.labels, kept)
 
 
 def model_region(
@@ -96,23 +99,18 @@ def model_region(
     own = inputs_in(model.region_)
     inputs = own if study is None else _in_model_order(study, list(own))
     inputs = _replaced(inputs, ranges, "the model")
-    limits = [*constraints_in(study.region if study else model.region_), *constraints]
-    for name, kind in own.items():
-        # A label stands as its index, so the region keeps them all and forbids some.
-        for label in _left_out(name, inputs[name], kind):
-            mark = "'" if '"' in label else '"'
-            limits.append(f"{name} != {mark}{label}{mark}")
-        if isinstance(kind, Categorical):
-            inputs[name] = kind
-    return assemble(inputs, limits)
+    inputs = {name: _in_model_coding(name, inputs[name], kind) for name, kind in own.items()}
+    return assemble(
+        inputs, [*constraints_in(study.region if study else model.region_), *constraints]
+    )
 
 
-def without_constraints(region: Region, what: str) -> Region:
+def without_constraints(region: Region) -> Region:
     """Return a region whose inputs are independent, saying so if that widens it."""
     if not region.has_constraints:
         return region
     texts = [own for own in constraints_in(region) if isinstance(own, str)]
-    say(f"Note: {what} need independent inputs, so they ignore {listing(texts) or 'constraints'}.")
+    say(f"Note: effects need independent inputs, so they ignore {listing(texts) or 'constraints'}.")
     return assemble(inputs_in(region))
 
 
