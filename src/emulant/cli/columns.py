@@ -62,7 +62,9 @@ def names_runs(table: Table, name: str) -> bool:
 def refuse_overlap(inputs: Collection[str], others: Collection[str]) -> None:
     """Refuse a column that has been given two parts to play."""
     for name in (name for name in inputs if name in others):
-        raise InputError(f"{name!r} cannot be an input as well as an output or a gradient")
+        raise InputError(
+            f"{name!r} cannot be an input as well as an output, a gradient or a fidelity"
+        )
 
 
 def has_result(Y: Array) -> Mask:

@@ -9,43 +9,16 @@ import click
 import numpy as np
 
 from emulant import analysis
-from emulant._validation import listing, warn
+from emulant._validation import listing
 from emulant.cli import columns, options
-from emulant.cli.inputs import spans_decades
+from emulant.cli.choices import MODELS, Choices, take_logarithms
 from emulant.cli.output import as_options, check_target, emit_json, is_standard_output, say
 from emulant.cli.predicting import figures
 from emulant.cli.training import Roles, Training, read_training
 from emulant.errors import ConflictError, InputError
 from emulant.io import StudyFile, Table
-from emulant.models import STRUCTURES, AutoKriging, Kriging, Model, VecchiaKriging
+from emulant.models import STRUCTURES, FunctionalKriging, Model
 from emulant.trends import POLYNOMIALS
-
-_MODELS: dict[str, Any] = {"auto": AutoKriging, "kriging": Kriging, "vecchia": VecchiaKriging}
-
-
-def _hint_at_logarithms(training: Training, logs: list[str]) -> None:
-    region = training.region
-    for k, name in enumerate(training.inputs):
-        is_settled = region is not None and (region.box.log[k] or region._is_categorical[k])
-        if not is_settled and name not in logs and spans_decades(training.runs[name]):
-            warn(f"{name!r} spans decades; --log {name} will probably fit better")
-
-
-def _take_logarithms(model: Model, training: Training, logs: list[str]) -> None:
-    """Have the model take the logarithms of these columns."""
-    runs = training.runs
-    for name in logs:
-        if name in runs.categories:
-            raise InputError(f"--log names {name!r}, which is a category")
-        if name not in training.inputs + training.outputs:
-            raise InputError(f"--log names {name!r}, which is neither an input nor an output")
-        for line in runs.lines[runs.values[:, runs.columns.index(name)] <= 0]:
-            raise InputError(f"--log needs positive values, but {name!r} has none at line {line}")
-    of_outputs = [name in logs for name in training.outputs]
-    if any(of_outputs) != all(of_outputs):
-        raise InputError("--log takes all of the outputs or none; fit the others apart")
-    warp = {name: "log" for name in logs if name in training.inputs}
-    model.set_params(warp=warp or None, transform="log" if all(of_outputs) else None)
 
 
 def _by_line(text: str, runs: Table) -> str:
@@ -58,22 +31,19 @@ def _by_line(text: str, runs: Table) -> str:
     return re.sub(r"\brows (\d+(?:, \d+)*)", lines, text)
 
 
-def _build(
-    kind: str | None, correlation: str | None, trend: str, noise: float | str | None, seed: int
-) -> Model:
-    kind = kind or ("kriging" if correlation else "auto")
-    if kind == "auto" and correlation:
-        raise click.UsageError("--model auto chooses the correlation; use --model kriging")
-    arguments: dict[str, Any] = {"trend": None if trend == "none" else trend, "random_state": seed}
-    arguments |= {"correlation": correlation.lower()} if correlation else {}
-    arguments |= {} if noise is None else {"noise": noise}
-    return _MODELS[kind](**arguments)
+def _refuse_gaps(training: Training) -> None:
+    for row, j in np.argwhere(np.isnan(training.Y))[:1]:
+        raise InputError(
+            f"the curve at line {training.runs.lines[row]} has no value of "
+            f"{training.outputs[j]!r}; --curve needs every run's curve whole, or else empty"
+        )
 
 
 def _fit(model: Model, training: Training, executor: Executor | None) -> None:
     """Fit the model, which speaks of rows where the user needs lines of the file."""
     runs = training.runs
     X = runs.finite(training.inputs)
+    more: dict[str, Any] = {} if training.fidelity is None else {"fidelity": training.fidelity}
     try:
         with warnings.catch_warnings(record=True) as said:
             model.fit(
@@ -83,6 +53,7 @@ def _fit(model: Model, training: Training, executor: Executor | None) -> None:
                 executor=executor,
                 failed=training.failed,
                 region=training.region,
+                **more,
             )
     except ConflictError as error:
         raise InputError(
@@ -93,9 +64,25 @@ def _fit(model: Model, training: Training, executor: Executor | None) -> None:
         warnings.warn(_by_line(str(warning.message), runs), warning.category, stacklevel=1)
 
 
+def _scales(model: Model, training: Training) -> dict[str, Any]:
+    """Return what the fit chose to model in place of the plain inputs and outputs."""
+    if isinstance(model, FunctionalKriging):
+        return {"components": model.n_components_}
+    return {
+        "warps": dict(zip(training.outputs, map(str, model.warp_), strict=True)),
+        "transforms": dict(zip(training.outputs, map(str, model.transform_), strict=True)),
+    }
+
+
 def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) -> None:
     runs = training.runs
-    fewest = np.sum(~np.isnan(training.Y), axis=0).min()
+    # Runs of the lower fidelities are not validated.
+    Y = (
+        training.Y
+        if training.fidelity is None
+        else training.Y[training.fidelity == training.fidelity.max()]
+    )
+    fewest = np.sum(~np.isnan(Y), axis=0).min()
     found = analysis.validate(model) if fewest > 1 + np.shape(model.beta_)[-1] else None
     if as_json:
         report = {
@@ -103,14 +90,14 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
             "outputs": training.outputs,
             "runs": len(runs),
             "skipped": training.skipped,
-            "warps": dict(zip(training.outputs, map(str, model.warp_), strict=True)),
-            "transforms": dict(zip(training.outputs, map(str, model.transform_), strict=True)),
+            **_scales(model, training),
             "notes": [_by_line(note, runs) for note in model.notes_],
         }
         emit_json(report | {"validation": found and figures(found)})
     else:
         summary = as_options(_by_line(model.summary(), runs))
-        click.echo(f"{summary}\n\n{found or 'There are too few runs to validate.'}", err=to_stderr)
+        verdict = found or "There are too few runs to validate."
+        click.echo(f"{summary}\n\n{verdict}", err=to_stderr)
 
 
 @click.command()
@@ -142,7 +129,7 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
 @click.option(
     "--model",
     "kind",
-    type=click.Choice(list(_MODELS), case_sensitive=False),
+    type=click.Choice(list(MODELS), case_sensitive=False),
     help="auto, unless --correlation is given.",
 )
 @click.option(
@@ -153,9 +140,9 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
 )
 @click.option(
     "--noise",
-    metavar="VARIANCE|fit",
-    callback=options.variance_or("fit"),
-    help="Give it if the simulator is random.",
+    metavar="VARIANCE|fit|varying",
+    callback=options.variance_or("fit", "varying"),
+    help="Give it if the simulator is random; varying learns how the noise changes.",
 )
 @click.option(
     "--log",
@@ -168,6 +155,12 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
     "--structure",
     type=click.Choice(STRUCTURES, case_sensitive=False),
     help="stationary keeps to the three plain families, and to every run.",
+)
+@click.option("--curve", is_flag=True, help="The outputs are one curve or field.")
+@click.option(
+    "--fidelity",
+    metavar="COLUMN",
+    help="Each run's level: a whole number, highest for the most accurate.",
 )
 @click.option("-o", "--out", metavar="FILE", help="Save the model here.")
 @options.uses_workers
@@ -189,6 +182,8 @@ def fit(
     noise: float | str | None,
     logs: tuple[str, ...],
     structure: str | None,
+    curve: bool,
+    fidelity: str | None,
     out: str | None,
     executor: Executor | None,
     seed: int,
@@ -205,17 +200,12 @@ def fit(
     if out == "-":
         raise click.UsageError("a model needs a file; give -o FILE")
     check_target(out, results, study and study.source)
-    model = _build(kind, correlation, trend, noise, seed)
-    if structure is not None:
-        if not isinstance(model, AutoKriging):
-            raise click.UsageError("--structure goes with --model auto")
-        model.set_params(structure=structure)
-    roles = Roles(study, outputs, inputs, categorical, ranges, constraints, gradients)
+    model = Choices(kind, correlation, trend, noise, structure, curve, bool(fidelity), seed).model()
+    roles = Roles(study, outputs, inputs, categorical, ranges, constraints, gradients, fidelity)
     training = read_training(results, read, roles)
-    logged = columns.listed(training.runs, logs)
-    _take_logarithms(model, training, logged)
-    if not isinstance(model, AutoKriging) or structure == "stationary":
-        _hint_at_logarithms(training, logged)
+    if curve:
+        _refuse_gaps(training)
+    take_logarithms(model, training, columns.listed(training.runs, logs))
     _fit(model, training, executor)
     if out is not None:
         model.save(out)

@@ -22,7 +22,7 @@ from emulant.regions import Region
 def as_options(text: str) -> str:
     """Turn the library's advice on an argument into advice on its option."""
     text = text.replace("and give their inputs as failed=", "or write 'failed' for their output")
-    return re.sub(r'\b(noise|structure)="(fit|stationary)"', r"--\1 \2", text)
+    return re.sub(r'\b(noise|structure)="(fit|varying|stationary)"', r"--\1 \2", text)
 
 
 def say(message: str) -> None:

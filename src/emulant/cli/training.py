@@ -31,6 +31,7 @@ class Roles:
     ranges: Sequence[str]
     constraints: Sequence[str]
     gradients: Sequence[str]
+    fidelity: str | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Training:
     outputs: list[str]
     Y: Array
     gradients: Array | None
+    fidelity: Array | None
     failed: Array
     skipped: int
     region: Region | None  # None if nothing says more of the inputs than their columns do
@@ -134,14 +136,15 @@ def read_training(path: str, read: Reader, roles: Roles) -> Training:
         table = table.respelled(study.input_names + study.output_names)
         outputs = columns.listed(table, roles.outputs) or list(map(table.name, study.output_names))
     slopes = _gradient_columns(table, roles.gradients, outputs)
-    taken = {*outputs, *slopes.values()}
+    fidelity = [table.name(roles.fidelity)] if roles.fidelity else []
+    taken = {*outputs, *slopes.values(), *fidelity}
     if study is None:
         names = columns.listed(table, roles.inputs) or columns.default_inputs(table, taken, given)
         region = _region_of_table(table, names, given, roles.constraints)
     else:
         names = list(study.input_names)
     columns.refuse_overlap(names, taken)
-    say(f"Inputs: {', '.join(names)}. Outputs: {listing(outputs, 30)}.")
+    say(f"Inputs: {', '.join(names)}. Outputs: {listing(outputs, 12)}.")
     Y = columns.responses(table, outputs)
     has_result = columns.has_result(Y)
     runs = table.rows(has_result)
@@ -151,6 +154,7 @@ def read_training(path: str, read: Reader, roles: Roles) -> Training:
         outputs,
         Y[has_result],
         _gradients(runs, slopes, names, outputs) if slopes else None,
+        runs.finite(fidelity).values[:, 0] if fidelity else None,
         _failed_runs(table.rows(~has_result), names),
         len(table) - len(runs),
         region,
