@@ -117,6 +117,10 @@ def test_later_commands_keep_to_the_region_of_the_fit(run):
     out, err = run("effects m --json")
     assert "ignore depth + plies <= 8" in err
     assert np.argsort(json.loads(out)["cost"]["total"])[0] == 2
+    only = json.loads(run("effects m --input grade=NA:cat --json")[0])["cost"]
+    assert only["mean"] == pytest.approx(json.loads(out)["cost"]["mean"] - 2.5, abs=0.1)
+    run("plot m --kind levels -o levels.svg")
+    assert "=A1" in Path("levels.svg").read_text()
     run("plot m --study study.toml -o effects.svg")
     assert "NA" in Path("effects.svg").read_text()
 

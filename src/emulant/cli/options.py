@@ -50,6 +50,12 @@ study = click.option(
     callback=lambda _context, _option, path: None if path is None else read_study(path),
     help="A study file, which describes the inputs and outputs.",
 )
+fidelity = click.option(
+    "--fidelity",
+    type=int,
+    metavar="LEVEL",
+    help="Of a model that has several; the highest by default.",
+)
 categorical = click.option(
     "--categorical", multiple=True, metavar="A,B,...", help="Columns whose cells are labels."
 )

@@ -10,14 +10,28 @@ from emulant import analysis
 from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.cli import columns, options
-from emulant.cli.output import as_cells, check_target, emit_json, emit_table
+from emulant.cli.output import as_cells, check_target, emit_json, emit_table, say
 from emulant.cli.regions import model_region, points_in
+from emulant.errors import InputError
 from emulant.io import StudyFile, Table
 from emulant.io.study import categories_of
-from emulant.models import Model, load
+from emulant.io.table import names_like
+from emulant.models import Model, MultiFidelityKriging, load
 from emulant.regions import Region
 
 _FIGURES = ("rmse", "max_error", "q2", "coverage", "width")
+# The column in which suggest writes each run's level, and validate looks for it.
+FIDELITY = "fidelity"
+
+
+def load_model(path: str, fidelity: int | None = None) -> Model:
+    """Return the model in a file or, of one that has several fidelities, that of one level."""
+    model = load(path)
+    if fidelity is None:
+        return model
+    if not isinstance(model, MultiFidelityKriging):
+        raise InputError(f"{path} has one fidelity only; fit it with --fidelity COLUMN")
+    return model.at_fidelity(fidelity)
 
 
 def figures(found: analysis.Validation) -> dict[str, Any]:
@@ -51,7 +65,7 @@ def emit_predictions(
     out: str | None,
     as_json: bool,
 ) -> None:
-    """Write points and then, for each output, its parts. Each has the ending of its column's name."""
+    """Write points and then, for each output, a column for each ending of its name in `parts`."""
     names = [name + ending for name in outputs for ending in parts]
     values = np.stack(list(parts.values()), axis=-1).reshape(len(points), -1)
     cells = np.hstack([as_cells(region, points.values), values])
@@ -88,6 +102,7 @@ def _warn_if_outside(region: Region, points: Table, source: str) -> None:
 @click.argument("model_file", metavar="MODEL")
 @click.argument("points")
 @options.study
+@options.fidelity
 @options.level
 @click.option("--include-noise", is_flag=True, help="Describe a new noisy run, not its mean.")
 @options.out
@@ -97,6 +112,7 @@ def predict(
     model_file: str,
     points: str,
     study: StudyFile | None,
+    fidelity: int | None,
     level: float,
     include_noise: bool,
     out: str | None,
@@ -106,9 +122,10 @@ def predict(
     """Predict at a table of POINTS, whose columns are matched by name.
 
     It writes the inputs and, for each output, NAME, NAME_std, NAME_lower and NAME_upper.
+    After fit --noise varying, NAME_noise_std is the standard deviation of one run there.
     """
     check_target(out, model_file, points, study and study.source)
-    model = load(model_file)
+    model = load_model(model_file, fidelity)
     X = points_in(points, read, model.region_)
     if study is not None:
         _warn_if_outside(model_region(model, study), X, study.source)
@@ -116,7 +133,22 @@ def predict(
     mean, std = model.predict(X.values, True, include_noise=include_noise)
     lower, upper = model.predict_interval(X.values, level, include_noise)
     parts = {"": mean, "_std": std, "_lower": lower, "_upper": upper}
+    if model.get_params().get("noise") == "varying":
+        parts["_noise_std"] = np.sqrt(model.predict_noise(X.values))
     emit_predictions(model.region_, X, model._outputs, parts, out, as_json)
+
+
+def _at_own_fidelity(model: Model, table: Table) -> Table:
+    """Return the test runs of the level that the model predicts, if the table gives levels."""
+    if not isinstance(model, MultiFidelityKriging) or not names_like(FIDELITY, table.columns):
+        return table
+    level = model.fidelities_[-1]
+    is_kept = table[FIDELITY] == level
+    if not is_kept.any():
+        raise InputError(f"{table.source} has no run of fidelity {level}; give --fidelity LEVEL")
+    if not is_kept.all():
+        say(f"Note: only the {is_kept.sum()} runs of fidelity {level} are used.")
+    return table.rows(is_kept)
 
 
 def validation_of(
@@ -125,7 +157,7 @@ def validation_of(
     """Validate on a file of test runs or, with none, by leaving each run out."""
     if runs is None:
         return analysis.validate(model, level=level)
-    table = read(runs, categories_of(model.region_))
+    table = _at_own_fidelity(model, read(runs, categories_of(model.region_)))
     Y = columns.responses(table, model._outputs)
     has_result = columns.has_result(Y)
     X = table.rows(has_result).finite(model.region_._names).values
@@ -136,6 +168,7 @@ def validation_of(
 @click.argument("model_file", metavar="MODEL")
 @click.argument("runs", required=False)
 @options.study
+@options.fidelity
 @options.level
 @options.as_json
 @options.reads_tables
@@ -143,11 +176,12 @@ def validate(
     model_file: str,
     runs: str | None,
     study: StudyFile | None,
+    fidelity: int | None,
     level: float,
     as_json: bool,
     read: options.Reader,
 ) -> None:
     """Report errors and coverage on test RUNS or, with none, by leaving each run out."""
-    model = load(model_file)
+    model = load_model(model_file, fidelity)
     model_region(model, study)  # refuses the study of another simulator
     emit_validation(validation_of(model, runs, level, read), as_json)

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import click
+import numpy as np
 
 from emulant import analysis, sequential
 from emulant._validation import listing, warn
 from emulant.analysis.surface import ResponseSurface
 from emulant.cli import options
 from emulant.cli.output import as_cells, check_target, emit_json, emit_table
+from emulant.cli.predicting import FIDELITY, load_model
 from emulant.cli.regions import (
     candidates_in,
     model_region,
@@ -21,8 +23,13 @@ from emulant.cli.regions import (
 from emulant.errors import InputError
 from emulant.io import StudyFile
 from emulant.io.table import names_like
-from emulant.models import Model, load
+from emulant.models import FunctionalKriging, Model
 from emulant.sequential.suggestion import GOALS
+
+
+def is_curve(model: Model) -> bool:
+    """Return whether a model's outputs are one curve, which can be asked about as a whole."""
+    return isinstance(model, FunctionalKriging) and len(model._outputs) > 1
 
 
 def one_output(model: Model, output: str | None, study: StudyFile | None = None) -> str:
@@ -39,23 +46,33 @@ def one_output(model: Model, output: str | None, study: StudyFile | None = None)
 @options.study
 @options.ranges
 @options.which_output
+@options.fidelity
 @options.as_json
 def effects(
     model_file: str,
     study: StudyFile | None,
     ranges: tuple[str, ...],
     output: str | None,
+    fidelity: int | None,
     as_json: bool,
 ) -> None:
     """Report each output's average, and the share of its variance that each input causes.
 
-    An input with no --study or --input ranges as it did in the fit.
+    An input with no --study or --input ranges as it did in the fit. Without --output, a curve is
+    taken as a whole.
     """
-    model = load(model_file)
+    model = load_model(model_file, fidelity)
     reports: dict[str, Any] = {}
-    region = without_constraints(model_region(model, study, ranges), "effects")
+    region = without_constraints(model_region(model, study, ranges))
     names = model._outputs if output is None else [one_output(model, output)]
     ResponseSurface(model, region, 0).warn_if_beyond(region._spread(1024))
+    if output is None and is_curve(model):
+        found = analysis.sobol_indices(model, region)
+        if as_json:
+            emit_json({"curve": vars(found)})
+        else:
+            click.echo(found)
+        return
     for name in names:
         try:
             found = analysis.sobol_indices(model, region, output=name)
@@ -72,6 +89,13 @@ def effects(
         emit_json(reports)
 
 
+def _costs(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.UsageError(f"--costs must be numbers between commas, not {text!r}") from None
+
+
 def _aim(
     model: Model, study: StudyFile | None, goal: str | None, output: str | None
 ) -> dict[str, Any]:
@@ -83,6 +107,8 @@ def _aim(
         chosen = names_like(output, list(objectives))
         objectives = {name: objectives[name] for name in chosen}
     if goal in ("predict", "contour") or not objectives:
+        if goal != "contour" and output is None and (study or is_curve(model)):
+            return {"goal": "predict"}
         return {"goal": goal or "predict", "output": one_output(model, output, study)}
     source = study.source if study else "--output"
 
@@ -109,6 +135,12 @@ def _aim(
 @options.constraints
 @options.candidates
 @click.option("--avoid", metavar="FILE", help="Runs that failed, besides those in the model.")
+@click.option(
+    "--costs",
+    metavar="1,20",
+    callback=_costs,
+    help="Of a run at each fidelity, lowest first. Each run then gets a fidelity too.",
+)
 @options.which_output
 @options.seed
 @options.out
@@ -124,6 +156,7 @@ def suggest(
     constraints: tuple[str, ...],
     candidates: str | None,
     avoid: str | None,
+    costs: list[float] | None,
     output: str | None,
     seed: int,
     out: str | None,
@@ -135,12 +168,21 @@ def suggest(
     An input with no --study or --input ranges as it did in the fit.
     """
     check_target(out, model_file, candidates, avoid, study and study.source)
-    model = load(model_file)
+    model = load_model(model_file)
     region = model_region(model, study, ranges, constraints)
     if candidates is not None:
         refuse_beside_candidates(ranges, constraints)
         region = candidates_in(candidates, read, region, is_limit=study is not None)
     failed = None if avoid is None else points_in(avoid, read, model.region_).values
-    aim = _aim(model, study, goal, output)
-    X = sequential.suggest(model, region, n, threshold=threshold, rng=seed, avoid=failed, **aim)
-    emit_table(region._names, as_cells(region, X), out, as_json)
+    asked = _aim(model, study, goal, output) | {
+        "threshold": threshold,
+        "avoid": failed,
+        "rng": seed,
+    }
+    if costs is None:
+        X = sequential.suggest(model, region, n, **asked)
+        emit_table(region._names, as_cells(region, X), out, as_json)
+    else:
+        X, levels = sequential.suggest(model, region, n, costs=costs, **asked)
+        cells = np.column_stack([as_cells(region, X), levels.astype(object)])
+        emit_table([*region._names, FIDELITY], cells, out, as_json)
