@@ -6,6 +6,7 @@
     inputs.py     one input, from the text of --input or from a column of runs
     regions.py    the region that a study, a model and the options give between them
     columns.py    which columns of a table are the inputs and the outputs
+    training.py   the runs of a fit, and choices.py its model
     output.py     messages, tables and JSON
     workers.py    --workers and --mpi
 """
@@ -39,6 +40,7 @@ _COMMANDS = {
         "suggest": "Write a table of the runs to make next.",
     },
     "plotting": {"plot": "Draw a picture of a model."},
+    "calibrating": {"calibrate": "Find the unknown inputs that explain a table of MEASUREMENTS."},
     "running": {"run": "Run a program again and again, to optimise or to learn its outputs."},
     "demo": {
         "demo": (
