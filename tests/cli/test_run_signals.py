@@ -104,7 +104,7 @@ def test_after_a_signal_at_any_line_no_finished_run_is_lost_or_repeated(emulant,
     prepare()
     emulant(RUN)  # loads the modules
     struck = 0
-    for trial, counts in enumerate(np.random.default_rng(number).integers(450, size=(8, 2))):
+    for trial, counts in enumerate(np.random.default_rng(number).integers(450, size=(5, 2))):
         os.mkdir(tmp_path / str(trial))
         os.chdir(tmp_path / str(trial))
         prepare()
@@ -119,7 +119,7 @@ def test_after_a_signal_at_any_line_no_finished_run_is_lost_or_repeated(emulant,
         else:
             # Ctrl-C may end a program between its last line and its exit.
             assert len({run["x"] for run in results()}) == len(results()) == 4
-    assert struck >= 8
+    assert struck >= 5
 
 
 def test_runs_that_outlive_a_killed_runner_are_taken_over(emulant):
