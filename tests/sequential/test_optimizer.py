@@ -274,3 +274,10 @@ def test_bad_input_is_named_and_loses_nothing(call, message):
         call(optimizer)
     assert_array_equal(optimizer.pending, X)
     assert optimizer.result().y.shape == (0, 2)
+
+
+def test_a_large_batch_does_not_pile_up_on_the_minimum():
+    optimizer = Optimizer(3)
+    drive(optimizer, bowl, 30, 30)
+    X = optimizer.ask(12)
+    assert (cdist(X, X, "chebyshev") < 0.01).sum(axis=1).max() <= 3

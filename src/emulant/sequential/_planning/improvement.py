@@ -20,7 +20,11 @@ _NEAR = 1e-3
 _STRIKES = 2
 # Once so many are that near, the next must gain this larger share.
 _CROWD = 4
-_NEGLIGIBLE_IN_CROWD = 1e-6
+_NEGLIGIBLE_IN_CROWD = 1e-5
+# So that runs do not just pile up a little further out, the first of those rules also holds once
+# this wider vicinity has that crowd, and a run for each input. It takes only so many pending runs.
+_VICINITY = 1e-2
+_PENDING_CROWD = 2
 # Once the best run is settled, the search looks for one that is better by a margin, drawn between
 # these powers of ten of the runs' standard deviation, and at least this far from every run.
 _MARGIN_POWERS = (-1.5, 0.0)
@@ -62,9 +66,12 @@ class Chooser:
 
     def _is_idle_copy(self, x: Array, outlook: Outlook) -> bool:
         """Return whether x is a near copy of a run, and is not expected to pay for itself."""
-        embedded = self.region._embedded
-        near = np.flatnonzero(distances(embedded(x[None]), embedded(outlook.X))[0] < _NEAR)
-        if not near.size:
+        U = self.region._embedded(x[None])
+        if (distances(U, self.clearance.pending) < _VICINITY).sum() >= _PENDING_CROWD:
+            return True
+        gaps = distances(U, self.region._embedded(outlook.X))[0]
+        near = np.flatnonzero(gaps < _NEAR)
+        if not near.size and (gaps < _VICINITY).sum() < len(x) + _CROWD:
             return False
         if len(near) > _STRIKES and not np.isin(near[-_STRIKES:], outlook.front).any():
             return True
