@@ -14,11 +14,12 @@ from emulant._validation import _convert, as_choice, as_count, as_generator, as_
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.design._shared.existing import as_fixed, require_points
 from emulant.errors import InputError
-from emulant.models import Model, Posterior
+from emulant.models import CurvePosterior, Model, Posterior
 from emulant.regions import Box, Region, RegionLike, as_region
 from emulant.regions.recoding import recode
 from emulant.sequential._planning.clearance import Clearance
 from emulant.sequential._planning.failures import success_limit
+from emulant.sequential._planning.fidelities import as_costs, fidelities_for, for_prediction_by_cost
 from emulant.sequential._planning.improvement import Chooser
 from emulant.sequential._planning.outlook import Outlook
 from emulant.sequential._planning.prediction import for_prediction
@@ -67,6 +68,8 @@ def _as_mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
 
 def _all_posteriors(model: Model) -> list[Posterior]:
     """Return the posterior of each output, or of an even sample of very many."""
+    if isinstance(curves := model._fitted[0], CurvePosterior):
+        return [curves.pooled()]
     count = len(model._outputs)
     return [model._posterior(j) for j in range(0, count, math.ceil(count / _MOST_OUTPUTS))]
 
@@ -138,7 +141,8 @@ def suggest(
     pending: ArrayLike | None = None,
     objectives: Mapping[Any, str] | None = None,
     constraints: Mapping[Any, tuple[float | None, float | None]] | None = None,
-) -> Array:
+    costs: ArrayLike | Mapping[int, float] | None = None,
+) -> Any:
     r"""Return where to run the simulator next.
 
     Parameters
@@ -168,10 +172,16 @@ def suggest(
     constraints : mapping from outputs to (lower, upper), optional
         The bounds that an improvement must keep to. None leaves a side open. If no run meets them
         yet, the new runs are those most likely to.
+    costs : sequence of float, or a mapping from fidelities to them, optional
+        For a `MultiFidelityKriging`, the cost of a run at each level, the lowest first. Without
+        them, runs are of the highest level, as `pending` ones always are.
 
     Returns
     -------
-    ndarray of shape (n, d)
+    X : ndarray of shape (n, d)
+        Under a noise that varies, "predict" may repeat a run where that tells as much as a new one.
+    fidelity : ndarray of shape (n,), if `costs` are given
+        The level at which to make each run.
 
     References
     ----------
@@ -194,6 +204,7 @@ def suggest(
         raise InputError('goal="contour" needs a threshold, and no other goal takes one')
     if threshold is not None and as_numbers("threshold", threshold).ndim:
         raise InputError(f"threshold must be one number, not {threshold!r}")
+    prices = None if costs is None else as_costs(model, costs)
     limits = _limits(model, constraints)
     if limits and not signs:
         raise InputError("constraints need something to improve; give objectives, or such a goal")
@@ -220,5 +231,11 @@ def suggest(
         X = _chooser(surface, clearance, generator).global_steps(outlook, n, waiting)
     else:
         posteriors = _all_posteriors(model) if is_of_all else [surface.posterior]
-        X = for_prediction(posteriors, surface, n, waiting, clearance, success, generator)
-    return surface.in_given_coding(surface.held(X))
+        request = (surface, n, waiting, clearance, success, generator)
+        if prices is not None:
+            X, fidelities = for_prediction_by_cost(posteriors, prices, *request)
+            return surface.in_given_coding(X), fidelities
+        X = for_prediction(posteriors, *request)
+    X = surface.held(X)
+    points = surface.in_given_coding(X)
+    return points if prices is None else (points, fidelities_for(X, surface, prices))

@@ -7,6 +7,7 @@ failures       the model of where the simulator fails
 outlook        what the models say of the runs so far, and of any other point
 improvement    runs that improve on the best, or that find a contour
 prediction     runs that lower a model's error, and the size of that error
+fidelities     the level at which to run, by what it tells for its cost
 first_design   the runs before there is a model
 surrogates     models that follow a growing set of runs
 trust_region   the window about the best run, in which local steps are taken
