@@ -327,3 +327,12 @@ def test_a_robust_setting_among_labels_and_integers():
     x = suggest(model, fewer)
     assert np.abs(suggest(model, fewer, pending=x) - x).max() > 0.05
     assert robust_setting(model, fewer, ["wear"]).x.tolist() == [1, 4]
+
+
+def test_under_unequal_noise_runs_are_repeated_where_it_is_large():
+    X = np.repeat(np.linspace(0, 1, 16), 5)[:, None]
+    noise = np.random.default_rng(0).normal(size=80) * np.where(X[:, 0] > 0.5, 0.5, 0.02)
+    model = em.Kriging(noise="varying").fit(X, np.sin(6 * X[:, 0]) + noise)
+    new = suggest(model, 1, 8)[:, 0]
+    assert np.isin(new, X).sum() >= 4
+    assert (new > 0.5).sum() >= 6

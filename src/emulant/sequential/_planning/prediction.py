@@ -13,6 +13,7 @@ from emulant.design._optimal.problem import DesignProblem, Workspace
 from emulant.errors import InputError
 from emulant.models import Posterior, Quantity
 from emulant.regions import Region
+from emulant.regions.discrete import distinct_rows
 from emulant.regions.extremes import with_boundary
 from emulant.sequential._planning.clearance import Clearance
 from emulant.sequential.acquisition.scores import Limit
@@ -32,6 +33,9 @@ _POOL_FACTOR = 8
 # gain is multiplied by a number that puts it last. So is that of one that is expected to fail.
 _SETTLED = 0.5
 _LAST_RESORT = 1e-9
+# Under a noise that varies, a repeat is preferred if it gains this share of what a new site does. It
+# adds no row to the equations, and measures the noise (Binois, Huang, Gramacy and Ludkovski 2019).
+_REPEAT_SHARE = 0.97
 # The predicted error is averaged over this many points, which is ample for a stopping rule.
 _ERROR_POINTS = 2048
 
@@ -101,6 +105,7 @@ class VarianceReduction:
         self.count = len(candidates)
         self.C = posterior.covariance(np.vstack([candidates, reference]), Quantity.PROCESS)[1]
         self.noise = posterior.noise_at(candidates, Quantity.PROCESS) + posterior.rounding_variance
+        self.settled = 0.0 if posterior.estimates.noise_varies else _SETTLED
 
     def _of_runs(self) -> Array:
         return np.maximum(self.C.diagonal()[: self.count], 0.0) + self.noise
@@ -109,11 +114,19 @@ class VarianceReduction:
         """Return the sum over z of C(x, z)^2, over the variance of a run at x."""
         gains = (self.C[: self.count, self.count :] ** 2).sum(axis=1) / self._of_runs()
         variances = self.C.diagonal()[: self.count]
-        return np.where(variances < _SETTLED * variances.mean(), _LAST_RESORT * gains, gains)
+        return np.where(variances < self.settled * variances.mean(), _LAST_RESORT * gains, gains)
 
     def take(self, i: int) -> None:
         """Allow for a run at candidate i."""
         self.C -= np.outer(self.C[i], self.C[i] / self._of_runs()[i])
+
+
+def _repeatable_sites(
+    posterior: Posterior, region: Region, most: int, rng: np.random.Generator
+) -> Array:
+    """Return some of the sites that have been run, and lie in the region."""
+    sites = distinct_rows(posterior.runs.X)
+    return rng.permutation(sites[region._contains(sites)])[:most]
 
 
 def by_covariance(
@@ -127,15 +140,23 @@ def by_covariance(
     """Lower the average variance over a sample greedily, by the models' own covariances."""
     size = max(_LOCAL_CANDIDATES if posteriors[0].is_local else _CANDIDATES, 2 * n)
     points = _uncertain_points(posteriors, surface, size, n, success, rng)
+    is_site = np.zeros(len(points), dtype=bool)
+    if may_repeat := any(own.estimates.noise_varies for own in posteriors):
+        points = np.vstack([points, _repeatable_sites(posteriors[0], surface.region, size, rng)])
+        is_site = np.arange(len(points)) >= len(is_site)
     reference = working_points(surface.region, size, success)
     reductions = [VarianceReduction(own, points, reference) for own in posteriors]
     weights = [_weight(own) for own in posteriors]
     odds = 1.0 if success is None else np.where(success.is_met(points), 1.0, _LAST_RESORT)
     chosen = []
     for _ in range(n):
-        gains = np.dot(weights, [reduction.gains() for reduction in reductions])
-        order = np.argsort(-gains * odds)
-        chosen.append(order[clearance.first_clear(points[order])])
+        gains = odds * np.dot(weights, [reduction.gains() for reduction in reductions])
+        order = np.argsort(-gains)
+        best = order[clearance.first_clear(points[order])]
+        repeat = (gains * is_site).argmax()
+        is_repeat = is_site[repeat] and gains[repeat] >= _REPEAT_SHARE * gains[best]
+        chosen.append(repeat if is_repeat else best)
+        is_site[chosen[-1]] = may_repeat
         clearance = clearance.with_pending(points[chosen[-1:]])
         for reduction in reductions:
             reduction.take(chosen[-1])
