@@ -52,7 +52,8 @@ NO_NUGGET = Variable(-30.0, -30.0, start=-30.0)
 _WEIGHT = Variable(-12.0, 14.0, below=4.0, above=4.0)
 # A curvature of a makes a curve e^a times as steep at one end as at the other.
 _INPUT_CURVATURE = Variable(-14.0, 14.0, below=1.0, above=1.0)
-_OUTPUT_SPREAD = 2.0
+# Objectives often span many decades, so the prior of the output's curvature is much wider.
+_OUTPUT_SPREAD = 4.0
 
 
 @dataclass(frozen=True)

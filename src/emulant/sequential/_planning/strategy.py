@@ -35,7 +35,7 @@ _MANY_INPUTS = 6
 _LONG_PERIOD = 4
 # A model that has missed a basin is sure of itself there. So a global step multiplies its std by a
 # random factor of up to this.
-_MOST_DOUBT = 1.0
+_MOST_DOUBT = 2.0
 # The last few runs of a known budget are local, and the very last trusts the mean almost in full.
 _CLOSING_RUNS = 3
 _LAST_DOUBT = 0.1
