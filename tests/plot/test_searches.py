@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import emulant as em
-from emulant.plot.searches import pareto, progress
+from emulant.plot import pareto, progress
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 

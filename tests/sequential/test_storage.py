@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import emulant as em
-from emulant._loading import load
 from emulant.sequential import Optimizer
 from tests.sequential.test_optimizer import PART, bowl, drive, gramacy
 
@@ -25,7 +24,7 @@ def test_a_saved_optimiser_carries_on_exactly(case, tmp_path):
     drive(optimizer, simulator, runs, 2)
     optimizer.tell(optimizer.ask(2)[0], np.nan, "diverged")
     optimizer.save(tmp_path / "search")
-    copies = [load(tmp_path / "search"), pickle.loads(pickle.dumps(optimizer))]
+    copies = [em.load(tmp_path / "search"), pickle.loads(pickle.dumps(optimizer))]
     study = drive(optimizer, simulator, 2)
     for copy in copies:
         own = drive(copy, simulator, 2)
@@ -45,18 +44,18 @@ def test_code_is_refused_and_the_old_file_kept(optimizer, tmp_path):
     Optimizer(5).save(tmp_path / "search")
     with pytest.raises(em.InputError, match="use pickle"):
         optimizer.save(tmp_path / "search")
-    assert load(tmp_path / "search").region.d == 5
+    assert em.load(tmp_path / "search").region.d == 5
 
 
 def test_a_damaged_file_is_named(tmp_path):
     path = tmp_path / "search"
     Optimizer(2).save(path)
     with pytest.raises(em.InputError, match="leave out trend"):
-        load(path, trend=np.cos)
+        em.load(path, trend=np.cos)
     with zipfile.ZipFile(path) as whole, zipfile.ZipFile(tmp_path / "changed", "w") as changed:
         for name in whole.namelist():
             changed.writestr(name, whole.read(name).replace(b'"failures": []', b'"failures": [""]'))
     (tmp_path / "cut").write_bytes(path.read_bytes()[:300])
     for name in ("changed", "cut"):
         with pytest.raises(em.InputError, match="truncated or damaged"):
-            load(tmp_path / name)
+            em.load(tmp_path / name)

@@ -72,7 +72,7 @@ class Outlook:
         return np.column_stack(values + excesses)
 
     def expects_gain(self, x: Array, least: Array) -> bool:
-        """Return whether a run at x is predicted to be feasible, and this far ahead of the front."""
+        """Return whether a run at x is predicted feasible, and this far ahead of the front."""
         k = len(self.objectives)
         predicted = self.predict(x[None])
         is_beaten = (self.Y[self.front, :k] <= predicted[:, :k] + least).all(axis=1)

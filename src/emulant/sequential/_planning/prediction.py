@@ -31,9 +31,9 @@ _LOCAL_CANDIDATES = 96
 _POOL_FACTOR = 8
 # A candidate with under this share of the average variance may owe its gain to rounding, so the
 # gain is multiplied by a number that puts it last. So is that of one that is expected to fail.
-_SETTLED = 0.5
-_LAST_RESORT = 1e-9
-# Under a noise that varies, a repeat is preferred if it gains this share of what a new site does. It
+SETTLED = 0.5
+LAST_RESORT = 1e-9
+# Under a noise that varies, a repeat is preferred if it gains this share of a new site's gain. It
 # adds no row to the equations, and measures the noise (Binois, Huang, Gramacy and Ludkovski 2019).
 _REPEAT_SHARE = 0.97
 # The predicted error is averaged over this many points, which is ample for a stopping rule.
@@ -105,7 +105,7 @@ class VarianceReduction:
         self.count = len(candidates)
         self.C = posterior.covariance(np.vstack([candidates, reference]), Quantity.PROCESS)[1]
         self.noise = posterior.noise_at(candidates, Quantity.PROCESS) + posterior.rounding_variance
-        self.settled = 0.0 if posterior.estimates.noise_varies else _SETTLED
+        self.settled = 0.0 if posterior.estimates.noise_varies else SETTLED
 
     def _of_runs(self) -> Array:
         return np.maximum(self.C.diagonal()[: self.count], 0.0) + self.noise
@@ -114,7 +114,7 @@ class VarianceReduction:
         """Return the sum over z of C(x, z)^2, over the variance of a run at x."""
         gains = (self.C[: self.count, self.count :] ** 2).sum(axis=1) / self._of_runs()
         variances = self.C.diagonal()[: self.count]
-        return np.where(variances < self.settled * variances.mean(), _LAST_RESORT * gains, gains)
+        return np.where(variances < self.settled * variances.mean(), LAST_RESORT * gains, gains)
 
     def take(self, i: int) -> None:
         """Allow for a run at candidate i."""
@@ -147,7 +147,7 @@ def by_covariance(
     reference = working_points(surface.region, size, success)
     reductions = [VarianceReduction(own, points, reference) for own in posteriors]
     weights = [_weight(own) for own in posteriors]
-    odds = 1.0 if success is None else np.where(success.is_met(points), 1.0, _LAST_RESORT)
+    odds = 1.0 if success is None else np.where(success.is_met(points), 1.0, LAST_RESORT)
     chosen = []
     for _ in range(n):
         gains = odds * np.dot(weights, [reduction.gains() for reduction in reductions])
