@@ -64,13 +64,14 @@ def test_outputs_may_be_named_in_any_order_and_lack_values():
     assert alone.upper[0] - alone.lower[0] > 0.8
 
 
-@pytest.mark.parametrize("sites", [3, 10], ids=["held", "interpolated"])
+@pytest.mark.parametrize("sites", [3, 5], ids=["held", "interpolated"])
 def test_a_stand_in_changes_nothing_though_the_models_error_rules(sites, monkeypatch):
     times = np.linspace(0.1, 0.9, sites)
     observed = cases.measure(times, 0.003)
     found = []
-    for limit in (np.inf, 0):
-        monkeypatch.setattr(stand_in, "_COSTLY", limit)
+    for cost, most in ((np.inf, 0), (0, 4)):
+        monkeypatch.setattr(stand_in, "_COSTLY", cost)
+        monkeypatch.setattr(stand_in, "_MOST_INTERPOLATED", most)
         found.append(calibrate(cases.model(14), observed, BOX, 1e-5, conditions={0: times}).samples)
     exact, quick = found
     assert_allclose((quick.mean(axis=0) - exact.mean(axis=0)) / exact.std(axis=0), 0, atol=0.25)

@@ -18,18 +18,22 @@ from emulant.sequential._calibration.sampler import (
     resample,
     temper,
 )
-from emulant.sequential._calibration.stand_in import Held, is_costly, stand_in
+from emulant.sequential._calibration.stand_in import (
+    AVERAGED_DRAWS,
+    Held,
+    Interpolated,
+    can_interpolate,
+    is_costly,
+)
 
 # A finite region is weighed at every point, up to this many, if nothing else is unknown.
 _WHOLE_REGION = 1 << 16
-# A stand-in starts from this many nodes per unknown, and is then checked at this many draws.
-_NODES_PER_UNKNOWN = 32
+# A stand-in is checked at this many draws. It will do if its log-likelihood errs by this std there,
+# which can shift a posterior mean by as many stds at most.
 _CHECKED_DRAWS = 48
-# It will do if its log-likelihood errs by this std there, which can shift a posterior mean by as
-# many stds at most. If not, the model takes over, but a spline first gets so many tries in all,
-# with those draws as further nodes.
 _GOOD_ENOUGH = 0.15
-_STAND_IN_TRIES = 3
+# A spline gets this many tries, with ever more nodes. Then the model itself takes over.
+_SPLINE_TRIES = 3
 
 # Takes a simulation, rows of unknowns, and for each any other parameters, as points of a unit cube.
 LogLikelihood = Callable[[Simulation, Array, Array], Array]
@@ -72,6 +76,16 @@ class Drawing:
         kept = self.rng.permutation(U)[: self.count]
         return Draws(self.unknowns.at(kept), kept[:, self.unknowns.size :], r_hat(U), simulation)
 
+    def _stand_ins(self) -> list[Callable[[Array], Simulation]]:
+        """Return the stand-ins to try, each made from the draws at which the earlier ones erred."""
+        experiment = self.experiment
+        region = self.unknowns.region
+        if can_interpolate(experiment, region):
+            return [partial(Interpolated, experiment, region.box)] * _SPLINE_TRIES
+        if is_costly(experiment):
+            return [lambda _: Held(experiment, region._spread(AVERAGED_DRAWS))]
+        return []
+
     def draw(self, log_likelihood: LogLikelihood, others: int) -> Draws:
         """Sample the unknowns, along with so many other parameters."""
         region = self.unknowns.region
@@ -81,18 +95,14 @@ class Drawing:
         U = np.hstack([self.unknowns.draw(count, self.rng), self.rng.random((count, others))])
         exact = partial(self._on_cube, log_likelihood, self.experiment)
         density: LogDensity = flat
-        if is_costly(self.experiment):
-            nodes = self.rng.permutation(region._spread(_NODES_PER_UNKNOWN * region.d))
-            for _ in range(_STAND_IN_TRIES):
-                simulation = stand_in(self.experiment, region, nodes)
-                quick = partial(self._on_cube, log_likelihood, simulation)
-                U = temper(U, density, quick, self.rng)
-                density = quick
-                checked = self.rng.permutation(U)[:_CHECKED_DRAWS]
-                error = np.std(exact(checked) - quick(checked))
-                if error <= _GOOD_ENOUGH:
-                    return self._draws(U, simulation)
-                if isinstance(simulation, Held):
-                    break
-                nodes = np.vstack([self.unknowns.at(checked), nodes])
+        nodes = np.empty((0, region.d))
+        for make in self._stand_ins():
+            simulation = make(nodes)
+            quick = partial(self._on_cube, log_likelihood, simulation)
+            U = temper(U, density, quick, self.rng)
+            density = quick
+            checked = self.rng.permutation(U)[:_CHECKED_DRAWS]
+            if np.std(exact(checked) - quick(checked)) <= _GOOD_ENOUGH:
+                return self._draws(U, simulation)
+            nodes = np.vstack([nodes, self.unknowns.at(checked)])
         return self._draws(temper(U, density, exact, self.rng), self.experiment)

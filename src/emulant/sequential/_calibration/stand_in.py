@@ -11,7 +11,7 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.regions import Box, Region
-from emulant.sequential._calibration.experiment import Experiment, Simulation
+from emulant.sequential._calibration.experiment import Experiment
 
 # Beyond this many operations for one draw, a covariance takes most of the sampler's time.
 _COSTLY = 3e5
@@ -19,13 +19,16 @@ _COSTLY = 3e5
 AVERAGED_DRAWS = 32
 # Interpolation is accurate in up to this many unknowns, and pays from this many sites.
 _MOST_INTERPOLATED = 4
-_FEWEST_SITES = 8
+_FEWEST_SITES = 4
+# The nodes per unknown. The means decide where the modes lie, and cost far less to interpolate.
+_MEAN_NODES = 128
+_COVARIANCE_NODES = 24
 # Keeps the interpolation's equations solvable where draws nearly coincide.
 _SMOOTHING = 1e-13
 
 
 def is_costly(experiment: Experiment) -> bool:
-    """Return whether a stand-in would save much."""
+    """Return whether `Held` would save much."""
     for series in experiment.series:
         m = len(series.measured.sites)
         for posterior in series.posteriors(experiment.model):
@@ -56,26 +59,36 @@ class Held:
 
 
 class Interpolated:
-    """A `Simulation` that passes quintic splines through the model's answers at the nodes."""
+    """A `Simulation` that passes quintic splines through the model's answers at some nodes.
 
-    def __init__(self, experiment: Experiment, box: Box, nodes: Array) -> None:
+    They are spread over the box, with any that are given besides.
+    """
+
+    def __init__(self, experiment: Experiment, box: Box, given: Array) -> None:
         self.experiment = experiment
         self.box = box
-        self.nodes = np.unique(nodes, axis=0)
-        self._means = functools.cache(lambda j: self._spline(experiment.means(j, self.nodes)))
+        self.given = given
+        self._means = functools.cache(self._spline_of_means)
         self._roots = functools.cache(self._spline_of_roots)
 
-    def _spline(self, values: Array) -> Callable[[Array], Array]:
+    def _spline(self, function: Callable[[Array], Array], count: int) -> Callable[[Array], Array]:
         from scipy.interpolate import RBFInterpolator
 
-        U = self.box._to_unit(self.nodes)
-        return RBFInterpolator(U, values, kernel="quintic", smoothing=_SMOOTHING)
+        nodes = np.unique(np.vstack([self.given, self.box._spread(count * self.box.d)]), axis=0)
+        U = self.box._to_unit(nodes)
+        return RBFInterpolator(U, function(nodes), kernel="quintic", smoothing=_SMOOTHING)
+
+    def _spline_of_means(self, j: int) -> Callable[[Array], Array]:
+        return self._spline(functools.partial(self.experiment.means, j), _MEAN_NODES)
 
     def _spline_of_roots(self, j: int) -> Callable[[Array], Array]:
         """Interpolate square roots of the scores' covariances, whose squares are always valid."""
-        covariances = self.experiment.score_moments(j, self.nodes)[1].swapaxes(0, 1)
-        values, vectors = np.linalg.eigh(covariances)
-        return self._spline((vectors * np.sqrt(values.clip(0.0))[..., None, :]) @ vectors.mT)
+
+        def roots(T: Array) -> Array:
+            values, vectors = np.linalg.eigh(self.experiment.score_moments(j, T)[1].swapaxes(0, 1))
+            return (vectors * np.sqrt(values.clip(0.0))[..., None, :]) @ vectors.mT
+
+        return self._spline(roots, _COVARIANCE_NODES)
 
     def means(self, j: int, T: Array) -> Array:
         """Return nearly the model's means."""
@@ -88,10 +101,8 @@ class Interpolated:
         return self.means(j, T), basis.covariances(basis, roots @ roots.mT)
 
 
-def stand_in(experiment: Experiment, region: Region, nodes: Array) -> Simulation:
-    """Return the stand-in that suits an experiment."""
+def can_interpolate(experiment: Experiment, region: Region) -> bool:
+    """Return whether `Interpolated` would be accurate, and save much."""
     has_many_sites = max(len(own.measured.sites) for own in experiment.series) >= _FEWEST_SITES
     is_box = not (region.is_discrete or region.has_constraints or region._is_stepped.any())
-    if is_box and region.d <= _MOST_INTERPOLATED and has_many_sites:
-        return Interpolated(experiment, region.box, nodes)
-    return Held(experiment, nodes)
+    return is_box and region.d <= _MOST_INTERPOLATED and has_many_sites
