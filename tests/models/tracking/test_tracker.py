@@ -108,3 +108,11 @@ def test_noise_is_told_from_its_absence(noise, is_noisy):
     tracker = Tracker(em.Box([(0, 1)] * 2))
     tracker.follow(X, y)
     assert (tracker.noise_evidence(X, y) > 6) == is_noisy
+
+
+def test_the_same_values_at_other_points_are_fitted_again():
+    X, y = runs(12)
+    tracker = Tracker(CUBE, "local")
+    tracker.follow(X, y)
+    fit = tracker.follow(1 - X, y)
+    assert_allclose(fit.scale.inverse(fit.process.mean(1 - X)), y, atol=0.05)

@@ -72,7 +72,7 @@ class Tracker:
         self.points: dict[str, Array] = {}
         self.turn = 0
         # What the last refit was of, and the fit to just those runs.
-        self.fitted_y: Array = np.empty(0)
+        self.fitted_runs: Array = np.empty(0)
         self.was_noisy = False
         self._fit: QuickFit | None = None
 
@@ -86,7 +86,7 @@ class Tracker:
 
     def state(self) -> dict[str, Any]:
         """Return what `restore` needs, as plain values and arrays."""
-        names = ("leader", "points", "turn", "fitted_y", "was_noisy")
+        names = ("leader", "points", "turn", "fitted_runs", "was_noisy")
         return {name: getattr(self, name) for name in names}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -104,7 +104,8 @@ class Tracker:
     def follow(self, X: Array, y: Array, *, noisy: bool = False) -> QuickFit:
         """Return the fit to these runs."""
         count = refit_count(len(y), _REFIT_BITS) if self.scope == "global" else len(y)
-        if noisy != self.was_noisy or not np.array_equal(y[:count], self.fitted_y):
+        runs = np.column_stack([X, y])[:count]
+        if noisy != self.was_noisy or not np.array_equal(runs, self.fitted_runs):
             self._refit(X[:count], y[:count], noisy)
         if self._fit is None:
             self._fit = self._at_estimates(X[:count], y[:count])
@@ -146,7 +147,7 @@ class Tracker:
             leader=min(found, key=lambda name: found[name].cost),
             points=self.points | {name: own.point for name, own in found.items()},
             turn=self.turn + 1,
-            fitted_y=y.copy(),
+            fitted_runs=np.column_stack([X, y]),
             was_noisy=noisy,
             _fit=None,
         )
