@@ -84,3 +84,13 @@ def test_a_seed_gives_the_same_trials_through_a_pickle():
     assert [own.params for own in study.trials] == [
         own.params for own in searched(objective, 8).trials
     ]
+
+
+def test_a_resumed_study_does_not_start_up_again():
+    def objective(trial):
+        return (trial.suggest_float("x", 0, 1) - 0.37) ** 2
+
+    study = searched(objective, 8, optuna.samplers.RandomSampler(0))
+    study.sampler = Sampler(0, n_startup_trials=8)
+    study.optimize(objective, 3)
+    assert study.best_value < 1e-5

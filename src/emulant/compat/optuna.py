@@ -113,7 +113,7 @@ class Sampler(BaseSampler):
     seed : int, optional
         The same seed gives the same trials, if they run one at a time.
     n_startup_trials : int, optional
-        The size of the Latin hypercube to start with. By default, that of
+        How many trials, old ones included, come before the first model. By default, as in
         `emulant.sequential.Optimizer`.
     deterministic_objective : bool, optional
         Whether a repeated trial gives the same value. By default, once the trials look noisy, one
@@ -182,7 +182,10 @@ class Sampler(BaseSampler):
             constraints = sorted({name for own in completed for name in own.constraints})
             key = (study.study_name, search_space, constraints)
             if self._search is None or self._search.key != key:
-                self._search = _Search(study, search_space, constraints, self._options)
+                options = dict(self._options)
+                if options["n_initial"] is not None:
+                    options["n_initial"] = max(options["n_initial"] - len(trials), 0)
+                self._search = _Search(study, search_space, constraints, options)
             search = self._search
             x = search.ask(trials)
             if x is None:
