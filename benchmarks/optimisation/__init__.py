@@ -3,5 +3,5 @@
     python -m benchmarks.optimisation --help
 
 `problems` holds the problems and the rules for their budgets, shifts and held-out third. `runner`
-takes the `contenders` through them, and `comparison` sets their regrets against the targets.
+takes `ours` and the `peers` through them, and `comparison` sets their regrets side by side.
 """

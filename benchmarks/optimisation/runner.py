@@ -14,6 +14,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import fresh_process
+from benchmarks.optimisation.peers import PEERS
+from benchmarks.optimisation.problems import SEEDS, problems
+
 _CACHE = Path(__file__).parents[2] / "build" / "optimisation"
 
 
@@ -55,3 +59,32 @@ def keep(peer, problem, seed, outcome):
     draft = path.with_suffix(f".{os.getpid()}")
     draft.write_text(json.dumps(vars(outcome) | {"X": outcome.X.tolist()}))
     draft.replace(path)
+
+
+def _warmed(search, problem, seed, is_first):
+    """Measure a search in this process, after one that pays for the imports."""
+    if is_first:
+        measure(search, problems("all")[0], len(SEEDS))
+    return measure(search, problem, seed)
+
+
+def outcomes(search, jobs):
+    """Yield the outcome of each (problem, seed), all from one process of their own."""
+    with fresh_process() as process:
+        for place, (problem, seed) in enumerate(jobs):
+            yield process.submit(_warmed, search, problem, seed, place == 0).result()
+
+
+def fill(peer, chosen, seeds):
+    """Measure a peer wherever its outcome is not cached, a seed at a time."""
+    jobs = [(own, seed) for seed in seeds for own in chosen if not cached(peer, own, seed)]
+    for job, outcome in zip(jobs, outcomes(PEERS[peer], jobs), strict=True):
+        keep(peer, *job, outcome)
+
+
+def by_problem(search, chosen, seeds):
+    """Yield each problem, with the outcomes of a search by their seeds."""
+    found = outcomes(search, [(problem, seed) for problem in chosen for seed in seeds])
+    for problem in chosen:
+        yield problem, {seed: next(found) for seed in seeds}
+    found.close()
