@@ -136,7 +136,7 @@ def calibrate(
         raise click.UsageError("-o and --include-noise go with --predict FILE")
     if "-" in (samples, picture):
         raise click.UsageError("--samples and --plot need a file")
-    sources = [model_file, measurements, points, study and study.source]
+    sources = [model_file, measurements, points, options.path_of(study)]
     for target in (out, samples, picture):
         check_target(target, *sources)
         sources.append(target)

@@ -118,16 +118,16 @@ def design(
 
     On Ctrl-C or SIGTERM, it writes the best design so far.
     """
-    check_target(out, existing, candidates, checkpoint, study and study.source)
+    check_target(out, existing, candidates, checkpoint, options.path_of(study))
     if checkpoint in ("", "-"):
         raise click.UsageError("a checkpoint needs a file; give --checkpoint FILE")
-    check_target(checkpoint, existing, candidates, study and study.source)
+    check_target(checkpoint, existing, candidates, options.path_of(study))
     if candidates is None:
         region = new_region(study, ranges, constraints)
         region = region if study else _as_grid(region)
     else:
         refuse_beside_candidates(ranges, constraints)
-        region = candidates_in(candidates, read, study and study.region, is_limit=True)
+        region = candidates_in(candidates, read, study.region if study else None, is_limit=True)
     names = region._names
     old = None if existing is None else points_in(existing, read, region).values
     if (criterion and method != "lhs") or (theta and method not in _CRITERIA):

@@ -199,7 +199,7 @@ def fit(
         raise click.UsageError("the model and the JSON cannot share standard output; give -o FILE")
     if out == "-":
         raise click.UsageError("a model needs a file; give -o FILE")
-    check_target(out, results, study and study.source)
+    check_target(out, results, options.path_of(study))
     model = Choices(kind, correlation, trend, noise, structure, curve, bool(fidelity), seed).model()
     roles = Roles(study, outputs, inputs, categorical, ranges, constraints, gradients, fidelity)
     training = read_training(results, read, roles)

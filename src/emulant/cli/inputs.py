@@ -12,7 +12,8 @@ from emulant.cli.output import say
 from emulant.errors import InputError
 from emulant.io import Table
 from emulant.io.study_reading import check_text
-from emulant.regions import Categorical, Discrete, Input, Integer, Real
+from emulant.regions import Categorical, Discrete, Integer, Real
+from emulant.regions.inputs import Input
 
 _FLAGS = re.compile(r"(\s*:\s*(log|int|cat)){0,3}\s*$", re.IGNORECASE)
 _FORMS = "NAME=LOW:HIGH, perhaps with :log or :int after it, NAME=1,2,5 or NAME=steel,alu"

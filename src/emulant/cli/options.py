@@ -11,7 +11,7 @@ import click
 from emulant._text import within
 from emulant.cli import workers
 from emulant.cli.output import say
-from emulant.io import Table, read_study, read_table
+from emulant.io import StudyFile, Table, read_study, read_table
 from emulant.io.categories import Categories
 from emulant.io.reading import content_of
 
@@ -76,6 +76,11 @@ _READING = {
         "--header", type=click.IntRange(0), metavar="LINE", help="Of the names; 0 for none."
     ),
 }
+
+
+def path_of(study: StudyFile | None) -> str | None:
+    """Return the file of --study, which no command may write over."""
+    return None if study is None else study.source
 
 
 def variance_or(*words: str) -> Callable[[click.Context, click.Parameter, str | None], Any]:

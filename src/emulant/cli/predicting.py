@@ -124,7 +124,7 @@ def predict(
     It writes the inputs and, for each output, NAME, NAME_std, NAME_lower and NAME_upper.
     After fit --noise varying, NAME_noise_std is the standard deviation of one run there.
     """
-    check_target(out, model_file, points, study and study.source)
+    check_target(out, model_file, points, options.path_of(study))
     model = load_model(model_file, fidelity)
     X = points_in(points, read, model.region_)
     if study is not None:

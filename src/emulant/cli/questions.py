@@ -167,18 +167,15 @@ def suggest(
 
     An input with no --study or --input ranges as it did in the fit.
     """
-    check_target(out, model_file, candidates, avoid, study and study.source)
+    check_target(out, model_file, candidates, avoid, options.path_of(study))
     model = load_model(model_file)
     region = model_region(model, study, ranges, constraints)
     if candidates is not None:
         refuse_beside_candidates(ranges, constraints)
         region = candidates_in(candidates, read, region, is_limit=study is not None)
     failed = None if avoid is None else points_in(avoid, read, model.region_).values
-    asked = _aim(model, study, goal, output) | {
-        "threshold": threshold,
-        "avoid": failed,
-        "rng": seed,
-    }
+    asked = _aim(model, study, goal, output)
+    asked.update(threshold=threshold, avoid=failed, rng=seed)
     if costs is None:
         X = sequential.suggest(model, region, n, **asked)
         emit_table(region._names, as_cells(region, X), out, as_json)

@@ -18,8 +18,9 @@ from emulant.io import StudyFile, Table
 from emulant.io.study import categories_of
 from emulant.io.table import names_like
 from emulant.models import Model
-from emulant.regions import Candidates, Categorical, Discrete, Input, Region
+from emulant.regions import Candidates, Categorical, Discrete, Region
 from emulant.regions.assembly import assemble, constraints_in, inputs_in
+from emulant.regions.inputs import Input
 from emulant.regions.recoding import SomeLabels
 
 

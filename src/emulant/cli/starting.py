@@ -17,8 +17,9 @@ from emulant.io import Table
 from emulant.io.labels import is_label_name
 from emulant.io.study_reading import check_text
 from emulant.io.study_writing import study_text
-from emulant.regions import Categorical, Discrete, Input, Integer, Real
+from emulant.regions import Categorical, Discrete, Integer, Real
 from emulant.regions.assembly import assemble
+from emulant.regions.inputs import Input
 
 _EXAMPLE: dict[str, Input] = {
     "depth": Real(0, 10),
@@ -44,12 +45,12 @@ def _columns_of_labels(
     path: str, read: options.Reader, first: Table, taken: list[str]
 ) -> list[str]:
     """Return the columns that hold text, or codes such as 01, and do not just name the runs."""
-    is_whole = ~(np.nan_to_num(first.values, posinf=0.5, neginf=0.5) % 1).any(axis=0)
+    fractions = np.nan_to_num(first.values, posinf=0.5, neginf=0.5) % 1
     suspects = [
         name
-        for name, whole in zip(first.columns, is_whole, strict=True)
+        for name, fraction in zip(first.columns, fractions.T, strict=True)
         if name and name not in (*taken, *first.identifiers, _STATUS)
-        if name in first.text or whole
+        if name in first.text or not fraction.any()
     ]
     table = read(path, dict.fromkeys(suspects), quiet=True)
     found = [

@@ -16,8 +16,9 @@ from emulant.cli.regions import new_region
 from emulant.errors import InputError
 from emulant.io import StudyFile, Table
 from emulant.io.study import categories_of
-from emulant.regions import Categorical, Input, Region
+from emulant.regions import Categorical, Region
 from emulant.regions.assembly import assemble
+from emulant.regions.inputs import Input
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from emulant._validation import LARGEST, listing, warn
 from emulant.errors import InputError
 from emulant.io.decoding import decode
 from emulant.io.study import GOALS, Output, StudyFile
-from emulant.regions import Categorical, Discrete, Input, Integer, Real
+from emulant.regions import Categorical, Discrete, Integer, Real
 from emulant.regions.assembly import assemble
+from emulant.regions.inputs import Input
 
 _MOST_BYTES = 1 << 20  # room for thousands of inputs
 # Python's parser takes time and memory that grow with the square of the parts of a dotted key.

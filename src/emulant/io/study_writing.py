@@ -4,7 +4,8 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
-from emulant.regions import Categorical, Discrete, Input, Integer
+from emulant.regions import Categorical, Discrete, Integer
+from emulant.regions.inputs import Input
 
 _HEAD = """\
 # A study for emulant. Edit it, and give it to any command as --study.

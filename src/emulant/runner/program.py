@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import stat
 from collections.abc import Mapping, Sequence
@@ -16,8 +17,7 @@ INPUTS_FILE = "inputs.json"
 
 _TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
 # An argument that names such a file is a script to be read, and never a file to be written.
-_SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".lua")
-_SCRIPT_SUFFIXES += (".tcl", ".awk")
+_SCRIPT = re.compile(r".*\.(py|sh|bash|r|jl|m|pl|rb|js|jar|lua|tcl|awk)", re.IGNORECASE)
 # Bytes that are not UTF-8 pass through a template unchanged.
 _ANY_BYTES = "surrogateescape"
 
@@ -53,7 +53,7 @@ def _is_meant_from_here(argument: str) -> bool:
     """Return whether an argument is surely a path from the folder where the user stands."""
     if argument.startswith(("./", "../")):
         return os.path.exists(argument)
-    return os.path.isfile(argument) and argument.lower().endswith(_SCRIPT_SUFFIXES)
+    return os.path.isfile(argument) and _SCRIPT.fullmatch(argument) is not None
 
 
 class Program:

@@ -44,8 +44,9 @@ class Strategy:
     def ask(self, most: int) -> list[dict[str, Value]]:
         """Return the inputs of up to so many new runs. A finite region may have none left."""
         count = int(min(most, self._optimizer.remaining))
-        points = self._optimizer.ask(count) if count > 0 else []
-        return [self._study.region.decode(x) for x in points]
+        if count < 1:
+            return []
+        return [self._study.region.decode(x) for x in self._optimizer.ask(count)]
 
     def expect(self, inputs: dict[str, Value]) -> None:
         """Allow for a run that is under way, though it was not asked for here."""
@@ -65,7 +66,7 @@ class Strategy:
         X = self._study.region.encode([run.inputs for run in runs])
         self._optimizer.tell(X, scores, [run.outcome.reason for run in runs])
         # The optimiser numbers the runs that it takes for successes, so the same rule applies here.
-        self.successes += compress(runs, ~is_failure(scores).any(axis=1))
+        self.successes += compress(runs, (not row.any() for row in is_failure(scores)))
 
     def best(self) -> Best | None:
         """Return the best so far, or None if there is no objective or no result."""
