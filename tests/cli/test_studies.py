@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import emulant as em
 from emulant.cli.inputs import parse_inputs
@@ -98,7 +99,7 @@ def test_labels_keep_their_meaning_from_fit_to_predict(run):
     assert "1 of 4 points are outside the region of study.toml, at lines 5" in err
     table = parsed(out, ["grade"])
     truth = cost(table["depth"], table["plies"], table["mesh"], table["grade"])
-    np.testing.assert_allclose(table["cost"], truth, atol=0.2)
+    assert_allclose(table["cost"], truth, atol=0.2)
     report = json.loads(run("validate m results.csv --study study.toml --json")[0])
     assert report["outputs"]["cost"]["rmse"] < 1e-3
     Path("new.csv").write_text("grade,mesh,plies,depth\n001,2,3,1\n")
@@ -221,3 +222,11 @@ def test_suggest_follows_the_objectives_and_limits_of_a_study(run):
     assert rows(run("suggest m --study free.toml --goal maximize")[0])[0]["grade"] == "01"
     Path("other.toml").write_text(STUDY.replace("stress", "strain"))
     assert "other.toml names 'strain'" in run("suggest m --study other.toml", 1)[1]
+
+
+def test_a_model_whose_region_has_no_names_keeps_those_of_its_columns(run):
+    table = em.io.read_table("results.csv")
+    region = [(0, 4), (2, 6)]
+    em.Kriging().fit(table[["depth", "plies"]], table["stress"], region=region).save("m")
+    assert_allclose(parsed(run("predict m results.csv")[0])["y"], table["stress"], atol=1e-3)
+    assert parsed(run("suggest m --input plies=3:4")[0]).columns == ("depth", "plies")

@@ -31,7 +31,7 @@ from emulant.regions.assembly import assemble, inputs_in
 from emulant.sequential import Calibrated
 
 
-def _measured(table: Table, model: Model, texts: Sequence[str]) -> dict[str, str]:
+def _measured(table: Table, model: Model, region: Region, texts: Sequence[str]) -> dict[str, str]:
     """Return the column of each output that was measured."""
     outputs = model._outputs
     if texts:
@@ -40,7 +40,7 @@ def _measured(table: Table, model: Model, texts: Sequence[str]) -> dict[str, str
             spelled(output, outputs, "--output"): table.name(column or output)
             for output, _, column in pairs
         }
-    known = {*outputs, *model.region_._names}
+    known = {*outputs, *region._names}
     ignored = {*table.text, *table.identifiers}
     for name in (name for name in table.columns if name not in known and name not in ignored):
         raise InputError(
@@ -145,7 +145,7 @@ def calibrate(
     model = load_model(model_file)
     region = model_region(model, study, ranges)
     table = read(measurements, categories_of(region)).respelled(region._names + model._outputs)
-    measured = _measured(table, model, outputs)
+    measured = _measured(table, model, region, outputs)
     known = [name for name in region._names if name in table.columns]
     unknown = [name for name in region._names if name not in known]
     say(

@@ -88,6 +88,16 @@ def _in_model_coding(name: str, given: Input, own: Input) -> Input:
     return own if len(kept) == len(known) else SomeLabels(own.labels, kept)
 
 
+def own_region(model: Model) -> Region:
+    """Return the region of a model's fit. If it has no names, it gets those of the runs."""
+    region = model.region_
+    names = model._posterior(0).runs.input_labels
+    if region._names == tuple(names):
+        return region
+    inputs = dict(zip(names, inputs_in(region).values(), strict=True))
+    return assemble(inputs, constraints_in(region))
+
+
 def model_region(
     model: Model,
     study: StudyFile | None,
@@ -95,15 +105,14 @@ def model_region(
     constraints: Sequence[str] = (),
 ) -> Region:
     """Return the region of a question to a model, with the model's order of inputs and labels."""
+    fitted = own_region(model)
     if study is None and not (ranges or constraints):
-        return model.region_
-    own = inputs_in(model.region_)
+        return fitted
+    own = inputs_in(fitted)
     inputs = own if study is None else _in_model_order(study, list(own))
     inputs = _replaced(inputs, ranges, "the model")
     inputs = {name: _in_model_coding(name, inputs[name], kind) for name, kind in own.items()}
-    return assemble(
-        inputs, [*constraints_in(study.region if study else model.region_), *constraints]
-    )
+    return assemble(inputs, [*constraints_in(study.region if study else fitted), *constraints])
 
 
 def without_constraints(region: Region) -> Region:

@@ -56,7 +56,7 @@ def _columns_of_labels(
     found = [
         name
         for name, labels in table.categories.items()
-        if name in first.faults or any(map(is_code, labels))
+        if len(labels) > 1 and (name in first.faults or any(map(is_code, labels)))
     ]
     naming = [name for name in found if columns.names_runs(table, name) or is_label_name(name)]
     if naming:
