@@ -100,7 +100,7 @@ class _Search:
         return optimizer.ask()[0] if optimizer.remaining else None
 
 
-class Sampler(BaseSampler):
+class Sampler(BaseSampler):  # type: ignore[misc]
     """An Optuna sampler that chooses trials by kriging, in place of its `GPSampler`.
 
     It takes floats, integers and categories, with steps and log scales, in any number of
@@ -144,7 +144,7 @@ class Sampler(BaseSampler):
     ) -> None:
         if n_startup_trials is not None:
             as_count("n_startup_trials", n_startup_trials, 0)
-        self._options = {
+        self._options: dict[str, Any] = {
             "rng": draw_seed(as_generator("seed", seed)),
             "n_initial": n_startup_trials,
             "noise": "auto" if deterministic_objective is None else not deterministic_objective,
@@ -158,7 +158,7 @@ class Sampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        self.__dict__.update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
         """Reseed the independent sampler. The others' runs already keep parallel trials apart."""

@@ -32,7 +32,7 @@ def _spans_decades(values: Array) -> bool:
 
 def _draw_runs(ax: Any, x: Array, y: Array, is_shown: Mask, is_feasible: Mask) -> None:
     """Draw feasible runs as dots, and the others as rings."""
-    styles = {
+    styles: dict[str, tuple[Mask, dict[str, Any]]] = {
         "run": (is_shown & is_feasible, {"color": GREY, "alpha": 0.6, "linewidths": 0}),
         "infeasible": (is_shown & ~is_feasible, {"facecolors": "none", "edgecolors": GREY}),
     }

@@ -288,7 +288,7 @@ def minimize(
     >>> study.x.round(2), round(study.fun, 3)
     (array([0.5, 0.5]), 1.0)
     """
-    options = {
+    options: dict[str, Any] = {
         "objectives": objectives,
         "constraints": constraints,
         "rng": rng,

@@ -100,7 +100,7 @@ class QuickProcess:
         self._parameters = parameters
         self._columns = columns
         self.z = z
-        self._system = (earlier and self._appended(earlier._system)) or self._factored()
+        self._system: System = (earlier and self._appended(earlier._system)) or self._factored()
         triangle = self._system.triangle
         estimate = max(triangle[1, 1] ** 2 / max(len(z) - 1, 1), _ROUNDING**2)
         self._sigma2: float = estimate if earlier is None else earlier._sigma2

@@ -90,7 +90,7 @@ def violations(Y: Array, objectives: int) -> Array:
 
 def meets_constraints(Y: Array, objectives: int) -> Mask:
     """Return which runs are feasible."""
-    return (Y[:, objectives:] <= 0).all(axis=1)
+    return np.all(Y[:, objectives:] <= 0, axis=1)
 
 
 def pareto_rows(Y: Array, objectives: int, is_admitted: Mask) -> Indices:

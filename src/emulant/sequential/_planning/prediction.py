@@ -89,10 +89,9 @@ def _uncertain_points(
     taken = len(posteriors[0].runs.y) if region.is_discrete else 0
     pool = surface.held(with_boundary(region, _POOL_FACTOR * size + taken))
     works = np.ones(len(pool), dtype=bool) if success is None else success.is_met(pool)
-    variances = sum(
-        _weight(own) * own.moments(pool, Quantity.PROCESS, smooth=False)[1] ** 2
-        for own in posteriors
-    )
+    variances = np.zeros(len(pool))
+    for own in posteriors:
+        variances += _weight(own) * own.moments(pool, Quantity.PROCESS, smooth=False)[1] ** 2
     failed = len(posteriors[0].runs.without_result)
     pool = pool[np.lexsort([-variances, ~works])[: works.sum() // 2 + n + failed]]
     return pool[np.sort(rng.permutation(len(pool))[:size])]

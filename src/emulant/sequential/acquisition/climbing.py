@@ -51,7 +51,7 @@ class Window:
 
     def holds(self, U: Array) -> Mask:
         """Return which points of the unit cube are in it."""
-        return ((self.lower - TOLERANCE <= U) & (self.upper + TOLERANCE >= U)).all(axis=1)
+        return np.all((self.lower - TOLERANCE <= U) & (self.upper + TOLERANCE >= U), axis=1)
 
 
 @dataclass(frozen=True)
