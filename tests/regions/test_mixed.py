@@ -23,7 +23,7 @@ def test_a_table_has_ints_and_labels():
 
 
 def test_labels_that_are_numbers_are_labels_in_a_table_and_indices_in_an_array():
-    region = em.Mixed({"side": em.Categorical([2, 3, 1]), "code": ["5", "0"]})
+    region = em.Mixed({"side": em.Categorical([2, 3, 1]), "code": em.Categorical(["5", "0"])})
     assert region.encode(pd.DataFrame({"side": [1, 2], "code": [0, 5]})).tolist() == [
         [2, 1],
         [0, 0],
@@ -106,6 +106,7 @@ ROW = {"depth": 0.5, "rate": 1.5, "plies": 3, "mesh": 2}
         (lambda: em.Box(INPUTS), "for 'rate', use a Mixed region"),
         (lambda: em.Constrained(example("mixed"), "depth <= 1"), "takes constraints itself"),
         (lambda: em.Candidates(pd.DataFrame({"a": ["u", "v"]})), "within= a Mixed region"),
+        (lambda: em.design.sobol(2, {"a": ("0", "1.5")}), "could be bounds or labels"),
         (lambda: em.Mixed({}), "needs a mapping"),
         (lambda: em.Mixed({"a": [1, 2, 5]}), "'a' is .* Discrete"),
         (lambda: em.Mixed({"a": (2, 1)}), "'a': Real needs lower < upper"),
@@ -117,7 +118,7 @@ ROW = {"depth": 0.5, "rate": 1.5, "plies": 3, "mesh": 2}
         (lambda: em.Constrained(1, "x0 == 0.5"), "only one point"),
         (lambda: example("mixed").encode(ROW), "lacks material"),
         (lambda: example("mixed").encode(ROW | {"material": "1"}), "labels are 'steel', .*, '01'"),
-        (lambda: example("mixed").encode(ROW | {"material": None}), "has None at row 0"),
+        (lambda: example("mixed").encode(ROW | {"material": None}), "has no label at row 0"),
         (lambda: example("mixed").encode(ROW | {"material": "01", "mesh": "x"}), "'mesh'.*text"),
         (lambda: example("mixed").decode([0.5, 1.5, 3, 5, 0.5]), "0 for 'steel'"),
     ],

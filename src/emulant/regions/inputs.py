@@ -366,6 +366,15 @@ class Categorical(Stepped):
         return places
 
 
+def is_number(label: Category) -> bool:
+    """Return whether a label is a number, or text that reads as one."""
+    try:
+        float(label)
+    except ValueError:
+        return False
+    return True
+
+
 def as_input_kind(what: str, value: Any) -> Input:
     """Return an input from one of the four kinds, a pair of bounds, or a list of text labels."""
     if isinstance(value, Input):
@@ -373,6 +382,10 @@ def as_input_kind(what: str, value: Any) -> Input:
     items = list(value) if isinstance(value, list | tuple | np.ndarray) else []
     try:
         if items and all(isinstance(item, str) for item in items):
+            if len(items) == 2 and all(map(is_number, items)):
+                raise InputError(
+                    f"the text {value!r} could be bounds or labels; pass numbers, or a Categorical"
+                )
             return Categorical(items)
         if len(items) == 2 and not any(isinstance(item, str | bool) for item in items):
             return Real(*items)

@@ -1,5 +1,6 @@
 """Between tables, which hold labels, and arrays of points, which hold the labels' indices."""
 
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -10,13 +11,14 @@ from emulant._labels import Labels, column_labels, in_order
 from emulant._typing import Array
 from emulant._validation import as_numbers, as_points, column_label, listing
 from emulant.errors import InputError
-from emulant.regions.inputs import Category
+from emulant.regions.inputs import Category, is_number
 
 # For each input its labels, or None if it is not categorical.
 Categories: TypeAlias = tuple[tuple[Category, ...] | None, ...]
 
 # An error lists up to this many labels.
 _MOST_SHOWN = 30
+_is_number = is_number
 
 
 def has_labels(value: Any) -> bool:
@@ -57,28 +59,22 @@ def _columns(name: str, table: Any, keys: Sequence[Any], labels: Labels) -> list
     return list(cells.T)
 
 
-def _is_number(label: Category) -> bool:
-    try:
-        float(label)
-    except ValueError:
-        return False
-    return True
+def _is_missing(cell: Any) -> bool:
+    is_nan = isinstance(cell, float) and math.isnan(cell)
+    return cell is None or is_nan or type(cell).__name__ == "NAType"
 
 
 def _index_of(cell: Any, labels: Sequence[Category], known: dict[Any, int]) -> int | None:
-    if isinstance(cell, str | numbers.Real | np.bool_) and cell in known:
-        return known[cell]
-    if not isinstance(cell, numbers.Real | np.bool_):
+    if _is_missing(cell) or not isinstance(cell, str | numbers.Real | np.bool_):
         return None
+    whole = int(cell) if isinstance(cell, float) and cell.is_integer() else None
     # A reader of files may have made a number of the text "2".
-    is_whole = isinstance(cell, float) and cell.is_integer()
-    for text in (str(cell), f"{cell:.0f}" if is_whole else None):
-        if text in known:
-            return known[text]
+    for key in (cell, str(cell), None if whole is None else str(whole)):
+        if key in known:
+            return known[key]
     # A frame that was made from an array of points holds indices, unless they could be labels.
-    if is_whole and 0 <= cell < len(labels) and not any(map(_is_number, labels)):  # type: ignore[operator]
-        return int(cell)  # type: ignore[call-overload]
-    return None
+    is_index = whole in range(len(labels)) and not any(map(is_number, labels))
+    return whole if is_index else None
 
 
 def indices_of(name: str, what: str, cells: list[Any], labels: Sequence[Category]) -> Array:
@@ -90,6 +86,10 @@ def indices_of(name: str, what: str, cells: list[Any], labels: Sequence[Category
     ]
     if None in indices:
         row = indices.index(None)
+        if _is_missing(cells[row]):
+            raise InputError(
+                f"{name} has no label at row {row}, {what}; fill it in, or leave the run out"
+            )
         raise InputError(
             f"{name} has {cells[row]!r} at row {row}, {what}, whose labels are "
             f"{listing(map(repr, labels), _MOST_SHOWN)}"
