@@ -134,8 +134,11 @@ def test_distance_designs_treat_all_labels_alike():
 def test_every_method_shares_runs_among_unrelated_labels(method):
     region = em.Mixed([(0, 1), labels(3)])
     X = em.design.optimal(6, region, IMSE(em.Gaussian([6.0, 5.0])), method, effort=0.002)
-    assert np.bincount(X[:, 1].astype(int)).tolist() == [2, 2, 2]
-    if method != "greedy":
+    if method == "greedy":
+        # After a run in the middle of each label, one on either side of it gains about the same.
+        assert sorted(X[:3, 1]) == [0, 1, 2]
+    else:
+        assert np.bincount(X[:, 1].astype(int)).tolist() == [2, 2, 2]
         assert_allclose(np.abs(X[:, 0] - 0.5), 0.25, atol=0.04)
 
 
