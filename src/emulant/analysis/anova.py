@@ -108,8 +108,7 @@ class Effects:
             levels = domain.levels[k]
             if levels is not None and (len(levels) <= count or domain._is_categorical[k]):
                 return levels
-            U = np.linspace(np.zeros(domain.d), 1.0, count)
-            return np.unique(domain._from_unit(U)[:, k])
+            return domain._evenly(k, count)
         axis = (self._measure.axes or ())[k]
         low = axis.lower
         high = axis.upper

@@ -119,7 +119,7 @@ class ResponseSurface:
         return indices_of(name, self.names[k], cells.ravel().tolist(), labels).reshape(cells.shape)
 
     def distribution(self, k: int, given: Any) -> Any:
-        """Return one input's distribution, from a label or a mapping to weights if it has levels."""
+        """Return one input's distribution. With levels, it may be a label or a mapping."""
         is_label = self.region._is_categorical[k]
         if is_label and np.isscalar(given):
             given = {given: 1.0}

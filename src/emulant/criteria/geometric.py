@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_number, as_points
@@ -53,7 +53,7 @@ def _embedded(X: ArrayLike, region: RegionLike | None, metric: str) -> Array:
     return where._embed(U, as_norm(metric))
 
 
-def _blocks(U: Array) -> Iterator[tuple[Array, Array, Any]]:
+def _blocks(U: NDArray[Any]) -> Iterator[tuple[Any, Any, Any]]:
     """Yield some rows, the rows from there on, and which of their pairs are new."""
     step = max(_BLOCK // len(U), 1)
     for start in range(0, len(U) - 1, step):

@@ -45,7 +45,7 @@ def design(
     matplotlib.figure.Figure
     """
     where = None if region is None else as_region(region)
-    box = where and where.box
+    box = None if where is None else where.box
     if where is not None and has_levels(where.domain):
         X = where._check("X", X)
         new = None if new is None else where._check("new", new)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._typing import Array
+from emulant._typing import Array, Indices
 from emulant.plot.canvas import literal
 from emulant.regions import Region
 from emulant.regions.inputs import Category
@@ -21,7 +21,7 @@ _CHARACTERS_PER_INCH = 12
 _LABELS_PER_INCH = 6
 
 
-def tick_labels(axis: Any, places: Array, labels: Any) -> None:
+def tick_labels(axis: Any, places: Array | Indices, labels: Any) -> None:
     """Write labels, as they were typed, at some places along the x or the y axis of some axes."""
     texts = [str(label) for label in labels]
     axis.set_ticks(places, [literal(text) for text in texts])
@@ -55,10 +55,7 @@ class Scale:
 
     def values(self, count: int) -> Array:
         """Return the levels, or else so many evenly spaced values that the input allows."""
-        if self.levels is not None:
-            return self.levels
-        U = np.linspace(np.zeros(self.region.d), 1.0, count)
-        return np.unique(self.region.domain._from_unit(U)[:, self.k])
+        return self.region.domain._evenly(self.k, count) if self.levels is None else self.levels
 
     def places(self, x: Array) -> Array:
         """Return where values lie on the axis. A label that the region leaves out has NaN."""

@@ -205,11 +205,11 @@ def slices(
         values = (surface.predict(X), *bounds)
         curves.append((scale.places(x), *_blanked(surface, X, values)))
     figure, axes = panels(ax, len(shown))
-    for own, scale, curve in zip(axes, scales, curves, strict=True):
+    for own, scale, (x, mean, lower, upper) in zip(axes, scales, curves, strict=True):
         k = scale.k
         if ax is None and own is not axes[0]:
             own.sharey(axes[0])
-        band(own, *curve, is_stepped=scale.levels is not None, color=COLOR)
+        band(own, x, mean, lower, upper, is_stepped=scale.levels is not None, color=COLOR)
         if surface.d == 1:
             own.scatter(scale.places(surface.runs.X[:, 0]), surface.runs.y, 16, "black", zorder=3)
         else:

@@ -48,6 +48,7 @@ __all__ = [
     "Constrained",
     "Discrete",
     "Grid",
+    "Input",
     "Integer",
     "Mixed",
     "Real",
@@ -74,4 +75,4 @@ def as_region(region: RegionLike) -> Region:
     entries = region.values() if isinstance(region, Mapping) else region
     if isinstance(region, Mapping | list | tuple) and any(map(_is_mixed, entries)):  # type: ignore[arg-type]
         return Mixed(region)
-    return as_box(region)  # type: ignore[arg-type]
+    return as_box(region)

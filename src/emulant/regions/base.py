@@ -198,6 +198,10 @@ class Region(ABC):
         """Return the values that lie these shares of the way along each input, feasible or not."""
         return self.box._from_unit(shares)
 
+    def _evenly(self, k: int, count: int) -> Array:
+        """Return up to so many evenly spaced values that input k allows, from bound to bound."""
+        return np.unique(self._from_unit(np.linspace(np.zeros(self.d), 1.0, count))[:, k])
+
     def _embed(self, U: Array, p: int = 2) -> Array:
         """Return coordinates whose p-norm is the distance: the unit cube's, and 1 between labels.
 

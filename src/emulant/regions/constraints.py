@@ -77,7 +77,7 @@ def as_source(value: Any, region: Region) -> Source:
         text = value if isinstance(value, str) else value.text
         return parse_constraint(text, region._names, levels, region.categories)
     if callable(value):
-        return value  # type: ignore[no-any-return]
+        return value
     if not all(hasattr(value, name) for name in ("A", "lb", "ub")):
         raise InputError(
             "a constraint must be text, a callable or a scipy.optimize.LinearConstraint, not a "
@@ -117,7 +117,7 @@ class Linear:
     def admit_levels_on_boundary(self) -> None:
         """Allow for rounding, as in 0.1 + 0.2 <= 0.3, but no more in a row without real inputs."""
         self.b = self.b + self.rounding
-        self.tolerance = TOLERANCE * self.has_real
+        self.tolerance = np.where(self.has_real, TOLERANCE, 0.0)
 
     def __call__(self, X: Array) -> Array:
         """Return A x - b, a point a row."""

@@ -175,7 +175,8 @@ class CutRegion(Region):
         """Return the least and the greatest shares of any point, and 0 or 1 central points."""
         if not self._linear and self._equalities is None:
             return np.zeros(self.d), np.ones(self.d), np.empty((0, self.d))
-        found = enclose(self, self._linear, self._equalities and self._equalities.residuals)
+        plane = None if self._equalities is None else self._equalities.residuals
+        found = enclose(self, self._linear, plane)
         starts, stops = self._cells(found.ends)
         # These shares are not places along their inputs.
         others = [*self._pivots, *(k for simplex in self._simplices for k in simplex.inputs)]

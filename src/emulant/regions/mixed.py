@@ -21,7 +21,7 @@ from emulant.regions.inputs import Categorical, Input, Integer, Stepped, as_inpu
 from emulant.regions.listing import combinations
 from emulant.regions.tables import Categories
 
-# A finite region under constraints is listed, and so counted, if it has up to about this many points.
+# A finite region under constraints is listed, and so counted, up to about this many points.
 _MOST_LISTED = 1 << 18
 # A point this near a level is on it, however long the range. Integers are 1 apart.
 _WIDEST_TOLERANCE = 1e-3
@@ -96,7 +96,7 @@ class Mixed(CutRegion):
                 f"{{'depth': (0, 10), 'plies': Integer(2, 12)}}, not {inputs!r}"
             )
         is_named = isinstance(inputs, Mapping)
-        items = inputs.items() if is_named else enumerate(inputs)
+        items = inputs.items() if isinstance(inputs, Mapping) else enumerate(inputs)
         self.inputs = tuple(as_input_kind(f"the input {key!r}", value) for key, value in items)
         low, high = np.array([own.bounds for own in self.inputs]).T
         logs = [own.log for own in self.inputs]

@@ -10,7 +10,7 @@ import emulant as em
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.balanced import BalancedChain
 from emulant.design._latin.balance import make_tables
-from emulant.design._latin.mixed_costs import _MAXPRO_UNIT, _label_distances, geometric_cost
+from emulant.design._latin.mixed_costs import MAXPRO_UNIT, _label_distances, geometric_cost
 from tests.regions.examples import example
 
 REGION = example("mixed")
@@ -42,7 +42,7 @@ REFERENCES = {
     Pairing.CITYBLOCK: lambda X: phi(X, 1),
     Pairing.UNIFORM: lambda X: em.criteria.discrepancy(X, REGION) * N**2 / 2,
     Pairing.MAXPRO: lambda X: (
-        (em.criteria.maxpro(X, REGION) * _MAXPRO_UNIT**2) ** 5 * N * (N - 1) / 2
+        (em.criteria.maxpro(X, REGION) * MAXPRO_UNIT**2) ** 5 * N * (N - 1) / 2
     ),
     None: squared_correlations,
 }

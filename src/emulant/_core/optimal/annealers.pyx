@@ -188,7 +188,7 @@ cdef class GridAnnealer(HeatBath):
         self.starts = np.cumsum([0] + [len(values) for values in levels], dtype=np.intp)
 
     cdef void step(self, double* x, Py_ssize_t k) noexcept nogil:
-        """Move input k of x by a random number of levels, most often a small one, or to any label."""
+        """Move input k of x to any other label, or by a random, mostly small, count of levels."""
         cdef const double* levels = &self.levels[self.starts[k]]
         cdef Py_ssize_t count = self.starts[k + 1] - self.starts[k]
         cdef Py_ssize_t at = 0

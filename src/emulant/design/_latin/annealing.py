@@ -40,7 +40,7 @@ _CONSTRUCTING = 0.6
 _HEAT_AFTER_CONSTRUCTING = 0.3
 # MaxPro's unit of length, as a share of the range. At about the geometric mean of the distance
 # between two uniform values, exp(-3/2), its products over many inputs stay near 1.
-_MAXPRO_UNIT = 0.22
+MAXPRO_UNIT = 0.22
 
 # A lane ends with this share of its work again, but at most a step, to part its closest pairs.
 _PARTING = 0.05
@@ -190,7 +190,7 @@ class HypercubeAnnealing(Search):
         if self.pairing == Pairing.UNIFORM:
             X = (X / self.levels.width).clip(0, 1) - 0.5
         elif self.pairing == Pairing.MAXPRO:
-            unit = _MAXPRO_UNIT * len(X)
+            unit = MAXPRO_UNIT * len(X)
             # Ties, as on a coarse grid, would make the criterion infinite whatever the order.
             if not np.diff(np.sort(X, axis=0), axis=0).all():
                 X = ranks_of(X)

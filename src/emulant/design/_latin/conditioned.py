@@ -62,7 +62,7 @@ class _Cells:
     def __init__(self, region: Region, X: Array) -> None:
         sample = region._spread(_QUANTILE_POINTS)
         self.inputs = np.arange(region.d)
-        self.cells = [_input_cells(region, k, sample[:, k], len(X)) for k in self.inputs]
+        self.cells = [_input_cells(region, k, sample[:, k], len(X)) for k in range(region.d)]
         # An input that has fewer cells than another fills the rest, so that none is ever chosen.
         most = max(len(own.low) for own in self.cells)
         self.counts = np.full((most, region.d), len(X) + 1)

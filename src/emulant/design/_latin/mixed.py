@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.balanced import BalancedChain
 from emulant._core.spacefilling.swap_costs import ExchangeCost
-from emulant._typing import Array
+from emulant._typing import Array, Indices
 from emulant.criteria.base import Criterion
 from emulant.design._engine.options import draw_seed
 from emulant.design._engine.search import LaneState, Multistart, Plan, Stage
@@ -30,10 +31,10 @@ _STEPS = 40
 # At effort 1, each rank of tables is cooled for so many moves a coordinate, up to a limit in all.
 _BALANCING_MOVES = 3000
 _MOST_BALANCING_MOVES = 4e6
-# A swap that adds one pair of runs to a cell is taken about one time in 7 at first, and never later.
+# A swap that adds one pair of runs to a cell is taken one time in 7 at first, and never later.
 _FIRST_HEAT = 0.5
 _LAST_HEAT = 0.1
-# At effort 1 a named criterion is tried on so many swaps a coordinate, or for so many pairs of runs.
+# At effort 1 a named criterion is tried on so many swaps a coordinate, or so many pairs of runs.
 _GEOMETRIC_TRIALS = 1000
 _MOST_PAIRS = 2e7
 # The same for a kriging criterion, in flops. A trial is like scoring 20 candidates.
@@ -77,7 +78,7 @@ class _Swaps:
         """Return whether the tables of a rank are as even as any could be."""
         return self.chain.imbalance[rank] <= self.tables.least[rank]
 
-    def _allowed(self, runs: Array, k: int) -> Array:
+    def _allowed(self, runs: Indices, k: int) -> NDArray[np.uint8]:
         """Return whether each of some runs could take each one's value of input k."""
         X = self.chain.design()[runs]
         swapped = np.repeat(X, len(X), axis=0)
@@ -85,7 +86,7 @@ class _Swaps:
         return self.region._meets(swapped).reshape(len(X), -1).view(np.uint8)
 
     def advance(
-        self, inputs: Array, moves: float, trials: float, heats: tuple[float, float], share: float
+        self, inputs: Indices, moves: float, trials: float, heats: tuple[float, float], share: float
     ) -> None:
         """Share out some moves, and some trials of the cost, among these inputs."""
         if (equalities := self.region._equalities) is not None:
@@ -101,8 +102,16 @@ class _Swaps:
             if number > 0:
                 runs = self.rng.permutation(runs)[:_CHECKED_RUNS]
                 allowed = self._allowed(runs, group[0])
-            counts = (math.ceil(total * len(group) / len(inputs)) for total in (moves, trials))
-            self.chain.advance(runs, group, *counts, heats, share, allowed)
+            part = len(group) / len(inputs)
+            self.chain.advance(
+                runs,
+                group,
+                math.ceil(part * moves),
+                math.ceil(part * trials),
+                heats,
+                share,
+                allowed,
+            )
 
 
 @dataclass(frozen=True)

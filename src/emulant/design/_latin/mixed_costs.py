@@ -6,10 +6,9 @@ from emulant._core.runtime.layout import Pairing
 from emulant._core.spacefilling.swap_costs import CorrelationCost, PairCost
 from emulant._typing import Array
 from emulant.criteria.mixed import LABEL_GAP, centred_bases, label_means, level_offsets
+from emulant.design._latin.annealing import MAXPRO_UNIT
 from emulant.regions import Mixed
 
-# As in annealing.py: at this unit of length, MaxPro's products over many inputs stay near 1.
-_MAXPRO_UNIT = 0.22
 # Keeps MaxPro finite where an old run has the value of a new one.
 _LEAST_OFFSET = 1e-9
 
@@ -45,7 +44,7 @@ def geometric_cost(
         offsets = np.maximum(level_offsets(region), _LEAST_OFFSET)
         caps = np.where(is_label, 1.0, np.inf)
         return PairCost(
-            Z / _MAXPRO_UNIT, n_fixed, pairing, caps / _MAXPRO_UNIT, offsets / _MAXPRO_UNIT
+            Z / MAXPRO_UNIT, n_fixed, pairing, caps / MAXPRO_UNIT, offsets / MAXPRO_UNIT
         )
     distances = _label_distances(region, len(X), 2 if pairing == Pairing.EUCLIDEAN else 1)
     return PairCost(Z, n_fixed, pairing, np.where(is_label, distances, np.inf), np.zeros(region.d))

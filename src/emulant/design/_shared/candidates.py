@@ -150,7 +150,7 @@ def _mixed_grid(region: Mixed, n: int, count: int) -> Grid:
             return levels
         # No descent will refine a long range of integers, so it gets more.
         count = max(count, MOST_LISTED_INTEGERS) if region._is_long[k] else count
-        return region._from_unit(np.linspace(np.zeros(region.d), 1.0, count))[:, k]
+        return region._evenly(k, count)
 
     while True:
         grid = Grid([values(k, count) for k in range(region.d)], log=region.box.log.tolist())
