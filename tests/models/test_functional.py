@@ -41,7 +41,7 @@ def test_it_is_as_accurate_as_fitting_each_output_alone():
     alone = em.AutoKriging(structure="stationary").fit(X, pulse(X)[:, 10::10]).predict(NEW)
     truth = pulse(NEW)[:, 10::10]
     assert rms(fitted().predict(NEW)[:, 10::10] - truth) < 1.05 * rms(alone - truth)
-    assert "share the correlation" in fitted().summary()
+    assert fitted().n_components_ > 6
 
 
 @pytest.mark.parametrize("n_components", [None, 1, 3])

@@ -18,7 +18,8 @@ from emulant.models._data.inputs import Inputs
 from emulant.models._data.runs import Runs
 from emulant.models._data.settings import WarpLike
 from emulant.models._estimation.driver import Plan
-from emulant.models._estimation.functional import CurvePlan, fit_curves
+from emulant.models._estimation.functional import fit_curves
+from emulant.models._estimation.scores import CurvePlan
 from emulant.models._posterior.functional import CurvePosterior
 from emulant.models._posterior.interface import Posterior
 from emulant.models.auto import AutoKriging
@@ -135,14 +136,14 @@ class FunctionalKriging(Model):
         self
         """
         count = None if self.n_components is None else as_count("n_components", self.n_components)
-        plan = CurvePlan(self._plan(), count)
+        plan = self._plan()
         workers = as_executor(executor)
         runs = _checked(X, y, gradients, noise_variance, failed, Inputs.of(X, region))
         if len(runs.y) == 0:
             raise InputError("every row of y is NaN, so there is no curve to fit")
         seed = int(as_generator("random_state", self.random_state).integers(2**63))
         table = replace(runs, y=runs.y.reshape(len(runs.y), -1))
-        posterior = fit_curves(plan, table, column_labels(y), seed, workers)
+        posterior = fit_curves(CurvePlan(plan, count, seed, workers), table, column_labels(y))
         if runs.y.ndim == 1:
             posterior = replace(posterior, output_columns=(runs.output,)).of_output(0)
         # The posterior's answers have their axis of outputs already.

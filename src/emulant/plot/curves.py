@@ -90,7 +90,7 @@ def curve(
     lower, upper = model.predict_interval(points, as_level(level), include_noise)
     truth = None if actual is None else np.atleast_2d(as_numbers("actual", actual, missing=True))
     if truth is not None and truth.shape != mean.shape:
-        raise InputError(f"actual has shape {np.shape(actual)}, but the predictions {mean.shape}")
+        raise InputError(f"actual has shape {truth.shape}, but the predictions {mean.shape}")
     figure, axes = panels(ax, len(points), columns=3, size=(4.0, 3.0))
     order = np.argsort(positions, kind="stable")
     along = positions[order]

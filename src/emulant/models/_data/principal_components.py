@@ -52,7 +52,7 @@ class Basis:
         """Return the least scores that come nearest to each of these changes in the curve."""
         weighted = (self.loadings * self.weights).reshape(len(self.loadings), -1)
         targets = (changes * self.weights).reshape(len(changes), -1)
-        inverse = np.linalg.pinv(product(weighted, weighted.T), hermitian=True)
+        inverse = np.asarray(np.linalg.pinv(product(weighted, weighted.T), hermitian=True), float)
         return product(product(targets, weighted.T), inverse)
 
 

@@ -174,7 +174,8 @@ class LinkedPosterior(GaussianPosterior):
         # Sacks et al. (1989) (8), between any two of them.
         weights = self.g.factor.solve(cross.T)
         unmatched = basis - product(weights.T, mean.basis)
-        whitened = np.linalg.solve(self.g.system.triangle[:-1, :-1].T, unmatched.T)
+        triangle = self.g.system.triangle[:-1, :-1]
+        whitened = np.asarray(np.linalg.solve(triangle.T, unmatched.T), float)
         prior += product(whitened.T, whitened) - product(cross, weights)
         return sigma2 * (prior + prior.T) / 2
 

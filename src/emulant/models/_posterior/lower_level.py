@@ -108,7 +108,8 @@ class _ExactCross:
         F = data.mean.basis
         W = posterior.factor.solve(self.kernel.matrix(data.sites, Sites(sites)))
         of_trend = posterior.factor.solve(F)
-        B = np.linalg.solve(product(F.T, of_trend), product(F.T, W) - self._basis(sites).T)
+        unmatched = product(F.T, W) - self._basis(sites).T
+        B = np.asarray(np.linalg.solve(product(F.T, of_trend), unmatched), float)
         factors = posterior.process_variance * posterior._local_factors(sites)
         self.weights = np.vstack([np.eye(len(sites)), product(of_trend, B) - W]) * factors
         self.coefficients = -B * factors
