@@ -12,14 +12,12 @@ from emulant.errors import InputError
 from emulant.models import FidelityPosterior, Model, MultiFidelityKriging, Posterior
 from emulant.regions.extremes import with_boundary
 from emulant.sequential._planning.clearance import GAP_TO_PENDING, Clearance, distances
-from emulant.sequential._planning.prediction import believing, working_points
+from emulant.sequential._planning.prediction import LAST_RESORT, SETTLED, believing, working_points
 from emulant.sequential.acquisition.scores import Limit
 
 # Every level's covariance is held at this many candidates, and as many reference points.
 _CANDIDATES = 256
 _LOCAL_CANDIDATES = 64
-# The gain of a run that is expected to fail is multiplied by a number that puts it last.
-_LAST_RESORT = 1e-9
 # A cheap run stands in for a costly one only if it removes this share of the variance there.
 _LEAST_SHARE = 0.1
 
@@ -66,6 +64,13 @@ class _Information:
         found[self.places] = (squares / self._of_runs()).reshape(-1, self.count)
         return found
 
+    def without_settled(self, gains: Array) -> Array:
+        """Put last the runs at which their level is nearly known, whose gain may be rounding."""
+        variances = self.C.diagonal().reshape(-1, self.count)
+        is_settled = np.zeros(gains.shape, dtype=bool)
+        is_settled[self.places] = variances < SETTLED * variances.mean(axis=1, keepdims=True)
+        return np.where(is_settled, LAST_RESORT * gains, gains)
+
     def take(self, place: int, i: int) -> None:
         """Allow for a run of the level in this place, at point i."""
         for block in np.flatnonzero(self.places == place):
@@ -91,12 +96,15 @@ def for_prediction_by_cost(
     points = np.vstack([candidates, working_points(surface.region, size, success)])
     reference = slice(len(candidates), None)
     outputs = [_Information(believing(posterior, pending), points) for posterior in posteriors]
-    odds = 1.0 if success is None else np.where(success.is_met(candidates), 1.0, _LAST_RESORT)
+    odds = 1.0 if success is None else np.where(success.is_met(candidates), 1.0, LAST_RESORT)
     clearance = clearance.with_pending(pending)
     chosen = []
     places = []
     for _ in range(n):
-        each = [own.reductions(reference) / (own.y_variance or np.inf) for own in outputs]
+        each = [
+            own.without_settled(own.reductions(reference)) / (own.y_variance or np.inf)
+            for own in outputs
+        ]
         gains = np.sum(each, axis=0)[:, : len(candidates)] * odds / costs[:, None]
         order = np.argsort(-gains.max(axis=0), kind="stable")
         chosen.append(order[clearance.first_clear(candidates[order])])
