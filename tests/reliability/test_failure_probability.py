@@ -95,6 +95,17 @@ def test_an_executor_changes_nothing():
     assert found.probability == alone.probability
 
 
+def test_an_error_on_the_way_loses_no_run():
+    calls = []
+
+    def simulator(x):
+        calls.append(x)
+        return 5 + x[0] ** 2 if len(calls) <= 10 else x
+
+    with pytest.warns(em.EmulantWarning, match="had to stop.*one number"):
+        assert failure_probability(simulator, [NORMAL] * 2).n_runs == 10
+
+
 def test_ctrl_c_keeps_the_runs():
     calls = []
 

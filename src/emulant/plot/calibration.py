@@ -61,7 +61,8 @@ def _draw_one(ax: Any, axis: _Axis) -> None:
         shares = [np.mean(axis.draws == value) for value in axis.values]
         ax.bar(axis.values, shares, 0.8 * axis.gap, color=COLOR)
     else:
-        edges = (np.geomspace if axis.is_log else np.linspace)(*axis.ends, _BINS + 1)
+        spaced: Any = np.geomspace if axis.is_log else np.linspace
+        edges = spaced(*axis.ends, _BINS + 1)
         ax.hist(
             axis.draws, edges, weights=np.full(len(axis.draws), 1 / len(axis.draws)), color=COLOR
         )

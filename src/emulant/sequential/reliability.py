@@ -174,7 +174,7 @@ class _Loop:
         )
 
 
-def _warn_of_doubts(result: FailureProbability, is_out_of_runs: bool) -> None:
+def _warn_of_doubts(result: FailureProbability, obstacle: str | None) -> None:
     if result.failures:
         warn(
             f"{len(result.failures)} runs gave no number, and are in .failed; the first failure: "
@@ -182,8 +182,8 @@ def _warn_of_doubts(result: FailureProbability, is_out_of_runs: bool) -> None:
             "such a run means that the system fails, return a value below the threshold"
         )
     if not result.converged:
-        cause = "max_runs came first" if is_out_of_runs else "more runs would not help"
-        remedy = ". To carry on, pass X=result.X and y=result.y" if is_out_of_runs else ""
+        cause = obstacle or "more runs would not help"
+        remedy = ". To carry on, pass X=result.X and y=result.y" if obstacle else ""
         warn(f"the probability is not within the tolerance, and {cause}: {result!r}{remedy}")
 
 
@@ -266,7 +266,9 @@ def failure_probability(
         raise InputError(f"tolerance must be a share under 1, such as 0.05, not {tolerance!r}")
     search = Search(inputs, float(tolerance), as_level(level), as_generator("rng", rng))
     loop = _Loop(search, float(limit), _given_runs(X, y, inputs))
-    budget = len(loop.runs) + as_count("max_runs", max_runs)
+    given = len(loop.runs)
+    budget = given + as_count("max_runs", max_runs)
+    obstacle = None
     with Simulations(simulator, 1, executor) as simulations:
         size = simulations.room(1) if batch is None else as_count("batch", batch)
         try:
@@ -276,6 +278,11 @@ def failure_probability(
             stopped = Interrupted()
             stopped.study = loop.result()
             raise stopped from interrupt
+        except InputError as error:
+            # Such as an executor that has broken down. The runs so far are too costly to lose.
+            if all(run.failure is not None for run in loop.runs[given:]):
+                raise
+            obstacle = f"the runs had to stop ({error})"
     result = loop.result()
-    _warn_of_doubts(result, result.n_runs >= budget)
+    _warn_of_doubts(result, "max_runs came first" if result.n_runs >= budget else obstacle)
     return result

@@ -86,7 +86,7 @@ def _with_scatter(merged: Merged, basis: Basis) -> Merged:
 
 def _measured_outputs(z: Array) -> Mask:
     is_gap = np.isnan(z)
-    is_measured = ~is_gap.all(axis=0)
+    is_measured = np.asarray(~is_gap.all(axis=0))
     for row, column in np.argwhere(is_gap & is_measured)[:1]:
         raise InputError(
             f"observed has NaN at row {row}, column {column}, where other curves have a value. "

@@ -153,7 +153,7 @@ def _entries(distributions: Any) -> dict[str, Any]:
             )
         if isinstance(distributions, Box):
             pairs = zip(distributions.bounds, distributions.log.tolist(), strict=True)
-            kinds: Sequence[Input] = [Real(*bounds, log=log) for bounds, log in pairs]
+            kinds: Sequence[Input] = [Real(low, high, log=log) for (low, high), log in pairs]
         else:
             kinds = distributions.inputs
         return dict(zip(distributions._names, kinds, strict=True))
@@ -188,7 +188,7 @@ def _mixing(correlation: Any, names: tuple[str, ...], random: list[int]) -> Arra
     if len(matrix) != len(names) or not np.allclose(matrix.diagonal(), 1.0):
         raise InputError(f"correlation must be {len(names)} by {len(names)}, with a diagonal of 1")
     try:
-        return np.linalg.cholesky(matrix[np.ix_(random, random)]).T
+        return np.asarray(np.linalg.cholesky(matrix[np.ix_(random, random)]).T, dtype=float)
     except np.linalg.LinAlgError:
         raise InputError("correlation must be positive definite; weaken some entries") from None
 

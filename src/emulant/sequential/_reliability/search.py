@@ -65,8 +65,8 @@ class Search:
 
     def tell(self, X: Array, margins: Array) -> None:
         """Take in some runs."""
-        self.X = np.vstack([self.X, X])
-        self.margins = np.append(self.margins, margins)
+        # One call, so that Ctrl-C cannot leave one of them longer than the other.
+        vars(self).update(X=np.vstack([self.X, X]), margins=np.append(self.margins, margins))
         has_result = ~np.isnan(margins)
         if not has_result.any():
             return
