@@ -29,9 +29,10 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     """Return the choice that is spelled most like a word, whatever its letter case."""
     from difflib import SequenceMatcher
 
+    start = word[:_LONGEST_COMPARED].casefold()
+
     def likeness(choice: str) -> float:
-        pair = (text[:_LONGEST_COMPARED].casefold() for text in (word, choice))
-        return SequenceMatcher(None, *pair).ratio()
+        return SequenceMatcher(None, start, choice[:_LONGEST_COMPARED].casefold()).ratio()
 
     return max(choices, key=likeness)
 

@@ -75,7 +75,7 @@ def has_result(Y: Array) -> Mask:
 def responses(table: Table, outputs: Sequence[str]) -> Array:
     """Return a column for each output, with NaN where a run lacks it."""
     Y = table.responses(outputs)
-    for j in np.flatnonzero(np.isnan(Y).all(axis=0)):
+    for j in np.flatnonzero(np.isnan(Y).all(axis=0)).tolist():
         raise InputError(f"{table.source} has no row with a value of {outputs[j]!r}")
     is_failed = ~has_result(Y)
     if is_failed.any():

@@ -165,7 +165,7 @@ class Table:
 
         A word in place of a value, such as "diverged", counts as none.
         """
-        kept = ~np.isnan(self.responses(names)).any(axis=1)
+        kept = np.isnan(self.responses(names)).sum(axis=1) == 0
         if not kept.any():
             raise InputError(
                 f"{self.source} has no row with a value of {listing(map(repr, names))}"
