@@ -19,6 +19,7 @@ notes             remarks on the estimates
 main_effects      a quick estimate of theta, which starts a search in many inputs
 levels            the search for groups or coordinates among the levels of a category
 functional        the fit of curves
+curve_parts       parts of a curve that repay components of their own
 shared_correlation
                   one correlation for their late components
 fidelities        the fit of each fidelity, and the choice of its link

@@ -137,11 +137,13 @@ def _family_optima(data: PreparedRuns, seed: int, executor: Executor | None) -> 
     """Return the optimum of each of the plain families.
 
     In many inputs one search says which inputs matter, and the other families start from it. That
-    is Matern's 5/2, which lies between them and has fewer local optima than the Gaussian.
+    is Matern's 5/2, which lies between them and has fewer local optima than the Gaussian. So it is
+    too under a noise that varies, which blurs the differences among the families.
     """
     problems = [SearchProblem.of(data.with_family(own), uses_prior=True) for own in FAMILIES]
     guide = problems[FAMILIES.index(structures.MATERN52)]
-    if not is_wide(guide) or data.is_degenerate:
+    is_noisy = data.settings.noise_shape is not None
+    if not (is_wide(guide) or is_noisy) or data.is_degenerate:
         return [Exact().search(problem, seed, executor) for problem in problems]
     found = Exact().search(guide, seed, executor)
     return [found if own is guide else Exact().descend(own, found.point, seed) for own in problems]

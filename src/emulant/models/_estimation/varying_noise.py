@@ -114,7 +114,7 @@ class _Scatter:
 
 
 class _LogVariance:
-    """The process g, kriged from pools of sites. Each site is its own pool unless there are many."""
+    """The process g, kriged from pools of sites. Unless there are many, each is its own pool."""
 
     def __init__(self, data: PreparedRuns, X: Array, seed: int) -> None:
         self.runs = data.runs
@@ -141,7 +141,7 @@ class _LogVariance:
         return Exact().posterior(self.optimum)
 
     def _start(self, scatter: _Scatter, g: Array) -> Array:
-        """Return g from the logarithms of the ratios. That is inefficient, but reaches far at once."""
+        """Return g from the logarithms of the ratios. That is inefficient, but reaches far."""
         from scipy.special import digamma, polygamma
 
         ratios, freedom = scatter.ratios(g)
@@ -151,7 +151,7 @@ class _LogVariance:
         return self._krige(working, precisions, estimate=True).mean(self.X, smooth=False)
 
     def fit(self, scatter: _Scatter, g: Array) -> tuple[ExactPosterior, Array]:
-        """Return the posterior of g, by scoring from these values at the sites, and its mean there."""
+        """Return the posterior of g and its mean at the sites, by scoring from these values."""
         if self.optimum is None:
             g = self._start(scatter, g)
         for step in range(_MOST_STEPS):
@@ -171,7 +171,7 @@ class _LogVariance:
 
 
 def _pools(data: PreparedRuns, X: Array) -> tuple[Indices, Array]:
-    """Return the pool of each site, and the pools' middles. A middle has its first site's levels."""
+    """Return each site's pool, and the pools' middles. A middle has its first site's levels."""
     if len(X) <= _MOST_POOLS:
         return np.arange(len(X)), X
     exchangeable = over_categories(_PLAIN.correlation, data.runs.categories)
