@@ -56,6 +56,14 @@ def test_a_categorical_column_keeps_its_own_labels():
     assert_allclose(found.predict(frame.astype({"metal": int})), Y, atol=1e-3)
 
 
+def test_a_flag_is_a_category_beside_others():
+    frame = FRAME.assign(coated=X[:, 1] > 5)
+    found = em.Kriging().fit(frame, Y)
+    assert found.region_.categories[3] == (False, True)
+    assert_allclose(found.predict(frame), Y, atol=1e-3)
+    assert isinstance(em.Kriging(noise="fit").fit(frame.drop(columns="metal"), Y).region_, em.Box)
+
+
 def test_without_a_region_it_is_the_box_around_the_runs():
     found = em.Kriging(noise="fit").fit(X[:, :2], Y).update([[3.0, 4.0]], [0.0])
     assert_array_equal(found.region_.bounds[0], [X[:, 0].min(), 3.0])

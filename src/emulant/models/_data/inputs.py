@@ -10,7 +10,7 @@ from emulant._labels import Labels, column_labels, in_order, is_identifier
 from emulant._typing import Array
 from emulant._validation import Names, as_points, column_label, column_names, listing
 from emulant.correlations.levels import MOST_LEVELS
-from emulant.errors import InputError
+from emulant.errors import InputError, InputTypeError
 from emulant.regions import (
     Box,
     Categorical,
@@ -75,7 +75,9 @@ class Inputs:
         return self.columns is not None and set(self.columns) <= set(column_labels(X) or ())
 
     def _require_names(self, name: str, X: Any) -> None:
-        """Refuse a data frame whose columns have other names."""
+        """Refuse a table that cannot be read by position: a mapping, or one with other names."""
+        if isinstance(X, Mapping):
+            raise InputTypeError(f"{name} is a mapping; make it a data frame, or give fit a region")
         if self.names is not None and (names := column_names(X)) not in (None, self.names):
             owner = "the model was fitted to" if self.region is None else "the region has"
             raise InputError(
@@ -115,7 +117,13 @@ def _categories_of_frame(X: Any) -> Categories:
         return ()
     names = column_names(X)
     columns = [X.iloc[:, k] if hasattr(X, "iloc") else X[key] for k, key in enumerate(X.columns)]
-    return tuple(_labels(column, column_label(k, names)) for k, column in enumerate(columns))
+    found = [_labels(column, column_label(k, names)) for k, column in enumerate(columns)]
+    if not any(found):
+        return ()
+    # Beside categories the region has levels anyway, so a flag need not pass for a real input.
+    return tuple(
+        (False, True) if kind == "b" else own for kind, own in zip(kinds, found, strict=True)
+    )
 
 
 def _labels(column: Any, what: str) -> tuple[Any, ...] | None:
