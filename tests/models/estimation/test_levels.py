@@ -95,6 +95,8 @@ def test_a_fitted_correlation_can_be_given_back_without_its_region():
     model = fit(em.Kriging("matern52", levels="latent"), LINE)
     again = em.Kriging(model.correlation_).fit(X, wave(X, LINE))
     assert_allclose(again.predict(NEW), model.predict(NEW), atol=1e-4)
+    family = model.correlation_.correlation
+    assert model.log_likelihood(family) == pytest.approx(model.log_likelihood_, abs=1e-2)
     assert again.region_.categories == (None, tuple(range(8)))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from emulant._typing import Array, Indices
 from emulant._validation import column_label, listing, warn
-from emulant.correlations import Correlation
+from emulant.correlations import Correlation, over_categories
 from emulant.errors import InputError
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
@@ -356,6 +356,9 @@ class GaussianPosterior(Posterior):
         self, correlation: Correlation, *, gradient: bool, wrt: Sequence[str] | None
     ) -> tuple[float, Array | None]:
         """Return the log-likelihood under another correlation, and if asked its gradient."""
+        # A plain family takes the model's own levels.
+        correlation = self.parameters.correlation._for_family(correlation)
+        correlation = over_categories(correlation, self.runs.categories)
         correlation._require_given(self.data.d, "for its likelihood")
         self.data.require_suited(correlation)
         parameters = replace(self.parameters, correlation=correlation)

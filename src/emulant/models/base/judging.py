@@ -73,7 +73,8 @@ class Judging(Predicting):
         Parameters
         ----------
         correlation : Correlation, or one for each output, optional
-            Of any family, with every parameter given. By default, the fitted one.
+            Of any family, with every parameter given. By default, the fitted one. A plain family
+            takes the fitted levels of any categorical input.
         return_gradient : bool
             Also return the gradient in the logarithm of each theta.
         wrt : str or sequence of str, optional
