@@ -255,7 +255,7 @@ class WithLevels(Correlation):
 
     @property
     def _categories(self) -> Categories:
-        return tuple(own and tuple(range(own.count)) for own in self.levels)
+        return tuple(None if own is None else tuple(range(own.count)) for own in self.levels)
 
     def _without_levels(self) -> Correlation:
         return self.correlation

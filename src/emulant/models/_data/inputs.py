@@ -22,6 +22,7 @@ from emulant.regions import (
     as_region,
     tables,
 )
+from emulant.regions.inputs import is_number
 from emulant.regions.tables import Categories
 
 
@@ -130,7 +131,7 @@ def _labels(column: Any, what: str) -> tuple[Any, ...] | None:
     """Return a column's labels: those that its type lists, or its texts in order. Else None."""
     cells = np.asarray(column, dtype=object).tolist()
     texts = sorted({cell for cell in cells if isinstance(cell, str)})
-    listed = getattr(column.dtype, "categories", None)
+    listed: Any = getattr(column.dtype, "categories", None)
     if hasattr(listed, "__iter__") and len(listed):
         labels = list(listed)
         used = len(set(cells))
@@ -156,7 +157,7 @@ def _is_plain_number(cell: Any) -> bool:
 
 def _identifier(what: str, used: int, cells: list[Any]) -> InputError:
     remedy = "leave it out, or give region= if it is a category"
-    odd = [cell for cell in cells if isinstance(cell, str) and not tables._is_number(cell)]
+    odd = [cell for cell in cells if isinstance(cell, str) and not is_number(cell)]
     if 2 * len(odd) < len(cells) and any(isinstance(cell, str) for cell in cells):
         culprit = f", after correcting {odd[0]!r} at row {cells.index(odd[0])}" if odd else ""
         remedy = f"leave it out or, if it is a quantity, turn its text into numbers{culprit}"

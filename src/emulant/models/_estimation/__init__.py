@@ -20,6 +20,7 @@ main_effects      a quick estimate of theta, which starts a search in many input
 levels            the search for groups or coordinates among the levels of a category
 functional        the fit of curves
 curve_parts       parts of a curve that repay components of their own
+scores            a model of each principal component, and their number
 shared_correlation
                   one correlation for their late components
 fidelities        the fit of each fidelity, and the choice of its link

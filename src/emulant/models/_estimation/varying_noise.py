@@ -90,7 +90,7 @@ class _Scatter:
         observations = posterior.data.observations
         rows = observations.first_rows()
         site = np.searchsorted(observations.site[rows], first_at_site(runs.X))
-        squares = np.bincount(site, (runs.y - observations.y[rows][site]) ** 2)
+        squares = np.bincount(site, (runs.y - observations.y[rows][site]) ** 2).astype(float)
         errors, variances = posterior.site_errors()
         of_response = np.maximum(variances - posterior.parameters.row_noise(observations)[rows], 0)
         sigma2 = posterior.parameters.sigma2
