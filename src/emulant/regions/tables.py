@@ -18,7 +18,6 @@ Categories: TypeAlias = tuple[tuple[Category, ...] | None, ...]
 
 # An error lists up to this many labels.
 _MOST_SHOWN = 30
-_is_number = is_number
 
 
 def has_labels(value: Any) -> bool:
