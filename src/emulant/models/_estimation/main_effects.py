@@ -43,7 +43,8 @@ _MOST_RUNS = 2000
 def _polynomials(U: Array) -> Array:
     """Return Legendre's polynomials of values in [0, 1], with mean 0 and variance 1."""
     degrees = np.arange(1, _DEGREE + 1)
-    return np.polynomial.legendre.legvander(2 * U - 1, _DEGREE)[..., 1:] * np.sqrt(2 * degrees + 1)
+    plain = np.asarray(np.polynomial.legendre.legvander(2 * U - 1, _DEGREE), dtype=np.float64)
+    return plain[..., 1:] * np.sqrt(2 * degrees + 1)
 
 
 def smoothed_effects(U: Array, y: Array) -> Array:
