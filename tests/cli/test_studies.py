@@ -126,6 +126,13 @@ def test_later_commands_keep_to_the_region_of_the_fit(run):
     assert "NA" in Path("effects.svg").read_text()
 
 
+def test_levels_with_leading_zeros_still_serve_an_input_that_is_a_number(run):
+    run(f"fit results.csv --output cost --inputs depth,mesh {FIT}")
+    suggested = rows(run("suggest m -n 2 --input mesh=01,02")[0])
+    assert {row["mesh"] for row in suggested} <= {"1", "2"}
+    assert len(suggested) == 2
+
+
 def test_candidates_may_have_labels(run):
     Path("list.csv").write_text("depth,plies,mesh,grade\n1,2,5,NA\n4,6,1,1\n2,3,1,01\n")
     out, err = run("design -n 2 --study study.toml --candidates list.csv --method maximin")

@@ -69,9 +69,13 @@ def _in_model_order(study: StudyFile, names: Sequence[str]) -> dict[str, Input]:
 def _in_model_coding(name: str, given: Input, own: Input) -> Input:
     """Return an input whose labels, if it has any, have the indices that the model gives them."""
     if not isinstance(own, Categorical):
-        if isinstance(given, Categorical):
-            raise InputError(f"{name} is a number in the model; to make it a category, fit again")
-        return given
+        if not isinstance(given, Categorical):
+            return given
+        # --input reads 01,02 as labels, which a table of results reads as numbers.
+        labels = list(map(str, given.labels))
+        if all(map(str.isdecimal, labels)) and len(set(map(int, labels))) == len(labels):
+            return Discrete(map(float, labels))
+        raise InputError(f"{name} is a number in the model; to make it a category, fit again")
     known = list(map(str, own.labels))
     if isinstance(given, Categorical):
         wanted = list(map(str, given.labels))
