@@ -91,7 +91,7 @@ def test_against_each_output_alone(report, name, inputs):
     [spill, spectra, lambda: table("simulators/al5083_flyer", 11, 100)],
     ids=["spill", "spectra", "flyer"],
 )
-def test_curves_that_did_not_shape_the_method(report, runs):
+def test_other_curves(report, runs):
     _, _, coverage = compared(*runs(), report)
     assert 0.90 <= coverage <= 0.99
 
