@@ -68,7 +68,8 @@ def test_categories_as_an_unknown_and_as_a_condition():
     ("arguments", "message"),
     [
         ({"observed": {"mass": 1, "heta": 2}}, "'heta', which matches no output.*is 'heat'"),
-        ({"observed": pd.DataFrame({"a": [1], "b": [2]})}, "'a', which matches no output"),
+        ({"observed": pd.DataFrame({"a": [1]})}, "'a', which matches no output"),
+        ({"observed": pd.Series({"a": 1, "b": 2}), "discrepancy": True}, "'a', which matches no"),
         ({"observed": pd.Series({"mass": 1, "cold": 2})}, "'cold', which matches no output"),
         ({"observed": {"mass": [1, 2], "heat": [1]}}, "as many values of each output"),
         ({"observed": {"mass": 1, 0: 2}}, "'mass' twice"),
@@ -89,6 +90,13 @@ def test_categories_as_an_unknown_and_as_a_condition():
 def test_bad_input(arguments, message):
     with pytest.raises(em.InputError, match=message):
         calibrate(cases.two_outputs(), **{"observed": [0.5, 2], "region": BOX} | arguments)
+
+
+def test_a_whole_table_of_other_names_is_read_by_position_with_a_warning():
+    model = cases.two_outputs()
+    with pytest.warns(em.EmulantWarning, match="taken in order as mass, heat"):
+        named = calibrate(model, pd.DataFrame({"a": [0.5], "b": [2]}), BOX, 1e-2)
+    assert named.x.tolist() == calibrate(model, [[0.5, 2]], BOX, 1e-2).x.tolist()
 
 
 def test_a_result_with_only_the_released_fields_prints_but_does_not_predict():

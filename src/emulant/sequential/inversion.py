@@ -220,6 +220,9 @@ def _experiment(
 ) -> Experiment:
     """Check the measurements, and set them beside the model as it is now."""
     check_row_labels("conditions", conditions, observed)
+    if not discrepancy:
+        observed = reading.without_foreign_names("observed", observed, model)
+        noise = reading.without_foreign_names("noise", noise, model)
     z = reading.read_observed(model, observed)
     variances = reading.read_noise(model, noise, observed, z)
     if discrepancy and variances is not None and not variances.any():

@@ -9,7 +9,7 @@ import numpy as np
 from emulant._labels import Label, check_row_labels, in_order
 from emulant._text import nearest
 from emulant._typing import Array, Indices
-from emulant._validation import as_choice, as_input, as_numbers, column_names, listing
+from emulant._validation import as_choice, as_input, as_numbers, column_names, listing, warn
 from emulant.analysis.propagation import by_input
 from emulant.analysis.surface import ResponseSurface
 from emulant.errors import InputError
@@ -32,6 +32,23 @@ def _is_by_name(value: Any, model: Model) -> bool:
     # Outputs that were given no names are called y, or y0, y1 and so on.
     has_names = model._outputs[0] not in ("y", "y0")
     return has_names or set(names) <= set(model._outputs)
+
+
+def without_foreign_names(name: str, value: Any, model: Model) -> Any:
+    """Return a table as plain numbers if it has a column for each output, but names none of them.
+
+    Programs rely on such a table being read by position, so it gets a warning and not an error.
+    """
+    if isinstance(value, Mapping) or not _is_by_name(value, model):
+        return value
+    names = list(value.index if is_series(value) else value.columns)
+    if len(names) != len(model._outputs) or set(names) & set(model._outputs):
+        return value
+    warn(
+        f"{name} has {listing(names)}, which match no output, and are taken in order as "
+        f"{listing(model._outputs)}"
+    )
+    return np.asarray(value)
 
 
 def _from_names(name: str, table: Any, outputs: tuple[str, ...]) -> Array:
