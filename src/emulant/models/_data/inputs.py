@@ -77,7 +77,8 @@ class Inputs:
 
     def _require_names(self, name: str, X: Any) -> None:
         """Refuse a table that cannot be read by position: a mapping, or one with other names."""
-        if isinstance(X, Mapping):
+        # One kind of sparse matrix is a mapping too, and is refused later for what it is.
+        if isinstance(X, Mapping) and not hasattr(X, "toarray"):
             raise InputTypeError(f"{name} is a mapping; make it a data frame, or give fit a region")
         if self.names is not None and (names := column_names(X)) not in (None, self.names):
             owner = "the model was fitted to" if self.region is None else "the region has"
