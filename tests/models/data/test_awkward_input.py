@@ -219,7 +219,7 @@ def test_bad_data_is_named_and_leaves_the_model_alone(arguments, message):
         ({"beta": [1, 2]}, "2 values, but the trend has 1"),
         ({"sigma2": 0}, "positive"),
         ({"noise": -1}, "non-negative"),
-        ({"noise": "auto"}, "a variance or 'fit'"),
+        ({"noise": "auto"}, "a variance, 'varying' or 'fit'"),
         ({"method": "mle"}, "'ml'"),
         ({"n_starts": 0}, "at least 1"),
         ({"random_state": -1}, "random_state"),
