@@ -23,7 +23,7 @@ _STOP_SECONDS = 15.0
 
 
 class Runner:
-    """One session of work on a study.
+    """One spell of work on a study, from starting or resuming to stopping.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class Runner:
         self._under_way: dict[Future[Outcome | None], Ticket] = {}
         self._started: list[Ticket] = []
         self._outcomes: dict[Ticket, Outcome] = {}
-        self._lost = 0  # runs that this session started and that never ended, since one did
+        self._lost = 0  # runs that this runner started and that never ended, since one did
 
     @property
     def _recorded(self) -> set[int]:
