@@ -158,7 +158,12 @@ def test_calibrate_matches_the_posterior_on_a_grid():
     assert found.names == ("x1", "x2")
     assert_allclose(found.samples.mean(axis=0), weights @ T, atol=0.015)
     assert_allclose(found.samples.std(axis=0), np.sqrt(weights @ (T - weights @ T) ** 2), rtol=0.15)
-    assert ((found.lower < [0.7, 0.4]) & (found.upper > [0.7, 0.4])).all()
+    for k in range(2):
+        values, cell = np.unique(T[:, k], return_inverse=True)
+        edges = values + (values[1] - values[0]) / 2
+        quantiles = np.interp([0.025, 0.975], np.bincount(cell, weights).cumsum(), edges)
+        assert_allclose([found.lower[k], found.upper[k]], quantiles, atol=0.03)
+    assert (np.abs(found.x - [0.7, 0.4]) < 3 * found.samples.std(axis=0)).all()
     assert "97.5%" in str(found)
 
 
