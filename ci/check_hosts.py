@@ -89,7 +89,7 @@ HOSTS = {
         left_out=(
             # GPX wraps another package, and fails where their versions do not match.
             "GPX",
-            # These take many minutes. For the first, our class hands all the work to SMT's own code.
+            # These take many minutes. For the first, our class hands the work to SMT's own code.
             "test_rosenbrock_2D_noisy_KRG",
             "test_ego_mixed_integer_homo_gaussian",
         ),
