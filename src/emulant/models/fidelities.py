@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emulant._parallel import as_executor
 from emulant._typing import Seed
-from emulant._validation import as_choice, as_generator, listing
+from emulant._validation import as_choice, listing
 from emulant.errors import InputError
 from emulant.models._data.checking import check_runs
 from emulant.models._data.fidelities import (
@@ -146,7 +146,7 @@ class MultiFidelityKriging(Model):
         for levels in split:
             require_enough(levels)
             require_no_gradients_above(levels, fidelities.min())
-        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        seed = self._draw_seed()
         posteriors = [fit_fidelities(plan, levels, seed, workers) for levels in split]
         self._adopt(posteriors, several, warned=())
         return self

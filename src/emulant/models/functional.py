@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from emulant._labels import Label, check_row_labels, column_labels, in_order
 from emulant._parallel import as_executor
 from emulant._typing import Array, Seed
-from emulant._validation import as_choice, as_count, as_generator, as_input
+from emulant._validation import as_choice, as_count, as_input
 from emulant.errors import InputError
 from emulant.models._data.checking import check_runs
 from emulant.models._data.curves import as_curves, with_curves
@@ -141,7 +141,7 @@ class FunctionalKriging(Model):
         runs = _checked(X, y, gradients, noise_variance, failed, Inputs.of(X, region))
         if len(runs.y) == 0:
             raise InputError("every row of y is NaN, so there is no curve to fit")
-        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        seed = self._draw_seed()
         table = replace(runs, y=runs.y.reshape(len(runs.y), -1))
         posterior = fit_curves(CurvePlan(plan, count, seed, workers), table, column_labels(y))
         if runs.y.ndim == 1:

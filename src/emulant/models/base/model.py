@@ -119,7 +119,7 @@ class Model(Judging):
     ) -> None:
         for empty in (runs.output for runs in outputs if len(runs.y) == 0):
             raise InputError(f"no run has a value of {empty}; leave that output out")
-        seed = int(as_generator("random_state", self.random_state).integers(2**63))
+        seed = self._draw_seed()
         if executor is None or len(outputs) == 1:
             posteriors = [fit_output(plan, runs, seed, len(outputs), executor) for runs in outputs]
         else:
@@ -129,6 +129,10 @@ class Model(Judging):
                 state["runs"]["region"] = outputs[0].region
             posteriors = [restore(VERSION, state) for state in states]
         self._adopt(posteriors, several, warned=posteriors if quiet else ())
+
+    def _draw_seed(self) -> int:
+        """Return the seed of one fit, which all its outputs share."""
+        return int(as_generator("random_state", self.random_state).integers(2**63))
 
     def _adopt(
         self, posteriors: Sequence[Posterior], several: bool, warned: Sequence[Posterior]
