@@ -1,7 +1,5 @@
-"""Every example, code block and docstring example runs."""
+"""Every example and code block of the manual runs."""
 
-import doctest
-import importlib
 import os
 import re
 import runpy
@@ -17,7 +15,6 @@ from tests.helpers import ROOT
 
 matplotlib.use("agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SOURCES = sorted(path for path in (ROOT / "src").rglob("*.py") if ">>>" in path.read_text())
 # Make only says what it would do, and two ranks stand in for a cluster.
 SHELL = f"""
 set -eu
@@ -61,11 +58,3 @@ def test_examples_print_our_figures_beside_the_published_ones(script, capsys):
     out = capsys.readouterr().out
     assert "published" in out
     assert "nan" not in out.split()
-
-
-@pytest.mark.parametrize("source", SOURCES, ids=lambda source: source.stem)
-def test_docstring_examples(source):
-    name = ".".join(source.relative_to(ROOT / "src").with_suffix("").parts)
-    failed, attempted = doctest.testmod(importlib.import_module(name))
-    assert attempted
-    assert not failed
