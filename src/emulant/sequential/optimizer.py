@@ -233,6 +233,7 @@ class Optimizer:
             _region=self.region,
             _estimates=estimates,
             _has_result=history.has_result,
+            _goal=settings.goal,
         )
 
     def save(self, path: PathLike) -> None:

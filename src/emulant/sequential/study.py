@@ -102,6 +102,7 @@ class Study:
     _has_result: Mask | None = None  # for every run in order, failed ones too
     _model_takes_logarithms: bool = False
     _surrogate: LazyField = LazyField(None)
+    _goal: str = "minimize"  # as in `Optimizer`
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in list(vars(self))}
