@@ -99,13 +99,11 @@ def docstring_faults(value, text, needs_example):
 
 def _described_in(module_name):
     """Yield each object with its docstring and whether it needs an example."""
-    for value in public.names_in(module_name).values():
-        if not public.is_ours(value) or not (inspect.isclass(value) or inspect.isroutine(value)):
-            continue
+    for value in filter(public.is_described, public.names_in(module_name).values()):
         yield value, value.__doc__, True
         for name, member in public.members_of(value).items() if inspect.isclass(value) else ():
-            is_method = isinstance(member, classmethod | staticmethod) or callable(member)
-            yield getattr(value, name) if is_method else member, _own_docstring(value, name), False
+            bound = getattr(value, name) if public.is_method(member) else member
+            yield bound, _own_docstring(value, name), False
 
 
 @pytest.mark.parametrize("module_name", public.module_names())

@@ -26,6 +26,16 @@ def is_ours(value: object) -> bool:
     return str(getattr(value, "__module__", "")).startswith("emulant")
 
 
+def is_described(value: object) -> bool:
+    """Return whether a value is a class or function of ours, and so has a docstring of its own."""
+    return is_ours(value) and (inspect.isclass(value) or inspect.isroutine(value))
+
+
+def is_method(member: object) -> bool:
+    """Return whether a member of a class is a method, rather than a property."""
+    return isinstance(member, classmethod) or callable(member)
+
+
 def _exported(module: ModuleType) -> list[str]:
     if hasattr(module, "__all__"):
         return list(module.__all__)
