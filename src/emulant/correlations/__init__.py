@@ -5,7 +5,8 @@ from emulant.correlations.base import Correlation
 from emulant.correlations.composite import Composite
 from emulant.correlations.cubic import Cubic
 from emulant.correlations.exponential import Exponential, Gaussian, PowerExponential
-from emulant.correlations.levels import Levels, WithLevels, over_categories
+from emulant.correlations.levels import Levels, WithLevels
+from emulant.correlations.levels import over_categories as over_categories
 from emulant.correlations.matern import Matern
 from emulant.correlations.names import as_correlation
 from emulant.correlations.product import Scaled
@@ -26,5 +27,4 @@ __all__ = [
     "Scaled",
     "WithLevels",
     "as_correlation",
-    "over_categories",
 ]

@@ -12,6 +12,9 @@ _posterior     the distribution of the response at given parameters
 _estimation    the searches, the choice of a model, and the driver of a fit
 _persistence   pickles and files
 _tracking      quick refits of a growing set of runs, for the optimiser
+
+`__all__` lists what users need. The other names here, such as `Posterior`, are for the layers
+above, which import nothing from the modules of this package.
 """
 
 from collections.abc import Callable
@@ -20,15 +23,20 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike
 from emulant._typing import Array
-from emulant.models._data.runs import Runs
-from emulant.models._data.wild import find_wild
+from emulant.models._data.runs import Runs as Runs
+from emulant.models._data.wild import find_wild as find_wild
 from emulant.models._persistence.files import read_model
-from emulant.models._posterior.fidelities import FidelityPosterior
-from emulant.models._posterior.functional import CurvePosterior
-from emulant.models._posterior.interface import Posterior, ProductForm, Quantity
+from emulant.models._posterior.fidelities import FidelityPosterior as FidelityPosterior
+from emulant.models._posterior.functional import CurvePosterior as CurvePosterior
+from emulant.models._posterior.interface import Posterior as Posterior
+from emulant.models._posterior.interface import ProductForm as ProductForm
+from emulant.models._posterior.interface import Quantity as Quantity
 from emulant.models._posterior.likeness import LevelCorrelations
-from emulant.models._tracking.tracker import QuickFit, Tracker, refit_count
-from emulant.models.auto import STRUCTURES, AutoKriging
+from emulant.models._tracking.tracker import QuickFit as QuickFit
+from emulant.models._tracking.tracker import Tracker as Tracker
+from emulant.models._tracking.tracker import refit_count as refit_count
+from emulant.models.auto import STRUCTURES as STRUCTURES
+from emulant.models.auto import AutoKriging
 from emulant.models.base import Model
 from emulant.models.fidelities import MultiFidelityKriging
 from emulant.models.functional import FunctionalKriging
@@ -36,25 +44,14 @@ from emulant.models.kriging import Kriging
 from emulant.models.vecchia import VecchiaKriging
 
 __all__ = [
-    "STRUCTURES",
     "AutoKriging",
-    "CurvePosterior",
-    "FidelityPosterior",
     "FunctionalKriging",
     "Kriging",
     "LevelCorrelations",
     "Model",
     "MultiFidelityKriging",
-    "Posterior",
-    "ProductForm",
-    "Quantity",
-    "QuickFit",
-    "Runs",
-    "Tracker",
     "VecchiaKriging",
-    "find_wild",
     "load",
-    "refit_count",
 ]
 
 

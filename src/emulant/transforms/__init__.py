@@ -6,8 +6,8 @@ outputs   a curve for the output, which is a *transform*
 moments   the mean and variance of y when its transform is normal
 """
 
-from emulant.transforms.curves import LogCurve
+from emulant.transforms.curves import LogCurve as LogCurve
 from emulant.transforms.inputs import InputWarp
 from emulant.transforms.outputs import OutputTransform
 
-__all__ = ["InputWarp", "LogCurve", "OutputTransform"]
+__all__ = ["InputWarp", "OutputTransform"]
