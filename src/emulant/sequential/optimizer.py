@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from emulant import _memory
 from emulant._files import PathLike
-from emulant._labels import check_row_labels, in_order
 from emulant._typing import Array, Seed
-from emulant._validation import _convert, as_count, as_generator, listing
+from emulant._validation import as_count, as_generator
 from emulant.design._engine.options import draw_seed
-from emulant.design._shared.existing import as_fixed, require_points
+from emulant.design._shared.existing import require_points
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Region, RegionLike
@@ -26,6 +25,7 @@ from emulant.sequential._planning.history import History
 from emulant.sequential._planning.prediction import model_errors
 from emulant.sequential._planning.settings import check_settings
 from emulant.sequential._planning.strategy import Strategy
+from emulant.sequential._planning.telling import as_results, as_runs, failure_texts
 from emulant.sequential.simulation import is_failure
 from emulant.sequential.study import Deferred, Study
 
@@ -173,10 +173,10 @@ class Optimizer:
         reasons : sequence of str or None, optional
             For each row, what went wrong if it failed.
         """
-        points = self._points(X)
-        results = self._results(Y, X, len(points))
+        points = as_runs(X, self.region)
+        results = as_results(Y, X, len(points), self._strategy.settings.outputs)
         has_failed = is_failure(results).any(axis=1)
-        failures = _failures(results, has_failed, reasons)
+        failures = failure_texts(results, has_failed, reasons)
         results[has_failed] = np.nan
         old = self._history
         # One assignment, so that Ctrl-C cannot leave the runs half told.
@@ -194,7 +194,7 @@ class Optimizer:
         ----------
         X : array_like of shape (n, d), or (d,) for one run
         """
-        self._history = self._history.with_pending(self._points(X))
+        self._history = self._history.with_pending(as_runs(X, self.region))
 
     def cancel(self, X: ArrayLike) -> None:
         """Forget pending runs that will not be made. Unlike failures, they say nothing.
@@ -203,7 +203,7 @@ class Optimizer:
         ----------
         X : array_like of shape (n, d), or (d,) for one run
         """
-        points = self._points(X)
+        points = as_runs(X, self.region)
         left = self._pending_without(points)
         if len(left) + len(points) != len(self._history.pending):
             raise InputError("X has a row that is not pending; `pending` lists those that are")
@@ -269,32 +269,6 @@ class Optimizer:
     def _is_in_first_design(self) -> bool:
         return len(self._strategy.from_design(self._history)) > 0
 
-    def _points(self, X: Any) -> Array:
-        is_one_run = not isinstance(X, Mapping) and _is_flat(X) and len(X) == self.region.d
-        return np.array(as_fixed("X", [X] if is_one_run else X, self.region))
-
-    def _results(self, Y: Any, X: Any, n: int) -> Array:
-        outputs = self._strategy.settings.outputs
-        check_row_labels("Y", Y, X)
-        if isinstance(Y, Mapping):
-            if missing := [name for name in outputs if name not in Y]:
-                raise InputError(f"Y lacks {listing(missing)}; it needs {listing(outputs, 30)}")
-            Y = _convert("Y", [np.atleast_1d(Y[name]) for name in outputs]).T
-        elif set(outputs) <= set(getattr(Y, "columns", ())):
-            Y = Y[list(outputs)]
-        results = np.array(_convert("Y", [math.nan] if Y is None else in_order("Y", Y, outputs)))
-        shape = (n, len(outputs))
-        # One NaN stands for all the outputs of a run that failed.
-        if n == 1 and results.size == 1 and np.isnan(results).all():
-            return np.full(shape, np.nan)
-        is_flat = results.ndim < 2 and results.size == n * len(outputs) and min(shape) <= 1
-        if results.shape != shape and not is_flat:
-            raise InputError(
-                f"Y has shape {results.shape}, but needs {shape}: for each row of X, "
-                f"{listing(outputs, 30)}"
-            )
-        return results.reshape(shape)
-
     def _pending_without(self, X: Array) -> Array:
         """Return the pending runs, less the nearest one to each of these that has one near."""
         pending = self._history.pending
@@ -310,22 +284,3 @@ class Optimizer:
         history = self._history
         counts = f"{len(history.X)} runs, {len(history.failed)} failed"
         return f"<Optimizer: {counts}, {len(history.pending)} pending>"
-
-
-def _is_flat(X: Any) -> bool:
-    """Return whether X is a sequence of single values."""
-    is_sequence = isinstance(X, list | tuple) or getattr(X, "ndim", None) == 1
-    return is_sequence and all(np.isscalar(value) for value in X)
-
-
-def _failures(results: Array, has_failed: Any, reasons: Any) -> tuple[str, ...]:
-    """Return what went wrong in each failed run."""
-    if reasons is None or isinstance(reasons, str):
-        reasons = [reasons] * len(results)
-    if not hasattr(reasons, "__len__") or len(reasons) != len(results):
-        raise InputError(f"reasons must have one entry for each of the {len(results)} rows of X")
-    return tuple(
-        str(reason or f"given as {row[is_failure(row)][0]:g}".replace("nan", "NaN"))
-        for row, reason, is_failed in zip(results, reasons, has_failed, strict=True)
-        if is_failed
-    )

@@ -1,6 +1,7 @@
 """How the next runs are chosen. `Optimizer` and `suggest` are both built from these.
 
 settings       an optimiser's arguments, checked
+telling        the runs and results that it is told, checked
 history        the runs that were told, and which of them are best
 clearance      the distance that a new run keeps from the others
 failures       the model of where the simulator fails
