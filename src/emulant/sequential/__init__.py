@@ -9,6 +9,7 @@ robustness    `robust_setting`
 inversion     `calibrate`
 reliability   `failure_probability`
 
+_loop         the loop that `minimize` and `learn` share
 _planning     how the next runs are chosen
 acquisition   what a run is worth, and the search for the one that is worth most
 _calibration  the steps of `calibrate`
