@@ -7,6 +7,7 @@ study         `Study`, the result of all three
 suggestion    `suggest`, the next runs for a model that is already fitted
 robustness    `robust_setting`
 inversion     `calibrate`
+calibrated    its result
 reliability   `failure_probability`
 
 _loop         the loop that `minimize` and `learn` share
@@ -16,7 +17,8 @@ _calibration  the steps of `calibrate`
 _reliability  the steps of `failure_probability`
 """
 
-from emulant.sequential.inversion import Calibrated, calibrate
+from emulant.sequential.calibrated import Calibrated
+from emulant.sequential.inversion import calibrate
 from emulant.sequential.loops import learn, minimize
 from emulant.sequential.optimizer import Optimizer
 from emulant.sequential.reliability import FailureProbability, failure_probability
