@@ -10,20 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulant._labels import check_row_labels
 from emulant._parallel import quiet_blas
 from emulant._typing import Seed
 from emulant._validation import as_count, as_flag, as_generator, as_level, warn
 from emulant.analysis.surface import ResponseSurface, as_model
-from emulant.errors import InputError
-from emulant.models import CurvePosterior, Model
+from emulant.models import Model
 from emulant.regions import RegionLike
 from emulant.regions.recoding import recode
-from emulant.sequential._calibration import reading
-from emulant.sequential._calibration.curves import curve_series
-from emulant.sequential._calibration.experiment import Experiment
+from emulant.sequential._calibration.experiment import set_up
 from emulant.sequential._calibration.inference import infer
-from emulant.sequential._calibration.series import output_series
 from emulant.sequential.calibrated import Calibrated
 from emulant.sequential.robustness import part_of
 
@@ -31,36 +26,6 @@ from emulant.sequential.robustness import part_of
 _FEWEST_SAMPLES = 512
 # The misfit of m values has a std near 0.7 / sqrt(m). Over 1 plus this / sqrt(m) is not chance.
 _MISFIT_MARGIN = 2.5
-
-
-def _experiment(
-    model: Model,
-    surface: ResponseSurface,
-    observed: Any,
-    noise: Any,
-    conditions: Any,
-    positions: Any,
-    discrepancy: bool,
-) -> Experiment:
-    """Check the measurements, and set them beside the model as it is now."""
-    check_row_labels("conditions", conditions, observed)
-    if not discrepancy:
-        observed = reading.without_foreign_names("observed", observed, model)
-        noise = reading.without_foreign_names("noise", noise, model)
-    z = reading.read_observed(model, observed)
-    variances = reading.read_noise(model, noise, observed, z)
-    if discrepancy and variances is not None and not variances.any():
-        variances = None
-    known, sites = reading.read_conditions(surface, conditions, len(z))
-    if isinstance(curve := model._fitted[0], CurvePosterior) and z.shape[1] > 1:
-        series = [curve_series(curve, sites, z, variances, positions)]
-    elif positions is not None:
-        raise InputError("positions is for a model of curves; fit FunctionalKriging, or omit it")
-    else:
-        measured = np.flatnonzero(~np.isnan(z).all(axis=0)).tolist()
-        series = [output_series(model, j, sites, z, variances) for j in measured]
-    snapshot = model._around(model._fitted, model._several)
-    return Experiment(snapshot, known, tuple(series), discrepancy)
 
 
 def _warn_of_doubts(result: Calibrated, count: int) -> None:
@@ -155,7 +120,7 @@ def calibrate(
     tail = (1 - as_level(level)) / 2
     count = as_count("n_samples", n_samples, _FEWEST_SAMPLES)
     has_bias = as_flag("discrepancy", discrepancy)
-    experiment = _experiment(model, surface, observed, noise, conditions, positions, has_bias)
+    experiment = set_up(model, surface, observed, noise, conditions, positions, has_bias)
     unknown = experiment.conditions.unknown
     space = surface.region
     if experiment.conditions.known:

@@ -1,15 +1,20 @@
 """A model beside the measurements that it is to explain."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from emulant._labels import check_row_labels
 from emulant._typing import Array, Indices
-from emulant.models import Model
+from emulant.analysis.surface import ResponseSurface
+from emulant.errors import InputError
+from emulant.models import CurvePosterior, Model
+from emulant.sequential._calibration import reading
 from emulant.sequential._calibration.basis import Basis, score_means, score_moments
+from emulant.sequential._calibration.curves import curve_series
 from emulant.sequential._calibration.reading import Conditions
-from emulant.sequential._calibration.series import Series
+from emulant.sequential._calibration.series import Series, output_series
 
 
 class Simulation(Protocol):
@@ -66,3 +71,31 @@ class Experiment:
         basis = self.series[j].basis
         scores, covariances = self.score_moments(j, T)
         return basis.means(scores), basis.covariances(basis, covariances)
+
+
+def set_up(
+    model: Model,
+    surface: ResponseSurface,
+    observed: Any,
+    noise: Any,
+    conditions: Any,
+    positions: Any,
+    discrepancy: bool,
+) -> Experiment:
+    """Check the measurements, and set them beside the model as it is now."""
+    check_row_labels("conditions", conditions, observed)
+    # Programs that are older than the discrepancy may give tables whose names match no output.
+    z = reading.read_observed(model, observed, is_strict=discrepancy)
+    variances = reading.read_noise(model, noise, observed, z, is_strict=discrepancy)
+    if discrepancy and variances is not None and not variances.any():
+        variances = None
+    known, sites = reading.read_conditions(surface, conditions, len(z))
+    if isinstance(curve := model._fitted[0], CurvePosterior) and z.shape[1] > 1:
+        series = [curve_series(curve, sites, z, variances, positions)]
+    elif positions is not None:
+        raise InputError("positions is for a model of curves; fit FunctionalKriging, or omit it")
+    else:
+        measured = np.flatnonzero(~np.isnan(z).all(axis=0)).tolist()
+        series = [output_series(model, j, sites, z, variances) for j in measured]
+    snapshot = model._around(model._fitted, model._several)
+    return Experiment(snapshot, known, tuple(series), discrepancy)

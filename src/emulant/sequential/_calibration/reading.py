@@ -34,21 +34,16 @@ def _is_by_name(value: Any, model: Model) -> bool:
     return has_names or set(names) <= set(model._outputs)
 
 
-def without_foreign_names(name: str, value: Any, model: Model) -> Any:
-    """Return a table as plain numbers if it has a column for each output, but names none of them.
+def _names_in(table: Any) -> list[str]:
+    return list(table.index if is_series(table) else table.columns)
 
-    Programs rely on such a table being read by position, so it gets a warning and not an error.
-    """
-    if isinstance(value, Mapping) or not _is_by_name(value, model):
-        return value
-    names = list(value.index if is_series(value) else value.columns)
-    if len(names) != len(model._outputs) or set(names) & set(model._outputs):
-        return value
-    warn(
-        f"{name} has {listing(names)}, which match no output, and are taken in order as "
-        f"{listing(model._outputs)}"
-    )
-    return np.asarray(value)
+
+def _is_named_otherwise(table: Any, outputs: tuple[str, ...]) -> bool:
+    """Return whether a data frame or a Series has a place for each output, but names none."""
+    if isinstance(table, Mapping):
+        return False
+    names = _names_in(table)
+    return len(names) == len(outputs) and set(names).isdisjoint(outputs)
 
 
 def _from_names(name: str, table: Any, outputs: tuple[str, ...]) -> Array:
@@ -75,10 +70,19 @@ def _from_names(name: str, table: Any, outputs: tuple[str, ...]) -> Array:
     return found
 
 
-def _by_output(name: str, value: Any, model: Model) -> Array:
-    """Return numbers whose last axis, if they have labels, is in the order of the outputs."""
+def _by_output(name: str, value: Any, model: Model, is_strict: bool) -> Array:
+    """Return numbers whose last axis, if they have labels, is in the order of the outputs.
+
+    Unless `is_strict`, a table whose names all differ from the outputs' is read by position.
+    """
     if _is_by_name(value, model):
-        return _from_names(name, value, model._outputs)
+        if is_strict or not _is_named_otherwise(value, model._outputs):
+            return _from_names(name, value, model._outputs)
+        warn(
+            f"{name} has {listing(_names_in(value))}, which match no output, and are taken in "
+            f"order as {listing(model._outputs)}"
+        )
+        return as_numbers(name, np.asarray(value), missing=True)
     labels = model._output_columns
     if not is_series(value):
         value = in_order(name, value, labels)
@@ -87,10 +91,10 @@ def _by_output(name: str, value: Any, model: Model) -> Array:
     return as_numbers(name, value, missing=True)
 
 
-def read_observed(model: Model, observed: Any) -> Array:
+def read_observed(model: Model, observed: Any, *, is_strict: bool) -> Array:
     """Return a row for each measurement and a column for each output, with NaN for gaps."""
     q = len(model._outputs)
-    z = _by_output("observed", observed, model)
+    z = _by_output("observed", observed, model, is_strict)
     if z.size == 0 or z.ndim > 2 or ((q > 1 or z.ndim == 2) and z.shape[-1:] != (q,)):
         raise InputError(
             f"observed has shape {z.shape}, but the model has {q} outputs. Give a column for each, "
@@ -101,7 +105,9 @@ def read_observed(model: Model, observed: Any) -> Array:
     return z.reshape(-1, q)
 
 
-def read_noise(model: Model, noise: Any, observed: Any, z: Array) -> Array | None:
+def read_noise(
+    model: Model, noise: Any, observed: Any, z: Array, *, is_strict: bool
+) -> Array | None:
     """Return the variance of each measured value, or None if it is to be estimated."""
     if noise is None or isinstance(noise, str):
         as_choice("noise, unless it is a variance,", "fit" if noise is None else noise, ("fit",))
@@ -109,7 +115,7 @@ def read_noise(model: Model, noise: Any, observed: Any, z: Array) -> Array | Non
     q = z.shape[1]
     if q == 1 or hasattr(noise, "columns"):
         check_row_labels("noise", noise, observed)
-    given = _by_output("noise", noise, model)
+    given = _by_output("noise", noise, model, is_strict)
     if q == 1 and given.shape == (len(z),):
         given = given[:, None]
     if given.shape in ((), (q,), z.shape):
