@@ -11,6 +11,7 @@ calibrated    its result
 reliability   `failure_probability`
 
 _loop         the loop that `minimize` and `learn` share
+_subregions   the region of some of the inputs, for `robust_setting` and `calibrate`
 _planning     how the next runs are chosen
 acquisition   what a run is worth, and the search for the one that is worth most
 _calibration  the steps of `calibrate`

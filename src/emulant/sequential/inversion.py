@@ -19,8 +19,8 @@ from emulant.regions import RegionLike
 from emulant.regions.recoding import recode
 from emulant.sequential._calibration.experiment import set_up
 from emulant.sequential._calibration.inference import infer
+from emulant.sequential._subregions import part_of
 from emulant.sequential.calibrated import Calibrated
-from emulant.sequential.robustness import part_of
 
 # With fewer draws, chance alone would often pass for a failure to converge.
 _FEWEST_SAMPLES = 512

@@ -12,10 +12,11 @@ from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import Box, Grid, Mixed, Region, RegionLike
+from emulant.regions import RegionLike
 from emulant.regions.distributions import is_distribution
 from emulant.regions.extremes import with_boundary
 from emulant.regions.measures import Measure, Sample
+from emulant.sequential._subregions import part_of
 from emulant.sequential.acquisition import ranked
 
 # The search costs the number of settings times that of noise cases, so both are small. An average
@@ -62,20 +63,6 @@ class RobustSetting:
             f"{setting}: loss {self.loss:.6g}; the response has mean {self.mean:.6g} and std "
             f"{self.std:.4g}, and is known to about {self.model_std:.2g}"
         )
-
-
-def part_of(region: Region, inputs: list[int], what: str) -> Region:
-    """Return the region of some inputs of a box, a grid, or a mixed region."""
-    if isinstance(region, Mixed) and not region.has_constraints:
-        return region._part(inputs)
-    log = region.box.log[inputs].tolist()
-    if isinstance(region, Grid):
-        return Grid([region.levels[k] for k in inputs], log=log)
-    if not isinstance(region, Box):
-        raise InputError(
-            f"{what} needs a box or a grid, or Mixed with no constraints, not {region!r}"
-        )
-    return Box(region.bounds[inputs], log=log)
 
 
 def _evenly(points: Array) -> Sample:

@@ -16,7 +16,7 @@ from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Region, tables
 from emulant.regions.frames import is_series, series_in_order
-from emulant.sequential.robustness import part_of
+from emulant.sequential._subregions import part_of
 
 
 def _is_by_name(value: Any, model: Model) -> bool:
