@@ -31,9 +31,11 @@ def defaults(kind: type) -> dict[str, Any]:
 
 def warn(message: str) -> None:
     """Warn at the first caller outside the library."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "emulant":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, EmulantWarning, stacklevel=level)
 
 
@@ -134,9 +136,11 @@ def as_numbers(name: str, value: Any, *, missing: bool = False) -> Array:
     index = tuple(np.argwhere(bad)[0]) if array.ndim else ()
     cell = array[index]
     if np.isfinite(cell):
-        what, remedy = f"{cell:g}", f"change units so that values are within {LARGEST:g}"
+        what = f"{cell:g}"
+        remedy = f"change units so that values are within {LARGEST:g}"
     else:
-        what, remedy = "NaN" if np.isnan(cell) else "infinity", "correct it or leave it out"
+        what = "NaN" if np.isnan(cell) else "infinity"
+        remedy = "correct it or leave it out"
     others = f" (and {bad.sum() - 1} more such values)" if bad.sum() > 1 else ""
     raise InputError(f"{name} has {what}{_place(index, value)}{others}; {remedy}")
 

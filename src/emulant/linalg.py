@@ -43,7 +43,8 @@ class Cholesky:
     """
 
     def __init__(self, A: ArrayLike | None = None) -> None:
-        self._storage, self._n = buffer(0, 0), 0
+        self._storage = buffer(0, 0)
+        self._n = 0
         if A is not None and len(matrix := as_symmetric("A", A)):
             self._append(np.empty((0, len(matrix))), matrix)
 
@@ -51,14 +52,16 @@ class Cholesky:
     def _around(cls, storage: Array, n: int) -> Self:
         """Wrap a factor in a `buffer`. Appending leaves its first n rows as they are."""
         factor = cls()
-        factor._storage, factor._n = storage, n
+        factor._storage = storage
+        factor._n = n
         return factor
 
     @classmethod
     def _unpacked(cls, packed: Array, n: int) -> Self:
         if packed.shape != (n * (n + 1) // 2,):
             raise InputError(f"the Cholesky factor does not have {n} rows")
-        storage, start = buffer(n, n), 0
+        storage = buffer(n, n)
+        start = 0
         for j in range(n):
             storage[j:n, j] = packed[start : start + n - j]
             start += n - j
@@ -116,7 +119,8 @@ class Cholesky:
         return int(i) % self._n
 
     def _append(self, cross: Array, corner: Array) -> None:
-        storage, size = self._storage, self._n + len(corner)
+        storage = self._storage
+        size = self._n + len(corner)
         if size > storage.shape[1]:
             storage = self._moved(max(size, int(_GROWTH * self._n) + 8))
         rank = cholesky_updates.append(storage, self._n, cross, corner)
@@ -124,7 +128,8 @@ class Cholesky:
             raise SingularError(
                 f"the matrix is not positive definite: row {self._n + rank} has no positive pivot"
             )
-        self._storage, self._n = storage, size
+        self._storage = storage
+        self._n = size
 
     def append(self, columns: ArrayLike, corner: ArrayLike | None = None) -> None:
         """Grow A by one row and column, or by a block of k.
@@ -136,7 +141,8 @@ class Cholesky:
         corner : float or array_like of shape (k, k), optional
             The new block on the diagonal.
         """
-        block, n = as_numbers("columns", columns), self._n
+        block = as_numbers("columns", columns)
+        n = self._n
         shape = block.shape
         block = block[:, None] if block.ndim == 1 else block
         k = block.shape[-1] if block.ndim == 2 else 0

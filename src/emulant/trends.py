@@ -69,8 +69,10 @@ class Polynomial:
     def user_coefficients(self, beta: Array) -> Array:
         """Return the coefficients of the same polynomial in x itself."""
         d = len(self.center)
-        slope, shift = np.append(1 / self.scale, 0.0), np.append(-self.center / self.scale, 1.0)
-        i, j = self.left, self.right
+        slope = np.append(1 / self.scale, 0.0)
+        shift = np.append(-self.center / self.scale, 1.0)
+        i = self.left
+        j = self.right
         linear = slice(1, len(self.inputs) + 1)
         out = np.zeros(max(self.size, linear.stop))
         out[: self.size] = beta * slope[i] * slope[j]
@@ -133,7 +135,8 @@ class Custom:
         out = np.zeros(X.shape)
         for k in self.inputs:
             step = np.maximum(6e-6 * self.scale[k], 16 * np.spacing(np.abs(X[:, k])))
-            above, below = X.copy(), X.copy()
+            above = X.copy()
+            below = X.copy()
             above[:, k] += step
             below[:, k] -= step
             change = ((self.basis(above) - self.basis(below)) * weights).sum(axis=1)

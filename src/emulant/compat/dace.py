@@ -20,9 +20,16 @@ from emulant.correlations import (
 from emulant.errors import InputError
 from emulant.models import Kriging
 
-regpoly0, regpoly1, regpoly2 = "regpoly0", "regpoly1", "regpoly2"
-correxp, correxpg, corrgauss, corrlin = "correxp", "correxpg", "corrgauss", "corrlin"
-corrspherical, corrcubic, corrspline = "corrspherical", "corrcubic", "corrspline"
+regpoly0 = "regpoly0"
+regpoly1 = "regpoly1"
+regpoly2 = "regpoly2"
+correxp = "correxp"
+correxpg = "correxpg"
+corrgauss = "corrgauss"
+corrlin = "corrlin"
+corrspherical = "corrspherical"
+corrcubic = "corrcubic"
+corrspline = "corrspline"
 
 
 class _Spherical(CubicSpline):
@@ -77,7 +84,8 @@ class DaceModel:
 
 def _correlations(corr: str, theta: Array, bounds: Array | None) -> tuple[Correlation, Correlation]:
     """Return the correlation to fit, and the one at theta0."""
-    family, count = _FAMILIES[corr], len(theta) - (corr == correxpg)
+    family = _FAMILIES[corr]
+    count = len(theta) - (corr == correxpg)
     start = family(np.squeeze(theta[:count]), *theta[count:])
     if bounds is None:
         return start, start
@@ -125,7 +133,8 @@ def dacefit(
     perf : dict
         Holds "log_likelihood", of the standardised data.
     """
-    theta, points = as_numbers("theta0", theta0).ravel(), as_points("S", S)
+    theta = as_numbers("theta0", theta0).ravel()
+    points = as_points("S", S)
     ends = [as_numbers("lob and upb", own).ravel() for own in (lob, upb) if own is not None]
     if [len(own) for own in ends] not in ([], [len(theta)] * 2):
         raise InputError("give both lob and upb, each as long as theta0, or neither")
@@ -162,7 +171,8 @@ def predictor(x: ArrayLike, dmodel: DaceModel, gradients: bool = False) -> tuple
         As in DACE, a column of shape (d, 1) if Y had one column, and with several the Jacobian,
         of shape (q, d).
     """
-    fitted, points = dmodel._fitted, as_numbers("x", x)
+    fitted = dmodel._fitted
+    points = as_numbers("x", x)
     if points.ndim < 2:
         points = points.reshape((-1, 1) if len(fitted.x_mean) == 1 else (1, -1))
     results = [fitted.mean(points), fitted.variance(points)]

@@ -62,7 +62,8 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
             likelihood, system = translation.likelihood(self._inputs(), y, alpha)
             if eval_gradient:
                 own, slopes, _ = likelihood.derivatives(z)
-                value, gradient = value - own, gradient - np.nan_to_num(slopes)
+                value = value - own
+                gradient = gradient - np.nan_to_num(slopes)
             else:
                 value -= likelihood.current() if system.solve(translation.links(z)) else math.inf
         return (value, gradient) if eval_gradient else value
@@ -81,7 +82,8 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
         return np.array(starts)
 
     def _constrained_optimization(self, obj_func: Any, initial_theta: Array, bounds: Array) -> Any:
-        translation, (Y, alpha) = self._translation(), self._targets()
+        translation = self._translation()
+        (Y, alpha) = self._targets()
         if self.optimizer != "fmin_l_bfgs_b" or translation is None or Y.shape[1] > 1:
             return super()._constrained_optimization(obj_func, initial_theta, bounds)
         n = len(Y)

@@ -58,7 +58,8 @@ def _size(leaves: list[_Leaf]) -> _Entry:
 
 def _shape(leaf: Any, start: int, d: int) -> tuple[Any, list[_Entry]]:
     """Return the core's term of an RBF or a Matern, and the links of its theta."""
-    nu, lengths = getattr(leaf, "nu", math.inf), np.ravel(leaf.length_scale)
+    nu = getattr(leaf, "nu", math.inf)
+    lengths = np.ravel(leaf.length_scale)
     if len(lengths) not in (1, d) or not (0 < nu < 1000 or nu == math.inf) or lengths.min() <= 0:
         raise Untranslatable
     family, factor, power = (
@@ -92,7 +93,8 @@ class Translation:
         entries = list[_Entry]()
         noises = list[_Entry]()
         lengths = dict[int, int | None]()
-        flat, zero = Gaussian()._terms(1)[0], (Link.FIXED, -1, -1, 0.0, 0.0)
+        flat = Gaussian()._terms(1)[0]
+        zero = (Link.FIXED, -1, -1, 0.0, 0.0)
         try:
             for leaves in _products(kernel, 0):
                 shapes = [own for own in leaves if isinstance(own[0], kernels.RBF)]

@@ -70,7 +70,8 @@ class Averages:
 
     def _refined(self, k: int) -> Axis:
         """Halve the step of the rule until that changes little. Each halving squares the error."""
-        axis, kernels = self.axes[k], [own[k] for _, own in self.terms if k in own]
+        axis = self.axes[k]
+        kernels = [own[k] for _, own in self.terms if k in own]
         probes = axis.quantiles(np.linspace(0.0, 1.0, 7))
 
         def means(level: int) -> Array:

@@ -47,7 +47,8 @@ class Criterion(ABC):
 
     def _evaluate(self, X: ArrayLike, region: Region, gradient: bool) -> Value:
         points = region._check("X", X)
-        objective, kept = self._objective(region, len(points)), np.arange(len(points))
+        objective = self._objective(region, len(points))
+        kept = np.arange(len(points))
         may_repeat = not np.diff(np.sort(points[:, 0])).all()
         if may_repeat and not any(process.noise.any() for process in objective.processes):
             kept = np.sort(np.unique(points, axis=0, return_index=True)[1])
@@ -148,9 +149,11 @@ class ProcessCriterion(Criterion):
         self.trend = (
             trend if trend is None else as_choice("a criterion's trend", trend, POLYNOMIALS)
         )
-        self.noise, self.gradients = as_number("noise", noise), as_flag("gradients", gradients)
+        self.noise = as_number("noise", noise)
+        self.gradients = as_flag("gradients", gradients)
         self.gradient_noise = np.array(as_numbers("gradient_noise", gradient_noise))
-        self.weight, self.n_points = weight, as_count("n_points", n_points)
+        self.weight = weight
+        self.n_points = as_count("n_points", n_points)
         if (self.gradient_noise < 0).any() or self.gradient_noise.ndim > 1:
             raise InputError("gradient_noise must be a variance, or one an input")
         if self.gradients:
@@ -196,7 +199,8 @@ class ProcessCriterion(Criterion):
             self.gradients,
             self.gradient_noise,
         )
-        measure, most = Measure(region, self.weight), self.n_points
+        measure = Measure(region, self.weight)
+        most = self.n_points
         self._warn_if_cut_off(measure)
         size = measure.region.size if measure.points is None else len(measure.points)
         if size <= _ALL_POINTS or measure.points is not None:

@@ -107,7 +107,8 @@ def compare(
     ----------
     Silvestrini, Montgomery and Jones (2013), Quality Engineering 25.
     """
-    where, notes = as_region(region), []
+    where = as_region(region)
+    notes = []
     if not isinstance(designs, Mapping | list | tuple) or not designs:
         raise InputError("designs must be a mapping from names to designs, or a list of designs")
     if not isinstance(designs, Mapping):

@@ -57,7 +57,8 @@ def _blocks(U: NDArray[Any]) -> Iterator[tuple[Any, Any, Any]]:
     """Yield some rows, the rows from there on, and which of their pairs are new."""
     step = max(_BLOCK // len(U), 1)
     for start in range(0, len(U) - 1, step):
-        rows, later = U[start : start + step], U[start:]
+        rows = U[start : start + step]
+        later = U[start:]
         yield rows, later, np.arange(len(rows))[:, None] < np.arange(len(later))
 
 

@@ -86,14 +86,17 @@ class VarianceOfMean(Integrated):
         return sample_double_mean(self.process.kernel, sample.points, sample.weights)
 
     def _loaded(self, gradient: bool, exact: bool) -> Value:
-        system, points = self.process.system, self.most if exact else self.points
+        system = self.process.system
+        points = self.most if exact else self.points
         if self.integrals is not None:
             explained, error, slopes = system.explained_mean(self.integrals, gradient)
             return Value(max(self.prior(0) - explained, 0.0), error + self.process.jitter, slopes)
-        sample, slopes = self.sample(points), None
+        sample = self.sample(points)
+        slopes = None
         sites = Sites(sample.points)
         m = product(self.process.covariances(sites, sample.points), sample.weights[:, None])
-        c, rows = product(system.inverse(), m), len(m) - self.process.trend.size
+        c = product(system.inverse(), m)
+        rows = len(m) - self.process.trend.size
         if gradient:
             slopes = system.sample_gradient(sites, c[:rows] * sample.weights, c[:rows] * c.T)
         value = max(self.prior(points) - system.form(m[:, 0]), 0.0)

@@ -55,7 +55,8 @@ class LargestVariance(Single):
         self.scale = 1.0 if measure.is_even else float(measure.weigh(self.probes(most)).max())
         if self.scale == 0:
             raise InputError("weight is zero all over the region")
-        self.order, self.found = 32.0, np.empty((0, process.box.d))
+        self.order = 32.0
+        self.found = np.empty((0, process.box.d))
         self.least_share = _LEAST_SHARE
         self.makes_shortlists = True
         self.shortlist: _Shortlist | None = None
@@ -96,7 +97,8 @@ class LargestVariance(Single):
 
     def _slopes(self, points: Array) -> tuple[Array, Array]:
         variances, slopes = self.process.variance_slopes(points)
-        weights, box = self._weigh(points), self.process.box
+        weights = self._weigh(points)
+        box = self.process.box
         slopes *= weights[:, None]
         if not self.measure.is_even:
             steps = np.where(box._to_unit(points) > 0.5, -1e-7, 1e-7) * box._stretch(points)
@@ -122,7 +124,8 @@ class LargestVariance(Single):
             points, values = self._high_points()
         largest = max(float(values.max()), 1e-300)
         ratios = np.maximum(values / largest, 1e-300 ** (1 / self.order))
-        total, slopes = float(np.sum(ratios**self.order)), None
+        total = float(np.sum(ratios**self.order))
+        slopes = None
         if gradient:
             shares = ratios ** (self.order - 1) * total ** (1 / self.order - 1)
             near = shares > self.least_share
@@ -137,7 +140,8 @@ class LargestVariance(Single):
             return False
         tops = self._peaks(self.points)[0]
         first = np.unique(self.process.box._to_unit(tops).round(3), axis=0, return_index=True)[1]
-        self.order, self.found = 3 * self.order, distinct_rows(np.vstack([self.found, tops[first]]))
+        self.order = 3 * self.order
+        self.found = distinct_rows(np.vstack([self.found, tops[first]]))
         self.shortlist = None
         return True
 

@@ -74,8 +74,11 @@ class Single(Objective):
     """An objective of one process. A search takes a sample of `points`, a report one of `most`."""
 
     def __init__(self, process: Process, measure: Measure, points: int, most: int) -> None:
-        self.process, self.processes, self.measure = process, [process], measure
-        self.points, self.most = points, most
+        self.process = process
+        self.processes = [process]
+        self.measure = measure
+        self.points = points
+        self.most = most
 
     @abstractmethod
     def _loaded(self, gradient: bool, exact: bool) -> Value:

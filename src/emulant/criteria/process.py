@@ -43,11 +43,13 @@ class Process:
         self.correlation._require_reach(np.diff(box.bounds)[:, 0])
         terms = count_terms(assumptions.trend, d - len(categorical))
         _memory.require(10.0 * terms * terms, f"A trend of {terms} terms", "Use a smaller one.")
-        self.kernel, self.box = self.correlation._kernel(d), box
+        self.kernel = self.correlation._kernel(d)
+        self.box = box
         self.trend = Polynomial(
             assumptions.trend, box.bounds.mean(1), np.diff(box.bounds)[:, 0] / 2, categorical
         )
-        self.kinds, noise = np.array([-1]), assumptions.gradient_noise
+        self.kinds = np.array([-1])
+        noise = assumptions.gradient_noise
         if noise.shape not in ((), (d,)):
             raise InputError(f"gradient_noise has {len(noise)} values, but there are {d} inputs")
         if assumptions.gradients:
@@ -55,7 +57,8 @@ class Process:
             probe = Sites(np.zeros((d, d)), np.arange(d))
             self.kinds = np.append(-1, np.flatnonzero(self.kernel.matrix(probe, probe).diagonal()))
         self.noise = np.append(np.broadcast_to(noise, d), assumptions.noise)[self.kinds]
-        self.runs, self.jitter = 0, 0.0
+        self.runs = 0
+        self.jitter = 0.0
         self.system: DesignSystem
 
     def require_observations(self, n: int) -> None:
@@ -93,7 +96,8 @@ class Process:
 
     def variances(self, points: Array) -> Array:
         """Return the mean squared error at each point, for the loaded design."""
-        predictor, out = Predictor(self.system.system, np.empty(0), 1.0), np.empty((2, len(points)))
+        predictor = Predictor(self.system.system, np.empty(0), 1.0)
+        out = np.empty((2, len(points)))
         for start in range(0, len(points), 16 * _CHUNK):
             own = points[start : start + 16 * _CHUNK]
             predictor.moments(own, np.empty((len(own), 0)), self.trend.basis(own), 0.0, out, start)
@@ -111,7 +115,9 @@ class Process:
 
     def design_gradient(self, points: Array, weights: Array) -> Array:
         """Return the gradient of a weighted sum of mean squared errors, in the loaded design."""
-        K, rows, total = self.system.inverse(), self.runs * len(self.kinds), np.zeros(1)
+        K = self.system.inverse()
+        rows = self.runs * len(self.kinds)
+        total = np.zeros(1)
         for start in range(0, len(points), _CHUNK):
             own = points[start : start + _CHUNK]
             sites = Sites(own)

@@ -20,10 +20,14 @@ class Combined(Objective):
     """The mean or the worst of several objectives, each relative to its best value."""
 
     def __init__(self, parts: list[Single], best: Array | None, worst: bool) -> None:
-        self.parts, self.worst, self.sharpness = parts, worst, 30.0
-        self.is_variance, self.measure = parts[0].is_variance, parts[0].measure
+        self.parts = parts
+        self.worst = worst
+        self.sharpness = 30.0
+        self.is_variance = parts[0].is_variance
+        self.measure = parts[0].measure
         self.processes = [part.process for part in parts]
-        self.shifts, self.scales = np.zeros(len(parts)), np.ones(len(parts))
+        self.shifts = np.zeros(len(parts))
+        self.scales = np.ones(len(parts))
         if best is not None and self.is_variance:
             self.scales = best
         elif best is not None:
@@ -36,12 +40,14 @@ class Combined(Objective):
         shares = np.full(len(found), 1 / len(found))
         value = float(values.mean())
         if self.worst and (sharpness is None or (self.is_variance and values.min() <= 0)):
-            value, shares = float(values.max()), 1.0 * (np.arange(len(found)) == values.argmax())
+            value = float(values.max())
+            shares = 1.0 * (np.arange(len(found)) == values.argmax())
         elif self.worst and sharpness is not None:
             # A soft maximum, of the logarithms in the case of variances.
             levels = np.log(values) if self.is_variance else values
             terms = np.exp(sharpness * (levels - levels.max()))
-            value, shares = levels.max() + np.log(terms.sum()) / sharpness, terms / terms.sum()
+            value = levels.max() + np.log(terms.sum()) / sharpness
+            shares = terms / terms.sum()
             if self.is_variance:
                 value = float(np.exp(value))
                 shares *= value / values

@@ -32,7 +32,8 @@ def _borehole_terms(X: ArrayLike) -> tuple[Array, Array, Array, Array]:
             f"row {row} of X is not a borehole: it needs r > rw and positive rw, Tu, Tl, L and Kw. "
             "The inputs are in physical units; see BOREHOLE_REGION"
         )
-    log_ratio, pipe = np.log(r / rw), 2 * L / (rw**2 * Kw)
+    log_ratio = np.log(r / rw)
+    pipe = 2 * L / (rw**2 * Kw)
     return points, log_ratio, pipe, log_ratio * (1 / Tu + 1 / Tl) + pipe
 
 
@@ -74,7 +75,8 @@ def borehole_gradient(X: ArrayLike) -> Array:
     points, log_ratio, pipe, resistance = _borehole_terms(X)
     rw, r, Tu, Hu, Tl, Hl, L, Kw = points.T
     per_head = 2 * np.pi / resistance
-    per_resistance, aquifers = -per_head * (Hu - Hl) / resistance, 1 / Tu + 1 / Tl
+    per_resistance = -per_head * (Hu - Hl) / resistance
+    aquifers = 1 / Tu + 1 / Tl
     return np.column_stack(
         [
             per_resistance * -(aquifers + 2 * pipe) / rw,
