@@ -8,7 +8,7 @@ export EDITABLE_BUILD := $(abspath build/editable)
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench check-speed check-hosts check-install check-build sanitize clean
+.PHONY: demo test lint docs docs-refresh bench check-speed check-hosts check-install check-build sanitize clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/installed
@@ -19,6 +19,13 @@ test: $(VENV)/extra-test
 
 lint: $(VENV)/extra-lint
 	bash ci/lint.sh
+
+docs: $(VENV)/extra-docs
+	$(BIN)/python -m docs.site
+
+# Runs the manual's code again, and rewrites the pictures and the printed results that it shows.
+docs-refresh: $(VENV)/extra-test
+	$(BIN)/python -m docs.refresh
 
 # These two variables hold OpenBLAS to an older kernel, which would flatter the comparison.
 bench: $(VENV)/extra-bench
