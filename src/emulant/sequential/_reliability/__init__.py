@@ -8,6 +8,7 @@ subsets     subset simulation on that model, which finds where it may fail
 importance  a weighted sample of those places
 bounds      the probability and its bounds, from that sample
 survey      the model with such a sample
-choice      the first runs, those that sharpen the boundary, and those that look for another
+choice      the first runs, and those that sharpen the boundary
+scouting    the runs that look for another boundary
 search      which of those come next, and when to stop
 """

@@ -1,4 +1,4 @@
-"""Where to run: at first, on the boundary, and in search of another boundary. All are scores."""
+"""Where to run: at first, and on the boundary. All are scores."""
 
 import math
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from emulant._typing import Array, Indices
 from emulant.design import latin_hypercube
-from emulant.design._shared.spreading import spread_out
 from emulant.regions import Box
 
 # The first runs reach this many stds along each input, which is where rare failures lie. In many
@@ -18,8 +17,6 @@ _LEAST_REACH = 2.0
 _FIRST_EFFORT = 0.1
 # Runs are chosen among this many points, whose whole covariance matrix is needed.
 CANDIDATES = 256
-# Scouts are spread among this many random directions.
-_DIRECTIONS = 1024
 
 
 def first_runs(count: int, d: int, rng: np.random.Generator) -> Array:
@@ -30,13 +27,6 @@ def first_runs(count: int, d: int, rng: np.random.Generator) -> Array:
     box = Box([(-reach, reach)] * d)
     others = latin_hypercube(count - 1, box, rng=rng, existing=center, effort=_FIRST_EFFORT)
     return np.vstack([center, others])
-
-
-def scouts(count: int, radius: float, taken: Array, rng: np.random.Generator) -> Array:
-    """Return points at a distance from the origin, far from each other and from all runs."""
-    directions = rng.standard_normal((_DIRECTIONS + count, taken.shape[1]))
-    sphere = radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return spread_out(sphere, taken, count, Box([(-radius, radius)] * taken.shape[1]))[0]
 
 
 def priority_sample(

@@ -8,7 +8,7 @@ import numpy as np
 from emulant._typing import Array, Indices
 from emulant.errors import InputError
 from emulant.sequential._planning.failures import success_limit
-from emulant.sequential._reliability import choice
+from emulant.sequential._reliability import choice, scouting
 from emulant.sequential._reliability.bounds import Estimate, without_model
 from emulant.sequential._reliability.inputs import RandomInputs
 from emulant.sequential._reliability.margin import MarginModel
@@ -32,6 +32,11 @@ _RETEST_GROWTH = 1.05
 # distance at which a flat boundary would cease to matter.
 _SCOUTS = 4
 _SCOUT_MARGIN = 0.5
+# As many far scouts go out once the runs are twice the first design, and again each time that they
+# have grown by this factor.
+_SCOUT_GROWTH = 1.5
+# They look for a region as probable as failure seems to be, but no more probable than this.
+_COMMON = 0.1
 # While the runs support no model, scouts go between these distances from the origin.
 _BLIND_RADII = (1.0, 7.0)
 # A run that is expected to give no result is worth this share of what it would otherwise be.
@@ -57,6 +62,7 @@ class Search:
         self._answer: Estimate | None = None
         self._has_scouted = False
         self._next_test = 0.0
+        self._next_scouting = 2.0 * (_FIRST_RUNS + 2 * inputs.d)
 
     @property
     def _results(self) -> Indices:
@@ -140,7 +146,15 @@ class Search:
         negligible = self.tolerance * survey.rough(self.level).probability
         radius = _SCOUT_MARGIN - float(ndtri(np.clip(negligible, RAREST, 0.5)))
         count = max(_SCOUTS + self.inputs.d, batch)
-        return choice.scouts(count, radius, self.inputs.scores(self.X), self.rng)
+        return scouting.scouts(count, radius, self.inputs.scores(self.X), self.rng)
+
+    def _far_scouts(self, survey: Survey, batch: int) -> Array:
+        from scipy.special import ndtri
+
+        self._next_scouting = _SCOUT_GROWTH * len(self.X)
+        distance = -float(ndtri(np.clip(survey.rough(self.level).best, RAREST, _COMMON)))
+        count = max(_SCOUTS + self.inputs.d, batch)
+        return scouting.far_scouts(count, distance, self.inputs.scores(self.X), self.rng)
 
     def _merits(self, U: Array) -> Array:
         """Return 1 where a run is expected to give a result, and little elsewhere."""
@@ -169,8 +183,11 @@ class Search:
         may_stop = self._may_stop()
         if self._survey is None:
             radius = self.rng.uniform(*_BLIND_RADII)
-            return choice.scouts(batch, radius, self.inputs.scores(self.X), self.rng)
+            return scouting.scouts(batch, radius, self.inputs.scores(self.X), self.rng)
         if not may_stop:
+            is_due = len(self.X) >= self._next_scouting
+            if is_due and len(U := self._far_scouts(self._survey, batch)):
+                return U
             return self._on_boundary(self._survey, batch)
         if self._has_scouted:
             return None
