@@ -56,18 +56,30 @@ __all__ = [
 
 
 def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Model:
-    """Read a model that `save` wrote. No code in the file is run.
+    """Read a model from a file that its `save` method wrote.
+
+    No code in the file is run. `emulant.load` does the same, and also reads an optimiser's file.
 
     Parameters
     ----------
     path : str or path
-    trend : callable, optional
-        The trend of a model that was saved with ``omit_trend=True``. It is checked at the runs.
+        The file.
+    trend : callable, default=None
+        The trend function of a model that was saved with ``omit_trend=True``. It must give the same
+        values at the runs as it did then. Other models need none.
 
     Returns
     -------
     Model
-        Of the class that was saved.
+        The fitted model, of the class that was saved.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> model = em.Kriging(em.Gaussian(1.0)).fit([[0], [1], [2]], [5, 7, 6])
+    >>> model.save("model.emulant")
+    >>> em.models.load("model.emulant").predict([[1]]).round(3)
+    array([7.])
     """
     kinds = (Kriging, AutoKriging, VecchiaKriging, FunctionalKriging, MultiFidelityKriging)
     return read_model(path, {kind.__name__: kind for kind in kinds}, trend)

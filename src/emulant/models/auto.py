@@ -13,42 +13,82 @@ _NOISES = ("auto", "fit", "varying")
 
 
 class AutoKriging(Model):
-    r"""Kriging that chooses its own form, and calibrates its error bars.
+    r"""A kriging model that chooses its own form, and calibrates its error bars.
 
-    It fits the Gaussian, Matern 5/2 and Matern 3/2 families, each with a nugget, by restricted
-    maximum likelihood under a weak prior on log theta. From there it tries radial families, sums
-    of terms, and the curve :math:`\log(1 + (e^a - 1) u) / a` of each input and of the output. It
-    takes one of those only if that is clearly more probable, and predicts left-out runs better.
-    The size, the tails and the variation of its error bars come from cross-validation. Above 5,000
-    observations it blends overlapping exact models of that size. `summary` says what it chose.
+    It predicts a simulator's output at untried inputs from a table of runs, and gives an error bar
+    for each prediction. This is the model to start with, since it needs no settings. After `fit`,
+    `summary` says what it chose and how well it predicts.
 
     Parameters
     ----------
-    trend : None, "constant", "linear", "interactions", "quadratic" or callable
-        As in `Kriging`.
-    noise : "auto", "fit", "varying" or float
-        "auto" takes the simulator as deterministic unless repeated runs differ. The nugget is then
-        detail too fine for the model, and `std` includes it. "fit" takes it as random noise, which
-        `std` leaves out. "varying" also learns how its variance changes over the region, as in
-        `Kriging`. A number is a known variance.
-    random_state : int, numpy.random.Generator or None
-        Seeds the starts and the folds.
-    structure : {"auto", "stationary"}
-        "stationary" keeps to the three plain families and to every run, with one factor on the
-        error bars that suits the 95% level. "auto" also leaves out runs whose response is wild.
-    warp, transform
-        As in `Kriging`. What they ask for is done, and what they leave is chosen.
-    levels
-        As in `Kriging`, but "auto" by default, and for any input that a mapping leaves out.
+    trend : str, callable or None, default="constant"
+        The overall shape that the model returns to far from the runs: "constant", "linear",
+        "interactions" (which adds products of two inputs) or "quadratic" (which adds squares too).
+        None is a mean of zero. A callable takes an (n, d) array of inputs and returns an (n, p)
+        array with a column for each term.
+    noise : "auto", "fit", "varying" or float, default="auto"
+        Whether the simulator is random. "auto" takes it as deterministic unless repeated runs
+        differ. Any scatter is then detail too fine for the model, and the standard deviation of a
+        prediction includes it. "fit" takes the scatter as random noise, which that standard
+        deviation leaves out. "varying" also learns how the noise changes over the region. A number
+        is a known noise variance.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the searches for the parameters and of any cross-validation. An int gives the
+        same model each time, and None may give another.
+    structure : {"auto", "stationary"}, default="auto"
+        How widely it searches. "auto" takes every step in the notes below, and leaves out runs
+        whose response is wildly far from all the others, with a warning. "stationary" is quicker:
+        it skips step 2, keeps every run, and puts one factor on all the error bars, which suits the
+        95% level.
+    warp : "log", "fit", mapping or None, default=None
+        A change of scale that you want for the inputs, as in `Kriging`. The model chooses the scale
+        of any input that this leaves open, which with None is all of them.
+    transform : "log", "fit" or None, default=None
+        A change of scale that you want for the output, as in `Kriging`. With None the model
+        chooses.
+    levels : str or mapping, default="auto"
+        How the levels of a categorical input are related, as in `Kriging`. "auto" takes the most
+        probable form, and also holds for any input that a mapping leaves out.
 
     Attributes
     ----------
-    correlation_, beta_, sigma2_, noise_, gradient_noise_, jitter_, log_likelihood_, notes_
-        As in `Kriging`. Whatever is chosen, ``correlation_.theta`` has one value per input.
-    warp_, transform_, failed_, region_
-        As in `Kriging`.
+    correlation_ : Correlation
+        The chosen correlation. Whatever it is, ``correlation_.theta`` has one value per input.
     scale_ : float
-        The factor by which standard deviations exceed the plain kriging ones, on average.
+        The factor by which calibration widened the standard deviations, on average.
+    warp_ : InputWarp
+        The function of each input that is modelled. Print it to read it.
+    transform_ : OutputTransform
+        The function of the output that is modelled. Print it to read it.
+    beta_, sigma2_, noise_, gradient_noise_, jitter_, log_likelihood_
+        The other estimates, as in `Kriging`.
+    region_ : Region
+        The region that was given to `fit`, or else the box around the runs.
+    failed_ : ndarray of shape (m, d)
+        The inputs of the runs that gave no result.
+    notes_ : tuple of str
+        What the fit did on your behalf, such as merging duplicates.
+
+    See Also
+    --------
+    Kriging : A model whose form you specify.
+    FunctionalKriging : For a simulator that returns a curve or a field.
+    MultiFidelityKriging : For a simulator that has cheaper versions.
+
+    Notes
+    -----
+    A fit takes three steps.
+
+    - Step 1 fits the Gaussian, Matern 5/2 and Matern 3/2 families by restricted maximum likelihood,
+      under a weak prior on log theta. Each has a nugget, which is a small variance for what the
+      smooth part cannot follow.
+    - Step 2 tries radial families, sums of terms, and the curve :math:`\log(1 + (e^a - 1) u) / a`
+      of each input and of the output, where u runs from 0 to 1 over their range. It takes one of
+      those only if that is clearly more probable, and predicts left-out runs better.
+    - Step 3 cross-validates. The errors on the left-out runs set the size of the error bars, how
+      heavy their tails are, and where in the region they are wider.
+
+    Above 5,000 observations the model blends overlapping exact models of that size.
 
     References
     ----------
@@ -58,10 +98,17 @@ class AutoKriging(Model):
 
     Examples
     --------
-    >>> import numpy as np, emulant as em
+    This response spans several decades, and the model finds that its logarithm is simpler:
+
+    >>> import numpy as np
+    >>> import emulant as em
     >>> X = np.random.default_rng(0).random((40, 2))
-    >>> em.AutoKriging().fit(X, np.exp(4 * np.sin(3 * X[:, 0]) + 3 * X[:, 1])).transform_
+    >>> y = np.exp(4 * np.sin(3 * X[:, 0]) + 3 * X[:, 1])
+    >>> model = em.AutoKriging().fit(X, y)
+    >>> model.transform_
     log(y)
+    >>> model.predict([[0.5, 0.5]]).round()  # the true value is 242.3
+    array([242.])
     """
 
     scale_ = fitted("std_factor", "The factor on standard deviations.")

@@ -31,41 +31,52 @@ LINKS = ("auto", *map(str, Link))
 
 
 class MultiFidelityKriging(Model):
-    r"""Kriging of a costly simulator, helped by runs of cheaper versions of it.
+    r"""A kriging model of a costly simulator, helped by runs of cheaper versions of it.
 
-    The lowest level is fitted as by `AutoKriging`. Each higher level y is linked to a lower one f,
-    by whichever of these makes its runs most probable:
-
-    .. math:: y = \rho f(x) + \delta(x), \qquad y = \rho f(x) + g(x, f(x)), \qquad y = \delta(x),
-
-    where :math:`\delta` and g are Gaussian processes. The last is no link, and is the model of that
-    level's runs alone. The levels need not share their points. Error bars include the uncertainty
-    of f. Every prediction and analysis is of the highest level; `at_fidelity` gives another's.
+    Use it when you can afford many runs of a rough version, such as a coarse mesh, but only a few
+    of the accurate one. Each version is a level of fidelity, and the levels need not be run at the
+    same points. Every prediction and analysis is of the highest level, and its error bar includes
+    the uncertainty of the lower ones. `at_fidelity` gives the model of another level.
 
     Parameters
     ----------
-    link : {"auto", "linear", "nonlinear", "none"}, default "auto"
-        The link of every level above the lowest. "auto" chooses for each.
-    noise : "auto", "fit" or float, default "auto"
-        As in `AutoKriging`. Each level estimates its own.
-    random_state : int, numpy.random.Generator or None, default 0
-        Seeds the starts and the folds.
-    structure : {"auto", "stationary"}, default "auto"
-        As in `AutoKriging`, for a level that is fitted alone. "stationary" is quicker.
-    warp : "log", "fit", or a mapping from inputs to those, optional
-        As in `Kriging`. By default it is chosen. A linked level has that of the lower one.
+    link : {"auto", "linear", "nonlinear", "none"}, default="auto"
+        How each level follows from a lower one: as a multiple of it plus a smooth correction, as
+        any smooth function of it and the inputs, or not at all. "auto" takes for each level the
+        link that makes its runs most probable.
+    noise : "auto", "fit" or float, default="auto"
+        Whether the simulator is random, as in `AutoKriging`. Each level estimates its own noise.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the searches for the parameters and of any cross-validation. An int gives the
+        same model each time, and None may give another.
+    structure : {"auto", "stationary"}, default="auto"
+        How widely the model of an unlinked level is searched for, as in `AutoKriging`. "stationary"
+        is quicker.
+    warp : "log", "fit", mapping or None, default=None
+        A change of scale for the inputs, as in `Kriging`. With None the model chooses. A linked
+        level has the scales of the lower one.
 
     Attributes
     ----------
     fidelities_ : tuple of int
-        The levels, the lowest first.
+        The levels, from the lowest to the highest.
     links_ : tuple of str
-        The link of each level above the lowest, or a list of those of each output.
+        The link of each level above the lowest. With several outputs it is a list of such tuples.
     correlation_, beta_, sigma2_, noise_, jitter_, log_likelihood_, warp_, transform_
-        Those of the highest level. Under a link, the correlation has f as a last input, and `beta_`
-        is a constant and rho.
+        The estimates of the highest level, as in `Kriging`. Under a link, the correlation has the
+        lower level's value as a last input, and `beta_` holds a constant and rho.
     region_, failed_, notes_
         As in `Kriging`. The default region holds the runs of all the levels.
+
+    Notes
+    -----
+    The lowest level is fitted as by `AutoKriging`. A higher level y is linked to a lower one f by
+    one of
+
+    .. math:: y = \rho f(x) + \delta(x), \qquad y = \rho f(x) + g(x, f(x)), \qquad y = \delta(x),
+
+    where :math:`\delta` and g are Gaussian processes. These are the links "linear", "nonlinear" and
+    "none".
 
     References
     ----------
@@ -75,13 +86,18 @@ class MultiFidelityKriging(Model):
 
     Examples
     --------
-    >>> import numpy as np, emulant as em
+    Twenty cheap runs give the shape, so five accurate ones are enough to predict 2.10:
+
+    >>> import numpy as np
+    >>> import emulant as em
     >>> x = np.append(np.linspace(0, 1, 20), [0.0, 0.3, 0.5, 0.8, 1.0])
     >>> levels = np.repeat([0, 1], [20, 5])
     >>> y = np.where(levels == 0, np.sin(9 * x), 2 * np.sin(9 * x) + x)
     >>> model = em.MultiFidelityKriging().fit(x[:, None], y, fidelity=levels)
-    >>> model.links_, model.predict([[0.15]]).round(2)
-    (('linear',), array([2.1]))
+    >>> model.links_
+    ('linear',)
+    >>> model.predict([[0.15]]).round(2)
+    array([2.1])
     """
 
     def __init__(
@@ -116,23 +132,35 @@ class MultiFidelityKriging(Model):
         failed: ArrayLike | None = None,
         region: RegionLike | None = None,
     ) -> Self:
-        """Fit each level in turn, the lowest first.
+        """Fit the model to the runs of all the levels, which are given in one table in any order.
 
         Parameters
         ----------
-        X, y, noise_variance, executor, region
-            As in `Kriging.fit`, with the runs of all the levels in one table, in any order.
-        gradients : array_like of shape (n, d) or (n, d, q), optional
-            The derivatives of y, which must be NaN at every level but the lowest.
-        fidelity : array_like of int, of shape (n,)
-            Each run's level. A higher number is more accurate. It is required, and each level needs
-            runs at three points or more.
-        failed : array_like of shape (m, d), optional
-            The inputs of runs that gave no result. `suggest` shuns them at every level.
+        X : array_like of shape (n, d), or a table
+            The inputs, one run per row. A data frame's text columns are categories.
+        y : array_like of shape (n,) or (n, q)
+            The output of each run, or its q outputs.
+        gradients : array_like of shape (n, d) or (n, d, q), default=None
+            The derivatives of y, if any were observed. They must be NaN at every level but the
+            lowest.
+        noise_variance : array_like of shape (n,) or that of y, default=None
+            The noise variance of each run, if it is known. It is added to `noise`.
+        fidelity : array_like of int, of shape (n,), default=None
+            The level of each run, where a higher number is more accurate. It must be given, and
+            each level needs runs at three points or more.
+        executor : concurrent.futures.Executor, default=None
+            Workers that share the fit. They do not change the result. None fits in this process.
+        failed : array_like of shape (m, d), default=None
+            The inputs of any runs that gave no result. `suggest` keeps away from them at every
+            level.
+        region : Region or bounds, default=None
+            Where the simulator may be run, as in `Kriging.fit`. It is kept as `region_`. None is
+            the box around the runs.
 
         Returns
         -------
-        self
+        MultiFidelityKriging
+            This model, now fitted.
         """
         link = as_choice("link", self.link, LINKS)
         plan = FidelityPlan(self._plan(), None if link == "auto" else Link(link))
@@ -161,18 +189,27 @@ class MultiFidelityKriging(Model):
         fidelity: ArrayLike | None = None,
         failed: ArrayLike | None = None,
     ) -> Self:
-        """Condition on more runs, of any levels. The links and their parameters are kept.
+        """Add runs of any levels to the model, without estimating the links or parameters again.
 
         Parameters
         ----------
-        X, y, gradients, noise_variance, failed
-            As in `fit`.
-        fidelity : int or array_like of int, optional
-            The level of all the runs, or of each. By default, the highest.
+        X : array_like of shape (m, d), or a table
+            The inputs of the new runs.
+        y : array_like of shape (m,) or (m, q)
+            Their outputs.
+        gradients : array_like of shape (m, d) or (m, d, q), default=None
+            Their derivatives, if any were observed. They must be NaN at every level but the lowest.
+        noise_variance : array_like of shape (m,) or that of y, default=None
+            Their noise variances, if those are known.
+        fidelity : int or array_like of int, default=None
+            The level of all the new runs, or of each. None is the highest level.
+        failed : array_like of shape (k, d), default=None
+            The inputs of any new runs that gave no result.
 
         Returns
         -------
-        self
+        MultiFidelityKriging
+            This model, with the new runs.
         """
         old = self._hierarchies
         known = self.fidelities_
@@ -195,11 +232,12 @@ class MultiFidelityKriging(Model):
         Parameters
         ----------
         fidelity : int
-            One of `fidelities_`.
+            The level, which must be one of `fidelities_`.
 
         Returns
         -------
         MultiFidelityKriging
+            A fitted model whose highest level is that one.
         """
         count = self._place(fidelity) + 1
         lower = [FidelityPosterior(posterior.levels[:count]) for posterior in self._hierarchies]

@@ -28,48 +28,63 @@ from emulant.regions import RegionLike
 
 
 class FunctionalKriging(Model):
-    r"""Kriging of a curve or a field: many outputs of each run, at the same positions.
+    r"""A kriging model of a simulator that returns a whole curve or field.
 
-    .. math:: y(x) = \bar y + \sum_{k=1}^K z_k(x) \phi_k + e(x)
+    Use it when each run gives many outputs at the same positions, such as a temperature at 1,000
+    times or a stress at every node of a mesh. It describes the curves by a few typical shapes, and
+    models how much of each shape a run has. That is much quicker than a model for each output: time
+    and memory grow only in proportion to their number.
 
-    The shapes :math:`\phi_k` are the principal components of the runs' curves. Each leading score
-    :math:`z_k` is fitted as by `AutoKriging`, and later ones share the correlation that predicts
-    them best. The variance of e, which the shapes leave out, comes from cross-validation. A part of
-    the curve that is far simpler than the rest gets shapes of its own. Each output's error bars are
-    then scaled to suit its own leave-one-out errors. Time and memory grow in proportion to the
-    number of outputs.
-
-    Every result has a last axis of outputs. With ``return_cov``, each output gets its own matrix
-    over the points; `sample` draws whole curves.
+    Every result has a last axis of outputs. With ``return_cov=True`` each output gets its own
+    matrix over the points, and `sample` draws whole curves.
 
     Parameters
     ----------
-    n_components : int, optional
-        K. By default, as many as lower the leave-one-out error, up to about 100.
-    noise : {"auto", "fit"}, default "auto"
-        "auto" takes the simulator as deterministic unless repeated runs differ. "fit" takes the
-        curves as noisy, and `std` then leaves their noise out unless it is asked for.
-    random_state : int, numpy.random.Generator or None, default 0
-        Seeds the starts and the folds.
-    structure : {"auto", "stationary"}, default "auto"
-        As in `AutoKriging`, for the leading scores. "stationary" is quicker.
-    warp : "log", "fit", or a mapping from inputs to those, optional
-        As in `Kriging`. By default, each leading score chooses.
+    n_components : int, default=None
+        The number of shapes, K. None takes as many as lower the leave-one-out error, up to about
+        100.
+    noise : {"auto", "fit"}, default="auto"
+        Whether the simulator is random. "auto" takes it as deterministic unless repeated runs
+        differ. "fit" takes the curves as noisy, and the standard deviation of a prediction then
+        leaves their noise out unless you ask for it.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the searches for the parameters and of any cross-validation. An int gives the
+        same model each time, and None may give another.
+    structure : {"auto", "stationary"}, default="auto"
+        How widely the models of the leading shapes are searched for, as in `AutoKriging`.
+        "stationary" is quicker.
+    warp : "log", "fit", mapping or None, default=None
+        A change of scale for the inputs, as in `Kriging`. With None, the model of each leading
+        shape chooses.
 
     Attributes
     ----------
     n_components_ : int
+        The number of shapes, K.
     center_ : ndarray of shape (q,)
         The mean curve.
     loadings_ : ndarray of shape (K, q)
-        The shapes.
+        The shapes, one per row.
     variance_shares_ : ndarray of shape (K,)
-        Each component's share of the variance of the runs.
+        The share of the variance of the runs that each shape accounts for.
     score_model_ : AutoKriging
-        The model of the K scores, which has each one's parameters. This model's own
-        `correlation_`, `sigma2_` and the like are those of the first.
+        The model of the K scores, which has the parameters of each. This model's own
+        `correlation_`, `sigma2_` and the like are those of the first score.
     region_, failed_, notes_
         As in `Kriging`.
+
+    Notes
+    -----
+    A curve is written as
+
+    .. math:: y(x) = \bar y + \sum_{k=1}^K z_k(x) \phi_k + e(x).
+
+    The shapes :math:`\phi_k` are the principal components of the runs' curves, and the amounts
+    :math:`z_k` are called scores. Each leading score is fitted as by `AutoKriging`, and the later
+    ones share the correlation that predicts them best. The variance of e, which the shapes leave
+    out, comes from cross-validation. A part of the curve that is far simpler than the rest gets
+    shapes of its own. Each output's error bars are then scaled to suit its own leave-one-out
+    errors.
 
     References
     ----------
@@ -78,11 +93,15 @@ class FunctionalKriging(Model):
 
     Examples
     --------
-    >>> import numpy as np, emulant as em
-    >>> X = np.linspace(1, 2, 10)[:, None]
+    Ten decay curves, each of 301 times, predict the curve for a rate of 1.5:
+
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> rates = np.linspace(1, 2, 10)[:, None]
     >>> times = np.linspace(0, 3, 301)
-    >>> model = em.FunctionalKriging().fit(X, np.exp(-X * times))
-    >>> model.predict([[1.5]])[0, [0, 100, 200]].round(3)
+    >>> model = em.FunctionalKriging().fit(rates, np.exp(-rates * times))
+    >>> curve = model.predict([[1.5]])[0]
+    >>> curve[[0, 100, 200]].round(3)  # at the times 0, 1 and 2
     array([1.   , 0.223, 0.05 ])
     """
 
@@ -119,21 +138,29 @@ class FunctionalKriging(Model):
         failed: ArrayLike | None = None,
         region: RegionLike | None = None,
     ) -> Self:
-        """Find the shapes of the curves, and fit their scores.
+        """Find the typical shapes of the curves, and model how much of each a run has.
 
         Parameters
         ----------
         X : array_like of shape (n, d), or a table
+            The inputs, one run per row. A data frame's text columns are categories.
         y : array_like of shape (n, q)
-            One curve per row. Flatten a field. A run that failed may be NaN throughout.
-        gradients, noise_variance : None
-            A model of curves takes neither.
-        executor, failed, region : optional
-            As in `Kriging.fit`.
+            One curve per row. Flatten a field into a row. The row of a run that failed may be all
+            NaN.
+        gradients, noise_variance : None, default=None
+            Other models take these, but a model of curves takes neither.
+        executor : concurrent.futures.Executor, default=None
+            Workers that share the fit. They do not change the result. None fits in this process.
+        failed : array_like of shape (m, d), default=None
+            The inputs of any runs that gave no result. `suggest` keeps away from them.
+        region : Region or bounds, default=None
+            Where the simulator may be run, as in `Kriging.fit`. It is kept as `region_`. None is
+            the box around the runs.
 
         Returns
         -------
-        self
+        FunctionalKriging
+            This model, now fitted.
         """
         count = None if self.n_components is None else as_count("n_components", self.n_components)
         plan = self._plan()
@@ -159,19 +186,26 @@ class FunctionalKriging(Model):
         *,
         failed: ArrayLike | None = None,
     ) -> Self:
-        """Condition on more curves, keeping the shapes and all the parameters.
+        """Add curves to the model, without estimating the shapes or parameters again.
 
-        What the shapes leave out of the new curves counts in the error bars, and there is a warning
-        if it is far more than expected.
+        Whatever the shapes cannot describe in the new curves counts in the error bars. If that is
+        far more than expected, there is a warning, and you should call `fit` on all the runs.
 
         Parameters
         ----------
-        X, y, gradients, noise_variance, failed
-            As in `fit`.
+        X : array_like of shape (m, d), or a table
+            The inputs of the new runs.
+        y : array_like of shape (m, q)
+            Their curves, at the same positions as the old ones.
+        gradients, noise_variance : None, default=None
+            Other models take these, but a model of curves takes neither.
+        failed : array_like of shape (k, d), default=None
+            The inputs of any new runs that gave no result.
 
         Returns
         -------
-        self
+        FunctionalKriging
+            This model, with the new runs.
         """
         old = self._curves
         y = in_order("y", y, old.output_columns)

@@ -17,33 +17,104 @@ _LEAST_ESTIMATED_FROM = 100
 
 
 class VecchiaKriging(Model):
-    r"""Kriging in time and memory that grow about linearly with the number of runs.
+    r"""An approximate kriging model for many thousands of runs.
 
-    The likelihood is :math:`\prod_i p(y_i \mid y_{N(i)})`, where the runs are in max-min order and
-    N(i) holds the nearest earlier ones, after scaling each input by its theta. A prediction uses
-    the runs nearest to its point, so it jumps a little where those change. With as many
-    neighbours as runs, it is `Kriging` by maximum likelihood.
+    Exact kriging takes time that grows as the cube of the number of runs. This model relates each
+    run only to its nearest neighbours, so its time and memory grow about linearly. With up to a few
+    thousand runs of a smooth response, `Kriging` and `AutoKriging` are more accurate.
 
-    `update` finds all the neighbours again, and `leave_one_out` keeps beta.
+    A parameter that you give is held fixed, and one that you leave as None is estimated by maximum
+    likelihood.
 
     Parameters
     ----------
-    correlation, trend, beta, sigma2, noise, n_starts, random_state, gradient_noise, warp, transform
-        As in `Kriging`.
-    levels
-        As in `Kriging`.
-    n_neighbors : int
-        For each run, in the likelihood. A derivative counts as a run.
-    n_predict : int, optional
-        The neighbours of a prediction; four times `n_neighbors` by default.
-    n_estimate : int
-        The correlation and the noise are estimated from a random subset of this many runs. All
-        the runs estimate beta and sigma2, and serve predictions.
+    correlation : Correlation or str, default="gaussian"
+        How alike the response is at nearby points, which decides how smooth the predictions are.
+        Give an object such as `Matern`, or one of the names "gaussian", "power_exponential",
+        "exponential", "matern32", "matern52", "linear", "cubic" and "cubic_spline". "gaussian"
+        suits a very smooth response, and "matern52" or "matern32" a rougher one.
+    trend : str, callable or None, default="constant"
+        The overall shape that the model returns to far from the runs: "constant", "linear",
+        "interactions" (which adds products of two inputs) or "quadratic" (which adds squares too).
+        None is a mean of zero. A callable takes an (n, d) array of inputs and returns an (n, p)
+        array with a column for each term.
+    beta : array_like of shape (p,), default=None
+        The coefficients of the trend, in the order: the constant, the inputs, their products, their
+        squares. None estimates them.
+    sigma2 : float, default=None
+        The variance of the response about the trend. None estimates it.
+    noise : float, "fit" or "varying", default=0.0
+        The variance of the random noise in each run. With 0 the predictions pass through every run.
+        "fit" estimates one variance. "varying" learns how it changes over the region, with or
+        without repeated runs, and keeps it constant unless the runs clearly show a change.
+        `predict_noise` then gives the variance at any point.
+    n_neighbors : int, default=60
+        The number of neighbours of each run in the likelihood. More is slower and nearer to exact
+        kriging. An observed derivative counts as a run.
+    n_predict : int, default=None
+        The number of runs that each prediction uses. None is four times `n_neighbors`.
+    n_estimate : int, default=5000
+        The correlation and the noise are estimated from a random subset of this many runs, which
+        must be at least 100. All the runs estimate `beta` and `sigma2`, and serve predictions.
+    n_starts : int or "auto", default="auto"
+        The number of local searches for the parameters, each on all the runs. Raise it if fits with
+        different seeds disagree. "auto" does most of its searching on subsets of the runs, and goes
+        on longer where it meets several optima.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the searches for the parameters and of any cross-validation. An int gives the
+        same model each time, and None may give another.
+    gradient_noise : float, array_like of shape (d,), or "fit", default=0.0
+        The variance of the random noise in each derivative that is given to `fit`, in that
+        derivative's own units. "fit" estimates one variance for the derivatives multiplied by the
+        ranges of their inputs.
+    warp : "log", "fit", mapping or None, default=None
+        A change of scale for the inputs, as in `Kriging`. None changes only the inputs that have a
+        log scale in the region.
+    transform : "log", "fit" or None, default=None
+        A change of scale for the output, as in `Kriging`. None models y as it is.
+    levels : str or mapping, default="exchangeable"
+        How the levels of a categorical input are related, as in `Kriging`.
+
+    Attributes
+    ----------
+    correlation_, beta_, sigma2_, noise_, gradient_noise_, jitter_, warp_, transform_
+        The estimates, as in `Kriging`.
+    log_likelihood_ : float
+        The approximate log density of the runs at the estimates.
+    region_ : Region
+        The region that was given to `fit`, or else the box around the runs.
+    failed_ : ndarray of shape (m, d)
+        The inputs of the runs that gave no result.
+    notes_ : tuple of str
+        What the fit did on your behalf, such as merging duplicates.
+
+    Notes
+    -----
+    The likelihood is approximated by
+
+    .. math:: \prod_i p(y_i \mid y_{N(i)}).
+
+    The runs are ordered so that each is the farthest from those before it, and N(i) holds the
+    nearest of those earlier runs, after scaling each input by its theta. With as many neighbours as
+    runs, the model is `Kriging` by maximum likelihood.
+
+    A prediction uses the runs nearest to its point, so it jumps a little where those change.
+    `update` finds all the neighbours again, and `leave_one_out` does not estimate `beta` again.
 
     References
     ----------
     Vecchia (1988), JRSS B 50, which Sacks et al. (1989) suggest in Section 7.2; Katzfuss,
     Guinness and Lawrence (2022), SIAM/ASA Journal on Uncertainty Quantification 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> X = np.random.default_rng(0).random((300, 2))
+    >>> y = np.sin(5 * X[:, 0]) + X[:, 1]
+    >>> model = em.VecchiaKriging("matern52", n_neighbors=10).fit(X, y)
+    >>> model.predict([[0.2, 0.5]]).round(2)  # the true value is 1.341
+    array([1.34])
     """
 
     def __init__(
