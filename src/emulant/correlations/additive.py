@@ -80,26 +80,33 @@ def _shares(weights: ArrayLike) -> Array:
 
 
 class Additive(Correlation):
-    r"""The correlation :math:`\sum_t w_t R_t(h_{S_t})`, each term on its own inputs :math:`S_t`.
+    r"""A weighted sum of correlations, each of which acts on some of the inputs.
 
-    It suits a response that is close to a sum of functions of few inputs each.
-    `Kriging.predict_components` recovers those functions.
+    .. math:: R(h) = \sum_t w_t R_t(h_{S_t})
+
+    Here :math:`S_t` holds the inputs of term t. Use it when the response is close to a sum of
+    functions of a few inputs each, since such a model needs far fewer runs.
+    `Kriging.predict_components` then recovers those functions.
 
     Parameters
     ----------
-    terms : correlation, or list of correlations and (correlation, inputs) pairs
-        One correlation, or its name, gives a term for each input. In a list, `inputs` is a column
-        number or several, and a bare correlation takes all the inputs.
-    weights : array_like, optional
-        Each term's share of sigma2; they are scaled to add up to 1. None is estimated.
-    product : correlation, optional
-        A last term on all the inputs, for what the others miss.
+    terms : Correlation, str or list, default="gaussian"
+        One correlation, or its name, gives a term for each input. Otherwise list the terms, each as
+        ``(correlation, inputs)``, where `inputs` is a column number or a list of them. A
+        correlation alone in the list takes all the inputs.
+    weights : array_like, default=None
+        Each term's share of the variance. They are scaled to add up to 1. None estimates them.
+    product : Correlation or str, default=None
+        A last term on all the inputs, for any interactions that the others miss. None adds no such
+        term.
 
     Attributes
     ----------
     terms : tuple of (correlation, inputs)
-        Spelled out in a fitted model's `correlation_`, with the product term last.
+        The terms. In a fitted model's `correlation_` they are all listed, with the product term
+        last.
     weights : ndarray or None
+        The share of each term, or None if they are yet to be estimated.
 
     References
     ----------
@@ -108,8 +115,15 @@ class Additive(Correlation):
 
     Examples
     --------
-    >>> main_effects = Additive("matern52", product="gaussian")
-    >>> grouped = Additive([("gaussian", [0, 1]), ("matern32", 2)])
+    Points that are far apart in one input still share the other's half of the variance:
+
+    >>> import emulant as em
+    >>> em.Additive(em.Gaussian(9.0), weights=[1, 1])([[0, 0]], [[0, 1], [1, 1]]).round(2)
+    array([[0.5, 0. ]])
+
+    A term for inputs 0 and 1 together, and another for input 2, with all to be estimated:
+
+    >>> correlation = em.Additive([("gaussian", [0, 1]), ("matern32", 2)])
     """
 
     terms: Any

@@ -73,7 +73,25 @@ def _plain(value: Any) -> Any:
 
 
 class Correlation(ABC):
-    """A stationary correlation function. Parameters left None are estimated by a model."""
+    """The base class of correlation functions, which say how alike the response is at two points.
+
+    A correlation is 1 for a point and itself, and falls as the points move apart. How it falls
+    decides how smooth a model's predictions are. Give one to a model, which estimates any parameter
+    that you left as None. Once all its parameters have values, you can call it to get a matrix, or
+    give it to a design criterion.
+
+    Use a subclass such as `Gaussian` or `Matern`.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> correlation = em.Gaussian(theta=1.0)
+    >>> isinstance(correlation, em.correlations.Correlation)
+    True
+    >>> correlation([[0], [1]]).round(3)
+    array([[1.   , 0.368],
+           [0.368, 1.   ]])
+    """
 
     # The attributes that hold parameters with one value per input, in the core's order.
     _names: ClassVar[tuple[str, ...]] = ()
@@ -196,15 +214,16 @@ class Correlation(ABC):
         ----------
         X : array_like of shape (n, d)
             The points of the rows.
-        X2 : array_like of shape (m, d), optional
-            The points of the columns; X by default.
-        gradients : bool
-            Give each point d + 1 rows or columns: the response, then its derivatives. This is
-            the order of Morris, Mitchell and Ylvisaker (1993) (1.8).
+        X2 : array_like of shape (m, d), default=None
+            The points of the columns. None uses X for these too.
+        gradients : bool, default=False
+            Whether to give each point d + 1 rows or columns: the response, and then its
+            derivatives. This is the order of Morris, Mitchell and Ylvisaker (1993), equation (1.8).
 
         Returns
         -------
-        ndarray of shape (n, m), or (n (d + 1), m (d + 1))
+        ndarray of shape (n, m)
+            The correlations. With `gradients` the shape is (n (d + 1), m (d + 1)).
         """
         sets = [as_points("X", X)]
         d = sets[0].shape[1]

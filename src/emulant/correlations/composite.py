@@ -10,22 +10,34 @@ from emulant.correlations.product import Scaled
 
 
 class Composite(Additive):
-    r"""A sum of smooth correlations, which also answers as one with a single theta for each input.
+    r"""A sum of smooth correlations that `AutoKriging` has chosen.
 
-    Its first term takes all the inputs. The others take one input each, or all of them at another
-    length scale.
+    You meet it as a fitted model's `correlation_`. Its first term takes all the inputs. The others
+    take one input each, or all of them at another length scale. It differs from `Additive` in also
+    having one `theta` for each input, so that code written for a plain family still works.
 
     Parameters
     ----------
-    terms, weights, product
-        As in `Additive`.
+    terms : Correlation, str or list, default="gaussian"
+        The terms, as in `Additive`.
+    weights : array_like, default=None
+        Each term's share of the variance. None estimates them.
+    product : Correlation or str, default=None
+        A last term on all the inputs. None adds no such term.
 
     Attributes
     ----------
     theta : ndarray of shape (d,), or None until it is fitted
-        That of the Gaussian correlation with the same curvature at zero,
-        :math:`-\tfrac12 \partial^2 R / \partial h_k^2`. A log-likelihood's gradient in it is the
+        The theta of the Gaussian correlation with the same curvature at zero,
+        :math:`-\frac{1}{2} \partial^2 R / \partial h_k^2`. A log-likelihood's gradient in it is the
         sum of those in the terms' own thetas of that input.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> terms = [(em.Gaussian(1.0), [0, 1]), (em.Gaussian(5.0), [0])]
+    >>> em.correlations.Composite(terms, weights=[0.5, 0.5]).theta
+    array([3. , 0.5])
     """
 
     @property

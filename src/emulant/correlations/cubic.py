@@ -77,26 +77,40 @@ def _declare_one(
 
 
 class Cubic(Correlation):
-    r"""The correlation :math:`\prod_k (1 - \theta_{1k} h_k^2 / 2 + \theta_{2k} |h_k|^3 / 6)`.
+    r"""The cubic correlation with two parameters, whose predictions are cubic splines.
 
-    It is a correlation only over a limited distance. For a distance of 1 it needs
+    .. math:: R(h) = \prod_k (1 - \theta_{1k} h_k^2 / 2 + \theta_{2k} |h_k|^3 / 6)
+
+    Here :math:`h_k` is the difference between two points in input k. It is mainly used to reproduce
+    published models, and `CubicSpline` is simpler to use.
+
+    It is a valid correlation only over a limited distance. For a distance of 1 it needs
     :math:`\theta_2 \le 2\theta_1` and
-    :math:`\theta_2^2 - 6\theta_1\theta_2 + 12\theta_1^2 \le 24\theta_2`.
+    :math:`\theta_2^2 - 6\theta_1\theta_2 + 12\theta_1^2 \le 24\theta_2`. Points that are farther
+    apart than its parameters allow are refused.
 
     Parameters
     ----------
-    theta1, theta2 : float or array_like of shape (d,), optional
-        In the units of the inputs. None, for all inputs or as an entry, is estimated within the
-        validity region.
-    span : float or array_like of shape (d,), optional
-        The distance over which an estimate must be valid. By default it is the range of the
-        runs; widen it to predict outside them.
-    isotropic : bool
-        Estimate one pair for all inputs.
+    theta1, theta2 : float or array_like of shape (d,), default=None
+        The two coefficients, for all inputs or for each. They depend on the units of the input.
+        None, for all inputs or as one entry, is estimated among the valid values.
+    span : float or array_like of shape (d,), default=None
+        The distance over which an estimate must be valid. None is the range of the runs, so give
+        more if you will predict outside them.
+    isotropic : bool, default=False
+        Whether to estimate one pair of coefficients for all inputs.
 
     References
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (2.10).
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.5 and 1 away:
+
+    >>> import emulant as em
+    >>> em.Cubic(3.0, 6.0)([[0]], [[0], [0.5], [1]]).round(3)
+    array([[1.  , 0.75, 0.5 ]])
     """
 
     theta1: Any

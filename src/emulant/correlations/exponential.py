@@ -26,16 +26,39 @@ _GAP_STARTS = (-6.0, -2.0, 0.0)
 
 
 class Gaussian(Scaled):
-    r"""The correlation :math:`\prod_k \exp(-\theta_k h_k^2)`, for very smooth responses.
+    r"""The Gaussian correlation, for a response that is very smooth.
+
+    .. math:: R(h) = \prod_k \exp(-\theta_k h_k^2)
+
+    Here :math:`h_k` is the difference between two points in input k. It is also called the squared
+    exponential or RBF kernel, with :math:`\theta = 1 / (2 \ell^2)` for a length scale :math:`\ell`.
+    It is the most accurate family for a smooth simulator, but is too sure of itself beside a kink
+    or a jump, where `Matern` does better.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, (9) with p = 2.
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.5 and 1 away:
+
+    >>> import emulant as em
+    >>> em.Gaussian(2.0)([[0]], [[0], [0.5], [1]]).round(3)
+    array([[1.   , 0.607, 0.135]])
     """
 
     differentiable = True
@@ -46,16 +69,37 @@ class Gaussian(Scaled):
 
 
 class Exponential(Scaled):
-    r"""The correlation :math:`\prod_k \exp(-\theta_k |h_k|)`, for rough responses.
+    r"""The exponential correlation, for a response that is continuous but rough.
+
+    .. math:: R(h) = \prod_k \exp(-\theta_k |h_k|)
+
+    Here :math:`h_k` is the difference between two points in input k. Predictions have a corner at
+    each run, and the model cannot be fitted to gradients.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (3.1).
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.5 and 1 away:
+
+    >>> import emulant as em
+    >>> em.Exponential(2.0)([[0]], [[0], [0.5], [1]]).round(3)
+    array([[1.   , 0.368, 0.135]])
     """
 
     differentiable = False
@@ -66,20 +110,42 @@ class Exponential(Scaled):
 
 
 class PowerExponential(Scaled):
-    r"""The correlation :math:`\prod_k \exp(-\theta_k |h_k|^{p_k})`.
+    r"""The power-exponential correlation, whose roughness can be estimated from the runs.
+
+    .. math:: R(h) = \prod_k \exp(-\theta_k |h_k|^{p_k})
+
+    Here :math:`h_k` is the difference between two points in input k. A power of 2 gives `Gaussian`,
+    and a power of 1 gives `Exponential`. Below 2 the response has no derivatives.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
-    p : float or array_like of shape (d,), optional
-        In (0, 2]. None, for all inputs or as an entry, is estimated within [0.1, 2].
-    shared_p : bool
-        Whether ``p=None`` means one power for all inputs, or one each.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    p : float or array_like of shape (d,), default=None
+        The power, over 0 and at most 2, for all inputs or for each. None, for all inputs or as one
+        entry, is estimated between 0.1 and 2.
+    shared_p : bool, default=True
+        Whether ``p=None`` estimates one power for all inputs, rather than one for each.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, (9).
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.5 and 1 away:
+
+    >>> import emulant as em
+    >>> em.PowerExponential(2.0, p=1.5)([[0]], [[0], [0.5], [1]]).round(3)
+    array([[1.   , 0.493, 0.135]])
     """
 
     p: Any

@@ -31,6 +31,10 @@ _WITHIN_PRIOR = Prior(center=-4.0, below=6.0, above=2.0)
 class Levels:
     r"""How far apart the levels of one categorical input lie.
 
+    The levels of a category, such as materials, have no order, so a model needs distances between
+    them. It normally estimates those itself, as its `levels` argument says. Use this class, with
+    `WithLevels`, to fix some of them.
+
     Two different levels a and b are at the distance h, where
 
     .. math:: h^2 = \|z_{g(a)} - z_{g(b)}\|^2 + w + r_a + r_b.
@@ -42,15 +46,17 @@ class Levels:
     ----------
     count : int
         The number of levels, at most 100.
-    coordinates : array_like of shape (levels or groups, q), optional
-        z. An entry that is None is estimated. Give two rows in full, since the distances do not
-        change when all are moved or turned, and theta sets their scale.
-    groups : sequence of int, optional
-        The row of `coordinates` for each level. By default each level has its own.
-    within : float, optional
-        w, the squared distance between levels with the same coordinates. None is estimated.
-    remoteness : sequence of float, optional
-        r, which is 0 by default. A model sets it for a level that no run has.
+    coordinates : array_like of shape (levels or groups, q), default=None
+        The place z of each level or group. An entry that is None is estimated. Give two rows in
+        full, since the distances do not change when all are moved or turned, and theta sets their
+        scale. With no coordinates the levels are exchangeable.
+    groups : sequence of int, default=None
+        The row of `coordinates` for each level. With None each level has its own row.
+    within : float, default=None
+        The squared distance w between levels that have the same coordinates. None estimates it.
+    remoteness : sequence of float, default=None
+        What each level adds, r, to its squared distance from all the others. None is 0. A model
+        sets it for a level that no run has.
 
     References
     ----------
@@ -59,7 +65,9 @@ class Levels:
 
     Examples
     --------
-    >>> Levels(3, [[0], [1], [0.25]], within=0).distances()[0]
+    >>> import emulant as em
+    >>> levels = em.correlations.Levels(3, [[0], [1], [0.25]], within=0)
+    >>> levels.distances()[0]
     array([0.  , 1.  , 0.25])
     """
 

@@ -68,24 +68,48 @@ def _table(nu: float) -> Array:
 
 
 class Matern(Scaled):
-    r"""The correlation :math:`\prod_k u_k^\nu K_\nu(u_k) / (\Gamma(\nu) 2^{\nu-1})`.
+    r"""The Matern correlation, whose smoothness you choose.
 
-    Here :math:`u_k = \theta_k |h_k|`. The process has ``ceil(nu) - 1`` derivatives. Orders 1/2,
-    3/2 and 5/2 have closed forms; others use a table that is accurate to about 1e-14.
+    .. math:: R(h) = \prod_k \frac{u_k^\nu K_\nu(u_k)}{\Gamma(\nu) 2^{\nu-1}},
+        \qquad u_k = \theta_k |h_k|
+
+    Here :math:`h_k` is the difference between two points in input k, and :math:`K_\nu` is a
+    modified Bessel function. It is a safer choice than `Gaussian` when you do not know how smooth
+    the response is. For a length scale :math:`\ell` as scikit-learn defines it,
+    :math:`\theta = \sqrt{2\nu} / \ell`.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
-    nu : float
-        The smoothness, up to 10,000. It is never estimated.
-    radial : bool
-        Apply the function once, to the norm of the vector u, in place of the product.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    nu : float, default=2.5
+        The smoothness, over 0 and at most 10,000. It is never estimated. The response has
+        ``ceil(nu) - 1`` derivatives. The usual values, 0.5, 1.5 and 2.5, have closed forms, and
+        others use a table that is accurate to about 1e-14.
+    radial : bool, default=False
+        Whether to apply the function once, to the length of the vector u, in place of the product
+        over the inputs.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Stein's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4; Mitchell
     and Morris (1992), Table 1.
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.5 and 1 away:
+
+    >>> import emulant as em
+    >>> em.Matern(2.0, nu=1.5)([[0]], [[0], [0.5], [1]]).round(3)
+    array([[1.   , 0.736, 0.406]])
     """
 
     def __init__(

@@ -22,7 +22,25 @@ _BY_NAME: dict[str, Callable[[], Correlation]] = {
 
 
 def as_correlation(value: Correlation | str) -> Correlation:
-    """Return a correlation as it is, or the family of that name with its parameters free."""
+    """Return the correlation that a name stands for, with its parameters left to be estimated.
+
+    Parameters
+    ----------
+    value : Correlation or str
+        One of "gaussian", "power_exponential", "exponential", "matern32", "matern52", "linear",
+        "cubic" and "cubic_spline". A correlation is returned as it is.
+
+    Returns
+    -------
+    Correlation
+        The correlation.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.correlations.as_correlation("matern32")
+    Matern(nu=1.5)
+    """
     if isinstance(value, Correlation):
         return value
     return _BY_NAME[as_choice("correlation, unless it is an instance,", value, _BY_NAME)]()

@@ -49,17 +49,33 @@ def free_groups(
 
 
 class Scaled(Correlation):
-    """A product over the inputs of one function of ``theta_k`` and ``h_k``.
+    r"""The base class of the correlations that have one scale, theta, for each input.
+
+    Each is a product over the inputs of one function of :math:`\theta_k` and :math:`h_k`, where
+    :math:`h_k` is the difference between two points in input k. Use a subclass such as `Gaussian`
+    or `Matern`.
 
     Parameters
     ----------
-    theta : float or array_like of shape (d,), optional
-        In the units of the inputs. None, for all inputs or as an entry, is estimated.
-    theta_bounds : (lower, upper) or array_like of shape (d, 2), optional
-        Limits of the estimate. By default it runs from an input with no effect to a
-        correlation length of a tenth of the spacing of the runs.
-    isotropic : bool
-        Estimate one theta for all inputs.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> correlation = em.Gaussian(theta=[2.0, None])  # a model will estimate the second
+    >>> isinstance(correlation, em.correlations.Scaled)
+    True
+    >>> correlation.theta
+    array([ 2., nan])
     """
 
     theta: Any

@@ -17,23 +17,44 @@ from emulant.errors import InputError
 
 
 class Linear(Scaled):
-    r"""The correlation :math:`\prod_k \max(1 - \theta_k |h_k|, 0)`.
+    r"""The linear correlation, whose predictions are piecewise straight along each input.
+
+    .. math:: R(h) = \prod_k \max(1 - \theta_k |h_k|, 0)
+
+    Here :math:`h_k` is the difference between two points in input k. It suits a rough response, and
+    is mainly used to reproduce published models.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
-    nonnegative : bool
-        If False, the factors are ``1 - theta |h|``, which is a correlation only over distances
-        up to ``2 / theta``.
-    span : float or array_like of shape (d,), optional
-        With ``nonnegative=False``, the distance over which an estimate must be valid. By default
-        it is the range of the runs; widen it to predict outside them.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    nonnegative : bool, default=True
+        Whether each factor stops at 0. If not, it is ``1 - theta |h|``, which is a valid
+        correlation only over distances up to ``2 / theta``.
+    span : float or array_like of shape (d,), default=None
+        With ``nonnegative=False``, the distance over which an estimate must be valid. None is the
+        range of the runs, so give more if you will predict outside them.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, (10). Currin, Mitchell, Morris
     and Ylvisaker (1991), JASA 86, (2.8) and (2.9), whose theta is the reciprocal of this one.
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.25 and 1 away:
+
+    >>> import emulant as em
+    >>> em.Linear(2.0)([[0]], [[0], [0.25], [1]]).round(3)
+    array([[1. , 0.5, 0. ]])
     """
 
     differentiable = False
@@ -82,20 +103,42 @@ class Linear(Scaled):
 
 
 class CubicSpline(Scaled):
-    r"""The non-negative cubic correlation, which is zero beyond a distance of ``1 / theta``.
+    r"""The cubic correlation that is never negative, whose predictions are cubic splines.
 
-    With :math:`u = \theta_k |h_k|`, each factor is :math:`1 - 6u^2 + 6u^3` below 1/2,
-    :math:`2 (1 - u)^3` below 1, and 0 beyond.
+    It is a product over the inputs. With :math:`u = \theta_k |h_k|`, where :math:`h_k` is the
+    difference between two points in input k, each factor is
+
+    .. math:: \begin{cases} 1 - 6u^2 + 6u^3 & u < 1/2 \\ 2 (1 - u)^3 & 1/2 \le u < 1 \\
+        0 & u \ge 1. \end{cases}
+
+    Points that are over ``1 / theta`` apart in any input are therefore unrelated. The response has
+    one derivative, as with `Matern` at ``nu=1.5``.
 
     Parameters
     ----------
-    theta, theta_bounds, isotropic
-        As in `emulant.correlations.Scaled`.
+    theta : float or array_like of shape (d,), default=None
+        How fast the correlation falls with distance, for all inputs or for each. A larger value
+        means a response that changes faster, and 0 an input with no effect. It depends on the units
+        of the input. None, for all inputs or as one entry, is estimated by the model.
+    theta_bounds : (lower, upper) or array_like of shape (d, 2), default=None
+        The limits of the estimate of theta, for all inputs or for each. With None it may run from
+        an input with no effect to a correlation length of a tenth of the spacing of the runs.
+    isotropic : bool, default=False
+        Whether to estimate one theta for all inputs. That suits inputs in the same units, such as
+        the coordinates of a map.
 
     References
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (2.11), whose theta is the reciprocal
     of this one.
+
+    Examples
+    --------
+    The correlation between a point and others that are 0, 0.25 and 1 away:
+
+    >>> import emulant as em
+    >>> em.CubicSpline(2.0)([[0]], [[0], [0.25], [1]]).round(3)
+    array([[1.  , 0.25, 0.  ]])
     """
 
     differentiable = True

@@ -35,9 +35,11 @@ def _as_levels(value: Any) -> Levels | None:
 class WithLevels(Correlation):
     """A correlation in which some inputs are categorical.
 
-    Such an input holds the index of a level. The family takes the distance between two levels in
-    place of the difference of their indices, and so keeps one theta for each input. A model that
-    is fitted to categories builds this itself, and gives it as ``correlation_``.
+    A model that is fitted to categories builds this itself, and gives it as `correlation_`. Make
+    one yourself to fix how alike the levels are, as for a design criterion.
+
+    A categorical input holds the index of a level. The family takes the distance between two levels
+    in place of the difference of their indices, and so keeps one theta for each input.
 
     Parameters
     ----------
@@ -50,8 +52,11 @@ class WithLevels(Correlation):
 
     Examples
     --------
-    >>> from emulant import Gaussian
-    >>> WithLevels(Gaussian(1.0), [None, 3])([[0.5, 0]], [[0.5, 1], [0.5, 2]]).round(3)
+    The second input has three levels, and level 0 is as like level 1 as it is like level 2:
+
+    >>> import emulant as em
+    >>> correlation = em.correlations.WithLevels(em.Gaussian(1.0), [None, 3])
+    >>> correlation([[0.5, 0]], [[0.5, 1], [0.5, 2]]).round(3)
     array([[0.368, 0.368]])
     """
 
