@@ -19,15 +19,21 @@ _GROWTH = 1.25
 
 
 class Cholesky:
-    r"""The lower triangular L of :math:`A = L L'`, kept up to date in :math:`O(n^2)` a step.
+    """The Cholesky factor of a matrix, which can follow changes to that matrix cheaply.
 
-    Steps work in place. One that would leave A singular, to rounding, or indefinite raises
-    `SingularError` and changes nothing. Storage grows geometrically.
+    The factor is the lower triangular L such that :math:`A = L L'`, and it solves equations in A.
+    Use this class in an algorithm of your own that adds, removes or replaces one run at a time.
+    Each change takes :math:`O(n^2)` operations, where a new factorisation would take
+    :math:`O(n^3)`.
+
+    Changes are made in place. One that would leave A singular, to rounding, or indefinite raises
+    `SingularError` and changes nothing. The storage grows geometrically, so most appends copy
+    nothing.
 
     Parameters
     ----------
-    A : array_like of shape (n, n), optional
-        Symmetric and positive definite. By default the matrix is empty.
+    A : array_like of shape (n, n), default=None
+        A symmetric, positive definite matrix. None starts from an empty one.
 
     References
     ----------
@@ -35,11 +41,14 @@ class Cholesky:
 
     Examples
     --------
-    >>> factor = Cholesky([[4.0]])
-    >>> factor.append([2.0, 10.0])
+    >>> import emulant as em
+    >>> factor = em.linalg.Cholesky([[4.0]])
+    >>> factor.append([2.0, 10.0])  # A is now [[4, 2], [2, 10]]
     >>> factor.L
     array([[2., 0.],
            [1., 3.]])
+    >>> factor.solve([6.0, 12.0]).round(6)
+    array([1., 1.])
     """
 
     def __init__(self, A: ArrayLike | None = None) -> None:
@@ -137,9 +146,9 @@ class Cholesky:
         Parameters
         ----------
         columns : array_like of shape (n + 1,) or (n + k, k)
-            The new columns of A. With `corner`, only their first n rows.
-        corner : float or array_like of shape (k, k), optional
-            The new block on the diagonal.
+            The new columns of A. With `corner`, give only their first n rows.
+        corner : float or array_like of shape (k, k), default=None
+            The new block on the diagonal. With None it is the last k rows of `columns`.
         """
         block = as_numbers("columns", columns)
         n = self._n
@@ -155,30 +164,67 @@ class Cholesky:
         self._append(block[:n], as_symmetric("the new block on the diagonal", given))
 
     def remove(self, i: int) -> None:
-        """Delete row and column i of A. The later ones move up."""
+        """Delete one row of A and the matching column. The later ones move up.
+
+        Parameters
+        ----------
+        i : int
+            The row. A negative number counts from the end.
+        """
         cholesky_updates.remove(self._storage, self._n, self._index(i))
         self._n -= 1
 
     def replace(self, i: int, column: ArrayLike) -> None:
-        """Set row and column i of A to n new values, of which the i-th is on the diagonal."""
+        """Replace one row of A and the matching column.
+
+        Parameters
+        ----------
+        i : int
+            The row. A negative number counts from the end.
+        column : array_like of shape (n,)
+            The new values, of which entry i is on the diagonal.
+        """
         if not cholesky_updates.replace(
             self._storage, self._n, self._index(i), self._vector("column", column)
         ):
             raise SingularError(f"with this row {i} the matrix would not be positive definite")
 
     def update(self, v: ArrayLike) -> None:
-        """Add ``v v'`` to A."""
+        """Add the outer product ``v v'`` to A.
+
+        Parameters
+        ----------
+        v : array_like of shape (n,)
+            The vector.
+        """
         if (vector := self._vector("v", v)).any():
             cholesky_updates.update(self._storage, self._n, vector)
 
     def downdate(self, v: ArrayLike) -> None:
-        """Subtract ``v v'`` from A."""
+        """Subtract the outer product ``v v'`` from A.
+
+        Parameters
+        ----------
+        v : array_like of shape (n,)
+            The vector. The result must still be positive definite.
+        """
         vector = self._vector("v", v)
         if vector.any() and not cholesky_updates.downdate(self._storage, self._n, vector):
             raise SingularError("A - v v' would not be positive definite")
 
     def solve(self, b: ArrayLike) -> Array:
-        """Return the solution x of ``A x = b``, for b of shape (n,) or (n, k)."""
+        """Return the solution x of ``A x = b``.
+
+        Parameters
+        ----------
+        b : array_like of shape (n,) or (n, k)
+            One right-hand side, or k of them as columns.
+
+        Returns
+        -------
+        ndarray of the shape of b
+            The solution.
+        """
         x = np.array(as_numbers("b", b), order="F")
         if x.ndim not in (1, 2) or len(x) != self._n:
             raise InputError(f"b must have shape ({self._n},) or ({self._n}, k), not {x.shape}")

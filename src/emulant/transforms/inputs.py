@@ -15,15 +15,28 @@ from emulant.transforms.curves import LogCurve
 
 @dataclass(frozen=True)
 class InputWarp:
-    """The functions of the inputs in which a model's correlation and trend are stated.
+    """The scale on which a model takes each input, such as its logarithm.
 
-    A model's `warp_` is one. Print it to read it, and call it to warp points.
+    A fitted model has one as `warp_`, and its correlation and trend are stated on that scale. Print
+    it to read it, and call it to warp points. You never need to warp the points that you give to
+    the model.
 
     Attributes
     ----------
     names : tuple of str
-    curves : tuple of LogCurve or None
-        One for each input, and None for an input that is taken as it is.
+        The names of the inputs.
+    curves : tuple
+        The increasing function of each input, or None for an input that is taken as it is.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = [[1, 0.0], [10, 0.5], [100, 0.2], [1000, 1.0]]
+    >>> model = em.Kriging(em.Gaussian(1.0), warp={0: "log"}).fit(X, [3, 5, 4, 8])
+    >>> model.warp_
+    log(x0), and the others as they are
+    >>> model.warp_([[100, 0.5]]).round(3)
+    array([[4.605, 0.5  ]])
     """
 
     names: tuple[str, ...]
@@ -31,7 +44,13 @@ class InputWarp:
 
     @classmethod
     def identity(cls, names: Sequence[str]) -> Self:
-        """Return the warp that changes nothing."""
+        """Return the warp that changes nothing.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The names of the inputs.
+        """
         return cls(tuple(names), (None,) * len(names))
 
     @property
@@ -43,7 +62,18 @@ class InputWarp:
         return ((k, curve) for k, curve in enumerate(self.curves) if curve is not None)
 
     def __call__(self, X: ArrayLike) -> Array:
-        """Return (m, d) points, warped."""
+        """Return points on the model's scales.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The points, in your units.
+
+        Returns
+        -------
+        ndarray of shape (m, d)
+            The warped points.
+        """
         return self._apply(as_points("X", X, len(self.names)))
 
     def _apply(self, X: Array, rows: Indices | None = None) -> Array:

@@ -19,15 +19,26 @@ _FAR = 1e30
 
 @dataclass(frozen=True)
 class OutputTransform:
-    """The function of the output that a model takes to be a Gaussian process.
+    """The scale on which a model takes its output, such as its logarithm.
 
-    A model's `transform_` is one. Print it to read it, and call it to transform responses.
+    A fitted model has one as `transform_`, and its variances are stated on that scale. Print it to
+    read it, and call it to transform responses. The model's predictions are always in your units.
 
     Attributes
     ----------
     name : str
-    curve : LogCurve or None
-        None if the output is taken as it is.
+        The name of the output.
+    curve : callable or None
+        The increasing function, or None if the output is taken as it is.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> model = em.Kriging(em.Gaussian(1.0), transform="log").fit([[0], [1], [2]], [1, 30, 200])
+    >>> model.transform_
+    log(y)
+    >>> model.transform_([1, 100]).round(3)
+    array([0.   , 4.605])
     """
 
     name: str
@@ -35,7 +46,15 @@ class OutputTransform:
 
     @classmethod
     def logarithm(cls, name: str, y: Array) -> Self:
-        """Return the natural logarithm, for responses of the size of these."""
+        """Return the transform that is the natural logarithm.
+
+        Parameters
+        ----------
+        name : str
+            The name of the output.
+        y : ndarray
+            Some responses. The inverse stops growing exponentially far beyond the largest.
+        """
         largest = float(np.abs(y).max()) or 1.0
         return cls(name, LogCurve(ceiling=math.log(_FAR * largest)))
 
@@ -45,12 +64,24 @@ class OutputTransform:
         return self.curve is None
 
     def __call__(self, y: ArrayLike) -> Array:
-        """Return responses, transformed."""
+        """Return responses on the model's scale.
+
+        Parameters
+        ----------
+        y : array_like
+            The responses, in your units. The result has the same shape.
+        """
         values = as_numbers(self.name, y)
         return self._apply(values.ravel()).reshape(values.shape)
 
     def inverse(self, z: ArrayLike) -> Array:
-        """Return the responses that have these transformed values."""
+        """Return the responses, in your units, that have some values on the model's scale.
+
+        Parameters
+        ----------
+        z : array_like
+            The transformed values. The result has the same shape.
+        """
         return self._inverse(as_numbers("z", z))
 
     def _apply(self, y: Array, rows: Indices | None = None) -> Array:
