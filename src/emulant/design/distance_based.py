@@ -62,39 +62,53 @@ def maximin(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    r"""Return n runs as far apart as a search can put them: a packing of spheres.
+    r"""Return n runs that are as far apart as a search can put them.
 
-    It maximises :math:`\min_{i<j} d_{ij}` in the unit cube, and then minimises the number of pairs
-    that are so close. It anneals :math:`\phi_p` and, on a continuous region, polishes the result.
+    Unlike in a Latin hypercube, runs may share the value of an input, and many lie on the boundary.
+    Use it when every input matters, or for a region of awkward shape.
+
+    It maximises the least distance between two runs, :math:`\min_{i<j} d_{ij}`, and then minimises
+    the number of pairs that are so close. The search anneals `criteria.phi_p` and, on a continuous
+    region, polishes the result.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs.
-    metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, which is taken after scaling the region's box to the unit cube. Any two
-        labels of a categorical input are 1 apart.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie. Give a pair of bounds for each input, a mapping from names to such
+        pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that many
+        inputs.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs. It is measured after scaling
+        each input's range to 1. Any two labels of a categorical input are 1 apart.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    existing : array_like of shape (m, d), optional
-        Runs already made, from which the new ones also keep away.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    existing : array_like of shape (m, d), default=None
+        Any runs already made. The new ones keep away from these too.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
     ndarray of shape (n, d)
         The new runs, in the region's units.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
 
     References
     ----------
@@ -102,7 +116,10 @@ def maximin(
 
     Examples
     --------
-    >>> sorted(maximin(5, 2).round(3).tolist())
+    Five runs in a square go to its corners and its centre:
+
+    >>> import emulant as em
+    >>> sorted(em.design.maximin(5, 2, effort=0.1).round(3).tolist())
     [[0.0, 0.0], [0.0, 1.0], [0.5, 0.5], [1.0, 0.0], [1.0, 1.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
@@ -122,36 +139,50 @@ def minimax(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    r"""Return n runs that leave no point far from a run: the least `criteria.fill_distance`.
+    r"""Return n runs such that no point of the region is far from a run.
+
+    Use it to keep the worst gap small, as when placing sensors. Its runs lie inside the region,
+    whereas `maximin` pushes runs to the boundary. It minimises :math:`\max_x \min_i d(x, x_i)`,
+    which is `criteria.fill_distance`.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs.
-    metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, which is taken after scaling the region's box to the unit cube. Any two
-        labels of a categorical input are 1 apart.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie. Give a pair of bounds for each input, a mapping from names to such
+        pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that many
+        inputs.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs. It is measured after scaling
+        each input's range to 1. Any two labels of a categorical input are 1 apart.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    existing : array_like of shape (m, d), optional
-        Runs already made, which also cover the region.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    existing : array_like of shape (m, d), default=None
+        Any runs already made. They count toward covering the region.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
     ndarray of shape (n, d)
         The new runs, in the region's units.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
 
     References
     ----------
@@ -159,7 +190,10 @@ def minimax(
 
     Examples
     --------
-    >>> sorted(minimax(2, [(0, 4)]).round(1).tolist())
+    With two runs between 0 and 4, no point need be farther than 1 from a run:
+
+    >>> import emulant as em
+    >>> sorted(em.design.minimax(2, [(0, 4)], effort=0.1).round(1).tolist())
     [[1.0], [3.0]]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
@@ -185,35 +219,46 @@ def modified_maximin(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    """Return the Latin hypercube that has the order of a maximin design in each input.
+    """Return a Latin hypercube that is made by spreading out the values of a maximin design.
 
-    The levels run from bound to bound, and runs that tie take theirs at random.
+    It finds a `maximin` design, and replaces the values of each input by evenly spaced ones in the
+    same order, from bound to bound. Runs that tie take their order at random. It is mainly used to
+    reproduce the paper below, since `latin_hypercube` searches among Latin hypercubes directly.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2) or Box
-        The range of each input. An int is the unit cube in that many inputs.
-    metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, which is taken after scaling the region's box to the unit cube.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Box
+        The bounds of each input. An int is the unit cube in that many inputs.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs. It is measured after scaling
+        each input's range to 1.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
     ndarray of shape (n, d)
         The runs, in the region's units.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
 
     References
     ----------
@@ -221,7 +266,9 @@ def modified_maximin(
 
     Examples
     --------
-    >>> sorted(modified_maximin(5, 2)[:, 0].tolist())
+    >>> import emulant as em
+    >>> X = em.design.modified_maximin(5, 2, effort=0.1)
+    >>> sorted(X[:, 0].tolist())
     [0.0, 0.25, 0.5, 0.75, 1.0]
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)

@@ -89,18 +89,21 @@ def _combinations(counts: Sequence[int]) -> Array:
 def factorial(
     levels: int | Sequence[int | None] | None, region: RegionLike, scale: float = 1.0
 ) -> Array:
-    """Return every combination of evenly spaced levels of the inputs.
+    """Return a full factorial design: every combination of evenly spaced levels of the inputs.
+
+    Use it for a sweep of a few inputs, or for a grid on which to plot. The number of runs
+    multiplies with each input, so `latin_hypercube` is usually better for fitting a model.
 
     Parameters
     ----------
     levels : int or None, or a sequence of them
-        The number of levels, for all inputs or for each. One level is the centre. In a `Mixed`
-        region None takes all of an input's levels, a number for all inputs takes no more than an
-        input has, and a categorical input always takes every label.
+        The number of levels, for all inputs or for each. A single level lies at the centre. In a
+        `Mixed` region, None takes all of an input's levels, one number for all inputs takes no more
+        than an input has, and a categorical input always takes every label.
     region : int, array_like of shape (d, 2), Box, or Mixed without constraints
         The range of each input. An int is the unit cube in that many inputs.
-    scale : float, default 1.0
-        Shrinks the design toward the centre. At 1 it reaches the bounds.
+    scale : float, default=1.0
+        The share of each range that the design spans, about its centre. At 1 it reaches the bounds.
 
     Returns
     -------
@@ -113,7 +116,8 @@ def factorial(
 
     Examples
     --------
-    >>> factorial([2, 3], [(0, 1), (10, 20)]).tolist()
+    >>> import emulant as em
+    >>> em.design.factorial([2, 3], [(0, 1), (10, 20)]).tolist()
     [[0.0, 10.0], [0.0, 15.0], [0.0, 20.0], [1.0, 10.0], [1.0, 15.0], [1.0, 20.0]]
     """
     factors = _as_factors(region)
@@ -170,18 +174,23 @@ def _independent_words(generators: Sequence[str], d: int) -> dict[int, int]:
 def fractional_factorial(
     generators: str | Sequence[str], region: RegionLike, scale: float = 1.0
 ) -> Array:
-    """Return the fraction of the two-level factorial on which some products of inputs are +1.
+    """Return a part of the factorial design that has two levels of each input.
+
+    Use it to screen many inputs in few runs, if their effects are nearly linear. With the levels of
+    each input coded as -1 and +1, the design keeps the runs at which some products of inputs,
+    called generators, are +1. Each generator halves the number of runs.
 
     Parameters
     ----------
     generators : str or sequence of str
-        The inputs are A, B, C, ..., leaving out I. Give a defining relation, "I = ABCD = CDEF";
-        its words, ``["ABCD", "CDEF"]``; or equations, "D = ABC, F = -CDE".
+        The products, in which the inputs are called A, B, C and so on, leaving out I. Give a
+        defining relation, as in "I = ABCD = CDEF"; or its words, as in ``["ABCD", "CDEF"]``; or
+        equations, as in "D = ABC, F = -CDE".
     region : int, array_like of shape (d, 2), Box, or Mixed without constraints
         The range of each input. An int is the unit cube in that many inputs. A categorical input
         must have two labels.
-    scale : float, default 1.0
-        Shrinks the design toward the centre. At 1 it reaches the bounds.
+    scale : float, default=1.0
+        The share of each range that the design spans, about its centre. At 1 it reaches the bounds.
 
     Returns
     -------
@@ -194,7 +203,10 @@ def fractional_factorial(
 
     Examples
     --------
-    >>> fractional_factorial("C = AB", 3).tolist()
+    Half of the eight corners of a cube:
+
+    >>> import emulant as em
+    >>> em.design.fractional_factorial("C = AB", 3).tolist()
     [[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 1.0]]
     """
     factors = _as_factors(region)

@@ -122,52 +122,82 @@ def latin_hypercube(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    """Return a design that runs each input once in each of n equal cells.
+    """Return a Latin hypercube: runs that fill the region and cover each input's range evenly.
 
-    The order of the levels is annealed, with maximin designs also searched among periodic and
-    lattice constructions. Memory is linear in n for large designs. Where they are too large to
-    anneal, a maximin design is the best lattice found, and the others order a Sobol design.
+    A design is a table of the inputs at which to run a simulator, and this is the usual first one.
+    About ten runs per input is a common size. Each input's range is cut into n equal cells, and
+    each cell gets one run. So no run is wasted if some inputs turn out not to matter. A search then
+    pairs the cells of the inputs so that the runs are well spread.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        An int is the unit cube in that many inputs. On a grid each level is used equally often.
-        So it is in a `Mixed` region, as far as its constraints allow. There each pair of levels
-        is also used as equally as the search can manage, then the runs at each level are spread
-        over every other input, and the criterion chooses among the designs that do both.
-        In `Constrained` and `Candidates` the cells hold equal shares of the region, `levels` has
-        no effect, and as few runs share a cell as the search can manage.
-    criterion : str, Criterion or None, default "maximin"
-        "maximin" has the largest `min_distance`, at the fewest pairs. "uniform" has the least
-        `discrepancy`, "maxpro" the least `maxpro`, and "correlation" the least sum of squared
-        correlations. An object is such as ``IMSE(...)``, from `emulant.criteria`. None gives a
-        random order.
-    levels : {"centers", "ends", "random"}, default "centers"
-        The centres of the cells, a grid that includes both bounds, or a random point in each cell.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie. Give a pair of bounds for each input, a mapping from names to such
+        pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that many
+        inputs.
+    criterion : str, Criterion or None, default="maximin"
+        What "well spread" means. "maximin" keeps the closest runs far apart. "uniform" makes the
+        runs look like an even sample, by the least `criteria.discrepancy`. "maxpro" spreads them in
+        every subset of the inputs. "correlation" has the least sum of squared correlations between
+        inputs. An object such as `criteria.IMSE` suits a given model. None pairs the cells at
+        random, with no search.
+    levels : {"centers", "ends", "random"}, default="centers"
+        Where a run lies within its cell: at the centre, on an even grid that includes both bounds,
+        or at a random place.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    metric : {"euclidean", "cityblock"}, default "euclidean"
-        The distance, for "maximin".
-    existing : array_like of shape (m, d), optional
-        Runs already made. The n new ones take cells, out of m + n, that these leave empty, and
-        the criterion is that of all the runs.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance for "maximin": in a straight line, or summed over the inputs.
+    existing : array_like of shape (m, d), default=None
+        Any runs already made. Each range is then cut into m + n cells, the new runs take cells that
+        these leave empty, and the criterion judges all the runs together.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
     ndarray of shape (n, d)
         The new runs, in the region's units.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
+
+    See Also
+    --------
+    maximin : Runs that are farther apart, but share values of single inputs.
+    sobol : A design that needs no search, and can be extended.
+    optimal : The best design for a given model.
+
+    Notes
+    -----
+    The search is simulated annealing. "maximin" seeks the largest `criteria.min_distance`, and then
+    the fewest pairs that are so close, and also searches among periodic and lattice constructions.
+    Memory is linear in n for large designs. Where a design is too large to anneal, "maximin" gives
+    the best lattice found, and the other criteria follow the order of a Sobol design.
+
+    Regions other than a box are treated as follows.
+
+    - On a `Grid`, each level is used equally often.
+    - In a `Mixed` region that holds too, as far as its constraints allow. Each pair of levels is
+      then used as equally as the search can manage, and the runs at each level are spread over
+      every other input. The criterion chooses among the designs that do both.
+    - In `Constrained` and `Candidates`, the cells hold equal shares of the region, `levels` has no
+      effect, and as few runs share a cell as the search can manage.
 
     References
     ----------
@@ -176,10 +206,14 @@ def latin_hypercube(
 
     Examples
     --------
-    >>> X = latin_hypercube(4, [(0, 8), (100, 200)])
+    Four runs of a depth from 0 to 8 and a load from 100 to 200, and then six more:
+
+    >>> import emulant as em
+    >>> bounds = [(0, 8), (100, 200)]
+    >>> X = em.design.latin_hypercube(4, bounds)
     >>> sorted(X[:, 0].tolist())
     [1.0, 3.0, 5.0, 7.0]
-    >>> latin_hypercube(6, [(0, 8), (100, 200)], existing=X).shape
+    >>> em.design.latin_hypercube(6, bounds, existing=X).shape
     (6, 2)
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)

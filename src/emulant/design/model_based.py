@@ -35,40 +35,43 @@ def optimal(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    """Return the best design of n runs that a search finds for a criterion.
+    """Return the design of n runs that serves a given kriging model best.
 
-    Runs are kept apart by about a third of an even spacing. Where the criterion falls to rounding
-    level the design is space-filling, and a warning says so.
+    Use it when you know roughly how fast the response changes in each input, perhaps from an
+    earlier fit. If you are unsure of that, use `robust` or `latin_hypercube`. The result is the
+    best design that a search finds, which need not be the best of all.
+
+    Runs are kept apart by about a third of an even spacing. If the criterion falls so low that it
+    is lost in rounding, the design just fills the region, and a warning says so.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), a region, or None
-        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
-        region, for a criterion from `from_model`.
-    criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
-        What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
-    method : {"auto", "gradient", "local", "exchange", "detmax", "anneal", "greedy"}, default "auto"
-        Quasi-Newton descent over all coordinates; descent with the gradient taken cell by cell,
-        for a large design under IMSE or Entropy; exchanging one run at a time; the excursions of
-        DETMAX, with hikers to find each new run; annealing; or adding runs one by one. Every
-        method takes every region: on a continuous one exchanges, DETMAX and annealing end with a
-        descent, and on a `Grid` or `Candidates` a descent is rounded to its points. On a `Mixed`
-        region a descent moves only the real inputs, and takes turns with exchanges of levels;
-        "local" is refused there.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping, Region or None
+        Where the runs may lie, as in `latin_hypercube`. For a criterion from `from_model`, None is
+        the model's region.
+    criterion : Criterion
+        What to optimise, from `emulant.criteria`. ``IMSE.from_model(model)`` gives the average
+        error of a fitted model.
+    method : str, default="auto"
+        How to search. "auto" chooses by the size of the problem, and the notes below describe
+        "gradient", "local", "exchange", "detmax", "anneal" and "greedy".
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
@@ -78,7 +81,24 @@ def optimal(
     Raises
     ------
     Interrupted
-        On Ctrl-C. It is a `KeyboardInterrupt` that holds the best design so far.
+        On Ctrl-C. It holds the best design so far.
+
+    Notes
+    -----
+    The methods are these.
+
+    - "gradient" moves all the runs at once, by quasi-Newton descent.
+    - "local" does so with the gradient taken cell by cell, for a large design under `criteria.IMSE`
+      or `criteria.Entropy`.
+    - "exchange" replaces one run at a time.
+    - "detmax" adds several runs and then removes as many, as in Mitchell's DETMAX. It finds each
+      new run by climbing from several starts.
+    - "anneal" is simulated annealing.
+    - "greedy" adds the best run, one at a time.
+
+    On a continuous region, "exchange", "detmax" and "anneal" end with a descent. On a `Grid` or
+    `Candidates`, a descent is rounded to the region's points. On a `Mixed` region a descent moves
+    only the real inputs, and takes turns with exchanges of levels. "local" is refused there.
 
     References
     ----------
@@ -87,9 +107,11 @@ def optimal(
 
     Examples
     --------
-    >>> from emulant import Gaussian
-    >>> from emulant.criteria import IMSE
-    >>> X = optimal(4, 2, IMSE(Gaussian(8.0)), effort=0.1)
+    The four runs in a square that give the least average error of prediction:
+
+    >>> import emulant as em
+    >>> criterion = em.criteria.IMSE(em.Gaussian(8.0))
+    >>> X = em.design.optimal(4, 2, criterion, effort=0.1)
     >>> sorted(X.round(1).tolist())
     [[0.2, 0.2], [0.2, 0.8], [0.8, 0.2], [0.8, 0.8]]
     """
@@ -112,7 +134,10 @@ def augment(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    """Return runs to add to a design. They never pile up beside the old ones or each other.
+    """Return the runs to add to a design so that it serves a given kriging model best.
+
+    Use it to plan a second batch. The new runs never pile up beside the old ones or each other.
+    With a fitted model, `sequential.suggest` does a similar job, and can also seek an optimum.
 
     Parameters
     ----------
@@ -120,35 +145,45 @@ def augment(
         The runs so far. There may be none, and they may lie outside the region.
     n_new : int
         The number of runs to add.
-    region : int, array_like of shape (d, 2), a region, or None
-        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
-        region, for a criterion from `from_model`.
-    criterion : IMSE, Entropy, MaxMSE, IntegralVariance or Robust
-        What to optimise. `IMSE.from_model` gives the criterion of a fitted model.
-    method : {"auto", "greedy", "boxes", "joint", "local"}, default "auto"
-        The best next run, one at a time; the best run for the box that adds most to the IMSE, one
-        at a time; all the new runs together, which "auto" picks unless the design is large; or
-        all together with the gradient taken cell by cell, as in `optimal`.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping, Region or None
+        Where the runs may lie, as in `latin_hypercube`. For a criterion from `from_model`, None is
+        the model's region.
+    criterion : Criterion
+        What to optimise, from `emulant.criteria`. ``IMSE.from_model(model)`` gives the average
+        error of a fitted model.
+    method : {"auto", "greedy", "boxes", "joint", "local"}, default="auto"
+        How to search. "greedy" adds the best run, one at a time. "boxes" cuts the region into
+        boxes, and adds each run in the box that adds most to the average error. "joint" places all
+        the new runs together. "local" does so with the gradient taken cell by cell, as in
+        `optimal`. "auto" is "joint" unless the design is large.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    boxes : int or sequence of int, optional
-        The number of parts of each input, for "boxes". By default the inputs that matter most are
-        halved until there are as many boxes as runs.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it.
+    boxes : int or sequence of int, default=None
+        For "boxes", the number of parts into which each input is cut. With None, the inputs that
+        matter most are halved until there are as many boxes as runs.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, search for this many seconds in place of a fixed effort. The design then varies
+        from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the search saves its progress. If the search is stopped, the same
+        call resumes from that file.
 
     Returns
     -------
     ndarray of shape (n_new, d)
         The new runs only.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
 
     References
     ----------
@@ -156,10 +191,12 @@ def augment(
 
     Examples
     --------
-    >>> from emulant import Gaussian
-    >>> from emulant.criteria import IMSE
-    >>> augment([[0.1], [0.9]], 1, 1, IMSE(Gaussian(8.0)), effort=0.1).round(2).tolist()
-    [[0.5]]
+    The best run to add to two that are near the ends of a line is at its middle:
+
+    >>> import emulant as em
+    >>> criterion = em.criteria.IMSE(em.Gaussian(8.0))
+    >>> em.design.augment([[0.1], [0.9]], 1, 1, criterion, effort=0.1).round(2)
+    array([[0.5]])
     """
     options = SearchOptions(rng, effort, time_limit, progress, executor, checkpoint)
     return added_runs(X, n_new, _region_for(criterion, region), criterion, method, boxes, options)
@@ -179,42 +216,51 @@ def robust(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Array:
-    r"""Return the design whose worst, or mean, efficiency over several criteria is best.
+    """Return a design that serves several kriging models well.
 
-    The efficiency of S under a criterion is :math:`C(S^*) / C(S)`, where :math:`S^*` is the design
-    that `optimal` finds for that criterion alone.
+    Use it in place of `optimal` when you have several guesses at how fast the response changes. It
+    first finds the best design :math:`S^*` for each criterion C alone. The efficiency of a design S
+    under that criterion is then :math:`C(S^*) / C(S)`, and a last search maximises the worst or the
+    mean of the efficiencies.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), a region, or None
-        Where the runs may lie. An int is the unit cube in that many inputs. None is the model's
-        region, for a criterion from `from_model`.
-    criteria : sequence of criteria
-        Such as ``[IMSE(Gaussian(theta)) for theta in (1, 5, 25)]``.
-    combine : {"worst", "mean"}, default "worst"
-        Which efficiency to maximise.
-    method : str, default "auto"
+    region : int, array_like of shape (d, 2), mapping, Region or None
+        Where the runs may lie, as in `latin_hypercube`. For a criterion from `from_model`, None is
+        the model's region.
+    criteria : sequence of Criterion
+        One criterion for each guess, such as `criteria.IMSE` at several values of theta.
+    combine : {"worst", "mean"}, default="worst"
+        Whether to maximise the worst efficiency or the mean one.
+    method : str, default="auto"
         The method of each search, as in `optimal`.
-    rng : int, numpy.random.Generator or None, default 0
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    effort : float, default 1.0
-        A multiple of the usual amount of work. The result is reproducible.
-    time_limit : float, optional
-        Search for this many seconds instead, shared among the searches. The result then varies.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to share the search. They do not change the result.
-    checkpoint : str or path, optional
-        A file that records progress. The same call resumes from it. Each criterion's search has a
-        file of its own, with its number added to the name.
+    effort : float, default=1.0
+        How hard to search, as a multiple of the usual amount of work. The same effort and seed give
+        the same design, however busy the machine is.
+    time_limit : float, default=None
+        If given, the number of seconds that all the searches share, in place of a fixed effort. The
+        design then varies from call to call.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers that share the search. They do not change the result. None searches in this process.
+    checkpoint : str or path, default=None
+        If given, a file in which the last search saves its progress. Each earlier search has a file
+        of its own, with its number added to the name. The same call resumes from them.
 
     Returns
     -------
     ndarray of shape (n, d)
         The runs, in the region's units.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the best design so far.
 
     References
     ----------
@@ -222,11 +268,14 @@ def robust(
 
     Examples
     --------
-    >>> from emulant import Gaussian
-    >>> from emulant.criteria import IMSE
-    >>> guesses = [IMSE(Gaussian(theta)) for theta in (2.0, 20.0)]
-    >>> robust(6, 2, guesses, effort=0.05).shape
-    (6, 2)
+    Two runs on a line, for a response that may change slowly or quickly:
+
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> guesses = [em.criteria.IMSE(em.Gaussian(theta)) for theta in (2.0, 20.0)]
+    >>> X = em.design.robust(2, 1, guesses, effort=0.05)
+    >>> np.sort(X[:, 0]).round(2)
+    array([0.23, 0.77])
     """
     parts = Robust(criteria, combine).criteria
     region = _region_for(parts[0], region)

@@ -80,20 +80,25 @@ def _first_points(n: int, region: Region, draw: Callable[[int], Array]) -> Array
 
 
 def sobol(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -> Array:
-    """Return the first n points of a Sobol sequence. They are most even when n is a power of 2.
+    """Return the first n points of a Sobol sequence, which covers a region evenly.
+
+    It needs no search, and asking for more points with the same seed keeps the earlier ones. Use it
+    for a large design, for test points, or when you do not yet know how many runs you can afford.
+    The points are most even when n is a power of 2.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. An input with levels gives each an equal stretch of the
-        sequence, and a point that repeats an earlier one is skipped.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie, as in `latin_hypercube`. Points outside a constrained region are
+        skipped. An input with levels gives each an equal stretch of the sequence, and a point that
+        repeats an earlier one is skipped.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    scramble : bool, default True
-        Randomise the digits. Without that the sequence starts at a corner, and `rng` has no effect.
+    scramble : bool, default=True
+        Whether to randomise the sequence in a way that keeps it even. Without that it starts at a
+        corner, and `rng` has no effect.
 
     Returns
     -------
@@ -106,7 +111,8 @@ def sobol(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -
 
     Examples
     --------
-    >>> sobol(4, 2, scramble=False).tolist()
+    >>> import emulant as em
+    >>> em.design.sobol(4, 2, scramble=False).tolist()
     [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
     """
     from scipy.stats import qmc
@@ -118,20 +124,24 @@ def sobol(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -
 
 
 def halton(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) -> Array:
-    """Return the first n points of a Halton sequence, which has a prime base for each input.
+    """Return the first n points of a Halton sequence, which covers a region evenly.
+
+    It serves the same purposes as `sobol`, and has no preferred number of points, but is less even
+    in many inputs. Each input reverses the digits of the run's number in a prime base of its own.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. An input with levels gives each an equal stretch of the
-        sequence, and a point that repeats an earlier one is skipped.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie, as in `latin_hypercube`. Points outside a constrained region are
+        skipped. An input with levels gives each an equal stretch of the sequence, and a point that
+        repeats an earlier one is skipped.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    scramble : bool, default True
-        Randomise the digits. Without that the sequence starts at a corner, and `rng` has no effect.
+    scramble : bool, default=True
+        Whether to randomise the sequence in a way that keeps it even. Without that it starts at a
+        corner, and `rng` has no effect.
 
     Returns
     -------
@@ -144,7 +154,8 @@ def halton(n: int, region: RegionLike, rng: Seed = 0, *, scramble: bool = True) 
 
     Examples
     --------
-    >>> halton(4, 2, scramble=False).round(3).tolist()
+    >>> import emulant as em
+    >>> em.design.halton(4, 2, scramble=False).round(3).tolist()
     [[0.0, 0.0], [0.5, 0.333], [0.25, 0.667], [0.75, 0.111]]
     """
     from scipy.stats import qmc
@@ -182,32 +193,37 @@ def faure(
     scramble: bool = True,
     permutation: Sequence[int] | None = None,
 ) -> Array:
-    r"""Return the first n points of Faure's sequence, in the least prime base :math:`r \ge d`.
+    """Return the first n points of a Faure sequence, which covers a region evenly.
 
-    Input k reflects the digits of the run's number after multiplying them by the k-th power of
-    Pascal's matrix, modulo r. With :math:`n = r^m`, every cell of volume 1/n whose sides are
-    powers of 1/r holds one run. Permuting the digits keeps that, and breaks up the planes on
-    which the runs otherwise lie.
+    It serves the same purposes as `sobol`. Its base r is the least prime that is at least the
+    number of inputs, and its points are most even when n is a power of r.
 
     Parameters
     ----------
     n : int
         The number of runs.
-    region : int, array_like of shape (d, 2), or a region
-        Where the runs may lie. An int is the unit cube in that many inputs. Points outside a
-        constrained region are skipped. An input with levels gives each an equal stretch of the
-        sequence, and a point that repeats an earlier one is skipped.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the runs may lie, as in `latin_hypercube`. Points outside a constrained region are
+        skipped. An input with levels gives each an equal stretch of the sequence, and a point that
+        repeats an earlier one is skipped.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. An int gives the same design each time, and None a new one.
-    scramble : bool, default True
-        Apply one random permutation to every digit.
-    permutation : sequence of int, optional
-        A permutation of 0, ..., r - 1 to apply instead.
+    scramble : bool, default=True
+        Whether to apply one random permutation to every digit.
+    permutation : sequence of int, default=None
+        If given, a permutation of 0, ..., r - 1 to apply in place of a random one.
 
     Returns
     -------
     ndarray of shape (n, d)
         The runs, in the region's units.
+
+    Notes
+    -----
+    Input k reverses the digits of the run's number after multiplying them by the k-th power of
+    Pascal's matrix, modulo r. With :math:`n = r^m`, every cell of volume 1/n whose sides are powers
+    of 1/r holds one run. Permuting the digits keeps that, and breaks up the planes on which the
+    runs otherwise lie.
 
     References
     ----------
@@ -216,7 +232,8 @@ def faure(
 
     Examples
     --------
-    >>> faure(4, 2, scramble=False).tolist()
+    >>> import emulant as em
+    >>> em.design.faure(4, 2, scramble=False).tolist()
     [[0.0, 0.0], [0.5, 0.5], [0.25, 0.75], [0.75, 0.25]]
     """
     region = as_region(region)
