@@ -27,7 +27,26 @@ _CHECKED: "weakref.WeakKeyDictionary[Criterion, bytes]" = weakref.WeakKeyDiction
 
 
 class Criterion(ABC):
-    """A measure of how well a design serves a kriging model."""
+    """The base class of the measures of how well a design serves a kriging model.
+
+    A criterion needs only the inputs of the runs, so it can judge a design before any is made. Call
+    it on a design to get its value, or give it to `emulant.design.optimal` to find the best design.
+    Use a subclass such as `IMSE`.
+
+    Attributes
+    ----------
+    maximised : bool
+        Whether a larger value is better, as it is for `Entropy` alone.
+    region : Region or None
+        The default region, which only a criterion from `from_model` has.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> criterion = em.criteria.IMSE(em.Gaussian(2.0))
+    >>> isinstance(criterion, em.criteria.Criterion), criterion.maximised
+    (True, False)
+    """
 
     maximised = False
     # The default region, which a criterion from `from_model` has.
@@ -80,11 +99,39 @@ class Criterion(ABC):
         return -1.0 if self.maximised else 1.0
 
     def __call__(self, X: ArrayLike, region: RegionLike | None = None) -> float:
-        """Return the criterion of the design X, of shape (n, d), over a region or the model's."""
+        """Return the value of the criterion for a design.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The design, one run per row.
+        region : int, array_like of shape (d, 2), mapping or Region, default=None
+            The region that the design is for. An int is the unit cube in that many inputs. None is
+            the model's region, for a criterion from `from_model`.
+
+        Returns
+        -------
+        float
+            The value.
+        """
         return self._sign() * self._evaluate(X, self._region(region), False).value
 
     def gradient(self, X: ArrayLike, region: RegionLike | None = None) -> Array:
-        """Return the derivative of the criterion in each coordinate of X, of shape (n, d)."""
+        """Return how the criterion changes as each run of a design moves.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The design, one run per row.
+        region : int, array_like of shape (d, 2), mapping or Region, default=None
+            The region that the design is for. An int is the unit cube in that many inputs. None is
+            the model's region, for a criterion from `from_model`.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The derivative of the criterion in each entry of X.
+        """
         return self._sign() * np.asarray(self._evaluate(X, self._region(region), True).gradient)
 
 
@@ -106,29 +153,42 @@ def as_criterion(value: Any) -> Criterion:
 
 
 class ProcessCriterion(Criterion):
-    """A criterion for one process, with sigma2 = 1.
+    """The base class of the criteria that assume one model of the response.
+
+    Use a subclass such as `IMSE`. All take the arguments below, or copy them from a fitted model by
+    `from_model`. They take the response's variance to be 1, so multiply an error by a model's
+    `sigma2_` to get it in the squared units of y.
 
     Parameters
     ----------
     correlation : Correlation
-        With every parameter given, in the units of the region. Any two labels of a categorical
-        input are 1 apart, unless the correlation is a `WithLevels`.
-    trend : None, "constant", "linear", "interactions" or "quadratic"
-        The terms whose coefficients will be estimated. None is a known mean.
-    noise : float
-        The variance of each run's noise, as a multiple of sigma2.
-    gradients : bool
-        Whether every run also gives the response's gradient.
-    weight : optional
-        What matters most in the region. For independent inputs, a list or a mapping by name with
-        a smooth function, a SciPy distribution or None for each, or for an input with levels a
-        mapping from its labels or values to weights. Otherwise a function of (m, d)
-        points, or an (m, d) sample of the points that matter. The region cuts a distribution off,
-        and an average warns if that loses over 5% of it.
-    gradient_noise : float or array_like of shape (d,)
-        The variance of each derivative's noise, as a multiple of sigma2.
-    n_points : int
-        The size of the quasi-Monte Carlo sample, where one is needed.
+        The correlation that the model is expected to have, such as ``Gaussian(2.0)``. Every
+        parameter must be given, in the units of the region. Any two labels of a categorical input
+        are 1 apart, unless the correlation is a `emulant.correlations.WithLevels`.
+    trend : {"constant", "linear", "interactions", "quadratic"} or None, default="constant"
+        The trend whose coefficients the model will estimate. None is a known mean.
+    noise : float, default=0.0
+        The variance of each run's noise, as a share of the response's variance.
+    gradients : bool, default=False
+        Whether every run will also give the gradient of the response.
+    weight : list, mapping, callable or array_like, default=None
+        Which parts of the region matter most, where None weighs all alike. For independent inputs,
+        give a list or a mapping by name, with a SciPy distribution, a smooth function or None for
+        each. An input with levels takes a mapping from its labels or values to weights. Otherwise
+        give a function of an (m, d) array of points, or an (m, d) sample of the points that matter.
+        The region cuts a distribution off, and an average warns if that loses over 5% of it.
+    gradient_noise : float or array_like of shape (d,), default=0.0
+        The variance of each derivative's noise, as a multiple of the response's variance.
+    n_points : int, default=16384
+        The number of points at which the region is sampled, where no exact formula applies.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> model = em.Kriging(em.Gaussian(2.0), noise=0.5, sigma2=5.0).fit([[0], [1]], [3, 4])
+    >>> criterion = em.criteria.IMSE.from_model(model)
+    >>> isinstance(criterion, em.criteria.ProcessCriterion), round(criterion.noise, 3)
+    (True, 0.1)
     """
 
     _kind: ClassVar[type[Single]]
@@ -167,11 +227,17 @@ class ProcessCriterion(Criterion):
 
         Parameters
         ----------
-        model : Kriging, AutoKriging or VecchiaKriging
-        output : int or str, optional
-            Which one, if the model has several.
+        model : Model
+            A fitted model, such as an `AutoKriging`.
+        output : int or str, default=None
+            The number or name of the output. It may be None if the model has only one.
         **changes
-            Other arguments, such as `weight`.
+            Other arguments of the criterion, such as `weight`. They override the model's.
+
+        Returns
+        -------
+        ProcessCriterion
+            A criterion of the class on which this was called.
         """
         if not hasattr(model, "_posterior"):
             raise InputError(f"model must be one of emulant's, not a {type(model).__name__}")

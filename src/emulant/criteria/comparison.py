@@ -31,14 +31,30 @@ _GEOMETRIC: tuple[Judge, ...] = (
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each design's value under each criterion. ``comparison["a"]["IMSE"]`` is one of them.
+    """A table of designs under several criteria, which `compare` returns.
+
+    Print it to see the table, with the best design marked in each row. Index it by a design's name
+    to get that design's values.
 
     Attributes
     ----------
-    designs, criteria : tuple of str
+    designs : tuple of str
+        The names of the designs.
+    criteria : tuple of str
+        The names of the criteria.
     values : ndarray of shape (designs, criteria)
+        The value of each design under each criterion, or NaN where it could not be computed.
     maximised : tuple of bool
+        For each criterion, whether a larger value is better.
     notes : tuple of str
+        Which model was assumed, and why any value is missing.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> comparison = em.criteria.compare({"ends": [[0], [1]], "inner": [[0.25], [0.75]]}, 1)
+    >>> comparison["inner"]["min_distance"]
+    0.5
     """
 
     designs: tuple[str, ...]
@@ -55,7 +71,7 @@ class Comparison:
         )
 
     def to_pandas(self) -> Any:
-        """Return the values as a data frame, a design a row."""
+        """Return the values as a data frame, with a row for each design."""
         import pandas
 
         return pandas.DataFrame(self.values, list(self.designs), list(self.criteria))
@@ -86,26 +102,47 @@ def compare(
     *,
     correlation: Correlation | None = None,
 ) -> Comparison:
-    """Return a table of designs under the geometric criteria and those of a model.
+    """Return a table that judges several designs by several criteria.
+
+    Use it to choose among designs before you make any runs. The table has the six geometric
+    criteria of this module, and then those that assume a model.
 
     Parameters
     ----------
-    designs : mapping from names to (n, d) arrays, or a list of them
-    region : region
-    criteria : list or mapping of criteria, optional
-        Each is called with a design and the region. They replace the model's criteria.
-    correlation : Correlation, optional
-        For `IMSE`, `MaxMSE`, `IntegralVariance` and `Entropy`. By default it is the Gaussian whose
-        correlation length is the spacing of the largest design.
+    designs : mapping or list
+        The designs, each an (n, d) array, by name or in a list. They may differ in size.
+    region : int, array_like of shape (d, 2), mapping or Region
+        The region that they are for. An int is the unit cube in that many inputs.
+    criteria : list or mapping, default=None
+        The criteria that follow the geometric ones, each of which is called with a design and the
+        region. None gives `IMSE`, `MaxMSE`, `IntegralVariance` and `Entropy`.
+    correlation : Correlation, default=None
+        The correlation that those four assume. None is the Gaussian whose correlation length is the
+        spacing of the largest design.
 
     Returns
     -------
     Comparison
-        A value that cannot be computed is NaN, with a note that says why.
+        The table. A value that cannot be computed is NaN, with a note that says why.
 
     References
     ----------
     Silvestrini, Montgomery and Jones (2013), Quality Engineering 25.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> designs = {"ends": [[0], [0.5], [1]], "inner": [[0.2], [0.5], [0.8]]}
+    >>> em.criteria.compare(designs, [(0, 1)], [em.criteria.IMSE(em.Gaussian(8.0))])
+                        ends     inner
+    min_distance         0.5*      0.3
+    phi_p              2.028*     3.38
+    fill_distance       0.25       0.2*
+    discrepancy      0.02778      0.01*
+    maxpro                 3*    8.333
+    max_correlation        0*        0*
+    IMSE              0.1749   0.07494*
+    * best
     """
     where = as_region(region)
     notes = []

@@ -68,26 +68,40 @@ def min_distance(
     metric: str = "euclidean",
     return_index: bool = False,
 ) -> Any:
-    r"""Return the least distance between two runs, :math:`\min_{i<j} d_{ij}`. Larger is better.
+    r"""Return the least distance between two runs of a design. Larger is better.
+
+    Runs that are close together tell nearly the same thing, so this is the simplest measure of how
+    well a design fills a region. It is :math:`\min_{i<j} d_{ij}`.
 
     Parameters
     ----------
     X : array_like of shape (n, d)
-    region : region, optional
-        It is scaled to the unit cube, and two labels are 1 apart. Without one, X is taken as it is.
-    metric : {"euclidean", "cityblock"}
-    return_index : bool
-        Also return the index: how many pairs are that close, to six digits. Fewer is better.
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The region that the design is for. Each input's range is scaled to 1, and any two labels of
+        a category are 1 apart. With None, X is taken as it is.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs.
+    return_index : bool, default=False
+        Whether to also return how many pairs of runs are that close, to six digits. Between designs
+        with the same least distance, fewer such pairs is better.
 
     Returns
     -------
     distance : float
-        Infinite for one run.
-    index : int, if asked for
+        The least distance, which is infinite for a single run.
+    index : int
+        The number of pairs at that distance, if `return_index` is true.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 2.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.criteria.min_distance([[0, 0], [3, 4], [6, 8]], return_index=True)
+    (5.0, 2)
     """
     from scipy.spatial import KDTree
 
@@ -108,18 +122,40 @@ def min_distance(
 def phi_p(
     X: ArrayLike, region: RegionLike | None = None, p: float = 50.0, metric: str = "euclidean"
 ) -> float:
-    r"""Return :math:`\phi_p = (\sum_{i<j} d_{ij}^{-p})^{1/p}`. Smaller is better.
+    r"""Return a smooth measure of how close together the runs are. Smaller is better.
+
+    .. math:: \phi_p = \left(\sum_{i<j} d_{ij}^{-p}\right)^{1/p}
+
+    Unlike `min_distance` it depends on every pair of runs, so it can tell apart designs that have
+    the same closest pair.
 
     Parameters
     ----------
-    X, region, metric
-        As in `min_distance`.
-    p : float
-        As it grows, the criterion tends to the reciprocal of the least distance.
+    X : array_like of shape (n, d)
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The region that the design is for. Each input's range is scaled to 1, and any two labels of
+        a category are 1 apart. With None, X is taken as it is.
+    p : float, default=50.0
+        How much the closest pairs dominate. As it grows, the result tends to the reciprocal of the
+        least distance.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs.
+
+    Returns
+    -------
+    float
+        The value, which is infinite if a run is repeated.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, (3.1).
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> round(em.criteria.phi_p([[0.0], [0.5], [1.0]]), 3)
+    2.028
     """
     from scipy.spatial.distance import cdist
 
@@ -133,24 +169,41 @@ def phi_p(
 
 
 def discrepancy(X: ArrayLike, region: RegionLike | None = None) -> float:
-    r"""Return the squared centred L2 discrepancy. Smaller is better.
+    r"""Return how far the runs are from an even spread over the region. Smaller is better.
 
-    With :math:`z = x - 1/2`, it is
+    A design of low discrepancy gives a good estimate of an average. This is the squared centred L2
+    discrepancy. With :math:`z = x - 1/2` in the unit cube, it is
 
     .. math:: (13/12)^d - \frac2n \sum_i \prod_k (1 + |z_{ik}|/2 - z_{ik}^2/2)
-        + \frac1{n^2} \sum_{ij} \prod_k (1 + |z_{ik}|/2 + |z_{jk}|/2 - |z_{ik} - z_{jk}|/2)
+        + \frac1{n^2} \sum_{ij} \prod_k (1 + |z_{ik}|/2 + |z_{jk}|/2 - |z_{ik} - z_{jk}|/2).
 
-    A categorical input with L labels has the factor 5/4 in the last product where two runs share
-    a label and 1 where they do not, and 1 + 1/(4L) in the other two terms.
+    A categorical input with L labels has the factor 5/4 in the last product where two runs share a
+    label and 1 where they do not, and 1 + 1/(4L) in the other two terms.
 
     Parameters
     ----------
-    X, region
-        As in `min_distance`. The runs must lie in the region's box, or in the unit cube.
+    X : array_like of shape (n, d)
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The region that the design is for, within whose bounds the runs must lie. None is the unit
+        cube.
+
+    Returns
+    -------
+    float
+        The squared discrepancy.
 
     References
     ----------
     Hickernell (1998), Mathematics of Computation 67.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> round(em.criteria.discrepancy([[0.25], [0.75]]), 4)
+    0.0208
+    >>> round(em.criteria.discrepancy([[0.1], [0.2]]), 4)
+    0.1833
     """
     from scipy.stats import qmc
 
@@ -181,22 +234,41 @@ def _discrepancy_with_labels(U: Array, region: Region) -> float:
 
 
 def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
-    r"""Return the maximum projection criterion. Smaller is better.
+    r"""Return how close together the runs are in any subset of the inputs. Smaller is better.
 
-    .. math:: \left[\binom{n}{2}^{-1} \sum_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\right]^{1/d}
+    A design that does well by this maximum projection criterion still fills the region if some
+    inputs turn out not to matter. It is
 
-    It is infinite if two runs share a value of any input. In a `Mixed` region, 1/L is added to
-    each gap in an input with L levels, and the gap between two labels is 1.
+    .. math:: \left[\binom{n}{2}^{-1} \sum_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\right]^{1/d}.
+
+    In a `Mixed` region, 1/L is added to each gap in an input with L levels, and the gap between two
+    labels is 1.
 
     Parameters
     ----------
-    X, region
-        As in `min_distance`.
+    X : array_like of shape (n, d)
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The region that the design is for. Each input's range is scaled to 1, and any two labels of
+        a category are 1 apart. With None, X is taken as it is.
+
+    Returns
+    -------
+    float
+        The value, which is infinite if two runs share a value of any real input.
 
     References
     ----------
     Joseph, Gul and Ba (2015), Biometrika 102; and (2020), Journal of Quality Technology 52, for
     levels.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> round(em.criteria.maxpro([[0, 0], [0.5, 1], [1, 0.5]]), 3)
+    2.828
+    >>> em.criteria.maxpro([[0, 0], [0, 1], [1, 0.5]])
+    inf
     """
     from scipy.special import logsumexp
 
@@ -214,18 +286,33 @@ def maxpro(X: ArrayLike, region: RegionLike | None = None) -> float:
 
 
 def max_correlation(X: ArrayLike, region: RegionLike | None = None) -> float:
-    """Return the largest absolute correlation between two inputs that vary. Smaller is better.
+    """Return the largest correlation between two inputs of a design. Smaller is better.
 
-    For a categorical input it is the largest that any numbering of the labels gives.
+    The effects of two inputs that rise and fall together are hard to tell apart. Inputs that do not
+    vary are left out. For a categorical input, the correlation is the largest that any numbering of
+    its labels gives.
 
     Parameters
     ----------
-    X, region
-        As in `min_distance`.
+    X : array_like of shape (n, d)
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The region that the design is for. It is needed only to say which inputs are categorical.
+
+    Returns
+    -------
+    float
+        The largest absolute correlation, from 0 to 1.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, Section 4.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> round(em.criteria.max_correlation([[0, 0], [0.5, 1], [1, 0.5]]), 3)
+    0.5
     """
     U, where = _unit(X, region)
     varies = np.ptp(U, axis=0) > 0
@@ -263,19 +350,38 @@ def holes(
 
 
 def fill_distance(X: ArrayLike, region: RegionLike, metric: str = "euclidean") -> float:
-    r"""Return how far a point of the region can be from the runs. Smaller is better.
+    r"""Return how far a point of the region can be from its nearest run. Smaller is better.
 
-    It is :math:`\max_x \min_i d(x, x_i)`, found as in `MaxMSE`: exactly on a finite region of up
-    to 131,072 points, and elsewhere as a close lower bound.
+    It is the radius of the largest gap in the design, :math:`\max_x \min_i d(x, x_i)`. On a finite
+    region of up to 131,072 points it is exact. Elsewhere it is found by climbing from a sample, and
+    is a close lower bound.
 
     Parameters
     ----------
-    X, region, metric
-        As in `min_distance`.
+    X : array_like of shape (n, d)
+        The design, one run per row.
+    region : int, array_like of shape (d, 2), mapping or Region
+        The region that the design is for. Each input's range is scaled to 1, and any two labels of
+        a category are 1 apart.
+    metric : {"euclidean", "cityblock"}, default="euclidean"
+        The distance: in a straight line, or summed over the inputs.
+
+    Returns
+    -------
+    float
+        The distance.
 
     References
     ----------
     Johnson, Moore and Ylvisaker (1990), Journal of Statistical Planning and Inference 26.
+
+    Examples
+    --------
+    The corners of a square are the farthest from a run at its centre:
+
+    >>> import emulant as em
+    >>> round(em.criteria.fill_distance([[0.5, 0.5]], 2), 3)
+    0.707
     """
     where = as_region(region)
     count = 1 << 17 if where.domain.size <= 1 << 17 else 1 << 14

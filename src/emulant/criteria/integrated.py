@@ -115,17 +115,44 @@ class VarianceOfMean(Integrated):
 class IMSE(ProcessCriterion):
     r"""The mean squared error of prediction, averaged over the region. Smaller is better.
 
-    .. math:: 1 - \operatorname{trace}\left[\begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1}
-        \int \begin{pmatrix} f f' & f r' \\ r f' & r r' \end{pmatrix} \phi(x)\, dx \right]
-
-    On a box or a grid the integrals are exact. A radial Matern, a constrained region or a weight
-    that ties inputs together takes quasi-Monte Carlo, good to about a percent or better. So does
-    a value too small for the trace, which cancels below about 1e-8.
+    The letters stand for integrated mean squared error. It is the usual criterion when the aim is
+    to predict well everywhere. Its value is a share of the response's variance, so 0.01 means
+    typical errors of a tenth of the response's standard deviation.
 
     Parameters
     ----------
-    correlation, trend, noise, gradients, weight, gradient_noise, n_points
-        As in `emulant.criteria.ProcessCriterion`.
+    correlation : Correlation
+        The correlation that the model is expected to have, such as ``Gaussian(2.0)``. Every
+        parameter must be given, in the units of the region. Any two labels of a categorical input
+        are 1 apart, unless the correlation is a `emulant.correlations.WithLevels`.
+    trend : {"constant", "linear", "interactions", "quadratic"} or None, default="constant"
+        The trend whose coefficients the model will estimate. None is a known mean.
+    noise : float, default=0.0
+        The variance of each run's noise, as a share of the response's variance.
+    gradients : bool, default=False
+        Whether every run will also give the gradient of the response.
+    weight : list, mapping, callable or array_like, default=None
+        Which parts of the region matter most, where None weighs all alike. For independent inputs,
+        give a list or a mapping by name, with a SciPy distribution, a smooth function or None for
+        each. An input with levels takes a mapping from its labels or values to weights. Otherwise
+        give a function of an (m, d) array of points, or an (m, d) sample of the points that matter.
+        The region cuts a distribution off, and an average warns if that loses over 5% of it.
+    gradient_noise : float or array_like of shape (d,), default=0.0
+        The variance of each derivative's noise, as a multiple of the response's variance.
+    n_points : int, default=16384
+        The number of points at which the region is sampled, where no exact formula applies.
+
+    Notes
+    -----
+    Let R hold the correlations between the runs, r(x) their correlations with x, f(x) the terms of
+    the trend, and F those terms at the runs. With the weight :math:`\phi`, the criterion is
+
+    .. math:: 1 - \operatorname{trace}\left[\begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1}
+        \int \begin{pmatrix} f f' & f r' \\ r f' & r r' \end{pmatrix} \phi(x)\, dx \right].
+
+    On a box or a grid the integrals are exact. For a radial Matern, a constrained region or a
+    weight that ties inputs together, they come from an even sample, and are good to about a percent
+    or better. A value below about 1e-8 is sampled too, since the trace then loses its digits.
 
     References
     ----------
@@ -134,9 +161,14 @@ class IMSE(ProcessCriterion):
 
     Examples
     --------
+    Two runs on a line predict better from its quarters than from its ends:
+
     >>> import emulant as em
-    >>> round(IMSE(em.Gaussian(2.0))([[0.25], [0.75]], 1), 4)
+    >>> imse = em.criteria.IMSE(em.Gaussian(2.0))
+    >>> round(imse([[0.25], [0.75]], [(0, 1)]), 4)
     0.0415
+    >>> round(imse([[0.0], [1.0]], [(0, 1)]), 4)
+    0.1791
     """
 
     _kind = MeanVariance
@@ -144,22 +176,54 @@ class IMSE(ProcessCriterion):
 
 
 class IntegralVariance(ProcessCriterion):
-    r"""The variance of the estimated average of the response over the region. Smaller is better.
+    r"""The variance of the estimate of the response's average. Smaller is better.
 
-    .. math:: \iint R(w, x) \phi(w) \phi(x)\, dw\, dx
-        - m' \begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1} m, \quad
-        m = \int \begin{pmatrix} f \\ r \end{pmatrix} \phi(x)\, dx
-
-    The integrals are taken as in `IMSE`, but quasi-Monte Carlo uses at most 2,048 points.
+    Use it when you want only the average of the response over the region, and not predictions at
+    single points.
 
     Parameters
     ----------
-    correlation, trend, noise, gradients, weight, gradient_noise, n_points
-        As in `emulant.criteria.ProcessCriterion`.
+    correlation : Correlation
+        The correlation that the model is expected to have, such as ``Gaussian(2.0)``. Every
+        parameter must be given, in the units of the region. Any two labels of a categorical input
+        are 1 apart, unless the correlation is a `emulant.correlations.WithLevels`.
+    trend : {"constant", "linear", "interactions", "quadratic"} or None, default="constant"
+        The trend whose coefficients the model will estimate. None is a known mean.
+    noise : float, default=0.0
+        The variance of each run's noise, as a share of the response's variance.
+    gradients : bool, default=False
+        Whether every run will also give the gradient of the response.
+    weight : list, mapping, callable or array_like, default=None
+        Which parts of the region matter most, where None weighs all alike. For independent inputs,
+        give a list or a mapping by name, with a SciPy distribution, a smooth function or None for
+        each. An input with levels takes a mapping from its labels or values to weights. Otherwise
+        give a function of an (m, d) array of points, or an (m, d) sample of the points that matter.
+        The region cuts a distribution off, and an average warns if that loses over 5% of it.
+    gradient_noise : float or array_like of shape (d,), default=0.0
+        The variance of each derivative's noise, as a multiple of the response's variance.
+    n_points : int, default=16384
+        The number of points at which the region is sampled, where no exact formula applies.
+
+    Notes
+    -----
+    In the symbols of `IMSE`, the criterion is
+
+    .. math:: \iint R(w, x) \phi(w) \phi(x)\, dw\, dx
+        - m' \begin{pmatrix} 0 & F' \\ F & R \end{pmatrix}^{-1} m, \quad
+        m = \int \begin{pmatrix} f \\ r \end{pmatrix} \phi(x)\, dx.
+
+    The integrals are taken as in `IMSE`, but a sample has at most 2,048 points.
 
     References
     ----------
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> variance = em.criteria.IntegralVariance(em.Gaussian(2.0))
+    >>> round(variance([[0.25], [0.75]], [(0, 1)]), 4)
+    0.0014
     """
 
     _kind = VarianceOfMean

@@ -161,21 +161,51 @@ class LargestVariance(Single):
 
 
 class MaxMSE(ProcessCriterion):
-    r"""The largest mean squared error of prediction, :math:`\max_x MSE[\hat y(x)]`.
+    r"""The largest mean squared error of prediction in the region. Smaller is better.
 
-    Smaller is better. On a finite region of up to 131,072 points it is exact. Elsewhere it is the
-    highest peak reached by climbing from a sample that includes faces and corners, so it is a
-    lower bound. A weight multiplies the error, scaled so that its largest value is 1. The
-    gradient is that of the highest peak.
+    Use it when the worst prediction matters more than the average one. Searches for it are slower
+    than those for `IMSE`.
 
     Parameters
     ----------
-    correlation, trend, noise, gradients, weight, gradient_noise, n_points
-        As in `emulant.criteria.ProcessCriterion`.
+    correlation : Correlation
+        The correlation that the model is expected to have, such as ``Gaussian(2.0)``. Every
+        parameter must be given, in the units of the region. Any two labels of a categorical input
+        are 1 apart, unless the correlation is a `emulant.correlations.WithLevels`.
+    trend : {"constant", "linear", "interactions", "quadratic"} or None, default="constant"
+        The trend whose coefficients the model will estimate. None is a known mean.
+    noise : float, default=0.0
+        The variance of each run's noise, as a share of the response's variance.
+    gradients : bool, default=False
+        Whether every run will also give the gradient of the response.
+    weight : list, mapping, callable or array_like, default=None
+        Which parts of the region matter most, where None weighs all alike. For independent inputs,
+        give a list or a mapping by name, with a SciPy distribution, a smooth function or None for
+        each. An input with levels takes a mapping from its labels or values to weights. Otherwise
+        give a function of an (m, d) array of points, or an (m, d) sample of the points that matter.
+        The region cuts a distribution off, and an average warns if that loses over 5% of it.
+    gradient_noise : float or array_like of shape (d,), default=0.0
+        The variance of each derivative's noise, as a multiple of the response's variance.
+    n_points : int, default=16384
+        The number of points at which the region is sampled, where no exact formula applies.
+
+    Notes
+    -----
+    The criterion is :math:`\max_x \mathrm{MSE}[\hat y(x)]`. On a finite region of up to 131,072
+    points it is exact. Elsewhere it is the highest peak reached by climbing from a sample that
+    includes faces and corners, so it is a lower bound. A weight multiplies the error, after it is
+    scaled so that its largest value is 1. The gradient is that of the highest peak.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 5.2.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> largest = em.criteria.MaxMSE(em.Gaussian(2.0))
+    >>> round(largest([[0.25], [0.75]], [(0, 1)]), 3)
+    0.201
     """
 
     _kind = LargestVariance

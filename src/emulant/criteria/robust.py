@@ -97,23 +97,37 @@ class Combined(Objective):
 
 
 class Robust(Criterion):
-    r"""The mean or the worst of several criteria, such as IMSE at several theta.
+    """The mean or the worst of several criteria, such as `IMSE` at several values of theta.
 
-    Given each one's best attainable value :math:`C_i^*`, it combines :math:`C_i / C_i^*`, the
-    reciprocals of the efficiencies; for entropies, :math:`C_i - C_i^*`. `emulant.design.robust`
-    finds those values and then the design.
+    Use it to judge a design when you are unsure of the model. To find a design, use
+    `emulant.design.robust`, which works out `best` for you.
+
+    Given the best value :math:`C_i^*` that any design has under each criterion, it combines the
+    ratios :math:`C_i / C_i^*`, which are the reciprocals of the efficiencies. For entropies it
+    combines the differences :math:`C_i - C_i^*`.
 
     Parameters
     ----------
-    criteria : sequence of criteria
-        All of them `Entropy`, or none.
-    combine : {"mean", "worst"}
-    best : array_like, optional
-        The best value of each criterion. Without it they are combined as they are.
+    criteria : sequence of Criterion
+        The criteria. Either all of them are `Entropy`, or none is.
+    combine : {"mean", "worst"}, default="mean"
+        Whether to take their mean or the worst of them.
+    best : array_like, default=None
+        The best attainable value of each criterion. With None they are combined as they are.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 7.4.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> guesses = [em.criteria.IMSE(em.Gaussian(theta)) for theta in (2.0, 20.0)]
+    >>> X = [[0.25], [0.75]]
+    >>> [round(guess(X, 1), 3) for guess in guesses]
+    [0.042, 0.5]
+    >>> round(em.criteria.Robust(guesses, "worst")(X, 1), 3)
+    0.5
     """
 
     def __init__(
