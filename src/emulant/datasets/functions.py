@@ -40,37 +40,61 @@ def _borehole_terms(X: ArrayLike) -> tuple[Array, Array, Array, Array]:
 def borehole(X: ArrayLike) -> Array:
     r"""Return the flow of water through a borehole, in cubic metres a year.
 
+    It is a smooth test function of eight inputs, and a cheap stand-in for a simulator.
+
     .. math:: \frac{2 \pi T_u (H_u - H_l)}
         {\ln(r / r_w) [1 + 2 L T_u / (\ln(r / r_w) r_w^2 K_w) + T_u / T_l]}
 
     Parameters
     ----------
     X : array_like of shape (n, 8)
-        rw, r, Tu, Hu, Tl, Hl, L and Kw, in the units of `BOREHOLE_REGION`.
+        The points. Their columns are rw and r, the radii of the borehole and of its influence; Tu
+        and Hu, the transmissivity and the head of the upper aquifer; Tl and Hl, those of the lower
+        one; L, the length of the borehole; and Kw, its conductivity. `BOREHOLE_REGION` has their
+        usual ranges.
 
     Returns
     -------
     ndarray of shape (n,)
+        The value at each point.
 
     References
     ----------
     Morris, Mitchell and Ylvisaker (1993), Technometrics 35, (2.1), who credit Worley (1987) and
     Harper and Gupta (1983).
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> middle = em.datasets.BOREHOLE_REGION.bounds.mean(axis=1)
+    >>> em.datasets.borehole([middle]).round(2)
+    array([70.87])
     """
     points, _, _, resistance = _borehole_terms(X)
     return 2 * np.pi * (points[:, 3] - points[:, 5]) / resistance
 
 
 def borehole_gradient(X: ArrayLike) -> Array:
-    """Return the exact gradient of `borehole`.
+    """Return the exact gradient of `borehole`, with which to try a model that takes gradients.
 
     Parameters
     ----------
     X : array_like of shape (n, 8)
+        The points, as in `borehole`.
 
     Returns
     -------
     ndarray of shape (n, 8)
+        The derivative of the flow in each input, at each point.
+
+    Examples
+    --------
+    The flow rises with the head of the upper aquifer, and falls with that of the lower one:
+
+    >>> import emulant as em
+    >>> middle = em.datasets.BOREHOLE_REGION.bounds.mean(axis=1)
+    >>> em.datasets.borehole_gradient([middle])[0, [3, 5]].round(3)
+    array([ 0.244, -0.244])
     """
     points, log_ratio, pipe, resistance = _borehole_terms(X)
     rw, r, Tu, Hu, Tl, Hl, L, Kw = points.T
@@ -92,7 +116,9 @@ def borehole_gradient(X: ArrayLike) -> Array:
 
 
 def currin(X: ArrayLike) -> Array:
-    r"""Return Currin's function on the unit square.
+    r"""Return Currin's test function of two inputs on the unit square.
+
+    It is smooth, with a steep ridge near one edge.
 
     .. math:: [1 - e^{-1 / (2 t_2)}]
         \frac{2300 t_1^3 + 1900 t_1^2 + 2092 t_1 + 60}{100 t_1^3 + 500 t_1^2 + 4 t_1 + 20}
@@ -100,15 +126,22 @@ def currin(X: ArrayLike) -> Array:
     Parameters
     ----------
     X : array_like of shape (n, 2)
-        Not negative. At ``t_2 = 0`` the first factor is its limit, 1.
+        The points, which must not be negative. At ``t_2 = 0`` the first factor is its limit, 1.
 
     Returns
     -------
     ndarray of shape (n,)
+        The value at each point.
 
     References
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, (4.1).
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.datasets.currin([[0, 0], [0.5, 0.5]]).round(3)
+    array([3.   , 7.405])
     """
     points = as_points("X", X, 2)
     for row, column in np.argwhere(points < 0):
@@ -119,32 +152,66 @@ def currin(X: ArrayLike) -> Array:
 
 
 def ishigami(X: ArrayLike) -> Array:
-    r"""Return :math:`\sin x_1 + 7 \sin^2 x_2 + x_3^4 \sin x_1 / 10`, for inputs in [-pi, pi].
+    r"""Return Ishigami's test function of three inputs, each from minus pi to pi.
+
+    .. math:: \sin x_1 + 7 \sin^2 x_2 + x_3^4 \sin x_1 / 10
+
+    It is the usual test of a sensitivity analysis, since the third input matters only together with
+    the first.
 
     Parameters
     ----------
     X : array_like of shape (n, 3)
+        The points.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        The value at each point.
 
     References
     ----------
     Ishigami and Homma (1990), Proceedings of ISUMA '90.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> em.datasets.ishigami([[np.pi / 2, np.pi / 2, 1]]).round(3)
+    array([8.1])
     """
     a, b, c = as_points("X", X, 3).T
     return np.sin(a) * (1 + c**4 / 10) + 7 * np.sin(b) ** 2
 
 
 def branin(X: ArrayLike) -> Array:
-    r"""Return Branin's function on [-5, 10] x [0, 15], whose three minima are 0.397887.
+    r"""Return Branin's test function of two inputs, from -5 to 10 and from 0 to 15.
 
-    .. math:: (x_2 - 5.1 x_1^2 / 4\pi^2 + 5 x_1 / \pi - 6)^2 + 10 (1 - 1 / 8\pi) \cos x_1 + 10
+    .. math:: \left(x_2 - \frac{5.1 x_1^2}{4\pi^2} + \frac{5 x_1}{\pi} - 6\right)^2
+        + 10 \left(1 - \frac{1}{8\pi}\right) \cos x_1 + 10
+
+    It is a usual test of an optimiser, since it has three separate minima, each of 0.397887.
 
     Parameters
     ----------
     X : array_like of shape (n, 2)
+        The points.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        The value at each point.
 
     References
     ----------
     Branin (1972), IBM Journal of Research and Development 16.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> em.datasets.branin([[np.pi, 2.275], [0, 0]]).round(4)
+    array([ 0.3979, 55.6021])
     """
     a, b = as_points("X", X, 2).T
     valley = b - 5.1 * (a / (2 * np.pi)) ** 2 + 5 * a / np.pi - 6
