@@ -30,44 +30,60 @@ def learn(
     progress: bool = False,
     executor: Executor | None = None,
 ) -> Study:
-    """Run a simulator where that lowers the IMSE most, until a model of it is accurate enough.
+    """Run a simulator until a model of it is accurate enough, and return the runs and the model.
 
-    A call that raises, or gives no finite number, is recorded as a failure. The loop learns where
-    that happens, keeps away, and judges the model on the rest of the region. On Ctrl-C, the
-    `Interrupted` that is raised holds the result so far as `study`.
+    Use it when you want a fast stand-in for a simulator that you can call from Python, and do not
+    know how many runs that will take. It starts with a small design, and then adds the runs that
+    most lower the average error of prediction.
+
+    A call that raises, or gives no finite number, is recorded as a failed run. The loop learns
+    where runs fail, keeps away from there, and judges the model on the rest of the region.
 
     Parameters
     ----------
     simulator : callable
-        Takes one point, of shape (d,), and returns one number. A category is the index of its
-        label; ``region.decode(x)`` gives the labels.
-    region : int, array_like of shape (d, 2), mapping, Box, Constrained, Grid, Candidates or Mixed
-        Where the simulator may be run. An int is the unit cube in that many inputs.
+        A function that takes one point, as an array of shape (d,), and returns one number. A
+        category arrives as the index of its label, and ``region.decode(x)`` gives the labels.
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the simulator may be run. Give a pair of bounds for each input, a mapping from names
+        to such pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that
+        many inputs.
     target_error : float
-        The root mean squared error to reach, in the units of y. Both the model's own estimate of
-        it and the leave-one-out error must be this small. A warning says if they never are.
-    max_runs : int, default 200
+        The root mean squared error to reach, in the units of the output. Both the model's own
+        estimate of its error and its error on left-out runs must be this small. A warning says if
+        they never are.
+    max_runs : int, default=200
         The most calls of the simulator.
-    rng : int, numpy.random.Generator or None, default 0
-        The seed.
-    n_initial : int, optional
-        The size of the Latin hypercube to start with. By default it is 5 d, but at most a third of
-        the runs, less those given.
-    batch : int, optional
-        The runs between fits; by default, the number of inputs.
-    model : Kriging, AutoKriging or VecchiaKriging, optional
-        Its arguments are used; it is not changed. The default is `AutoKriging`.
-    X, y : array_like, optional
-        Runs already made, with NaN for those that failed.
-    progress : bool, default False
-        Show a progress bar on standard error.
-    executor : concurrent.futures.Executor, optional
-        Workers to call the simulator on. A new run starts as soon as any of them is free, in place
-        of batches, so the runs depend on the order in which they end.
+    rng : int, numpy.random.Generator or None, default=0
+        The seed. An int gives the same runs each time.
+    n_initial : int, default=None
+        The size of the Latin hypercube to start with. None is five runs per input, but at most a
+        third of all the runs, less any that are given.
+    batch : int, default=None
+        The number of runs between one fit and the next. None is the number of inputs.
+    model : Model, default=None
+        An unfitted model whose arguments are used for every fit. It is not changed. None is
+        `AutoKriging`.
+    X : array_like of shape (n, d), default=None
+        The inputs of any runs that are already made. They do not count toward `max_runs`.
+    y : array_like, default=None
+        Their outputs, with NaN for a run that failed.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    executor : concurrent.futures.Executor, default=None
+        Workers on which to call the simulator, several runs at a time. A new run starts as soon as
+        any worker is free, in place of batches, so the runs depend on the order in which they end.
+        None calls the simulator in this process.
 
     Returns
     -------
     Study
+        The runs and the model. Its `converged` says whether the target was reached.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the result so far as `study`.
 
     References
     ----------
@@ -76,9 +92,12 @@ def learn(
     Examples
     --------
     >>> import numpy as np
-    >>> study = learn(lambda x: np.sin(4 * x[0]), 1, target_error=0.01)
-    >>> study.converged, study.predict([[0.4]]).round(2)
-    (True, array([1.]))
+    >>> import emulant as em
+    >>> study = em.sequential.learn(lambda x: np.sin(4 * x[0]), [(0, 1)], target_error=0.01)
+    >>> study.converged
+    True
+    >>> study.predict([[0.4]]).round(2)  # the true value is 0.9996
+    array([1.])
     """
     target = as_number("target_error", target_error, positive=True)
     loop = Loop(region, max_runs, model, X, y, target, rng=rng, goal="predict", n_initial=n_initial)
@@ -110,28 +129,70 @@ def minimize(
     reference: ArrayLike | None = None,
     executor: Executor | None = None,
 ) -> Study:
-    """Minimise a simulator by running it where the expected improvement is greatest.
+    """Find the inputs at which a costly simulator's output is least, in few runs.
 
-    It calls the simulator at the runs that an `Optimizer` asks for. Failures and Ctrl-C are handled
-    as in `learn`. A warning says if no run meets the constraints.
+    This is Bayesian optimisation. It starts with a small design, and then fits a model to choose
+    each run where the expected improvement is greatest. It takes constraints, several objectives,
+    noise and mixed inputs. If you cannot call the simulator from Python, use `Optimizer`, which
+    chooses the same runs.
+
+    A call that raises, or gives no finite number, is recorded as a failed run, and the search
+    learns to keep away from there. A warning says if no run meets the constraints.
 
     Parameters
     ----------
     simulator : callable
-        Takes one point, of shape (d,), and returns the objectives and then the constraints.
-    region, rng, X, y, progress, executor
-        As in `learn`.
-    max_runs : int, default 50
+        A function that takes one point, as an array of shape (d,), and returns the objectives and
+        then the constraints. A category arrives as the index of its label.
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the simulator may be run. Give a pair of bounds for each input, a mapping from names
+        to such pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that
+        many inputs.
+    max_runs : int, default=50
         The number of calls of the simulator.
-    batch : int, default 1
-        The runs between fits.
-    n_initial, model, objectives, constraints, noise, reference
-        As in `Optimizer`.
+    rng : int, numpy.random.Generator or None, default=0
+        The seed. An int gives the same runs each time.
+    n_initial : int, default=None
+        The size of the Latin hypercube to start with. None is 2 d + 2 for d inputs, but at most d +
+        7 and a third of all the runs, less any that are given.
+    batch : int, default=1
+        The number of runs between one fit and the next.
+    model : Model, default=None
+        An unfitted model, such as ``Kriging("matern32")``, whose arguments are used for every fit.
+        It is not changed. None is a much quicker model that chooses its own correlation and scales.
+    X : array_like of shape (n, d), default=None
+        The inputs of any runs that are already made. They do not count toward `max_runs`.
+    y : array_like, default=None
+        Their outputs, with NaN for a run that failed.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
+    objectives : int or sequence of str, default=1
+        How many outputs are to be minimised, or their names. To maximise an output, give its
+        negative.
+    constraints : int or sequence of str, default=0
+        How many further outputs must be at most 0, or their names. For a stress of at most 250,
+        give ``stress - 250``.
+    noise : bool or "auto", default="auto"
+        Whether a repeated run gives another result. With "auto", once the runs look noisy, the best
+        one is repeated a single time to find out.
+    reference : array_like of shape (objectives,), default=None
+        With several objectives, the worst value of each that is still of interest. None puts these
+        somewhat beyond the best trade-offs so far.
+    executor : concurrent.futures.Executor, default=None
+        Workers on which to call the simulator, several runs at a time. A new run starts as soon as
+        any worker is free, in place of batches, so the runs depend on the order in which they end.
+        None calls the simulator in this process.
 
     Returns
     -------
     Study
-        Its `x` and `fun` are the best feasible run, and `pareto` lists the best trade-offs.
+        The runs. Its `x` and `fun` are the best run that meets the constraints. With several
+        objectives, `pareto` lists the best trade-offs.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the result so far as `study`.
 
     References
     ----------
@@ -139,7 +200,12 @@ def minimize(
 
     Examples
     --------
-    >>> study = minimize(lambda x: (x[0] + x[1], 0.25 - x[0] * x[1]), 2, 20, constraints=1)
+    The rectangle with the least sum of sides whose area is at least 0.25 is a square:
+
+    >>> import emulant as em
+    >>> def rectangle(x):
+    ...     return x[0] + x[1], 0.25 - x[0] * x[1]
+    >>> study = em.sequential.minimize(rectangle, [(0, 1), (0, 1)], max_runs=20, constraints=1)
     >>> study.x.round(2), round(study.fun, 3)
     (array([0.5, 0.5]), 1.0)
     """

@@ -33,46 +33,54 @@ from emulant.sequential.study import Deferred, Study
 class Optimizer:
     r"""A search for the best inputs of a simulator that you run yourself.
 
-    `ask` for runs, make them in any way and any order, and `tell` what they gave. After a small
-    design, each run maximises the logarithm of the expected improvement,
-    :math:`E \max(y_{best} - Y(x), 0)`, times the chance of meeting each constraint. With several
-    objectives, the improvement is that of the hypervolume. Steps over the whole region take turns
-    with steps in a trust region about the best run. The search learns where the simulator fails,
-    and keeps away.
+    Use it when the runs go through a queue, another program or a laboratory. Call `ask` for some
+    runs, make them in any way and in any order, and `tell` what they gave. Call `result` at any
+    time for the best so far, and `save` to carry on another day. If you can call the simulator from
+    Python, `minimize` runs this loop for you.
 
     Parameters
     ----------
-    region : int, array_like of shape (d, 2), mapping, Box, Constrained, Grid, Candidates or Mixed
-        Where the simulator may be run. An int is the unit cube in that many inputs.
-    objectives : int or sequence of str, default 1
-        How many outputs are minimised, or their names. To maximise one, tell its negative.
-    constraints : int or sequence of str, default 0
-        How many further outputs must be at most 0, or their names.
-    rng : int, numpy.random.Generator or None, default 0
+    region : int, array_like of shape (d, 2), mapping or Region
+        Where the simulator may be run. Give a pair of bounds for each input, a mapping from names
+        to such pairs, or a region such as `Constrained` or `Mixed`. An int is the unit cube in that
+        many inputs.
+    objectives : int or sequence of str, default=1
+        How many outputs are to be minimised, or their names. To maximise an output, give its
+        negative.
+    constraints : int or sequence of str, default=0
+        How many further outputs must be at most 0, or their names. For a stress of at most 250,
+        give ``stress - 250``.
+    rng : int, numpy.random.Generator or None, default=0
         The seed. The same seed and the same calls give the same runs.
-    goal : {"minimize", "predict"}, default "minimize"
-        "predict" chooses the runs that most improve a model of the `objectives` instead.
-    noise : bool or "auto", default "auto"
-        Whether a run that is repeated gives another result. With "auto", once the runs look noisy,
-        the best one is repeated a single time to find out.
-    n_initial : int, optional
-        The size of the Latin hypercube to start with. By default it is 2 d + 2 but at most d + 7,
-        or 5 d to predict, less the runs already told.
-    max_runs : int, optional
-        How many runs you expect to make in all. It is no limit. The first design then takes a third
-        of them at most, and the last few refine the best run.
-    reference : array_like of shape (objectives,), optional
-        With several objectives, the worst values that are still of interest. By default they lie
-        somewhat beyond the front.
-    model : Kriging, AutoKriging or VecchiaKriging, optional
-        A model whose arguments are used for every fit; it is not changed. The default is much
-        quicker, and chooses its own correlation and warps.
+    goal : {"minimize", "predict"}, default="minimize"
+        What the runs are for. "predict" seeks no minimum, but chooses the runs that most improve a
+        model of the `objectives`.
+    noise : bool or "auto", default="auto"
+        Whether a repeated run gives another result. With "auto", once the runs look noisy, the best
+        one is repeated a single time to find out.
+    n_initial : int, default=None
+        The size of the Latin hypercube to start with. None is 2 d + 2 for d inputs but at most d +
+        7, or 5 d to predict, less the runs already told.
+    max_runs : int, default=None
+        How many runs you expect to make in all, if you know. It is not a limit. The first design
+        then takes at most a third of them, and the last few refine the best run.
+    reference : array_like of shape (objectives,), default=None
+        With several objectives, the worst value of each that is still of interest. None puts these
+        somewhat beyond the best trade-offs so far.
+    model : Model, default=None
+        An unfitted model, such as ``Kriging("matern32")``, whose arguments are used for every fit.
+        It is not changed. None is a much quicker model that chooses its own correlation and scales.
 
-    Attributes
-    ----------
-    region : Region
-    pending : ndarray of shape (m, d)
-    remaining : float
+    Notes
+    -----
+    After the first design, each run maximises the logarithm of the expected improvement,
+
+    .. math:: E \max(y_\mathrm{best} - Y(x), 0),
+
+    times the chance of meeting each constraint. With several objectives, the improvement is in the
+    volume of outcomes that the runs beat, which is called the hypervolume. Steps over the whole
+    region take turns with steps in a small box about the best run. The search learns where the
+    simulator fails, and keeps away from there.
 
     References
     ----------
@@ -81,10 +89,16 @@ class Optimizer:
 
     Examples
     --------
-    >>> optimizer = Optimizer([(-1, 1), (-1, 1)], constraints=1)
+    The point nearest to the origin whose coordinates add up to at least 1:
+
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> optimizer = em.sequential.Optimizer([(-1, 1), (-1, 1)], constraints=1)
     >>> for _ in range(10):
     ...     X = optimizer.ask(2)
-    ...     optimizer.tell(X, np.column_stack([(X**2).sum(axis=1), 1 - X.sum(axis=1)]))
+    ...     objective = (X**2).sum(axis=1)
+    ...     constraint = 1 - X.sum(axis=1)
+    ...     optimizer.tell(X, np.column_stack([objective, constraint]))
     >>> optimizer.result().x.round(2)
     array([0.5, 0.5])
     """
@@ -139,17 +153,20 @@ class Optimizer:
         return self.region.size - len(np.unique(taken[self.region._contains(taken)], axis=0))
 
     def ask(self, n: int = 1) -> Array:
-        """Return where to run the simulator next. The runs are pending until they are told.
+        """Return where to run the simulator next.
+
+        The runs are pending until you `tell` their results or `cancel` them. You may ask again
+        before that, and will get other runs.
 
         Parameters
         ----------
-        n : int, default 1
-            The number of runs. Each allows for those before it, and for all that are pending.
+        n : int, default=1
+            The number of runs. They are chosen to add to each other and to all that are pending.
 
         Returns
         -------
         ndarray of shape (n, d)
-            A category is the index of its label; ``region.decode`` gives the labels.
+            The runs. A category is the index of its label, and ``region.decode`` gives the labels.
         """
         n = as_count("n", n)
         require_points(n, self.region, self._history.taken)
@@ -165,13 +182,14 @@ class Optimizer:
         Parameters
         ----------
         X : array_like of shape (n, d), or (d,) for one run
-            A table with named columns, and labels for categories, will do too. A row that equals a
-            pending run to three digits of each input's range settles it.
+            The inputs of the runs. A table with named columns, and labels for categories, will do
+            too. A row that equals a pending run to three digits of each input's range counts as
+            that run.
         Y : array_like of shape (n, objectives + constraints)
             The objectives and then the constraints, or a table with their names. An axis of length
-            1 may be left out. NaN, None, or a size of 1e30 or more, makes the run a failure.
-        reasons : sequence of str or None, optional
-            For each row, what went wrong if it failed.
+            1 may be left out. NaN, None, or a size of 1e30 or more marks a failed run.
+        reasons : sequence of str or None, default=None
+            For each row, what went wrong if it failed. These are kept in `Study.failures`.
         """
         points = as_runs(X, self.region)
         results = as_results(Y, X, len(points), self._strategy.settings.outputs)
@@ -193,15 +211,19 @@ class Optimizer:
         Parameters
         ----------
         X : array_like of shape (n, d), or (d,) for one run
+            The inputs of those runs.
         """
         self._history = self._history.with_pending(as_runs(X, self.region))
 
     def cancel(self, X: ArrayLike) -> None:
-        """Forget pending runs that will not be made. Unlike failures, they say nothing.
+        """Forget pending runs that will not be made.
+
+        Unlike a failed run, a cancelled one does not keep the search away from its point.
 
         Parameters
         ----------
         X : array_like of shape (n, d), or (d,) for one run
+            The inputs of those runs, each of which must be in `pending`.
         """
         points = as_runs(X, self.region)
         left = self._pending_without(points)
@@ -210,11 +232,14 @@ class Optimizer:
         self._history = replace(self._history, pending=left)
 
     def result(self) -> Study:
-        """Return the runs so far, with the best of them and a model. It changes no later run.
+        """Return the runs so far, with the best of them and a model.
+
+        You may call it at any time, since it changes no later run.
 
         Returns
         -------
         Study
+            The result so far.
         """
         history = self._history
         settings = self._strategy.settings
@@ -244,6 +269,7 @@ class Optimizer:
         Parameters
         ----------
         path : str or path
+            The file to write.
         """
         storage.write(path, self._strategy, self._history)
 

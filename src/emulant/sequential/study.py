@@ -55,37 +55,42 @@ class LazyField:
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """The runs of a search, the best of them, and a model of them.
+    """The result of `minimize`, `learn` or an `Optimizer`: the runs, the best of them, and a model.
+
+    Read the answer from `x` and `fun`, and the best trade-offs between several objectives from
+    `pareto`. Use `predict` to query the model.
 
     Attributes
     ----------
-    X, y : ndarray of shapes (n, d) and (n,)
-        The runs that gave numbers, in order. With several outputs y is (n, q): the objectives, and
-        then the constraints.
+    X : ndarray of shape (n, d)
+        The inputs of the runs that gave a result, in order.
+    y : ndarray of shape (n,) or (n, q)
+        Their outputs. Several outputs are the objectives, and then the constraints.
     failed : ndarray of shape (m, d)
+        The inputs of the runs that gave no result.
     failures : tuple of str
         What went wrong in each of those.
-    model : fitted model, or None if too few runs gave a number
-        It is fitted when it is first used. From `learn` and `minimize`, in a region with log scales
-        that is not `Mixed`, it takes the natural logarithms of those inputs. `predict` and
-        `surrogate` always take the inputs themselves.
-    error : float, or one for each of several outputs
-        The model's root mean squared error where the simulator works, as far as it can be told.
+    model : Model or None
+        A model of the runs, or None if too few gave a result. It is fitted when it is first used.
+        From `learn` and `minimize`, in a region with log scales that is not `Mixed`, it takes the
+        natural logarithms of those inputs. `predict` and `surrogate` always take the inputs
+        themselves.
+    error : float or ndarray of shape (q,)
+        An estimate of the model's root mean squared error, over the part of the region where the
+        simulator works.
     converged : bool
         Whether `learn` reached its target.
     outputs : tuple of str
         The names of the columns of y.
     objectives : int
-        How many of those are objectives.
-    x, fun, best, pareto, feasible, meets_constraints, noisy, estimates, surrogate
-        See each of these.
+        How many of those columns are objectives.
 
     Examples
     --------
     >>> import emulant as em
-    >>> study = em.sequential.minimize(lambda x: (x[0] - 0.3) ** 2, 1, max_runs=10)
-    >>> study.x.round(3), study.feasible, len(study.y)
-    (array([0.3]), True, 10)
+    >>> study = em.sequential.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], max_runs=10)
+    >>> study.x.round(3), len(study.y)
+    (array([0.3]), 10)
     """
 
     X: Array
@@ -122,14 +127,21 @@ class Study:
         return GrowingModel(as_template(self.model), self._region).fitted(self.X, self.y)
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Predict at points of the region.
+        """Predict the simulator's output at some points, by the model of the runs.
 
         Parameters
         ----------
         X : array_like of shape (m, d)
-            The inputs themselves, whatever their scales.
-        return_std : bool, default False
-            Also return the standard deviations.
+            The points, in your units even where an input has a log scale.
+        return_std : bool, default=False
+            Whether to also return the standard deviation of each prediction.
+
+        Returns
+        -------
+        mean : ndarray of shape (m,) or (m, q)
+            The predictions.
+        std : ndarray of the same shape
+            Their standard deviations, if `return_std` is true.
         """
         if self._region is None or (model := self._surrogate or self.model) is None:
             raise InputError("too few runs gave a number for there to be a model")

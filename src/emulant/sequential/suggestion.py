@@ -143,45 +143,55 @@ def suggest(
     constraints: Mapping[Any, tuple[float | None, float | None]] | None = None,
     costs: ArrayLike | Mapping[int, float] | None = None,
 ) -> Any:
-    r"""Return where to run the simulator next.
+    r"""Return where to run the simulator next, given a model of the runs so far.
+
+    Use it when you work in batches by hand: fit a model, ask for some runs, make them, and fit
+    again. The runs can improve the model, seek an optimum, or trace a boundary. For a long search,
+    `Optimizer` is quicker and keeps track of the runs for you.
 
     Parameters
     ----------
-    model : fitted model
-        Of the runs so far.
-    region : int, array_like of shape (d, 2), Box, Constrained, Grid, Candidates or Mixed, optional
-        By default, the model's `region_`.
-    n : int, default 1
-        The size of the batch. Each of its runs allows for those before it.
-    goal : {"predict", "minimize", "maximize", "contour"}, default "predict"
-        Lower the IMSE; maximise the expected improvement, :math:`E \max(y_{best} - Y(x), 0)`; or
-        find where the response equals `threshold`.
-    threshold : float, optional
-        The value whose contour is sought.
-    rng : int, numpy.random.Generator or None, default 0
-        The seed.
-    avoid : array_like of shape (m, d), optional
-        Runs that failed, besides the model's own `failed_`. A model of where runs fail keeps the
-        new ones away.
-    output : int or str, optional
-        Which one, if the model has several. Without it, "predict" serves them all.
-    pending : array_like of shape (m, d), optional
-        Runs that are under way. The new ones allow for them.
-    objectives : mapping from outputs to "minimize" or "maximize", optional
-        In place of `goal` and `output`. With several, the runs extend the Pareto front.
-    constraints : mapping from outputs to (lower, upper), optional
-        The bounds that an improvement must keep to. None leaves a side open. If no run meets them
-        yet, the new runs are those most likely to.
-    costs : sequence of float, or a mapping from fidelities to them, optional
-        For a `MultiFidelityKriging`, the cost of a run at each level, the lowest first. Without
-        them, runs are of the highest level, as `pending` ones always are.
+    model : Model
+        A model that is fitted to the runs so far.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        Where the new runs may lie. None is the model's `region_`.
+    n : int, default=1
+        The number of runs. They are chosen to add to each other.
+    goal : {"predict", "minimize", "maximize", "contour"}, default="predict"
+        What the runs are for. "predict" lowers the average error of prediction. "minimize" and
+        "maximize" go where the expected improvement on the best run is greatest, which for a
+        minimum is :math:`E \max(y_\mathrm{best} - Y(x), 0)`. "contour" finds where the response
+        equals `threshold`.
+    threshold : float, default=None
+        The value of the response that "contour" seeks. No other goal takes one.
+    rng : int, numpy.random.Generator or None, default=0
+        The seed. An int gives the same runs each time.
+    avoid : array_like of shape (m, d), default=None
+        The inputs of any runs that failed, besides the model's own `failed_`. The new runs keep
+        away from where a model of those expects failure.
+    output : int or str, default=None
+        The number or name of the output, if the model has several. With None, "predict" serves them
+        all.
+    pending : array_like of shape (m, d), default=None
+        The inputs of any runs that are under way. The new ones are chosen to add to these.
+    objectives : mapping, default=None
+        The outputs to improve, in place of `goal` and `output`, as in
+        ``{"cost": "minimize", "life": "maximize"}``. With several, the runs seek better trade-offs
+        between them.
+    constraints : mapping, default=None
+        Bounds on outputs that an improvement must keep to, as in ``{"stress": (None, 250)}``, where
+        None leaves a side open. If no run meets them yet, the new runs are those most likely to.
+    costs : sequence of float, or a mapping from fidelities to floats, default=None
+        For a `MultiFidelityKriging`, the cost of a run at each level, the lowest first. With None
+        the runs are of the highest level, as `pending` ones always are.
 
     Returns
     -------
     X : ndarray of shape (n, d)
-        Under a noise that varies, "predict" may repeat a run where that tells as much as a new one.
-    fidelity : ndarray of shape (n,), if `costs` are given
-        The level at which to make each run.
+        The new runs. Under a noise that varies, "predict" may repeat an old run where that tells as
+        much as a new one.
+    fidelity : ndarray of shape (n,)
+        The level at which to make each run. It is returned only if `costs` are given.
 
     References
     ----------
@@ -190,11 +200,12 @@ def suggest(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import emulant as em
-    >>> X = em.design.latin_hypercube(8, 1)
-    >>> model = em.Kriging().fit(X, (X[:, 0] - 0.3) ** 2)
-    >>> suggest(model, 1, goal="minimize").round(2)
-    array([[0.3]])
+    >>> X = np.linspace(0, 1, 8)[:, None]
+    >>> model = em.Kriging().fit(X, (X[:, 0] - 0.35) ** 2)
+    >>> em.sequential.suggest(model, goal="minimize").round(2)
+    array([[0.35]])
     """
     signs = _signs(as_choice("goal", goal, GOALS), output, objectives)
     is_of_all = goal == "predict" and not signs and output is None
