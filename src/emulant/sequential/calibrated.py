@@ -26,37 +26,53 @@ _CONVERGED = 1.05
 
 @dataclass(frozen=True)
 class Calibrated:
-    """What measurements say of the unknown inputs, and of reality.
+    """The result of `calibrate`: what measurements say of the unknown inputs, and of reality.
+
+    Print it to see each unknown with its interval, and use `predict` for the real system under new
+    conditions.
 
     Attributes
     ----------
     x : ndarray
         The most probable values of the unknowns. A category is the index of its label.
     lower, upper : ndarray
-        Central intervals of probability `level`.
+        For each unknown, the ends of an interval that holds it with the probability `level`.
     samples : ndarray of shape (n_samples, unknowns)
-        Draws from the posterior, which show correlations and several modes.
+        Random draws of the unknowns, in proportion to their probability. Plot them to see whether
+        unknowns trade off against each other, or there are several separate answers.
     misfit : float
-        The root mean square of the standardised errors at the best fit. Much above 1, no input
-        fits.
+        The root mean square of the errors at the best fit, in standard deviations. If it is much
+        above 1, no value of the unknowns explains the measurements.
     names : tuple of str
-        Those of the unknowns.
+        The names of the unknowns.
     level : float
         The probability of the intervals.
     outputs : tuple of str
         The outputs that were measured. A whole curve counts as one.
     noise : ndarray
-        For each of those, the variance of one measurement: its posterior median if it was
-        estimated, and otherwise the mean of those given.
+        For each of those outputs, the variance of one measurement. It is the median estimate if the
+        noise was estimated, and otherwise the mean of the variances given.
     discrepancy : ndarray or None
-        For each, the posterior median of the discrepancy's standard deviation, if there is one.
+        For each of those outputs, the median estimate of the discrepancy's standard deviation. It
+        is None if no discrepancy was allowed for.
     r_hat : float
-        How much more the draws vary in all than within each of eight groups that were sampled
-        apart, for the worst of the parameters. It is 1 if the groups agree.
-    converged : bool
-        Whether `r_hat` is under 1.05.
-    condition_names : tuple of str
-        The inputs that `predict` takes.
+        A check of the draws, which is near 1 if they can be trusted. It is how much more they vary
+        in all than within each of eight groups that were sampled apart, for the worst of the
+        parameters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> X = em.design.sobol(16, 2)  # the time, and the rate
+    >>> model = em.Kriging().fit(X, np.exp(-X[:, 0] * X[:, 1]))
+    >>> times = np.array([0.2, 0.5, 0.9])
+    >>> measured = np.exp(-0.6 * times)
+    >>> found = em.sequential.calibrate(model, measured, noise=1e-6, conditions={0: times})
+    >>> found.names, found.condition_names
+    (('x1',), ('x0',))
+    >>> found.predict({0: 0.7}).round(2)  # the true value is 0.657
+    array([0.66])
     """
 
     x: Array
@@ -77,12 +93,12 @@ class Calibrated:
 
     @property
     def converged(self) -> bool:
-        """Whether the sampler's groups agree."""
+        """Whether the draws can be trusted, which is when `r_hat` is under 1.05."""
         return self.r_hat < _CONVERGED
 
     @property
     def condition_names(self) -> tuple[str, ...]:
-        """The inputs that were known for each measurement."""
+        """The inputs that were known for each measurement, and that `predict` takes."""
         if self._reality is None:
             return ()
         conditions = self._reality.experiment.conditions
@@ -97,24 +113,27 @@ class Calibrated:
     def predict(
         self, conditions: Any = None, return_std: bool = False, include_noise: bool = False
     ) -> Any:
-        """Predict reality: the simulator at the unknowns, plus any discrepancy.
+        """Predict the real system, which is the calibrated simulator plus any discrepancy.
 
-        The standard deviation counts the unknowns, the discrepancy and the model's own error.
+        The standard deviation counts the uncertainty of the unknowns, of the discrepancy and of the
+        model.
 
         Parameters
         ----------
-        conditions : mapping, data frame or array_like of shape (m, conditions), optional
-            Values of the inputs in `condition_names`. Leave it out if there are none.
-        return_std : bool, default False
-            Also return the standard deviations.
-        include_noise : bool, default False
-            Describe a new measurement, not reality itself.
+        conditions : mapping, data frame or array_like of shape (m, conditions), default=None
+            The values of the inputs in `condition_names` at which to predict. Leave it as None if
+            the calibration had no conditions.
+        return_std : bool, default=False
+            Whether to also return the standard deviations.
+        include_noise : bool, default=False
+            Whether to describe a new measurement, with its noise, rather than the true value.
 
         Returns
         -------
         mean : ndarray of shape (m,), or (m, outputs) if the model has several
-            A curve is predicted whole, and otherwise only the outputs that were measured.
-        std : ndarray of the same shape, if asked for
+            The predictions of the outputs that were measured. A curve is predicted whole.
+        std : ndarray of the same shape
+            Their standard deviations, if `return_std` is true.
         """
         mean, std = self._predict(conditions, _target(include_noise), mean_and_std)
         return (mean, std) if as_flag("return_std", return_std) else mean
@@ -122,38 +141,47 @@ class Calibrated:
     def predict_interval(
         self, conditions: Any = None, level: float | None = None, include_noise: bool = False
     ) -> tuple[Array, Array]:
-        """Return a central interval for reality.
+        """Return an interval for the output of the real system.
 
         Parameters
         ----------
-        conditions : mapping, data frame or array_like, optional
-            As in `predict`.
-        level : float, optional
-            The probability of the interval. By default, that of the calibration.
-        include_noise : bool, default False
-            Describe a new measurement, not reality itself.
+        conditions : mapping, data frame or array_like of shape (m, conditions), default=None
+            The values of the inputs in `condition_names` at which to predict. Leave it as None if
+            the calibration had no conditions.
+        level : float, default=None
+            The probability that the interval holds the true value. None is the level of the
+            calibration.
+        include_noise : bool, default=False
+            Whether to describe a new measurement, with its noise, rather than the true value.
 
         Returns
         -------
-        lower, upper : ndarray of the shape that `predict` gives
+        lower, upper : ndarray
+            The ends of the intervals, in the shape that `predict` gives.
         """
         summary = central_interval(self.level if level is None else as_level(level))
         return self._predict(conditions, _target(include_noise), summary)
 
     def predict_discrepancy(self, conditions: Any = None, return_std: bool = False) -> Any:
-        """Predict reality less the simulator, which shows where the simulator is wrong.
+        """Predict the real system minus the simulator, which shows where the simulator is wrong.
+
+        It needs a calibration with ``discrepancy=True``.
 
         Parameters
         ----------
-        conditions : mapping, data frame or array_like, optional
-            As in `predict`.
-        return_std : bool, default False
-            Also return the standard deviations. They are large where other values of the unknowns
-            could stand in for the discrepancy.
+        conditions : mapping, data frame or array_like of shape (m, conditions), default=None
+            The values of the inputs in `condition_names` at which to predict. Leave it as None if
+            the calibration had no conditions.
+        return_std : bool, default=False
+            Whether to also return the standard deviations. They are large where other values of the
+            unknowns could stand in for the discrepancy.
 
         Returns
         -------
-        mean, and if asked for std : ndarray of the shape that `predict` gives
+        mean : ndarray
+            The predicted discrepancy, in the shape that `predict` gives.
+        std : ndarray
+            Its standard deviation, if `return_std` is true.
         """
         if self.discrepancy is None:
             raise InputError("there is no discrepancy; calibrate with discrepancy=True")

@@ -55,50 +55,64 @@ def calibrate(
     positions: ArrayLike | None = None,
     n_samples: int = 1024,
 ) -> Calibrated:
-    r"""Return the unknown inputs that explain measured outputs, and a predictor of reality.
+    r"""Estimate a simulator's unknown inputs from measurements of the real system.
 
-    A measurement at known conditions c is taken to be :math:`z = y(c, t) + \delta(c) + \epsilon`.
-    The simulator y is as uncertain as the model says, the unknowns t are uniform over the region
-    beforehand, and the noise is normal. The discrepancy :math:`\delta` is zero, or a Gaussian
-    process whose size and lengths are sampled along with t. Outputs are independent, but for
-    those of a curve, which share one discrepancy and one noise.
-
-    A discrepancy can stand in for a change of t, so no data can tell the two apart. The draws of
-    t then centre on the least-squares fit, and spread as far as a discrepancy of the estimated
-    size and smoothness would shift that fit.
+    Use it when some inputs, such as a friction coefficient, cannot be measured directly, but the
+    outputs can. It needs only a model of the simulator, and makes no new runs. The result has the
+    most probable values of the unknowns, with intervals, and can predict the real system under new
+    conditions.
 
     Parameters
     ----------
-    model : a fitted model
-        Its inputs are the conditions and the unknowns, in any order.
+    model : Model
+        A fitted model of the simulator. Its inputs are the conditions and the unknowns, in any
+        order.
     observed : float, array_like of shape (q,), (m,) or (m, q), or a mapping by output
         One or m measurements of each of the model's q outputs, with NaN where one is lacking. A
-        mapping or a data frame may name only some outputs. A curve is a row.
-    region : region, optional
-        Of all the inputs, and without constraints if there are conditions. By default, the
-        model's.
-    noise : float, array_like, mapping by output, or "fit", default 0
-        The variance of the measurements: for all, for each output, or for each value. "fit"
-        estimates one for each output, and with a discrepancy so does 0.
-    conditions : mapping from inputs to one value or m values, or a data frame, optional
-        The inputs that are known for each measurement. The others are the unknowns, as all are by
-        default.
-    level : float, default 0.95
-        The probability of the intervals.
-    rng : int, numpy.random.Generator or None, default 0
-        Seeds the sampler.
-    discrepancy : bool, default False
-        Allow for a simulator that is wrong at every value of the unknowns.
-    positions : array_like of shape (q,) or (q, axes), optional
+        mapping or a data frame may name only some of the outputs. A measured curve is one row.
+    region : int, array_like of shape (d, 2), mapping or Region, default=None
+        The ranges of all the inputs. Before the measurements, the unknowns are taken as equally
+        likely anywhere in it. It can have no constraints if there are conditions. None is the
+        model's `region_`.
+    noise : float, array_like, mapping by output, or "fit", default=0.0
+        The variance of the measurements' errors: one for all, one for each output, or one for each
+        value. "fit" estimates one for each output. With a discrepancy, 0 does so too.
+    conditions : mapping or data frame, default=None
+        The inputs that are known, by name or number, each with one value or a value for each
+        measurement. The other inputs are the unknowns. With None they all are.
+    level : float, default=0.95
+        The probability that each interval holds the true value.
+    rng : int, numpy.random.Generator or None, default=0
+        The seed of the random draws.
+    discrepancy : bool, default=False
+        Whether to allow for a simulator that is somewhat wrong at every value of the unknowns.
+        Without that, the intervals of such a simulator are too narrow.
+    positions : array_like of shape (q,) or (q, axes), default=None
         For `FunctionalKriging`, the time or place of each output, along which the discrepancy is
-        smooth. By default they are evenly spaced along one axis.
-    n_samples : int, default 1024
+        smooth. None spaces them evenly along one axis.
+    n_samples : int, default=1024
         The number of draws, at least 512. The default places a 2.5% quantile to about a tenth of a
         standard deviation.
 
     Returns
     -------
     Calibrated
+        The estimates, their intervals, and a predictor of the real system.
+
+    Notes
+    -----
+    A measurement at the known conditions c is taken to be
+
+    .. math:: z = y(c, t) + \delta(c) + \epsilon.
+
+    The simulator y is as uncertain as the model says, t holds the unknowns, and the noise
+    :math:`\epsilon` is normal. The discrepancy :math:`\delta` is zero, or else a Gaussian process
+    whose size and length scales are sampled along with t. Outputs are independent, except that
+    those of a curve share one discrepancy and one noise.
+
+    A discrepancy can stand in for a change of t, so no data can tell the two apart. The draws of t
+    then centre on the least-squares fit, and spread as far as a discrepancy of the estimated size
+    and smoothness would shift that fit.
 
     References
     ----------
@@ -108,13 +122,17 @@ def calibrate(
 
     Examples
     --------
-    >>> import numpy as np, emulant as em
-    >>> X = em.design.latin_hypercube(20, 2)
+    Three measurements of a decay give its rate, which is 0.6:
+
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> X = em.design.sobol(16, 2)  # the time, and the rate
     >>> model = em.Kriging().fit(X, np.exp(-X[:, 0] * X[:, 1]))
     >>> times = np.array([0.2, 0.5, 0.9])
-    >>> found = calibrate(model, np.exp(-0.6 * times), noise=1e-6, conditions={0: times})
-    >>> found.x.round(2), found.predict({0: 0.7}).round(2)
-    (array([0.6]), array([0.66]))
+    >>> measured = np.exp(-0.6 * times)
+    >>> found = em.sequential.calibrate(model, measured, noise=1e-6, conditions={0: times})
+    >>> found.x.round(2)
+    array([0.6])
     """
     surface = ResponseSurface(as_model(model), region, 0)
     tail = (1 - as_level(level)) / 2

@@ -30,33 +30,50 @@ from emulant.sequential.simulation import Run, Simulations, Simulator, is_failur
 
 @dataclass(frozen=True)
 class FailureProbability:
-    """The probability that a simulator's response is below a threshold.
+    """The result of `failure_probability`: the chance that the response is below a threshold.
+
+    Check `converged` before you rely on `probability`, and quote `lower` and `upper` with it.
 
     Attributes
     ----------
     probability : float
-        It is never zero. If the model predicts no failure, it is what the model's doubt leaves.
+        The estimate. It is never zero: if the model predicts no failure, it is the chance that the
+        model's uncertainty leaves.
     lower, upper : float
-        Bounds at about `level`, which count both sampling and the model's error.
+        Bounds on the probability, which count the errors of both the sampling and the model.
     level : float
         The confidence of the bounds.
     converged : bool
-        Whether a run was below the threshold, and both bounds are within the tolerance.
+        Whether some run was below the threshold, and both bounds are within the tolerance.
     sampling_error : float
-        What sampling alone would put between the probability and either bound.
+        How far either bound would be from the estimate if the model had no error.
     threshold : float
         The response under which the system fails.
     names : tuple of str
-        Those of the inputs.
-    X, y : ndarray of shapes (n, d) and (n,)
-        The runs that gave a number, in order.
+        The names of the inputs.
+    X : ndarray of shape (n, d)
+        The inputs of the runs that gave a number, in order.
+    y : ndarray of shape (n,)
+        Their responses.
     failed : ndarray of shape (m, d)
-        The runs that gave none, which is not the same as a failure of the system.
+        The inputs of the runs that gave no number. These are failures of the simulator, and not of
+        the system.
     failures : tuple of str
         What went wrong in each of those.
     most_likely : ndarray of shape (d,), or None
-        Of the runs below the threshold, the nearest to the median in normal scores. It is close
-        to the "design point", and shows how the system is most likely to fail.
+        The most probable of the runs below the threshold, which shows how the system is most likely
+        to fail. It is the nearest to the median inputs in normal scores, and is close to what is
+        called the design point. It is None if no run was below the threshold.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import emulant as em
+    >>> found = em.sequential.failure_probability(lambda x: 3 - x[0], [stats.norm()])
+    >>> round(found.probability, 3), found.converged
+    (0.001, True)
+    >>> round(1000 * found.lower, 1), round(1000 * found.upper, 1)  # the truth is 1.35
+    (1.3, 1.4)
     """
 
     probability: float
@@ -203,47 +220,68 @@ def failure_probability(
     y: ArrayLike | None = None,
     progress: bool = False,
 ) -> FailureProbability:
-    r"""Return :math:`P(y(X) < threshold)` for random inputs X, however rare, from few runs.
+    """Estimate the probability of a rare failure, from few runs of a simulator.
 
-    A kriging model stands in for the simulator. Subset simulation finds where it may fail, and
-    importance sampling weighs those places. Each run goes where it settles the most probability
-    whose side is in doubt. Before stopping, a few runs look for failure in other directions.
+    The inputs are random, and the system fails where the response is below a threshold. This
+    function chooses and makes the runs itself, and needs tens or hundreds where plain sampling
+    would need millions. If you already have a model and failure is not rare,
+    `emulant.analysis.propagate` is enough.
 
-    A call that raises, or gives no finite number, is recorded and its surroundings are shunned. On
-    Ctrl-C, the `Interrupted` that is raised holds the result so far as `study`.
+    A call that raises, or gives no finite number, is recorded, and later runs keep away from there.
 
     Parameters
     ----------
     simulator : callable
-        Takes one point, of shape (d,), and returns one number. A category is its index.
+        A function that takes one point, as an array of shape (d,), and returns one number. That
+        should change smoothly through the threshold, as a safety margin does. A category arrives as
+        the index of its label.
     distributions : list, mapping from names, Box or Mixed
-        For each input a SciPy distribution, a number that fixes it, or anything that `Mixed` takes
-        as an input, which is then spread evenly. A region is spread evenly too.
-    max_runs : int, default 200
-        The most calls of the simulator. A warning says if they end before the tolerance is met.
-    rng : int, numpy.random.Generator or None, default 0
-        Seeds the first runs and the sampling.
-    threshold : float, default 0
-        The system fails where the response is below this. For "above", negate both.
-    tolerance : float, default 0.05
-        Stop once both bounds are within this share of the probability.
-    level : float, default 0.95
+        How each input varies: a SciPy distribution, a number that fixes it, or anything that
+        `Mixed` takes as an input, which is then uniform. The inputs of a region are uniform too.
+    max_runs : int, default=200
+        The most calls of the simulator. A warning says if they run out before the tolerance is met.
+    rng : int, numpy.random.Generator or None, default=0
+        The seed of the first runs and of the sampling.
+    threshold : float, default=0.0
+        The system fails where the response is below this. For failure above a limit, negate both
+        the response and the limit.
+    tolerance : float, default=0.05
+        The search stops once both bounds are within this share of the probability.
+    level : float, default=0.95
         The confidence of the bounds.
-    correlation : array_like of shape (d, d), optional
-        That of the inputs' normal scores, which makes a Gaussian copula. For normal inputs it is
-        their own. By default the inputs are independent.
-    batch : int, optional
-        The runs that are chosen together. By default 1, or the executor's number of workers.
-    executor : concurrent.futures.Executor, optional
-        Makes the runs of a batch side by side. For a given `batch`, it does not change the result.
-    X, y : array_like of shapes (n, d) and (n,), optional
-        Runs already made, with NaN for those that gave no number. By default there are none.
-    progress : bool, default False
-        Show a bar.
+    correlation : array_like of shape (d, d), default=None
+        The correlations between the inputs, after each is mapped to a normal variable, which makes
+        a Gaussian copula. For normal inputs these are their own correlations. With None the inputs
+        are independent.
+    batch : int, default=None
+        The number of runs that are chosen together. None is 1, or the executor's number of workers.
+    executor : concurrent.futures.Executor, default=None
+        Workers that make the runs of a batch at the same time. For a given `batch`, they do not
+        change the result. None calls the simulator in this process.
+    X : array_like of shape (n, d), default=None
+        The inputs of any runs that are already made, such as those of an earlier result.
+    y : array_like of shape (n,), default=None
+        Their responses, with NaN for a run that gave no number.
+    progress : bool, default=False
+        Whether to show a progress bar on standard error.
 
     Returns
     -------
     FailureProbability
+        The probability, its bounds, and the runs.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the result so far as `study`.
+
+    Notes
+    -----
+    A kriging model stands in for the simulator. Subset simulation on the model finds where it may
+    fail, and importance sampling weighs those places. Each run goes where it best settles which
+    side of the threshold the probable inputs are on. Now and then, and before it stops, the search
+    sends runs in untried directions to look for other ways to fail. One that no run hints at can
+    still be missed.
 
     References
     ----------
@@ -252,9 +290,12 @@ def failure_probability(
 
     Examples
     --------
+    The chance that a load exceeds a strength, which is 3.2e-5:
+
     >>> from scipy import stats
+    >>> import emulant as em
     >>> inputs = {"strength": stats.norm(10, 0.6), "load": stats.norm(6, 0.8)}
-    >>> found = failure_probability(lambda x: x[0] - x[1], inputs)
+    >>> found = em.sequential.failure_probability(lambda x: x[0] - x[1], inputs)
     >>> round(found.probability, 5), found.converged
     (3e-05, True)
     """

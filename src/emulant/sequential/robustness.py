@@ -34,7 +34,7 @@ _FINE_POINTS = 1 << 12
 
 @dataclass(frozen=True)
 class RobustSetting:
-    """The best setting of the inputs that can be controlled.
+    """The best setting of the inputs that you control, which `robust_setting` returns.
 
     Attributes
     ----------
@@ -43,11 +43,21 @@ class RobustSetting:
     names : tuple of str
         The inputs that it sets.
     loss : float
-        The expected or the worst loss there.
+        The mean or the worst loss at that setting.
     mean, std : float
-        Of the predicted response over the noise inputs.
+        The mean and the standard deviation of the predicted response at that setting, as the noise
+        inputs vary.
     model_std : float
         The root mean squared error of those predictions. If it is large, add runs.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(32, 2)
+    >>> model = em.Kriging().fit(X, 5 + (X[:, 0] - 0.3) * (X[:, 1] - 0.5))
+    >>> best = em.sequential.robust_setting(model, 2, noise_inputs=[1], target=5)
+    >>> best.names, round(best.mean, 2), round(best.std, 2)
+    (('x0',), 5.0, 0.0)
     """
 
     x: Array
@@ -111,32 +121,56 @@ def robust_setting(
     target: float | None = None,
     output: Output = None,
 ) -> RobustSetting:
-    r"""Return the setting c that minimises :math:`E_e L(\hat y(c, e))`, or :math:`\max_e` of it.
+    r"""Return the setting of the controlled inputs that copes best with the uncontrolled ones.
+
+    Some inputs, such as the temperature in service or a manufacturing error, vary beyond your
+    control. They are called noise inputs. This function uses a fitted model, and no new runs, to
+    choose the other inputs so that a loss is small on average, or in the worst case.
+
+    For the controlled inputs c, the noise inputs e and the loss L, it minimises
+    :math:`E_e L(\hat y(c, e))` or :math:`\max_e L(\hat y(c, e))`.
 
     Parameters
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
+    model : Model
+        A fitted model, whose inputs are of both kinds.
     region : int, array_like of shape (d, 2), Box, Grid, Mixed or None
-        Of all the inputs, with no constraints. None is the model's `region_`.
-    noise_inputs : list of inputs, or a mapping from them to SciPy distributions
-        The inputs e, by name or number. Those with no distribution are uniform over their range.
-        A distribution is taken whole, whatever the region.
-    loss : callable, optional
-        L, applied to an array of responses. The default is the response itself.
-    over : {"mean", "worst"}
-        The worst case is over the noise inputs' ranges in the region.
-    target : float, optional
-        Short for the loss :math:`(y - target)^2`.
-    output : int or str, optional
+        The ranges of all the inputs, with no constraints. None is the model's `region_`.
+    noise_inputs : list or mapping
+        The inputs that you cannot control, by name or number. In a list, each is uniform over its
+        range. A mapping gives each a SciPy distribution, which is taken whole even if it reaches
+        beyond the region.
+    loss : callable, default=None
+        A function from an array of responses to an array of their losses. With None the loss is the
+        response itself, unless there is a `target`.
+    over : {"mean", "worst"}, default="mean"
+        Whether to minimise the average loss, or the worst one over the ranges of the noise inputs.
+    target : float, default=None
+        A value that the response should stay close to. It stands for the loss ``(y - target)**2``,
+        so do not give `loss` too.
+    output : int or str, default=None
+        The number or name of the output. It may be None if the model has only one.
 
     Returns
     -------
     RobustSetting
+        The setting, its loss, and how much the response then varies.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 2; Mitchell and Morris
     (1992), Section 4.2.
+
+    Examples
+    --------
+    Input 1 cannot be controlled, but it has no effect if input 0 is set to 0.3:
+
+    >>> import emulant as em
+    >>> X = em.design.sobol(32, 2)
+    >>> model = em.Kriging().fit(X, 5 + (X[:, 0] - 0.3) * (X[:, 1] - 0.5))
+    >>> best = em.sequential.robust_setting(model, 2, noise_inputs=[1], target=5)
+    >>> best.x.round(2)
+    array([0.3])
     """
     surface = ResponseSurface(model, region, output)
     is_worst = as_choice("over", over, ("mean", "worst")) == "worst"
