@@ -61,15 +61,27 @@ _FAMILIES: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class DaceModel:
-    """What `dacefit` returns. ``dmodel["theta"]`` works too.
+    """The fitted model that `dacefit` returns, to be given to `predictor`.
+
+    Its fields can also be read as in ``dmodel["theta"]``.
 
     Attributes
     ----------
     theta : ndarray
-        In standardised units. If it is estimated for several outputs, each has a row of its own.
+        The correlation's parameters, for the standardised inputs. If they are estimated for several
+        outputs, each output has a row of its own.
     beta : ndarray of shape (p, q)
-        For the standardised data. A quadratic is 1, the inputs, then x0 x0, x0 x1, ..., x1 x1.
+        The trend's coefficients, for the standardised data. The terms of a quadratic are 1, the
+        inputs, and then x0 x0, x0 x1, ..., x1 x1, and so on.
     sigma2 : ndarray of shape (q,)
+        The process variance of each output, in its own units.
+
+    Examples
+    --------
+    >>> from emulant.compat.dace import dacefit
+    >>> dmodel, perf = dacefit([[0], [1], [2]], [5, 7, 6], "regpoly0", "corrgauss", 2.0)
+    >>> dmodel.theta, dmodel["beta"].shape
+    (array([2.]), (1, 1))
     """
 
     theta: Array
@@ -112,26 +124,45 @@ def dacefit(
     lob: ArrayLike | None = None,
     upb: ArrayLike | None = None,
 ) -> tuple[DaceModel, dict[str, Any]]:
-    """Fit a kriging model to standardised data, with DACE's nugget of (10 + n) eps.
+    """Fit a kriging model as the `dacefit` of MATLAB's DACE toolbox does.
+
+    Use it to port a script from DACE. As there, the inputs and outputs are standardised, and a
+    nugget of (10 + n) times the machine precision is added to the correlation matrix.
 
     Parameters
     ----------
     S : array_like of shape (n, d)
+        The inputs, one run per row.
     Y : array_like of shape (n,) or (n, q)
+        The output of each run, or its q outputs.
     regr : {"regpoly0", "regpoly1", "regpoly2"}
+        The trend: constant, linear or quadratic. This module has a constant of each name.
     corr : str
-        "correxp", "correxpg", "corrgauss", "corrlin", "corrspherical", "corrcubic" or
-        "corrspline". This module has a constant of each name.
+        The correlation: "correxp", "correxpg", "corrgauss", "corrlin", "corrspherical", "corrcubic"
+        or "corrspline". This module has a constant of each name.
     theta0 : float or array_like
-        One value, or one an input. For "correxpg" the power follows.
-    lob, upb : array_like, optional
-        Bounds, within which the likelihood is maximised. Without them theta is theta0.
+        The correlation's theta, or a first guess at it: one value, or one for each input. For
+        "correxpg" the power follows as a last value.
+    lob, upb : array_like, default=None
+        The lower and upper bounds within which theta is estimated by maximum likelihood. With None
+        for both, theta is `theta0`.
 
     Returns
     -------
     dmodel : DaceModel
+        The fitted model.
     perf : dict
-        Holds "log_likelihood", of the standardised data.
+        Its one entry, "log_likelihood", is that of the standardised data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from emulant.compat.dace import dacefit, predictor
+    >>> S = np.linspace(0, 3, 8)[:, None]
+    >>> dmodel, perf = dacefit(S, np.sin(S[:, 0]), "regpoly0", "corrgauss", 1.0, 0.1, 10.0)
+    >>> y, mse = predictor([1.0], dmodel)
+    >>> y.round(3)
+    array([0.841])
     """
     theta = as_numbers("theta0", theta0).ravel()
     points = as_points("S", S)
@@ -155,21 +186,36 @@ def dacefit(
 
 
 def predictor(x: ArrayLike, dmodel: DaceModel, gradients: bool = False) -> tuple[Array, ...]:
-    """Return predictions and their mean squared errors.
+    """Return predictions and their mean squared errors, as DACE's `predictor` does.
 
     Parameters
     ----------
     x : array_like of shape (m, d), or (d,) for one point
+        The points at which to predict.
     dmodel : DaceModel
-    gradients : bool
-        For one point, return DACE's four results: ``y, dy, mse, dmse``.
+        The model from `dacefit`.
+    gradients : bool, default=False
+        Whether to return DACE's four results, ``y, dy, mse, dmse``. It needs a single point.
 
     Returns
     -------
     y, mse : ndarray of shape (m,), or (m, q) if Y had columns
-    dy, dmse : ndarray of shape (d,), if asked for
-        As in DACE, a column of shape (d, 1) if Y had one column, and with several the Jacobian,
-        of shape (q, d).
+        The predictions and their mean squared errors.
+    dy, dmse : ndarray of shape (d,)
+        Their gradients, if `gradients` is true. As in DACE, each is a column of shape (d, 1) if Y
+        had one column, and the Jacobian, of shape (q, d), if Y had several.
+
+    Examples
+    --------
+    The value and the slope of a sine at 1:
+
+    >>> import numpy as np
+    >>> from emulant.compat.dace import dacefit, predictor
+    >>> S = np.linspace(0, 3, 8)[:, None]
+    >>> dmodel, perf = dacefit(S, np.sin(S[:, 0]), "regpoly0", "corrgauss", 1.0, 0.1, 10.0)
+    >>> y, dy, mse, dmse = predictor([1.0], dmodel, gradients=True)
+    >>> y.round(3), dy.round(2)
+    (array([0.841]), array([0.54]))
     """
     fitted = dmodel._fitted
     points = as_numbers("x", x)

@@ -17,31 +17,44 @@ _NEGLIGIBLE_NUGGET = 1e-13
 
 
 class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
-    """A drop-in `openmdao.api.KrigingSurrogate`, for `MetaModelUnStructuredComp`.
+    """A replacement for `openmdao.api.KrigingSurrogate` that fits with emulant.
+
+    Give it to a `MetaModelUnStructuredComp` in place of OpenMDAO's own. Its options are given by
+    keyword.
 
     Parameters
     ----------
-    eval_rmse : bool
-        Have `predict` return the mean and its root mean squared error.
-    nugget : float or ndarray of shape (n,)
+    eval_rmse : bool, default=False
+        Whether `predict` returns the root mean squared error along with the mean.
+    nugget : float or ndarray of shape (n,), default=0.0
         The variance of the runs' noise, as a share of the variance of each output.
-    model : Kriging, AutoKriging or VecchiaKriging, optional
-        Its arguments are used. The default is `Kriging`, which is Gaussian as OpenMDAO's is.
-    lapack_driver : str
-        Accepted so that calls need no change. There is no SVD for it to choose.
-    training_cache : str, optional
-        A file that keeps the fitted model, for as long as the runs and the options are the same.
+    model : Model, default=None
+        An unfitted model whose arguments are used. None is `Kriging`, whose correlation is Gaussian
+        as OpenMDAO's is.
+    lapack_driver : str, default="gesvd"
+        It is accepted so that calls need no change, and has no effect.
+    training_cache : str, default=None
+        If given, a file that keeps the fitted model for as long as the runs and the options stay
+        the same.
 
     Attributes
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
+    model : Model
         The fitted model.
     n_samples, n_dims : int
+        The numbers of runs and of inputs.
     X, Y, X_mean, X_std, Y_mean, Y_std : ndarray
         The standardised runs, and how they were standardised.
-    thetas : ndarray of shape (d,)
-        Each of several outputs has a row of its own.
-    sigma2 : ndarray of shape (q,)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from emulant.compat.openmdao import KrigingSurrogate
+    >>> x = np.linspace(0, 3, 8)[:, None]
+    >>> surrogate = KrigingSurrogate()
+    >>> surrogate.train(x, np.sin(x))
+    >>> surrogate.predict(np.array([1.0])).round(3)
+    array([[0.841]])
     """
 
     def _declare_options(self) -> None:
@@ -54,18 +67,20 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
     def train(
         self, x: Array, y: Array, verbose: bool = False, method: str = "SLSQP", **options: Any
     ) -> None:
-        """Fit to the runs.
+        """Fit the surrogate to some runs.
 
         Parameters
         ----------
         x : array_like of shape (n, d)
+            The inputs, one run per row.
         y : array_like of shape (n, q)
-        verbose : bool
-            Print the fitted model's summary.
-        method : str
+            The outputs of each run.
+        verbose : bool, default=False
+            Whether to print the fitted model's summary.
+        method : str, default="SLSQP"
+            OpenMDAO's choice of optimiser. It has no effect, since emulant has its own search.
         **options
-            OpenMDAO's settings for SciPy's optimiser. They are accepted so that calls need no
-            change: emulant has its own search.
+            That optimiser's settings, which have no effect either.
         """
         if len(x) < 2:
             raise InputError("KrigingSurrogate requires at least 2 training points.")
@@ -100,7 +115,10 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
 
     @property
     def thetas(self) -> Array:
-        """The Gaussian correlation's theta for the standardised inputs."""
+        """The Gaussian correlation's theta for the standardised inputs.
+
+        Each of several outputs has a row of its own.
+        """
         correlations = self.model.correlation_
         if not all(type(correlation) is Gaussian for correlation in correlations):
             raise AttributeError("thetas needs a Gaussian correlation; see model.correlation_")
@@ -113,7 +131,20 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
         return self.model.sigma2_
 
     def predict(self, x: Array) -> Any:
-        """Return the outputs, of shape (m, q), at one point or m."""
+        """Predict the outputs at one point or several.
+
+        Parameters
+        ----------
+        x : ndarray of shape (d,) or (m, d)
+            The points. They may be complex, for OpenMDAO's complex-step derivatives.
+
+        Returns
+        -------
+        mean : ndarray of shape (m, q)
+            The predictions.
+        rmse : ndarray of shape (m, q)
+            Their root mean squared errors, if the option `eval_rmse` is true.
+        """
         super().predict(x)
         points = np.atleast_2d(x)
         mean, std = (
@@ -129,5 +160,16 @@ class KrigingSurrogate(SurrogateModel):  # type: ignore[misc]
         return mean if std is None else (mean, std)
 
     def linearize(self, x: Array) -> Array:
-        """Return the Jacobian at one point, of shape (q, d)."""
+        """Return the derivatives of the predicted outputs at one point.
+
+        Parameters
+        ----------
+        x : ndarray of shape (d,)
+            The point.
+
+        Returns
+        -------
+        ndarray of shape (q, d)
+            The Jacobian, with a row for each output.
+        """
         return self.model.predict_gradient(np.atleast_2d(np.real(x)))[0].T

@@ -101,32 +101,34 @@ class _Search:
 
 
 class Sampler(BaseSampler):  # type: ignore[misc]
-    """An Optuna sampler that chooses trials by kriging, in place of its `GPSampler`.
+    """An Optuna sampler that chooses trials by kriging, in place of Optuna's `GPSampler`.
 
-    It takes floats, integers and categories, with steps and log scales, in any number of
-    directions. Constraints are read from ``trial.set_constraint``. Running trials are allowed for,
-    and it keeps away from where trials fail or are pruned. A parameter that only some trials have
-    is left to `independent_sampler`, as is the very first trial.
+    Use it when each trial is costly. It takes floats, integers and categories, with steps and log
+    scales, and any number of objectives. Constraints are read from ``trial.set_constraint``. It
+    allows for trials that are still running, and keeps away from where trials fail or are pruned. A
+    parameter that only some trials have is left to `independent_sampler`, as is the very first
+    trial.
 
     Parameters
     ----------
-    seed : int, optional
-        The same seed gives the same trials, if they run one at a time.
-    n_startup_trials : int, optional
-        How many trials, old ones included, come before the first model. By default, as in
-        `emulant.sequential.Optimizer`.
-    deterministic_objective : bool, optional
-        Whether a repeated trial gives the same value. By default, once the trials look noisy, one
-        is repeated to find out.
-    constraints_func : callable, optional
-        Takes a finished trial and returns its constraints, which are met at or under 0. It is for
-        code that does not call ``trial.set_constraint``.
-    independent_sampler : optuna.samplers.BaseSampler, optional
-        By default, `RandomSampler`.
+    seed : int, default=None
+        The same seed gives the same trials, if they run one at a time. None gives new ones.
+    n_startup_trials : int, default=None
+        How many trials, old ones included, come before the first model. None chooses as
+        `emulant.sequential.Optimizer` does.
+    deterministic_objective : bool, default=None
+        Whether a repeated trial gives the same value. With None, once the trials look noisy, one is
+        repeated to find out.
+    constraints_func : callable, default=None
+        A function that takes a finished trial and returns its constraints, which are met at or
+        under 0. It is for code that does not call ``trial.set_constraint``.
+    independent_sampler : optuna.samplers.BaseSampler, default=None
+        The sampler of the parameters that the model does not choose. None is `RandomSampler`.
 
     Examples
     --------
     >>> import optuna
+    >>> from emulant.compat.optuna import Sampler
     >>> study = optuna.create_study(sampler=Sampler(seed=0))
     >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=12)
     >>> round(study.best_params["x"], 2)
@@ -165,14 +167,32 @@ class Sampler(BaseSampler):  # type: ignore[misc]
         self._independent_sampler.reseed_rng()
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
-        """Return the parameters that vary, and that every completed trial has."""
+        """Return the parameters that vary, and that every completed trial has.
+
+        Parameters
+        ----------
+        study : optuna.study.Study
+            The study.
+        trial : optuna.trial.FrozenTrial
+            The current trial.
+        """
         shared = intersection_search_space(study.get_trials(deepcopy=False))
         return {name: own for name, own in shared.items() if not own.single()}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: SearchSpace
     ) -> dict[str, Any]:
-        """Return the next value of each parameter of the search space."""
+        """Give Optuna the next value of each parameter that the model chooses.
+
+        Parameters
+        ----------
+        study : optuna.study.Study
+            The study.
+        trial : optuna.trial.FrozenTrial
+            The current trial.
+        search_space : dict
+            Those parameters' distributions, by name.
+        """
         if not search_space:
             return {}
         # Threads take turns, so that each sees the others' proposals.
@@ -201,19 +221,51 @@ class Sampler(BaseSampler):  # type: ignore[misc]
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Return the value of a parameter that is outside the search space."""
+        """Give Optuna the value of a parameter that the model does not choose.
+
+        Parameters
+        ----------
+        study : optuna.study.Study
+            The study.
+        trial : optuna.trial.FrozenTrial
+            The current trial.
+        param_name : str
+            The name of the parameter.
+        param_distribution : optuna.distributions.BaseDistribution
+            The values that it may take.
+        """
         return self._independent_sampler.sample_independent(
             study, trial, param_name, param_distribution
         )
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        """Pass the start of a trial on to the independent sampler."""
+        """Pass the start of a trial on to the independent sampler.
+
+        Parameters
+        ----------
+        study : optuna.study.Study
+            The study.
+        trial : optuna.trial.FrozenTrial
+            The current trial.
+        """
         self._independent_sampler.before_trial(study, trial)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        """Store the trial's constraints where Optuna looks for them."""
+        """Store the trial's constraints where Optuna looks for them.
+
+        Parameters
+        ----------
+        study : optuna.study.Study
+            The study.
+        trial : optuna.trial.FrozenTrial
+            The current trial.
+        state : optuna.trial.TrialState
+            How the trial ended.
+        values : sequence of float or None
+            Its objectives, if it was completed.
+        """
         if self._constraints_func is not None:
             _process_constraints_after_trial(self._constraints_func, study, trial, state)
         self._independent_sampler.after_trial(study, trial, state, values)

@@ -46,17 +46,28 @@ class LatinHypercube(qmc.LatinHypercube):
     ----------
     d : int
         The number of inputs.
-    scramble : bool
-        Place each point at random in its cell, not at the centre.
-    strength : {1, 2}
-        2 stratifies each pair of inputs too. SciPy then draws the design, and optimises it.
-    optimization : {"maximin", "uniform", "maxpro", "correlation", "random-cd", "lloyd"} or None
-        The criterion of `emulant.design.latin_hypercube`. "random-cd" is "uniform", and "lloyd"
-        is "maximin". None, the default, is a random order.
-    effort : float
-        Multiplies the work of the optimisation.
-    rng, seed : int, numpy.random.Generator, numpy.random.RandomState or None
-        Two names for the source of random numbers, as in SciPy.
+    scramble : bool, default=True
+        Whether to place each point at random in its cell, rather than at the centre.
+    strength : {1, 2}, default=1
+        With 2, each pair of inputs is covered evenly too. SciPy then draws the design, and
+        optimises it.
+    optimization : str, default=None
+        The criterion of `emulant.design.latin_hypercube`: "maximin", "uniform", "maxpro" or
+        "correlation". SciPy's "random-cd" stands for "uniform", and its "lloyd" for "maximin". None
+        pairs the cells at random.
+    effort : float, default=1.0
+        How hard to optimise, as a multiple of the usual amount of work.
+    rng, seed : int, numpy.random.Generator, numpy.random.RandomState or None, default=None
+        Two names for the source of random numbers, as in SciPy. Give at most one. None gives a new
+        design each time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from emulant.compat.qmc import LatinHypercube
+    >>> engine = LatinHypercube(2, scramble=False, optimization="maximin", effort=0.1, rng=0)
+    >>> np.sort(engine.random(4)[:, 0])
+    array([0.125, 0.375, 0.625, 0.875])
     """
 
     def __init__(

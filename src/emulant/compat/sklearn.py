@@ -20,12 +20,22 @@ _LARGEST_LOG = 700
 
 
 class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # type: ignore[misc]
-    """A drop-in `sklearn.gaussian_process.GaussianProcessRegressor`.
+    """A faster replacement for `sklearn.gaussian_process.GaussianProcessRegressor`.
 
-    It has the same arguments, attributes and results. Sums of Constant, RBF, Matern and White
-    kernels and their products with constants are fitted in compiled code, by default with a
-    Newton search from several starts. Any other kernel, or subclass, takes scikit-learn's path.
-    `predict` also takes scikit-optimize's arguments for gradients.
+    Change only the import: it has the same arguments, attributes and results, which scikit-learn's
+    manual describes. Sums of Constant, RBF, Matern and White kernels, and their products with
+    constants, are fitted in compiled code, by default with a Newton search from several starts. Any
+    other kernel, or a subclass of one of those, is fitted by scikit-learn's own code.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.gaussian_process.kernels import RBF
+    >>> from emulant.compat.sklearn import GaussianProcessRegressor
+    >>> X = np.linspace(0, 3, 8)[:, None]
+    >>> regressor = GaussianProcessRegressor(RBF()).fit(X, np.sin(X[:, 0]))
+    >>> regressor.predict([[1.0]]).round(3)
+    array([0.841])
     """
 
     def _is_numeric(self) -> bool:
@@ -47,7 +57,24 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
     def log_marginal_likelihood(
         self, theta: Any = None, eval_gradient: bool = False, clone_kernel: bool = True
     ) -> Any:
-        """Return the log marginal likelihood at theta, and if asked its gradient."""
+        """Return the log marginal likelihood of the training data, as scikit-learn does.
+
+        Parameters
+        ----------
+        theta : array_like, default=None
+            The logarithms of the kernel's free parameters. None stands for the fitted ones.
+        eval_gradient : bool, default=False
+            Whether to also return the gradient in `theta`, which must then be given.
+        clone_kernel : bool, default=True
+            Whether to leave `kernel_` as it is. Otherwise its parameters are set to `theta`.
+
+        Returns
+        -------
+        value : float
+            The log marginal likelihood.
+        gradient : ndarray
+            Its gradient, if `eval_gradient` is true.
+        """
         translation = None if theta is None or len(theta) == 0 else self._translation()
         if translation is None or len(theta) != self.kernel_.n_dims:
             return super().log_marginal_likelihood(theta, eval_gradient, clone_kernel)
@@ -152,7 +179,27 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):  # ty
         return_mean_grad: bool = False,
         return_std_grad: bool = False,
     ) -> Any:
-        """Predict as scikit-learn does. At one point, the gradients of mean and std may follow."""
+        """Predict as scikit-learn does, and give gradients as scikit-optimize does.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The points at which to predict.
+        return_std : bool, default=False
+            Whether to also return the standard deviations.
+        return_cov : bool, default=False
+            Whether to also return the covariance matrix, in place of those.
+        return_mean_grad : bool, default=False
+            Whether to also return the gradient of the mean. It needs a single point.
+        return_std_grad : bool, default=False
+            Whether to also return the gradient of the standard deviation. It needs a single point,
+            and `return_std`.
+
+        Returns
+        -------
+        ndarray or tuple
+            The mean, followed by whatever else was asked for, in the order above.
+        """
         found: Any = None if return_cov else sklearn_points.predict(self, X, return_std)
         if found is None:
             found = super().predict(X, return_std, return_cov)

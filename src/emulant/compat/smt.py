@@ -45,22 +45,25 @@ _ON_DEMAND = ("ij", "D", "optimal_par", "optimal_rlf_value", "_factors", "_likel
 
 
 class KRG(_KRG):  # type: ignore[misc]
-    """A drop-in `smt.surrogate_models.KRG`, with its options and its convention for theta.
+    """A faster replacement for `smt.surrogate_models.KRG`.
 
-    `hyper_opt` of "TNC" or "Cobyla" maximises the likelihood within `theta_bounds`, by emulant's
+    Change only the import: it has the same options and the same convention for theta, which SMT's
+    manual describes.
+
+    A `hyper_opt` of "TNC" or "Cobyla" maximises the likelihood within `theta_bounds`, by emulant's
     own search, which also descends from `theta0`. "NoOp" keeps `theta0`. SMT's own code takes over
-    for kernel objects, "squar_sin_exp", `use_het_noise`, and `is_ri` beside noise.
+    for kernel objects, "squar_sin_exp", `use_het_noise`, and `is_ri` together with noise.
 
     The design space may have integer, ordinal and categorical variables. A `categorical_kernel` of
-    GOWER or COMPOUND_SYMMETRY gives exchangeable levels, and any other the most probable of
-    exchangeable, grouped and latent ones. There is one theta for each variable whatever the kernel,
-    and it is in standardised units unless the variable is categorical. SMT's own code takes over a
-    hierarchical space, a mixed one with "NoOp", and a variable of over 100 categories.
+    GOWER or COMPOUND_SYMMETRY takes any two levels as equally alike. Any other learns which are
+    alike, as ``levels="auto"`` does in `Kriging`. There is one theta for each variable whatever the
+    kernel, and it is in standardised units unless the variable is categorical. SMT's own code takes
+    over for a hierarchical space, a mixed one with "NoOp", and a variable of over 100 categories.
 
     Attributes
     ----------
     optimal_theta : ndarray of shape (d,)
-        Each of several outputs gets its own theta, in a row of its own.
+        The estimate of theta. Each of several outputs gets its own, in a row of its own.
     optimal_noise : float or ndarray
         The noise over sigma2: its estimate with `eval_noise`, and otherwise `noise0`.
     optimal_rlf_value : float
@@ -69,6 +72,17 @@ class KRG(_KRG):  # type: ignore[misc]
     optimal_par : dict
         SMT's "sigma2", "beta", "gamma", "C", "Ft", "Q" and "G". With several outputs, the last
         four have a first axis of outputs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from emulant.compat.smt import KRG
+    >>> x = np.linspace(0, 3, 8)[:, None]
+    >>> surrogate = KRG(print_global=False)
+    >>> surrogate.set_training_values(x, np.sin(x))
+    >>> surrogate.train()
+    >>> surrogate.predict_values(np.array([[1.0]])).round(3)
+    array([[0.841]])
     """
 
     # None before training, and where SMT's own code has taken over.
