@@ -26,7 +26,10 @@ from emulant._typing import Array
 from emulant.models._data.runs import Runs as Runs
 from emulant.models._data.wild import find_wild as find_wild
 from emulant.models._persistence.files import read_model
+from emulant.models._posterior.exporting import NoFormulaError as NoFormulaError
+from emulant.models._posterior.exporting import formula_of as formula_of
 from emulant.models._posterior.fidelities import FidelityPosterior as FidelityPosterior
+from emulant.models._posterior.formulas import Formula as Formula
 from emulant.models._posterior.functional import CurvePosterior as CurvePosterior
 from emulant.models._posterior.interface import Posterior as Posterior
 from emulant.models._posterior.interface import ProductForm as ProductForm
