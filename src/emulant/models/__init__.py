@@ -32,6 +32,7 @@ from emulant.models._posterior.fidelities import FidelityPosterior as FidelityPo
 from emulant.models._posterior.formulas import Formula as Formula
 from emulant.models._posterior.functional import CurvePosterior as CurvePosterior
 from emulant.models._posterior.interface import Posterior as Posterior
+from emulant.models._posterior.interface import Prediction as Prediction
 from emulant.models._posterior.interface import ProductForm as ProductForm
 from emulant.models._posterior.interface import Quantity as Quantity
 from emulant.models._posterior.likeness import LevelCorrelations
