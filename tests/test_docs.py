@@ -1,57 +1,64 @@
-"""Every example and code block of the manual runs."""
+"""Every example and code block of the manual runs, and prints what the manual shows."""
 
-import os
 import re
 import runpy
-import subprocess
-import sys
-import tomllib
-from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
+from docs import blocks
+from emulant._core.runtime import cpu
 from tests.helpers import ROOT
 
 matplotlib.use("agg")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# Make only says what it would do, and two ranks stand in for a cluster.
-SHELL = f"""
-set -eu
-EFFORT=0.1
-make() {{ command make --dry-run -C '{ROOT}' "$@"; }}
-srun() {{ mpiexec -n 2 '{sys.executable}' -m "$@"; }}
-emulant() {{ '{sys.executable}' -m emulant "$@"; }}
-"""
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
+TUTORIAL = [page for page in blocks.PAGES if "tutorial" in str(page.relative_to(ROOT))]
 
 
 def _page_name(page):
     return str(page.relative_to(ROOT).with_suffix("")).removeprefix("docs/")
 
 
+def _words(text):
+    return NUMBER.sub("0", text).split()
+
+
+def _assert_same_numbers(output):
+    """Allow for rounding, which differs a little between machines and can tip a last digit."""
+    pairs = zip(NUMBER.findall(output.shown), NUMBER.findall(output.printed), strict=True)
+    for shown, printed in pairs:
+        decimals = re.fullmatch(r"-?\d+\.(\d+)", shown)
+        last_digit = 10.0 ** -len(decimals[1]) if decimals else 0.0
+        expected = pytest.approx(float(shown), rel=0.005, abs=1.01 * last_digit)
+        assert float(printed) == expected, f"run `make docs-refresh`:\n{output.printed}"
+
+
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("page", PAGES, ids=_page_name)
+@pytest.mark.parametrize("page", blocks.PAGES, ids=_page_name)
 def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    text, names = page.read_text(), {}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
-        assert language in ("python", "sh", "toml", "text")
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "toml":
-            # A block that opens with its file's name is there for the commands after it.
-            tomllib.loads(code)
-            if named := re.match(r"# (\S+\.toml)\n", code):
-                Path(named[1]).write_text(code)
-        elif language == "sh":
-            subprocess.run(["bash", "-c", SHELL + code], check=True, timeout=120)
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    outputs = blocks.run(page)
+    plt.close("all")
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists()
+    # Without fused multiply-adds a design search takes other turns, and so all that follows differs.
+    for output in outputs if cpu.current() != "baseline" else ():
+        assert _words(output.printed) == _words(output.shown)
+        _assert_same_numbers(output)
+
+
+@pytest.mark.parametrize("page", TUTORIAL, ids=_page_name)
+def test_the_tutorial_quotes_only_decimals_that_its_blocks_show(page):
+    text = page.read_text()
+    shown = {number for _, code in blocks.BLOCK.findall(text) for number in NUMBER.findall(code)}
+    quoted = set(re.findall(r"\d+\.\d+", blocks.BLOCK.sub("", text)))
+    assert quoted
+    assert quoted <= shown
 
 
 @pytest.mark.parametrize(
-    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda own: own.stem
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.stem
 )
 def test_examples_print_our_figures_beside_the_published_ones(script, capsys):
     runpy.run_path(str(script))
