@@ -33,10 +33,16 @@ def _targets(env: BuildEnvironment) -> dict[str, tuple[str, str]]:
     }
 
 
+def _name_in(code: str) -> str:
+    """Return the name as the reference has it, without any arguments or options."""
+    name = re.split(r"\(| -", code)[0]
+    return re.sub(r"^model\.", "Model.", re.sub(r"^em\.", "emulant.", name))
+
+
 def _link(app: Sphinx, doctree: nodes.document, docname: str) -> None:
     for code in list(doctree.findall(nodes.literal)):
         parent = code.parent
-        place = _targets(app.env).get(code.astext().removeprefix("em.").removesuffix("()"))
+        place = _targets(app.env).get(_name_in(code.astext()))
         if place and not isinstance(parent, nodes.reference | nodes.title | desc_signature):
             parent.replace(code, make_refnode(app.builder, docname, *place, code.deepcopy()))
 

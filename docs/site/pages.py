@@ -1,8 +1,8 @@
 """Copy the Markdown pages for Sphinx, and add what a git host has no need of.
 
 The README is the front page, and its table of pages is the table of contents: a row in bold starts
-a part. The pages in a folder belong to the page of the same name, in the order of its links to them.
-Sphinx warns of any page that is left out.
+a part. The pages in a folder belong to the page of the same name, in the order of its links to
+them. Sphinx warns of any page that is left out.
 """
 
 import re
