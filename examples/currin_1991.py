@@ -10,12 +10,14 @@ for name, published, correlation, levels in [
     ("Table 2", em.datasets.currin_twolayer().X, em.Exponential(np.log(1e4)), 13),
     ("Table 4", em.datasets.currin_circuit().X, em.Exponential(np.log(10)), 5),
 ]:
-    (n, d), entropy = published.shape, em.criteria.Entropy(correlation, trend=None)
+    n, d = published.shape
+    entropy = em.criteria.Entropy(correlation, trend=None)
     X = em.design.optimal(n, em.Grid([np.linspace(0, 1, levels)] * d), entropy)
     print(f"  {name:9}{entropy(X):13.8g}; published design {entropy(published):.8g}")
 
 print("Table 1, a 4 x 4 design: RMS error, width and coverage of 95% intervals")
-X, points = em.design.factorial(4, 2), em.design.sobol(4096, 2)
+X = em.design.factorial(4, 2)
+points = em.design.sobol(4096, 2)
 for name, model, published in [
     ("SWMW", em.Kriging("power_exponential"), "1.63 2.02 0.59"),
     ("C+", em.Kriging("cubic_spline"), "1.59 2.45 0.69"),

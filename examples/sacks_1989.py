@@ -5,7 +5,8 @@ import numpy as np
 import emulant as em
 from emulant.criteria import IMSE
 
-data, cube = em.datasets.sacks_circuit(), [(-0.5, 0.5)] * 6
+data = em.datasets.sacks_circuit()
+cube = [(-0.5, 0.5)] * 6
 
 imse = IMSE(em.Gaussian(2.0))
 first = em.design.optimal(16, cube, imse)
