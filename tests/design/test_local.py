@@ -13,7 +13,7 @@ import emulant as em
 from emulant.criteria import IMSE, Entropy, MaxMSE
 from emulant.design import augment, optimal
 from emulant.design._engine import checkpoint
-from emulant.design._engine.rounds import Pace
+from emulant.design._engine.rounds import Pace, cut_into_bundles
 from emulant.design._optimal import choice, joint, local
 from emulant.design._optimal.cells import Partition, input_scales
 from emulant.design._optimal.choice import automatic_method
@@ -228,3 +228,19 @@ def test_other_criteria_and_sizes_beyond_memory_are_refused():
             optimal(10**10, 10, IMSE(ROUGH), method)
     with pytest.raises(MemoryError, match="GB of memory"):
         augment([[0.5, 0.5]], 10**10, 2, Entropy(ROUGH), "local")
+
+
+@pytest.mark.parametrize(
+    ("workers", "seconds", "sizes"),
+    [
+        (2, 0.1, [5, 5]),
+        (2, 1.5, [2, 3, 2, 3]),
+        (3, 0.0, [3, 3, 4]),
+        (2, np.inf, [1] * 10),
+        (64, 0.1, [1] * 10),
+    ],
+)
+def test_short_tasks_travel_together(workers, seconds, sizes):
+    bundles = cut_into_bundles(list(range(10)), workers, seconds)
+    assert [len(bundle) for bundle in bundles] == sizes
+    assert [task for bundle in bundles for task in bundle] == list(range(10))

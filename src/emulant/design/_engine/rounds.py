@@ -4,6 +4,7 @@ Such a search is a sequence of rounds. The calling process cuts each into tasks,
 results in the tasks' order. So the design does not depend on how many workers there are.
 """
 
+import itertools
 import math
 import time
 from abc import abstractmethod
@@ -14,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from emulant._core.runtime import threads
-from emulant._parallel import Team, Workers, count_workers
+from emulant._parallel import Team, Workers, can_grow, count_workers
 from emulant.design._engine.checkpoint import Checkpoint, Progress
 from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.runner import progress_bar
@@ -23,6 +24,9 @@ from emulant.errors import Interrupted
 
 # It must pickle, and must not return None.
 Task: TypeAlias = Callable[[], Any]
+# A message costs Dask or MPI some milliseconds, so short tasks travel in bundles of about this many
+# seconds. Longer bundles would leave quick workers waiting for slow ones.
+_BUNDLE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,10 +57,25 @@ class SharedSearch(Resumable):
         """Return the state after a round, given the result of each task."""
 
 
-def _run_task(task: Task, deadline: float) -> Any:
-    """Run a task, wherever the executor has sent it. Return None if it is no longer wanted."""
-    is_halted = Team.halt_flag is not None and Team.halt_flag.is_set()
-    return None if is_halted or time.time() >= deadline else task()
+def _run_bundle(tasks: Sequence[Task], deadline: float) -> list[Any]:
+    """Run tasks, wherever the executor has sent them. One that is no longer wanted gives None."""
+
+    def is_wanted() -> bool:
+        is_halted = Team.halt_flag is not None and Team.halt_flag.is_set()
+        return not is_halted and time.time() < deadline
+
+    return [task() if is_wanted() else None for task in tasks]
+
+
+def cut_into_bundles(tasks: Sequence[Task], workers: int, seconds: float) -> list[Sequence[Task]]:
+    """Cut tasks, in order, into equally many bundles for each worker.
+
+    `seconds` is about how long the workers will take over all the tasks.
+    """
+    turns = max(math.ceil(min(seconds / _BUNDLE_SECONDS, len(tasks))), 1)
+    count = min(turns * workers, len(tasks))
+    ends = [len(tasks) * k // count for k in range(count + 1)]
+    return [tasks[first:stop] for first, stop in itertools.pairwise(ends)]
 
 
 class _RoundDirector:
@@ -87,18 +106,27 @@ class _RoundDirector:
         if is_late and self.remote and count_workers(self.options.executor) == 0:
             self.remote.recall("the cluster has no worker, and the time limit has passed")
 
-    def _share(self, tasks: Sequence[Task]) -> list[Any]:
-        """Return the result of each task."""
+    def _bundles(self, tasks: Sequence[Task], last_seconds: float) -> list[Sequence[Task]]:
+        """Return the tasks in the groups in which they are sent. That changes no result."""
+        executor = self.options.executor
+        # A cluster that is empty, or can grow, should see all the work that is waiting.
+        workers = 0 if executor is None or can_grow(executor) else count_workers(executor)
+        return cut_into_bundles(tasks, workers or len(tasks), last_seconds)
+
+    def _share(self, tasks: Sequence[Task], last_seconds: float) -> list[Any]:
+        """Return the result of each task, given the seconds that the last round took."""
+        bundles = self._bundles(tasks, last_seconds)
         # With more threads than tasks, they are better shared within the linear algebra.
         width = threads.get_count() if len(tasks) >= threads.get_count() else 1
         with self.remote or Workers(None, width) as workers:
-            for index, task in enumerate(tasks):
-                workers.submit(index, _run_task, task, self.deadline)
+            for index, bundle in enumerate(bundles):
+                workers.submit(index, _run_bundle, bundle, self.deadline)
             results = dict(workers.results(self._end_on_time))
-        return [results[index] for index in range(len(tasks))]
+        return [result for index in range(len(bundles)) for result in results[index]]
 
     def _direct(self, state: LaneState, bar: Any) -> LaneState:
         seconds = self.options.seconds
+        last_seconds = math.inf
         last_share = None
         while (done := self._done()) < 1:
             began = time.time()
@@ -106,7 +134,7 @@ class _RoundDirector:
             tasks = self.search.split(state, pace, self.options.generator(0, self.number))
             if not tasks:
                 break
-            results = self._share(tasks)
+            results = self._share(tasks, last_seconds)
             if any(result is None for result in results):
                 if time.time() >= self.deadline:
                     break
@@ -116,7 +144,8 @@ class _RoundDirector:
             # One statement, so that Ctrl-C cannot leave a state beside another round's number.
             self.number, self.state = (self.number + 1, state)
             self._save()
-            last_share = None if seconds is None else (time.time() - began) / seconds
+            last_seconds = time.time() - began
+            last_share = None if seconds is None else last_seconds / seconds
             if bar is not None:
                 bar.update(self._done() - bar.n)
         if bar is not None:
