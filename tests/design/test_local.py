@@ -204,6 +204,7 @@ def test_a_time_limit_replaces_the_effort(seconds):
     ("workspace", "effort", "expected"),
     [
         ((20, SQUARE, IMSE(ROUGH)), 1, "gradient"),
+        ((200, SQUARE, IMSE(ROUGH)), 1, "local, gradient"),
         ((400, SQUARE, IMSE(ROUGH)), 1, "local, gradient"),
         ((2000, SQUARE, IMSE(ROUGH)), 1, "local"),
         ((10_000, SQUARE, Entropy(ROUGH)), 1000, "local"),

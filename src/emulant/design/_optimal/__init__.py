@@ -2,6 +2,7 @@
 
     problem.py    DesignProblem: what is asked. Workspace: one thread's means to evaluate it
     choice.py     the method that "auto" stands for
+    dispatch.py   from the method that a user names to its search
     joint.py      JointSearch: all the new runs together, from several starts, by one of
       polish.py     descent on the criterion's gradient
       exchange.py   replacing one run at a time

@@ -12,8 +12,8 @@ _MOST_JOINT_FLOPS_TO_AUGMENT = 2e9
 # More effort raises those limits, but past this much the local search spends it better: it needs
 # no matrix of order n, and all its workers serve one design.
 _MOST_JOINT_EFFORT = 2.0
-# Fewer observations than this make a single neighbourhood, so cells would save nothing.
-_FEWEST_LOCAL_ROWS = 300
+# With fewer observations than this, many exact descents find as good an optimum as a local search.
+_FEWEST_LOCAL_ROWS = 150
 # The local search takes time in n^2 to start and to finish, which would dominate past this.
 _MOST_LOCAL_RUNS = 100_000
 # Rounding to a grid costs little if it has this many levels between neighbouring runs.

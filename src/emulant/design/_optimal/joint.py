@@ -21,9 +21,11 @@ from emulant.regions.mixed import has_levels
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
 # What "auto" picks at middling sizes: "gradient", with the first attempt made from the end of a
-# local search. That mostly finds a better optimum, though not under a very smooth correlation, and
-# leaves the exact descent only this share of its steps to take.
+# local search. That mostly finds a better optimum, though not under a very smooth correlation.
 LOCAL_THEN_GRADIENT = "local, gradient"
+# A round costs about as much as a step, so that attempt spends these shares of a descent's steps on
+# the rounds, if they would otherwise be fewer, and on the descent after them.
+_SHARE_OF_STEPS_AS_ROUNDS = 1 / 3
 _SHARE_OF_STEPS_AFTER_LOCAL = 0.5
 # The work of a search at effort 1.
 _SEARCH_FLOPS = 3e10
@@ -129,7 +131,6 @@ class JointSearch(Multistart):
         attempts = min(affordable, _MOST_ATTEMPTS * self.effort)
         frees_gil = self.method == "anneal" or self.evaluation_flops > _LEAST_THREADED_FLOPS
         threaded = frees_gil and self.evaluation_flops < _MOST_THREADED_FLOPS
-        threaded = threaded or self.method == LOCAL_THEN_GRADIENT
         return self.plan_for(max(attempts, 2 if threaded else 1), threaded)
 
     def _start(self, workspace: Workspace, rng: np.random.Generator, is_first: bool) -> Array:
@@ -166,7 +167,8 @@ class JointSearch(Multistart):
         workspace = Workspace(self.problem)
         steps = self._descent_steps()
         if self.method == LOCAL_THEN_GRADIENT and is_first:
-            X = local_start(workspace, min(self.effort, 1.0), stage, rng)
+            rounds = int(_SHARE_OF_STEPS_AS_ROUNDS * steps)
+            X = local_start(workspace, min(self.effort, 1.0), rounds, stage, rng)
             steps = int(_SHARE_OF_STEPS_AFTER_LOCAL * steps)
         else:
             X = self._start(workspace, rng, is_first)

@@ -337,12 +337,12 @@ class LocalSearch(SharedSearch):
 
 
 def local_start(
-    workspace: Workspace, effort: float, stage: Stage, rng: np.random.Generator
+    workspace: Workspace, effort: float, fewest_rounds: int, stage: Stage, rng: np.random.Generator
 ) -> Array:
     """Return the end of a local search on this thread, as the start of an exact descent."""
     search = LocalSearch(workspace, effort)
     state = search.start(rng)
-    for done in stage.pace(search.rounds()):
+    for done in stage.pace(max(search.rounds(), fewest_rounds)):
         pace = Pace(done, None)
         tasks = search.split(state, pace, rng)
         if not tasks:
