@@ -151,17 +151,22 @@ def _at_own_fidelity(model: Model, table: Table) -> Table:
     return table.rows(is_kept)
 
 
+def read_test_runs(model: Model, path: str, read: options.Reader) -> tuple[Array, Array]:
+    """Return the inputs and the outputs of the runs in a file that have a result."""
+    table = _at_own_fidelity(model, read(path, categories_of(own_region(model))))
+    Y = columns.responses(table, model._outputs)
+    has_result = columns.has_result(Y)
+    return table.rows(has_result).finite(own_region(model)._names).values, Y[has_result]
+
+
 def validation_of(
     model: Model, runs: str | None, level: float, read: options.Reader
 ) -> analysis.Validation:
     """Validate on a file of test runs or, with none, by leaving each run out."""
     if runs is None:
         return analysis.validate(model, level=level)
-    table = _at_own_fidelity(model, read(runs, categories_of(own_region(model))))
-    Y = columns.responses(table, model._outputs)
-    has_result = columns.has_result(Y)
-    X = table.rows(has_result).finite(own_region(model)._names).values
-    return analysis.validate(model, X, Y[has_result], level)
+    X, Y = read_test_runs(model, runs, read)
+    return analysis.validate(model, X, Y, level)
 
 
 @click.command()
