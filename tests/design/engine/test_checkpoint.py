@@ -102,17 +102,6 @@ def test_every_format_version_still_resumes(version, tmp_path):
     assert_array_equal(X[:4], np.loadtxt(fixtures / f"checkpoint-{version}.txt"))
 
 
-def test_a_lane_saved_without_its_closest_pairs_does_not_win_a_tie(tmp_path):
-    """The first release saved the separation alone, and could leave three runs on a line."""
-    em.design.latin_hypercube(3, 2, checkpoint=tmp_path / "c")
-    kind = "emulant checkpoint"
-    content = _archive.read(tmp_path / "c", kind, 1, lambda _, own: own, lambda own: own)
-    content["lanes"][0].update(cost=np.array([-2.0]), best=np.array([[0.0, 0], [1, 1], [2, 2]]))
-    _archive.write(tmp_path / "c", kind, 1, content, str)
-    X = em.design.latin_hypercube(3, 2, checkpoint=tmp_path / "c")
-    assert em.criteria.min_distance(X, return_index=True)[1] == 1
-
-
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_the_command_line_writes_the_best_design_so_far(sent, tmp_path):
     words = (

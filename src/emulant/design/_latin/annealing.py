@@ -4,7 +4,6 @@ A move swaps two levels of one input. Work is counted in pairs of runs visited.
 """
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -169,15 +168,6 @@ class HypercubeAnnealing(Search):
     def cost_of(self, chain: Chain) -> tuple[float, ...]:
         """Return the cost of a chain's best design."""
         return self.cost(chain.cost, chain.closest_pairs if isinstance(chain, PairChain) else 0)
-
-    def restore(self, state: LaneState) -> LaneState:
-        """Add the number of closest pairs to a state that the first release saved without it."""
-        if not self.breaks_ties or len(state.cost) == 2:
-            return state
-        if self.anneals:
-            return replace(state, cost=self.cost_of(self.chain(state.best, 0.0)))
-        # There are too many pairs to count.
-        return replace(state, cost=self.cost(state.cost[0], math.inf))
 
     def chain(self, ranks: Array, reached: float) -> Chain:
         """Return a Markov chain at these ranks. `reached` is a separation that can be attained."""
