@@ -5,6 +5,7 @@ A design is then an (n, d) array of *ranks*, each column a permutation of 0, ...
 
     levels.py               Levels: the values that each input shares out
     annealing.py            HypercubeAnnealing, for the geometric criteria
+    lane.py                 AnnealingLane: one of its lanes, during a stage
     constructions.py        periodic, lattice and Sobol designs, from which it starts
     criterion_annealing.py  CriterionAnnealing, for a kriging criterion such as IMSE
     distinct.py             parting the runs that coincide on a coarse grid
