@@ -9,7 +9,8 @@
       detmax.py     Mitchell's excursions
       annealing.py  simulated annealing
     local.py      LocalSearch: descent on one large design, by a gradient summed over
-      cells.py      the cells of the region, each with the runs around it
+      cells.py      the cells of the region, each with the runs around it, by
+      cell_gradient.py  one task for each cell
     stepwise.py   StepwiseSearch: one run after another, each chosen by one of
       greedy.py     the largest gain
       boxes.py      the largest gain in the worst predicted box
