@@ -41,7 +41,7 @@ def test_a_seed_fixes_the_runs_and_no_test_run_is_fitted(part):
         assert not np.array_equal(case.X, other.X)
         assert 40 <= len(case.y) <= 150
         assert np.isfinite(np.r_[case.y, case.y_test]).all()
-        assert not set(map(tuple, case.X)) & set(map(tuple, case.X_test))
+        assert set(map(tuple, case.X.tolist())).isdisjoint(map(tuple, case.X_test.tolist()))
 
 
 def normal_case(kind="function"):

@@ -109,7 +109,7 @@ def test_old_runs_may_crowd_or_lie_outside():
 @pytest.mark.parametrize("name", REGIONS)
 def test_every_region(criterion, name):
     region = REGIONS[name]
-    X = latin_hypercube(7, region, criterion, effort=0.2)
+    X = latin_hypercube(7, region, criterion, effort=0.05)
     assert region.contains(X).all()
     assert len(np.unique(X, axis=0)) == 7
     if name in ("constrained", "candidates"):

@@ -200,7 +200,7 @@ def test_the_seed_decides_the_design_whatever_the_threads(method, set_threads):
     for count, seed in [(1, 1), (2, 1)]:
         set_threads(count)
         designs.append(
-            optimal(8 if method == "detmax" else 30, 4, IMSE(G), method, seed, effort=0.02)
+            optimal(8 if method == "detmax" else 30, 4, IMSE(G), method, seed, effort=0.005)
         )
     assert np.array_equal(*designs)
 

@@ -1,3 +1,4 @@
+import functools
 import multiprocessing
 import os
 import shutil
@@ -43,9 +44,14 @@ def threads_in_use():
     return os.getpid(), max(em.get_num_threads(), *others)
 
 
+@functools.cache
+def serial(name):
+    return CALLS[name]()
+
+
 def assert_equals_serial(executor, names):
     for name in names:
-        assert_array_equal(CALLS[name](executor=executor), CALLS[name](), name)
+        assert_array_equal(CALLS[name](executor=executor), serial(name), name)
 
 
 def test_threads():
