@@ -42,7 +42,7 @@ def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     plt.close("all")
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists()
-    # Without fused multiply-adds a design search takes other turns, and so all that follows differs.
+    # Without fused multiply-adds a design search takes other turns, so all that follows differs.
     for output in outputs if cpu.current() != "baseline" else ():
         assert _words(output.printed) == _words(output.shown)
         _assert_same_numbers(output)
