@@ -86,21 +86,26 @@ def _signs(goal: str, output: Output, objectives: Any) -> dict[Output, float]:
     }
 
 
+def output_bounds(key: Any, pair: Any) -> list[float]:
+    """Return (lower, upper) from an entry of `constraints`. An open side is not finite."""
+    bounds = _convert(f"constraints[{key!r}]", pair)
+    if bounds.shape != (2,) or not np.isfinite(bounds).any() or bounds[0] >= bounds[1]:
+        raise InputError(
+            f"constraints[{key!r}] must be (lower, upper), with lower < upper or one of them "
+            f"None, not {pair!r}"
+        )
+    return bounds.tolist()
+
+
 def _limits(model: Model, constraints: Any) -> tuple[Limit, ...]:
     """Return a limit for each bound on an output."""
     if constraints is None or constraints == {}:
         return ()
     limits = []
     for key, pair in _as_mapping("constraints", constraints, "{'stress': (None, 250)}").items():
-        bounds = _convert(f"constraints[{key!r}]", pair)
-        if bounds.shape != (2,) or not np.isfinite(bounds).any() or bounds[0] >= bounds[1]:
-            raise InputError(
-                f"constraints[{key!r}] must be (lower, upper), with lower < upper or one of them "
-                f"None, not {pair!r}"
-            )
         limits += [
             Limit(Forecast.of(model._posterior(key), sign), sign * bound)
-            for sign, bound in zip((-1.0, 1.0), bounds.tolist(), strict=True)
+            for sign, bound in zip((-1.0, 1.0), output_bounds(key, pair), strict=True)
             if np.isfinite(bound)
         ]
     return tuple(limits)
