@@ -16,7 +16,12 @@ from emulant.design._optimal.exchange import BATCH_FLOPS, exchange
 from emulant.design._optimal.local import local_start
 from emulant.design._optimal.polish import polish
 from emulant.design._optimal.problem import DesignProblem, Workspace, warn_of_rounding
-from emulant.design._shared.spreading import random_start, snap_distinct, spread_out
+from emulant.design._shared.spreading import (
+    random_start,
+    shuffled_by_weight,
+    snap_distinct,
+    spread_out,
+)
 from emulant.regions.mixed import has_levels
 
 METHODS = ("gradient", "exchange", "detmax", "anneal")
@@ -140,9 +145,7 @@ class JointSearch(Multistart):
         is_gradient = self.method in ("gradient", LOCAL_THEN_GRADIENT)
         if is_gradient and not region.is_discrete and rng.random() < 0.5:
             sample = workspace.objective.measure.sample(max(1024, 16 * workspace.n_total))
-            # Sorting by exponential waiting times draws by weight, without replacement.
-            waits = rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
-            points = sample.points[np.argsort(waits)]
+            points = shuffled_by_weight(sample, rng)
             points = points[region._contains(points)]
             if len(points) >= 3 * n:
                 return spread_out(points[: 3 * n], workspace.fixed, n, region)[0]

@@ -27,7 +27,7 @@ from emulant.design._optimal.cell_gradient import CellResult, CellTask, pushes_a
 from emulant.design._optimal.cells import Cell, Partition, input_scales
 from emulant.design._optimal.problem import SPACING_SHARE, Workspace, warn_of_rounding
 from emulant.design._shared.existing import region_identity
-from emulant.design._shared.spreading import snap_distinct
+from emulant.design._shared.spreading import shuffled_by_weight, snap_distinct
 from emulant.errors import InputError
 from emulant.regions import Box
 from emulant.regions.measures import Sample
@@ -133,18 +133,14 @@ class LocalSearch(SharedSearch):
         """Return the number of rounds. Effort is shared between that and their cost."""
         return max(round(_ROUNDS * self.effort**0.5 / self.share), _FEWEST_ROUNDS)
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Return up to so many distinct points of the sample, drawn by weight."""
-        weights = self.sample.weights
-        waits = rng.exponential(size=len(weights)) / (weights + 1e-300)
-        return self.sample.points[np.argsort(waits)[:count]]
-
     def start(self, rng: np.random.Generator) -> LaneState:
         """Spread the new runs over where the weight lies, away from the fixed ones."""
         problem = self.problem
         count = _CHOICE * problem.n_total
-        points = self._draw(count, rng) if self.workspace.objective.is_variance else self.fixed[:0]
-        points = points[problem.region._contains(points)] if len(points) else points
+        points = self.fixed[:0]
+        if self.workspace.objective.is_variance:
+            points = shuffled_by_weight(self.sample, rng)[:count]
+            points = points[problem.region._contains(points)]
         if len(np.unique(points, axis=0)) < count // 2:
             points = rng.permutation(problem.region._spread(2 * count))[:count]
         tree = KDTree(self.box._to_unit(points) * self.scales)

@@ -7,12 +7,20 @@ from emulant._typing import Array
 from emulant.design._shared.candidates import CandidatePool
 from emulant.design._shared.existing import repeats
 from emulant.regions import Region
+from emulant.regions.measures import Sample
 
 
 def spread_out(points: Array, fixed: Array, n: int, region: Region) -> tuple[Array, Array]:
     """Return n of the points, each the farthest from the runs so far, and those distances."""
     chosen, gaps = KDTree(region._embedded(points)).farthest(region._embedded(fixed), n)
     return points[chosen], gaps
+
+
+def shuffled_by_weight(sample: Sample, rng: np.random.Generator) -> Array:
+    """Return the points in the order in which draws by weight, without replacement, take them."""
+    # Each waits an exponential time whose rate is its weight. One of no weight comes last.
+    waits = rng.exponential(size=len(sample.weights)) / (sample.weights + 1e-300)
+    return sample.points[np.argsort(waits)]
 
 
 def random_start(
