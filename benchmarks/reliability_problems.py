@@ -65,6 +65,11 @@ TRIED = {
         [NORMAL] * 3,
         _either(NORMAL.sf(3.7), NORMAL.sf(3.8)),
     ),
+    "three modes in 6": Problem(
+        lambda x: min(5.5 - x[0] - x[1], 2 * (5.6 + x[2] - x[3]), (5.8 + x[4] + x[5]) / 2),
+        [NORMAL] * 6,
+        1 - np.prod(NORMAL.cdf(np.array([5.5, 5.6, 5.8]) / math.sqrt(2))),
+    ),
     "island": Problem(
         lambda x: math.hypot(x[0] - 3, x[1]) - 0.4, [NORMAL] * 2, stats.ncx2(2, 9).cdf(0.16)
     ),
@@ -123,11 +128,6 @@ def untried():
         ),
         "Weibull against Gumbel": Problem(
             lambda x: x[0] - x[1], [strength, load], load.expect(strength.cdf, lb=0, ub=60)
-        ),
-        "three modes in 6": Problem(
-            lambda x: min(5.5 - x[0] - x[1], 2 * (5.6 + x[2] - x[3]), (5.8 + x[4] + x[5]) / 2),
-            [NORMAL] * 6,
-            1 - np.prod(NORMAL.cdf(np.array([5.5, 5.6, 5.8]) / math.sqrt(2))),
         ),
         "three in parallel": Problem(
             lambda x: max(2 - x[0], 1.5 - x[1], 2.2 + x[2]),

@@ -19,7 +19,6 @@ UNTRIED = [
     "oscillator",
     "RP53",
     "Weibull against Gumbel",
-    "three modes in 6",
     "three in parallel",
     "product of 5 lognormals",
 ]
@@ -77,6 +76,12 @@ def test_untried_problem(name, report):
     trials = Trials(untried()[name], 200, range(2))
     report(str(trials))
     assert trials.held == 2
+
+
+def test_a_steep_mode_in_a_search_that_never_settles(report):
+    trials = Trials(TRIED["three modes in 6"], 200, range(10))
+    report(str(trials))
+    assert trials.held >= 9
 
 
 @pytest.mark.parametrize("name", TRIED)
