@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -6,6 +7,8 @@ import emulant as em
 from benchmarks import harness
 
 THREADS = 2
+# The whole run takes hours, so each figure is also added here as soon as it is known.
+FIGURES = Path(__file__).parents[1] / "build" / "figures.txt"
 _LINES = []
 
 
@@ -29,7 +32,15 @@ def two_cores():
 @pytest.fixture
 def report(request):
     """Add a line to the table of figures."""
-    return lambda text: _LINES.append(f"{request.node.name.removeprefix('test_'):42} {text}")
+
+    def add(text):
+        line = f"{request.node.name.removeprefix('test_'):42} {text}"
+        _LINES.append(line)
+        FIGURES.parent.mkdir(exist_ok=True)
+        with FIGURES.open("a") as file:
+            print(line, file=file)
+
+    return add
 
 
 @pytest.fixture
