@@ -42,8 +42,9 @@ def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     plt.close("all")
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists()
-    # Without fused multiply-adds a design search takes other turns, so all that follows differs.
-    for output in outputs if cpu.current() != "baseline" else ():
+    if outputs and cpu.current() not in ("avx2", "avx512"):
+        pytest.skip("the code ran, but on this CPU path a design search takes other turns")
+    for output in outputs:
         assert _words(output.printed) == _words(output.shown)
         _assert_same_numbers(output)
 
