@@ -6,7 +6,7 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
-_CONVERTER = LatexToMathML()
+_CONVERTER = LatexToMathML(fancy_error=False)
 
 
 def _visit(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
