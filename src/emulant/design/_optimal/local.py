@@ -185,7 +185,7 @@ class LocalSearch(SharedSearch):
         # An even number keeps two workers busy to the end of a round.
         return 2 * max(round(cells / 2), 1)
 
-    def _task(self, cell: Cell, X: Array, Z: Array, points: Array, size: int) -> CellTask:
+    def _task(self, cell: Cell, X: Array, points: Array, size: int) -> CellTask:
         criterion: Any = copy.copy(self.problem.criterion)
         criterion.weight = None
         mass = float(np.prod(cell.high - cell.low))
@@ -200,7 +200,8 @@ class LocalSearch(SharedSearch):
             Box._around(low, high, None, False),
             mass,
             X[cell.runs],
-            Z[cell.runs],
+            self.box,
+            self.scales,
             cell.runs[is_new] - len(self.fixed),
             cell.is_member[is_new],
             SPACING_SHARE * self.spacing,
@@ -219,8 +220,7 @@ class LocalSearch(SharedSearch):
             draws = _POINTS_PER_NEIGHBOUR * size * count
             points = rng.choice(self.sample.points, draws, p=self.sample.weights)
         cells = Partition(U, self.box._to_unit(points), self.scales, size, rng).cells(count)
-        Z = U * self.scales
-        tasks = (self._task(cell, X, Z, points, size) for cell in cells)
+        tasks = (self._task(cell, X, points, size) for cell in cells)
         return [task for task in tasks if len(task.rows)]
 
     def has_stalled(self, state: LaneState) -> bool:
@@ -241,7 +241,7 @@ class LocalSearch(SharedSearch):
         pushes = np.zeros(X.shape)
         is_held = np.zeros(len(X), dtype=bool)
         for result in results:
-            pushes[result.rows] += result.pushes
+            pushes[result.crowded] += result.pushes
             if result.gradient is None:
                 is_held[result.rows] = True
             else:
