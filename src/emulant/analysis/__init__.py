@@ -7,6 +7,7 @@ curves        Sobol indices along a curve
 propagation   the distribution of the output
 
 surface       one output's posterior on a region, which is what each of them works on
+slices        lines and planes through a region, along which a model is drawn
 weights       distributions of the inputs, and samples that cover their tails
 averaging     integrals, by `expansion` where that applies and else by sampling
 mixing        parts of a variance, by sampling

@@ -1,72 +1,19 @@
 """Pictures of a model's predictions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant._validation import as_choice, as_level
+from emulant.analysis.slices import At, anchor_of, swept
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model, Quantity
 from emulant.plot.canvas import COLOR, GREY, label, literal, panels
 from emulant.plot.scales import Scale, draw_field
 from emulant.regions import RegionLike
-from emulant.regions.cut import CutRegion
-from emulant.regions.equalities import Equalities
-from emulant.regions.mixed import has_levels
-
-At = ArrayLike | Mapping[Any, Any] | None
-
-
-def _centre(surface: ResponseSurface) -> Array:
-    """Return the middle of the region, with the label that most runs have for each category."""
-    region = surface.region.domain
-    point = region._from_unit(np.full((1, surface.d), 0.5))
-    for k in np.flatnonzero(region._is_categorical).tolist():
-        levels = np.asarray(region.levels[k])
-        point[0, k] = levels[surface.runs.level_counts(k)[levels.astype(np.intp)].argmax()]
-    is_thin = has_levels(region) or (isinstance(region, CutRegion) and bool(region._pivots))
-    if not is_thin or region._contains(point)[0]:
-        return point[0]
-    # The middle of the box may be far from every point of the region.
-    sample = region._spread(1024)
-    coordinates = region._embedded(sample)
-    return sample[((coordinates - coordinates.mean(axis=0)) ** 2).sum(axis=1).argmin()]
-
-
-def _anchor(surface: ResponseSurface, at: At) -> Array:
-    point = _centre(surface)
-    if at is not None and hasattr(at, "items"):
-        for k, value in surface.by_input(at).items():
-            if (number := surface.values(k, value, "at")).size != 1:
-                raise InputError(f"at must have one value for {surface.names[k]}, not {value!r}")
-            point[k] = number.item()
-    elif at is not None and np.shape(at) != (surface.d,):
-        raise InputError(f"at must be one value for each of {surface.d} inputs, or a mapping")
-    elif at is not None:
-        return surface.region._check("at", [at])[0]
-    return point
-
-
-def _swept(surface: ResponseSurface, anchor: Array, values: dict[int, Array]) -> Array:
-    """Return the anchor with some inputs set. Others give way to keep any equalities."""
-    X = np.tile(anchor, (len(next(iter(values.values()))), 1))
-    for k, x in values.items():
-        X[:, k] = x
-    region = surface.region.domain
-    if not isinstance(region, CutRegion) or region._equalities is None:
-        return X
-    plane = region._equalities.residuals
-    equalities = Equalities(plane.A, plane.b, region, list(values))
-    if fixed := set(equalities.pivots) & set(values):
-        raise InputError(
-            f"an equality leaves {surface.names[fixed.pop()]} no room to vary in this plot; choose "
-            "other inputs"
-        )
-    return region._nearest(equalities.solve(X))
 
 
 def _blanked(surface: ResponseSurface, X: Array, values: Sequence[Array]) -> Array:
@@ -130,8 +77,8 @@ def contour(
     across = Scale(surface.region, j)
     up = Scale(surface.region, k)
     A, B = np.meshgrid(across.values(81), up.values(81))
-    anchor = _anchor(surface, at)
-    X = _swept(surface, anchor, {j: A.ravel(), k: B.ravel()})
+    anchor = anchor_of(surface, at)
+    X = swept(surface, anchor, {j: A.ravel(), k: B.ravel()})
     values = _blanked(surface, X, surface.posterior.moments(X))
     held = _held_labels(surface, anchor, chosen)
     runs = surface.runs.X[:2000]
@@ -195,12 +142,12 @@ def slices(
     """
     surface = ResponseSurface(model, region, output)
     shown = surface.varying() if inputs is None else [surface.index(key) for key in inputs]
-    anchor = _anchor(surface, at)
+    anchor = anchor_of(surface, at)
     scales = [Scale(surface.region, k) for k in shown]
     curves = []
     for scale in scales:
         x = scale.values(201)
-        X = _swept(surface, anchor, {scale.k: x})
+        X = swept(surface, anchor, {scale.k: x})
         bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
         values = (surface.predict(X), *bounds)
         curves.append((scale.places(x), *_blanked(surface, X, values)))
