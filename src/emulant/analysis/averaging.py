@@ -9,7 +9,7 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.analysis.expansion import Expansion, Variances
-from emulant.analysis.mixing import MixedSamples
+from emulant.analysis.mixing import POINTS, MixedSamples
 from emulant.analysis.weights import has_long_tail, sample_of
 from emulant.models import Posterior
 from emulant.regions import Categorical, Integer, Region
@@ -18,10 +18,9 @@ from emulant.regions.base import sobol_points
 from emulant.regions.inputs import Input, Stepped
 from emulant.regions.measures import Measure, Sample
 
-# This many points give an average to about 0.002 of its scale.
-_POINTS = 1 << 13
-# An effect is an average at each of many values, so it gets fewer, and its error bar fewer still.
-_EFFECT_POINTS = 1024
+# An effect is an average at each of many values, so it gets this many times fewer points than one
+# average does, and its error bar fewer still.
+_EFFECT_THINNING = 8
 _EFFECT_STD_POINTS = 256
 # Covariances are costly where each point has a system of its own.
 _LOCAL_STD_POINTS = 128
@@ -43,9 +42,10 @@ _STEP_NODES = 6
 
 
 class Averaging:
-    """A posterior's averages under a weight on its inputs."""
+    """A posterior's averages under a weight on its inputs. A sample has so many `points`."""
 
-    def __init__(self, posterior: Posterior, measure: Measure) -> None:
+    def __init__(self, posterior: Posterior, measure: Measure, points: int = POINTS) -> None:
+        self.points = points
         self.posterior = posterior
         self.measure = measure
         self.form = None if measure.axes is None else posterior.product_form()
@@ -82,9 +82,9 @@ class Averaging:
             mean, variance = self._expansion.effect({}, 1, True)
             return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
         given = 0 if self.measure.points is None else len(self.measure.points)
-        few = sample_of(self.measure, _LOCAL_STD_POINTS if self.posterior.is_local else _POINTS)
+        few = sample_of(self.measure, _LOCAL_STD_POINTS if self.posterior.is_local else self.points)
         return (
-            self._weighted_sum(sample_of(self.measure, max(_POINTS, given))),
+            self._weighted_sum(sample_of(self.measure, max(self.points, given))),
             self.posterior.sum_variance(few.points, few.weights) ** 0.5,
         )
 
@@ -107,7 +107,7 @@ class Averaging:
     def _sample_effect(
         self, inputs: dict[int, Array], means: Array, variances: Array | None
     ) -> None:
-        many = sample_of(self.measure, _EFFECT_POINTS)
+        many = sample_of(self.measure, self.points // _EFFECT_THINNING)
         count = _LOCAL_EFFECT_STD_POINTS if self.posterior.is_local else _EFFECT_STD_POINTS
         few = sample_of(self.measure, count)
         for i in range(len(means)):
@@ -139,12 +139,13 @@ class Averaging:
         return float(np.cov(self._predict(sample.points), aweights=sample.weights, ddof=0)) ** 0.5
 
     def _sampled_variances(self) -> Variances:
-        samples = MixedSamples(lambda X: self._predict(X)[:, None], 1, self.measure.axes or ())
+        axes = self.measure.axes or ()
+        samples = MixedSamples(lambda X: self._predict(X)[:, None], 1, axes, self.points)
         return samples.variances(np.ones((1, 1)))
 
     def _steps_among_levels(self, region: Region, delta: float) -> tuple[Array, Array, Array]:
         """Return what `steps` does, from a sample alone."""
-        U = sobol_points(_POINTS // 2, region.d + 1)
+        U = sobol_points(self.points // 2, region.d + 1)
         X = region._at(U[:, :-1])
         changes = np.empty((region.d, len(U)))
         for k, own in enumerate(inputs_in(region).values()):
@@ -161,7 +162,7 @@ class Averaging:
         if region._is_stepped.any():
             return self._steps_among_levels(region, delta)
         box = region.box
-        U = sobol_points(_POINTS // 2, box.d)
+        U = sobol_points(self.points // 2, box.d)
         changes = np.empty((box.d, len(U)))
         for k, along in enumerate(np.eye(box.d)):
             start = U * (1 - delta * along)

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
-from emulant.analysis.mixing import MixedSamples
+from emulant.analysis.mixing import POINTS, MixedSamples
 from emulant.analysis.sensitivity import SobolIndices, shares_of
 from emulant.analysis.surface import ResponseSurface, as_model
 from emulant.errors import InputError
@@ -59,7 +59,9 @@ def as_curves(model: Model) -> CurvePosterior:
     return posterior
 
 
-def curve_indices(model: Model, region: RegionLike | None, weight: WeightLike) -> CurveSobolIndices:
+def curve_indices(
+    model: Model, region: RegionLike | None, weight: WeightLike, points: int = POINTS
+) -> CurveSobolIndices:
     """Return the indices of every output, and those of Lamboni, Monod and Makowski (2011).
 
     Each part of an output's variance is a quadratic form in its loadings, so only the scores are
@@ -70,7 +72,7 @@ def curve_indices(model: Model, region: RegionLike | None, weight: WeightLike) -
     measure = surface.independent(weight, "Sobol indices", power=2)
     loadings = curves.loadings
     scores = functools.partial(curves.score_means, smooth=False)
-    samples = MixedSamples(scores, len(loadings), measure.axes or ())
+    samples = MixedSamples(scores, len(loadings), measure.axes or (), points)
     parts = samples.parts()
 
     def along(matrix: Array) -> Array:

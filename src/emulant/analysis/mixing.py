@@ -12,8 +12,8 @@ from emulant.analysis.expansion import Variances
 from emulant.analysis.weights import tail_sample
 from emulant.regions.measures import Axis
 
-# This many points give a Sobol index to about 0.002.
-_POINTS = 1 << 13
+# This many points give a Sobol index, or an average, to about 0.002 of its scale.
+POINTS = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,15 @@ class MixedSamples:
     """Some functions at two samples A and B, and at each with one input from the other.
 
     The estimators are those of Saltelli et al. (2010) and Fruth, Roustant and Kuhnt (2014).
-
-    Parameters
-    ----------
-    functions : callable
-        Takes m points, and returns an array of shape (m, count).
+    `functions` takes m points and returns an array of shape (m, count). A and B have `points` rows.
     """
 
     def __init__(
-        self, functions: Callable[[Array], Array], count: int, axes: Sequence[Axis]
+        self, functions: Callable[[Array], Array], count: int, axes: Sequence[Axis], points: int
     ) -> None:
         d = len(axes)
-        _memory.require(4.0 * d * count * _POINTS, "Sobol indices", "Use fewer components.")
-        sample = tail_sample([*axes, *axes], _POINTS)
+        _memory.require(4.0 * d * count * points, "Sobol indices", "Use fewer components.")
+        sample = tail_sample([*axes, *axes], points)
         A, B = np.hsplit(sample.points, 2)
         self.weights = sample.weights[:, None]
         at_a = functions(A)

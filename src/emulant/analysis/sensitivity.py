@@ -104,7 +104,12 @@ def sobol_indices(
         return curve_indices(model, region, weight)
     surface = ResponseSurface(model, region, output)
     measure = surface.independent(weight, "Sobol indices", power=2)
-    found = Averaging(surface.posterior, measure).variances()
+    return indices_on(surface, Averaging(surface.posterior, measure))
+
+
+def indices_on(surface: ResponseSurface, averaging: Averaging) -> SobolIndices:
+    """Return the Sobol indices of one output, unless its prediction is constant."""
+    found = averaging.variances()
     if not found.whole > _CONSTANT * np.mean(surface.runs.y**2):
         raise InputError(
             f"the prediction of {surface.runs.output} is constant over this region, so no input "
