@@ -1,6 +1,5 @@
 """emulant plot."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,12 @@ from emulant.io import StudyFile
 from emulant.io.study import categories_of
 from emulant.io.table import names_like
 from emulant.models import Model
+from emulant.plot.curves import positions_in_names
 
 _AVERAGES = ("effects", "interaction", "sobol")
 _KINDS = (*_AVERAGES, "slices", "contour", "validation", "qq", "design", "levels", "curve")
 # The panels of a curve's picture, where no test runs are given.
 _CURVES_SHOWN = 6
-_POSITION = re.compile(r"\D*?(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\D*")
 
 
 def picture_format(path: str) -> str:
@@ -48,27 +47,22 @@ def _every_run(model: Model) -> Array:
     return runs.by_row(runs.X, runs.gaps)
 
 
-def _positions(model: Model) -> Array | None:
-    """Return the positions along a curve, if each output's name holds one, as y1840 does."""
-    found = [_POSITION.fullmatch(name) for name in model._outputs]
-    positions = np.array([float(own[1]) for own in found if own])
-    return positions if len(set(positions)) == len(found) else None
-
-
 def _curves(model: Model, path: str | None, read: options.Reader) -> Any:
     """Draw the curves at a table's first points, with the true ones if it has them too."""
     if not is_curve(model):
         raise InputError("--kind curve needs a model that was fitted with --curve")
     region = own_region(model)
     if path is None:
-        return plots.curve(model, region._spread(_CURVES_SHOWN), _positions(model))
+        return plots.curve(model, region._spread(_CURVES_SHOWN), positions_in_names(model))
     table = read(path, categories_of(region))
     if len(table) > _CURVES_SHOWN:
         say(f"Note: the first {_CURVES_SHOWN} of the {len(table)} rows are drawn.")
         table = table.rows(np.arange(len(table)) < _CURVES_SHOWN)
     has_curves = names_like(model._outputs[0], table.columns)
     actual = table.responses(model._outputs) if has_curves else None
-    return plots.curve(model, table.finite(region._names).values, _positions(model), actual=actual)
+    return plots.curve(
+        model, table.finite(region._names).values, positions_in_names(model), actual=actual
+    )
 
 
 @click.command()
@@ -126,7 +120,7 @@ def plot(
     elif kind == "curve":
         figure = _curves(model, test, read)
     elif kind == "sobol" and is_whole_curve:
-        figure = plots.sobol_along(model, _positions(model), region)
+        figure = plots.sobol_along(model, positions_in_names(model), region)
     elif is_check:
         checked = model if output is None else model._around([model._posterior(output)])
         found = validation_of(checked, test, 0.95, read)

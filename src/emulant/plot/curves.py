@@ -1,5 +1,6 @@
 """Pictures of a model of curves."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,19 @@ from emulant.regions import RegionLike
 _MOST_CURVES = 24
 # Matplotlib has this many distinct colours, so only the inputs that matter most are drawn.
 _MOST_INPUTS = 10
+# A name with one number in it.
+_POSITION = re.compile(r"\D*?(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\D*")
 
 
-def _positions(grid: ArrayLike | None, count: int) -> Array:
+def positions_in_names(model: Model) -> Array | None:
+    """Return the positions along a curve, if each output's name holds one, as y1840 does."""
+    found = [_POSITION.fullmatch(name) for name in model._outputs]
+    positions = np.array([float(own[1]) for own in found if own])
+    return positions if len(set(positions)) == len(found) else None
+
+
+def as_positions(grid: ArrayLike | None, count: int) -> Array:
+    """Return the checked position of each output of a curve, which by default is its number."""
     positions = np.arange(count, dtype=float) if grid is None else as_numbers("grid", grid)
     if positions.shape != (count,):
         raise InputError(
@@ -28,7 +39,8 @@ def _positions(grid: ArrayLike | None, count: int) -> Array:
     return positions
 
 
-def _axis_name(grid: ArrayLike | None) -> str:
+def axis_name(grid: ArrayLike | None) -> str:
+    """Return the name of the axis along a curve."""
     name = getattr(grid, "name", None)
     return name if isinstance(name, str) else "output" if grid is None else "position"
 
@@ -82,7 +94,7 @@ def curve(
     >>> model = em.FunctionalKriging().fit(X, np.cos(3 * X * times))
     >>> figure = em.plot.curve(model, [1.5], times)
     """
-    positions = _positions(grid, len(as_curves(model).center))
+    positions = as_positions(grid, len(as_curves(model).center))
     points = model._points(_as_rows(x))
     if len(points) > _MOST_CURVES:
         raise InputError(f"x has {len(points)} rows, and at most {_MOST_CURVES} curves are drawn")
@@ -103,7 +115,7 @@ def curve(
             own.plot(
                 along, truth[i, order], color=ACCENT, linewidth=1, dashes=(3, 2), label="actual"
             )
-        label(own, _axis_name(grid))
+        label(own, axis_name(grid))
         if len(axes) > 1:
             own.set_title(f"row {i}", fontsize="medium")
     axes[0].legend()
@@ -146,7 +158,7 @@ def sobol_along(
     >>> figure = em.plot.sobol_along(model, t)
     """
     found = model if isinstance(model, CurveSobolIndices) else curve_indices(model, region, None)
-    positions = _positions(grid, len(found.variance_along))
+    positions = as_positions(grid, len(found.variance_along))
     shares = found.total_along if as_flag("total", total) else found.first_along
     # A constant output has no shares, and leaves a gap.
     shares = np.where(found.variance_along[:, None] > 0, shares, np.nan)
@@ -154,7 +166,7 @@ def sobol_along(
     figure, (own,) = panels(ax, 1)
     for k in np.argsort(-found.total, kind="stable")[:_MOST_INPUTS]:
         own.plot(positions[order], shares[order, k], label=literal(found.names[k]))
-    label(own, _axis_name(grid), f"{'total' if total else 'first-order'} share of the variance")
+    label(own, axis_name(grid), f"{'total' if total else 'first-order'} share of the variance")
     own.set_ylim(0, 1.02)
     own.legend()
     return figure
