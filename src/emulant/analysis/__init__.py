@@ -6,6 +6,7 @@ sensitivity   Sobol indices and elementary effects
 curves        Sobol indices along a curve
 propagation   the distribution of the output
 
+folds         predictions of each group of runs by a new fit to the others
 surface       one output's posterior on a region, which is what each of them works on
 slices        lines and planes through a region, along which a model is drawn
 weights       distributions of the inputs, and samples that cover their tails

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from emulant._text import table
 from emulant._typing import Array
-from emulant._validation import as_level
+from emulant._validation import as_count, as_level
+from emulant.analysis.folds import held_out
 from emulant.analysis.surface import as_model
 from emulant.errors import InputError
 from emulant.models import Model, Quantity
@@ -30,16 +31,33 @@ def _range_of(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Validation:
-    """Predictions beside the truth. With several outputs, everything gains a last axis.
+    """A model's predictions of runs that it did not see, beside the truth. `validate` returns it.
+
+    With several outputs, each array and each figure gains a last axis of outputs.
 
     Attributes
     ----------
-    actual, predicted, std, lower, upper : ndarray of shape (m,)
-        The std and the interval are those of a run, noise included. `actual` is NaN where a run
-        lacks one of several outputs, and the figures pass over those.
+    actual : ndarray of shape (m,)
+        The true values. NaN marks a run that lacks this output, and the figures pass over those.
+    predicted, std : ndarray of shape (m,)
+        The predictions, and their standard deviations with any noise of a run included.
+    lower, upper : ndarray of shape (m,)
+        The ends of each prediction's interval.
     level : float
+        The probability of those intervals.
     method : str
+        How the runs were kept from the model, such as "test set" or "leave-one-out".
     outputs : tuple of str
+        The names of the outputs.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> check = em.analysis.validate(model)
+    >>> print(check.method, check.q2.round(3))
+    leave-one-out 1.0
     """
 
     actual: Array
@@ -117,44 +135,74 @@ class Validation:
 
 
 def validate(
-    model: Model, X: ArrayLike | None = None, y: ArrayLike | None = None, level: float = 0.95
+    model: Model,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    level: float = 0.95,
+    *,
+    folds: int | None = None,
 ) -> Validation:
-    """Return a model's errors and coverage on test runs or, with none, by leaving each run out.
+    """Check how well a model predicts runs that it has not seen, and whether its intervals hold.
 
-    Leaving out keeps the estimated correlation, so it flatters a little.
+    Test runs give the surest answer. Without them, each run is left out in turn and predicted from
+    the others. That is quick, but it keeps the parameters that all the runs chose, so it flatters a
+    model that has few runs for its number of inputs. `folds` avoids this, at the cost of more fits.
 
     Parameters
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
-    X : array_like of shape (m, d), optional
-    y : array_like of shape (m,) or (m, q), optional
-    level : float
+    model : fitted model
+        The model to check.
+    X : array_like of shape (m, d), default=None
+        The inputs of test runs. With None, the model's own runs are used.
+    y : array_like of shape (m,) or (m, q), default=None
+        The outputs of the test runs.
+    level : float, default=0.95
         The probability of the intervals.
+    folds : int, default=None
+        Split the model's runs into this many groups, and predict each group by fitting the whole
+        model again to the others. Each fit has fewer runs than the model, so the errors tend to be
+        a little too large. Lower fidelities keep all their runs.
 
     Returns
     -------
     Validation
+        The predictions beside the true values. Print it for the main figures.
 
     References
     ----------
     Currin, Mitchell, Morris and Ylvisaker (1991), JASA 86, Section 4.
+
+    Examples
+    --------
+    >>> import numpy as np, emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, np.sin(3 * X[:, 0]) + X[:, 1])
+    >>> print(em.analysis.validate(model, folds=5).q2.round(2))
+    1.0
     """
     posteriors = as_model(model)._fitted
+    chance = as_level(level)
     if (X is None) != (y is None):
         raise InputError("give both X and y of the test runs, or neither")
-    if X is None:
-        found = [posterior.leave_one_out(Quantity.RUN, as_level(level)) for posterior in posteriors]
-        return Validation(
-            actual=model._join([output.runs.by_row(output.runs.y) for output in posteriors]),
-            predicted=model._join([prediction.mean for prediction in found]),
-            std=model._join([prediction.std for prediction in found]),
-            lower=model._join([prediction.lower for prediction in found]),
-            upper=model._join([prediction.upper for prediction in found]),
-            level=level,
-            method="leave-one-out",
-            outputs=model._outputs,
-        )
-    mean, std = model.predict(X, return_std=True, include_noise=True)
-    actual = model._actual(y, X, mean.shape)
-    lower, upper = model.predict_interval(X, level, include_noise=True)
-    return Validation(actual, mean, std, lower, upper, level, "test set", model._outputs)
+    if X is not None:
+        if folds is not None:
+            raise InputError("folds splits the model's own runs; give it or test runs, not both")
+        mean, std = model.predict(X, return_std=True, include_noise=True)
+        actual = model._actual(y, X, mean.shape)
+        lower, upper = model.predict_interval(X, level, include_noise=True)
+        return Validation(actual, mean, std, lower, upper, level, "test set", model._outputs)
+    if folds is None:
+        found = [posterior.leave_one_out(Quantity.RUN, chance) for posterior in posteriors]
+    else:
+        count = as_count("folds", folds, least=2)
+        found = [held_out(model, posterior, count, chance) for posterior in posteriors]
+    return Validation(
+        actual=model._join([output.runs.by_row(output.runs.y) for output in posteriors]),
+        predicted=model._join([prediction.mean for prediction in found]),
+        std=model._join([prediction.std for prediction in found]),
+        lower=model._join([prediction.lower for prediction in found]),
+        upper=model._join([prediction.upper for prediction in found]),
+        level=level,
+        method="leave-one-out" if folds is None else f"{folds}-fold refits",
+        outputs=model._outputs,
+    )
