@@ -24,17 +24,29 @@ _TAIL = 1e-3
 
 
 class Effects:
-    r"""The functional analysis of variance of a predictor. `effects` makes one.
+    r"""What each input, and each pair of inputs, does to a model's prediction on average.
 
-    An input is given by its number or its name, and the values of a categorical one by its labels.
+    The prediction is split into its overall average, a *main effect* of each input, and an
+    *interaction* of each pair. `effects` makes this object; do not construct it yourself.
 
     Attributes
     ----------
     mean, mean_std : float
-        :math:`\mu_0`, the average over the region, and its standard deviation.
+        The average :math:`\mu_0` of the prediction over the region, and its standard deviation.
     names : tuple of str
+        The names of the inputs.
     output : str
+        The name of the output.
     region : Box, Grid or Mixed
+        The ranges over which the inputs were averaged.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.analysis.effects(model, 2).main(0, [0.0, 1.0]).round(2)
+    array([-0.75,  0.75])
     """
 
     def __init__(self, surface: ResponseSurface, weight: WeightLike) -> None:
@@ -58,18 +70,50 @@ class Effects:
         return (mean, std) if return_std else mean
 
     def main(self, k: int | str, x: ArrayLike, return_std: bool = False) -> Any:
-        r"""Return :math:`\mu_k(x) = E[\hat y \mid x_k = x] - \mu_0`, and if asked its std.
+        r"""Return an input's main effect: how far the average output moves when it is held at x.
 
-        The results have the shape of x.
+        It is :math:`\mu_k(x) = E[\hat y \mid x_k = x] - \mu_0`.
+
+        Parameters
+        ----------
+        k : int or str
+            The input's number or name.
+        x : array_like
+            Values of that input, or labels if it is categorical.
+        return_std : bool, default=False
+            Also return the standard deviation of the effect, which says how unsure the model is of it.
+
+        Returns
+        -------
+        effect : ndarray
+            It has the shape of x.
+        std : ndarray
+            Only with `return_std`.
         """
         return self._effect({self._surface.index(k): x}, return_std)
 
     def interaction(
         self, j: int | str, k: int | str, xj: ArrayLike, xk: ArrayLike, return_std: bool = False
     ) -> Any:
-        r"""Return :math:`E[\hat y \mid x_j, x_k] - \mu_j - \mu_k - \mu_0`, and if asked its std.
+        r"""Return what two inputs do together, beyond the sum of their main effects.
 
-        xj and xk broadcast, so ``xj[:, None]`` and ``xk`` give a table.
+        It is :math:`E[\hat y \mid x_j, x_k] - \mu_j - \mu_k - \mu_0`.
+
+        Parameters
+        ----------
+        j, k : int or str
+            The numbers or names of two different inputs.
+        xj, xk : array_like
+            Their values or labels. They broadcast, so ``xj[:, None]`` and ``xk`` give a table.
+        return_std : bool, default=False
+            Also return the standard deviation of the effect, which says how unsure the model is of it.
+
+        Returns
+        -------
+        effect : ndarray
+            It has the broadcast shape of xj and xk.
+        std : ndarray
+            Only with `return_std`.
         """
         inputs = {self._surface.index(j): xj, self._surface.index(k): xk}
         if len(inputs) < 2:
@@ -77,7 +121,13 @@ class Effects:
         return self._effect(inputs, return_std)
 
     def strongest_pair(self, inputs: Sequence[int | str] | None = None) -> tuple[int, int]:
-        """Return the two inputs, of these or of all, whose interaction is largest."""
+        """Return the numbers of the two inputs whose interaction is largest.
+
+        Parameters
+        ----------
+        inputs : sequence of int or str, default=None
+            The inputs to choose among. With None, all of them.
+        """
         among = [self._surface.index(key) for key in (self.names if inputs is None else inputs)]
         if len(set(among)) < 2:
             raise InputError("an interaction needs two different inputs")
@@ -91,9 +141,16 @@ class Effects:
         return max(itertools.combinations(dict.fromkeys(among), 2), key=size)
 
     def levels(self, k: int | str, count: int = 41) -> Any:
-        """Return evenly spaced values of an input, over the range that has weight.
+        """Return evenly spaced values of an input, at which to look at its effect.
 
-        In a `Mixed` region they are all its labels, or up to `count` of its levels.
+        They span the range that has weight. A categorical input gives all its labels.
+
+        Parameters
+        ----------
+        k : int or str
+            The input's number or name.
+        count : int, default=41
+            How many values. An input with fewer allowed values gives just those.
         """
         k = self._surface.index(k)
         x = self._values(k, count)
@@ -127,32 +184,45 @@ def effects(
     weight: WeightLike = None,
     output: Output = None,
 ) -> Effects:
-    """Return the average, main effects and interactions of a model, with their error bars.
+    """Return what each input does to a model's prediction, on average over the other inputs.
 
-    They are in closed form, from one-dimensional integrals and exact sums over levels. A radial
-    Matern, a callable trend or a Vecchia model takes quasi-Monte Carlo.
+    Use it to see the shape of an input's effect, with error bars. To rank the inputs, use
+    `sobol_indices`. The averages are exact where the model is a sum of products. For a transformed
+    output, a radial Matern correlation, a callable trend or a model of very many runs, they come
+    from an evenly spread sample of the inputs.
 
     Parameters
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
-    region : int, array_like of shape (d, 2), Box, Grid or Mixed, optional
-        By default, the one that the model was fitted with. If there was none, an input ranges
-        over all of its distribution or, if it has none, over the runs. A region cuts the
-        distributions off at its bounds, and may list only some of a categorical input's labels.
-    weight : list or mapping, optional
-        For each input a smooth function, a SciPy distribution, a mapping from its labels or levels
-        to weights, or None. There is a warning if over 5% of it lies well beyond the runs, or is
-        cut off by the region.
-    output : int or str, optional
-        Which one, if the model has several.
+    model : fitted model
+        The model to ask.
+    region : int, array_like of shape (d, 2), Box, Grid or Mixed, default=None
+        The ranges of the inputs. With None, it is the region that the model was fitted with. If
+        there was none, an input ranges over all of its distribution or else over the runs. A region
+        cuts the distributions off at its bounds, and may list only some of an input's labels.
+    weight : list or mapping, default=None
+        How often each input takes each value. For each input, give a smooth function, a SciPy
+        distribution, a mapping from its labels or levels to weights, or None for equal weights.
+        There is a warning if over 5% of it lies well beyond the runs, or is cut off by the region.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
 
     Returns
     -------
     Effects
+        The overall average, and methods for the main effects and interactions.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 6.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> effects = em.analysis.effects(model, 2)
+    >>> print(round(effects.mean, 2), effects.main(1, [0.0, 1.0]).round(2))
+    0.75 [-0.25  0.25]
     """
     return Effects(ResponseSurface(model, region, output), weight)
 
@@ -164,24 +234,40 @@ def integral(
     weight: WeightLike = None,
     output: Output = None,
 ) -> tuple[float, float]:
-    r"""Return the mean and standard deviation of :math:`\int Y(x) \phi(x)\, dx`.
+    r"""Return the average of the output over a region, and how unsure the model is of it.
 
-    The weight :math:`\phi` integrates to 1, so this is the average over the region. Multiply both
-    results by the volume for the plain integral.
+    The average is :math:`\int Y(x) \phi(x)\, dx`, where the weight :math:`\phi` integrates to 1.
+    Multiply both results by the region's volume for the plain integral.
 
     Parameters
     ----------
-    model, region, weight, output
-        As in `effects`. Any region or weight that `IMSE` takes will do, by quasi-Monte Carlo.
-        So will a joint SciPy distribution, which is whole if no region is given.
+    model : fitted model
+        The model to ask.
+    region : Region or bounds, default=None
+        Any region, with or without constraints. With None, it is the model's own.
+    weight : list, mapping or distribution, default=None
+        As in `effects`, or any weight that `emulant.criteria.IMSE` takes, or a joint SciPy
+        distribution, which is used whole if no region is given. With None, the weight is even.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
 
     Returns
     -------
     mean, std : float
+        The average, and its standard deviation.
 
     References
     ----------
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> mean, std = em.analysis.integral(model, 2)
+    >>> round(mean, 2)
+    0.75
     """
     surface = ResponseSurface(model, region, output)
     return Averaging(surface.posterior, surface.measure(weight)).average()

@@ -21,7 +21,9 @@ _CONSTANT = 1e-28
 
 @dataclass(frozen=True, repr=False)
 class CurveSobolIndices(SobolIndices):
-    """Shares of the variance of a predicted curve.
+    """Each input's share of the variance of a predicted curve, at each output and as a whole.
+
+    `sobol_indices` returns it for a `FunctionalKriging`.
 
     Attributes
     ----------

@@ -24,16 +24,27 @@ _POINTS = 1 << 14
 
 @dataclass(frozen=True)
 class Propagation:
-    """The distribution of a predictor over uncertain inputs.
+    """The distribution of a model's output when its inputs are random. `propagate` returns it.
 
     Attributes
     ----------
     mean, std : float
+        The mean and the standard deviation of the predicted output.
     mean_std : float
-        How uncertain the mean is, for want of more runs.
+        How unsure the model is of that mean, for want of more runs.
     values : ndarray
         Predictions at an even sample of the inputs, in increasing order.
     output : str
+        The name of the output.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> result = em.analysis.propagate(model, {1: 1.0}, 2)
+    >>> print(result.quantile(0.5).round(2), result.exceedance(1.5).round(2))
+    1.0 0.25
     """
 
     mean: float
@@ -43,14 +54,26 @@ class Propagation:
     output: str
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return the values below which these shares of the distribution lie."""
+        """Return the values below which some shares of the distribution lie.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Shares between 0 and 1. The median is at 0.5.
+        """
         shares = as_numbers("q", q)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"q must be between 0 and 1, not {q!r}")
         return np.quantile(self.values, shares)
 
     def exceedance(self, threshold: ArrayLike) -> Any:
-        """Return the probability that the output is above a threshold."""
+        """Return the probability that the output is above a threshold.
+
+        Parameters
+        ----------
+        threshold : float or array_like
+            One value of the output, or several.
+        """
         below = np.searchsorted(self.values, as_numbers("threshold", threshold), side="right")
         return 1 - below / len(self.values)
 
@@ -80,29 +103,43 @@ def propagate(
     *,
     output: Output = None,
 ) -> Propagation:
-    r"""Return the distribution of :math:`\hat y(X)` for independent random inputs X.
+    r"""Return how much the output scatters when the inputs scatter, as with tolerances.
 
-    The mean and the std are in closed form where `effects` are, over the whole distributions.
-    Quantiles are by quasi-Monte Carlo. It warns if much of the probability lies beyond the runs.
+    The result is the distribution of the prediction :math:`\hat y(X)` for independent random inputs
+    X. Its mean and std are exact where `effects` are, and its quantiles come from an evenly spread
+    sample. There is a warning if much of the probability lies beyond the runs.
 
     Parameters
     ----------
+    model : fitted model
+        The model to ask.
     distributions : mapping by input, or list
-        A SciPy distribution, or a number or a label that fixes the input. For an input with levels
-        it may be a mapping from labels or values to their probabilities.
-    region : int, array_like of shape (d, 2), Box, Grid or Mixed, optional
-        An input left out, or given as None, is uniform over its values here. By default it is the
-        model's own region.
-    model, output
-        As in `effects`.
+        For each input a SciPy distribution, or a number or a label that fixes it. For an input with
+        levels it may be a mapping from labels or values to their probabilities.
+    region : int, array_like of shape (d, 2), Box, Grid or Mixed, default=None
+        An input that has no distribution is uniform over its values here. With None, the region is
+        the model's own.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
 
     Returns
     -------
     Propagation
+        The mean, the std, quantiles, and the chance of passing a threshold.
 
     References
     ----------
     O'Hagan's comment on Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> from scipy import stats
+    >>> result = em.analysis.propagate(model, {0: stats.norm(0.5, 0.1), 1: 0.8})
+    >>> round(result.mean, 2), round(result.std, 2)
+    (0.9, 0.18)
     """
     surface = ResponseSurface(model, region, output)
     given = by_input(surface, "distributions", distributions)

@@ -25,17 +25,30 @@ _LISTED_SHARE = 0.005
 
 @dataclass(frozen=True)
 class SobolIndices:
-    """Shares of the variance of a predictor.
+    """Each input's share of the variance of a model's prediction. `sobol_indices` returns it.
 
     Attributes
     ----------
-    first, total : ndarray of shape (d,)
-        Each input's share alone, and with all its interactions.
+    first : ndarray of shape (d,)
+        The share that each input causes alone.
     second : ndarray of shape (d, d)
-        Each pair's interaction alone. It is symmetric, with a zero diagonal.
+        The share that each pair causes only together. It is symmetric, with a zero diagonal.
+    total : ndarray of shape (d,)
+        Each input's share with all its interactions. An input near 0 here does not matter.
     variance : float
+        The variance of the prediction over the region, which the shares are of.
     names : tuple of str
+        The names of the inputs.
     output : str
+        The name of the output.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.analysis.sobol_indices(model, 2).total.round(2)
+    array([0.9 , 0.13])
     """
 
     first: Array
@@ -75,27 +88,46 @@ def sobol_indices(
     weight: WeightLike = None,
     output: Output = None,
 ) -> SobolIndices:
-    r"""Return the first-order, second-order and total Sobol indices of the predicted mean.
+    r"""Return how much each input matters, as its share of the variance of the prediction.
+
+    With V the variance of the prediction over the region, and the main effects :math:`\mu_k` and
+    interactions :math:`\mu_{jk}` of `effects`, the first-order, second-order and total indices are
 
     .. math:: S_k = \operatorname{Var} \mu_k / V, \quad S_{jk} = \operatorname{Var} \mu_{jk} / V,
         \quad T_k = E \operatorname{Var}(\hat y \mid x_{-k}) / V
 
+    They are exact where `effects` are, unless rounding would leave under four digits. Otherwise
+    they come from an evenly spread sample, and are good to about 0.002.
+
     Parameters
     ----------
-    model, region, weight, output
-        As in `effects`. The closed form applies where it does there, unless the model is so ill
-        conditioned that it would keep under four digits. Quasi-Monte Carlo is good to about 0.002.
+    model : fitted model
+        The model to ask.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    weight : list or mapping, default=None
+        How often each input takes each value, as in `effects`. With None, all are equally likely.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
 
     Returns
     -------
     SobolIndices
-        For a `FunctionalKriging` with no `output`, a `CurveSobolIndices`, which has those of the
-        whole curve and of each output.
+        For a `FunctionalKriging` with no `output`, it is a `CurveSobolIndices`, which has the
+        indices of the whole curve and of each output.
 
     References
     ----------
     Sobol (1993), Mathematical Modelling and Computational Experiments 1; Chen, Jin and Sudjianto
     (2005), Journal of Mechanical Design 127, for the closed form.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.analysis.sobol_indices(model, 2).first.round(2)
+    array([0.87, 0.1 ])
     """
     if output is None and isinstance(model, FunctionalKriging) and len(model._outputs) > 1:
         # That module builds on this one.
@@ -120,14 +152,28 @@ def indices_on(surface: ResponseSurface, averaging: Averaging) -> SobolIndices:
 
 @dataclass(frozen=True)
 class ElementaryEffects:
-    """The change in a predictor when each input in turn takes a step.
+    """How the prediction changes when one input takes a step. `elementary_effects` returns it.
 
     Attributes
     ----------
-    mean, std, mean_abs : ndarray of shape (d,)
-        In the output's units. A large std shows curvature or interaction.
+    mean : ndarray of shape (d,)
+        The average change from a step in each input, in the output's units.
+    std : ndarray of shape (d,)
+        How much that change varies. A large value shows curvature or an interaction.
+    mean_abs : ndarray of shape (d,)
+        The average size of the change, whatever its sign.
     names : tuple of str
+        The names of the inputs.
     output : str
+        The name of the output.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.analysis.elementary_effects(model, 2).std.round(2)
+    array([0.14, 0.14])
     """
 
     mean: Array
@@ -146,29 +192,44 @@ class ElementaryEffects:
 def elementary_effects(
     model: Model, region: RegionLike | None = None, delta: float = 0.5, *, output: Output = None
 ) -> ElementaryEffects:
-    r"""Return the mean and spread of :math:`\hat y(x + \delta e_k) - \hat y(x)` for each input k.
+    r"""Return how far, and which way, a step in each input moves the prediction.
 
-    x is uniform over the points of the box from which the step stays in it. The mean and the std
-    are in closed form where `effects` are; the mean absolute effect is by quasi-Monte Carlo.
+    Use it to screen inputs in the output's own units. The change is
+    :math:`\hat y(x + \delta e_k) - \hat y(x)`, with x uniform over the points from which the step
+    stays in the region. Its mean and std are exact where `effects` are, and its mean size comes
+    from an evenly spread sample.
 
     An input with ordered levels steps over that share of them, and at least to the next one. A
-    categorical input steps to any other label, so its mean is 0. With levels, all three figures are
-    by quasi-Monte Carlo.
+    categorical input steps to any other label, so its mean is 0. With levels, all three figures
+    come from a sample.
 
     Parameters
     ----------
-    delta : float
+    model : fitted model
+        The model to ask.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    delta : float, default=0.5
         The step, as a share of each input's range.
-    model, region, output
-        As in `effects`.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
 
     Returns
     -------
     ElementaryEffects
+        The mean, the std and the mean size of the change, for each input.
 
     References
     ----------
     Mitchell and Morris (1992), Section 4.1.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.analysis.elementary_effects(model, 2).mean.round(2)
+    array([0.75, 0.25])
     """
     surface = ResponseSurface(model, region, output)
     if not 0 < as_number("delta", delta) < 1:
