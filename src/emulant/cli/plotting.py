@@ -70,7 +70,7 @@ def _curves(model: Model, path: str | None, read: options.Reader) -> Any:
 @click.option(
     "--kind",
     type=click.Choice(_KINDS, case_sensitive=False),
-    help="By default effects, or curve for a curve.",
+    help="What to draw. By default it is effects or, for a model of curves, curve.",
 )
 @click.option("--inputs", metavar="A,B,...", help="The inputs to show.")
 @click.option("--test", metavar="FILE", help="Test runs, for validation, qq and curve.")
@@ -92,7 +92,15 @@ def plot(
     out: str,
     read: options.Reader,
 ) -> None:
-    """Draw a picture of a model."""
+    """Draw a picture of a model.
+
+    MODEL is a file that emulant fit wrote. For all the main pictures on one page, with words that
+    explain them, use emulant report.
+
+    \b
+      emulant plot flow.emulant --kind slices -o slices.png
+      emulant plot flow.emulant --kind contour --inputs rw,Kw -o map.pdf
+    """  # noqa: D301
     check_target(out, model_file, test)
     picture_format(out)
     model = load_model(model_file, fidelity)

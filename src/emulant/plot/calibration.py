@@ -91,11 +91,11 @@ def calibration(result: "Calibrated", *, pairs: bool | None = None, ax: Any = No
     Parameters
     ----------
     result : Calibrated
-        From `emulant.sequential.calibrate`.
-    pairs : bool, optional
-        Also draw each pair of unknowns. By default, if there are up to four.
-    ax : axes, optional
-        One for each unknown, and then one for each pair. By default, a new figure.
+        The result of `emulant.sequential.calibrate`.
+    pairs : bool, default=None
+        Also draw each pair of unknowns. With None, they are drawn if there are up to four.
+    ax : axes, default=None
+        One for each unknown, and then one for each pair. With None, a new figure is made.
 
     Returns
     -------
@@ -106,7 +106,7 @@ def calibration(result: "Calibrated", *, pairs: bool | None = None, ax: Any = No
     >>> import emulant as em
     >>> X = em.design.latin_hypercube(12, 2)
     >>> result = em.sequential.calibrate(em.Kriging().fit(X, X[:, 0] * X[:, 1]), 0.3, noise=1e-4)
-    >>> len(calibration(result).axes)
+    >>> len(em.plot.calibration(result).axes)
     3
     """
     from emulant.sequential import Calibrated

@@ -63,7 +63,7 @@ def curve(
     include_noise: bool = False,
     ax: Any = None,
 ) -> Any:
-    """Draw a predicted curve in its band, which holds each output with some probability.
+    """Draw the curve that a model predicts at some inputs, with its error band.
 
     Parameters
     ----------
@@ -71,16 +71,16 @@ def curve(
         The fitted model.
     x : array_like of shape (d,) or (m, d)
         The inputs. Each of up to 24 rows gets a panel.
-    grid : array_like of shape (q,), optional
-        The position of each output, such as its time. By default, its number.
-    level : float, default 0.95
+    grid : array_like of shape (q,), default=None
+        The position of each output, such as its time. With None, it is the output's number.
+    level : float, default=0.95
         The probability of the band at each position.
-    actual : array_like of shape (q,) or (m, q), optional
+    actual : array_like of shape (q,) or (m, q), default=None
         True curves, to be drawn over the predictions.
-    include_noise : bool, default False
+    include_noise : bool, default=False
         Draw the band of a new noisy run, not of the noise-free curve.
-    ax : axes, one for each row of x, optional
-        Where to draw. By default, on a new figure.
+    ax : axes, default=None
+        Where to draw: one for each row of x. With None, a new figure is made.
 
     Returns
     -------
@@ -92,7 +92,8 @@ def curve(
     >>> X = np.linspace(1, 2, 6)[:, None]
     >>> times = np.linspace(0, 3, 100)
     >>> model = em.FunctionalKriging().fit(X, np.cos(3 * X * times))
-    >>> figure = em.plot.curve(model, [1.5], times)
+    >>> em.plot.curve(model, [1.5], times).axes[0].get_xlabel()
+    'position'
     """
     positions = as_positions(grid, len(as_curves(model).center))
     points = model._points(_as_rows(x))
@@ -130,20 +131,20 @@ def sobol_along(
     total: bool = True,
     ax: Any = None,
 ) -> Any:
-    """Draw each input's Sobol index along a curve, for the ten inputs that matter most.
+    """Draw how much each input matters along a curve, for the ten that matter most.
 
     Parameters
     ----------
     model : FunctionalKriging, or the result of `emulant.analysis.sobol_indices` for one
         The fitted model, or its indices.
-    grid : array_like of shape (q,), optional
-        The position of each output, such as its time. By default, its number.
-    region : Region or bounds, optional
-        Over which the inputs vary. By default, the model's.
-    total : bool, default True
+    grid : array_like of shape (q,), default=None
+        The position of each output, such as its time. With None, it is the output's number.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    total : bool, default=True
         Count each input's interactions too. Otherwise the first-order indices are drawn.
-    ax : axes, optional
-        Where to draw. By default, on a new figure.
+    ax : axes, default=None
+        Where to draw. With None, a new figure is made.
 
     Returns
     -------
@@ -155,7 +156,8 @@ def sobol_along(
     >>> X = em.design.latin_hypercube(10, 2)
     >>> t = np.linspace(0, 1, 101)
     >>> model = em.FunctionalKriging().fit(X, X[:, :1] * (1 - t) + X[:, 1:] * t)
-    >>> figure = em.plot.sobol_along(model, t)
+    >>> em.plot.sobol_along(model, t).axes[0].get_ylabel()
+    'total share of the variance'
     """
     found = model if isinstance(model, CurveSobolIndices) else curve_indices(model, region, None)
     positions = as_positions(grid, len(found.variance_along))

@@ -25,24 +25,33 @@ def design(
     names: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw a design's projection on each pair of inputs.
+    """Draw the runs of a design against each pair of inputs, to see how evenly they spread.
 
     Parameters
     ----------
     X : array_like of shape (n, d)
-    region : region, optional
-        It gives the limits, log scales, names and labels.
-    inputs : sequence of names or numbers, optional
-        By default all, or the first 8.
-    new : array_like of shape (m, d), optional
-        More runs, drawn in another colour.
-    names : sequence of str, optional
-        By default, those of the data frame or of the region.
-    ax : axes, or one for each pair, optional
+        The runs.
+    region : Region or bounds, default=None
+        It gives the limits, log scales, names and labels. With None, the axes fit the runs.
+    inputs : sequence of int or str, default=None
+        The inputs to draw. With None, the first eight.
+    new : array_like of shape (m, d), default=None
+        More runs, which are drawn in another colour.
+    names : sequence of str, default=None
+        The names of the inputs. With None, those of the data frame or of the region.
+    ax : axes, default=None
+        Where to draw: one for each pair. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.plot.design(em.design.sobol(16, 2), names=["load", "wear"]).axes[0].get_ylabel()
+    'wear'
     """
     where = None if region is None else as_region(region)
     box = None if where is None else where.box

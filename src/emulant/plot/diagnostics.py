@@ -35,18 +35,31 @@ def predicted_vs_actual(
     *,
     ax: Any = None,
 ) -> Any:
-    """Draw predictions and their intervals against the truth. Misses stand out.
+    """Draw predictions and their intervals against the true values, to check a model.
+
+    A good model puts the points on the diagonal. An interval that misses has another colour.
 
     Parameters
     ----------
-    model : a fitted model, or the result of `emulant.analysis.validate`
-    X, y : array_like, optional
-        Test runs. Without them, each run is left out in turn.
-    ax : axes, one for each output, optional
+    model : fitted model or Validation
+        The model, or the result of `emulant.analysis.validate`.
+    X, y : array_like, default=None
+        The inputs and outputs of test runs. With None, each of the model's runs is left out in turn.
+    ax : axes, default=None
+        Where to draw: one for each output. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.plot.predicted_vs_actual(model).axes[0].get_xlabel()
+    'actual y'
     """
     found = _validation(model, X, y)
     figure, axes = panels(ax, len(found.outputs), size=(3.6, 3.2))
@@ -71,18 +84,32 @@ def qq(
     *,
     ax: Any = None,
 ) -> Any:
-    """Draw standardised residuals against normal quantiles, in a pointwise 95% band.
+    """Draw a normal quantile plot of the errors, to check the size of a model's error bars.
 
-    Points steeper than the line show error bars that are too narrow.
+    Each error is divided by its predicted standard deviation. Points that are steeper than the line
+    show error bars that are too narrow. Chance keeps each point in the grey band 95% of the time.
 
     Parameters
     ----------
-    model, X, y, ax
-        As in `predicted_vs_actual`.
+    model : fitted model or Validation
+        The model, or the result of `emulant.analysis.validate`.
+    X, y : array_like, default=None
+        The inputs and outputs of test runs. With None, each of the model's runs is left out in turn.
+    ax : axes, default=None
+        Where to draw: one for each output. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.plot.qq(model).axes[0].get_title()
+    'y, leave-one-out'
     """
     from scipy.special import betaincinv, ndtri
 

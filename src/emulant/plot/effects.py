@@ -34,23 +34,42 @@ def main_effects(
     output: Output = None,
     ax: Any = None,
 ) -> Any:
-    """Draw each input's main effect and its error band, on one vertical scale.
+    """Draw what each input does to the output, on average over the other inputs.
+
+    Each effect has its error band, and all share one vertical scale.
 
     Parameters
     ----------
-    model : a fitted model, or the result of `emulant.analysis.effects`
-    region, inputs, level, output
-        As in `slices`.
-    ax : axes, one for each input, optional
-        Given a single one, the effects share it, each across its input's range.
+    model : fitted model or Effects
+        The model, or the result of `emulant.analysis.effects`, which may have a weight.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    inputs : sequence of int or str, default=None
+        The inputs to draw. With None, all that vary.
+    level : float, default=0.95
+        The probability of the band.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw: one for each input, or a single one that all the effects share. With None, a
+        new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
 
     References
     ----------
     Sacks, Welch, Mitchell and Wynn (1989), Statistical Science 4, Section 6.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.plot.main_effects(model, inputs=[0]).axes[0].get_ylabel()
+    'effect on y'
     """
     from scipy.special import ndtri
 
@@ -93,18 +112,33 @@ def interaction(
     output: Output = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the interaction of two inputs, with their main effects taken out.
+    """Draw a map of what two inputs do together, beyond the sum of what each does alone.
 
     Parameters
     ----------
-    inputs : two names or numbers, optional
-        By default, the pair whose interaction is largest.
-    model, region, output, ax
-        As in `main_effects`.
+    model : fitted model or Effects
+        The model, or the result of `emulant.analysis.effects`, which may have a weight.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    inputs : sequence of int or str, default=None
+        Two inputs, or more to choose among. With None, the pair with the largest interaction.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.plot.interaction(model).axes[1].get_ylabel()
+    'interaction in y'
     """
     found = _effects(model, region, output)
     j, k = found.strongest_pair(inputs)
@@ -129,17 +163,33 @@ def sobol(
     output: Output = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the first-order and total Sobol indices as bars, the largest on top.
+    """Draw how much each input matters, as bars with the largest on top.
+
+    One bar is the input's share of the variance alone, and the other includes its interactions.
 
     Parameters
     ----------
-    model : a fitted model, or the result of `emulant.analysis.sobol_indices`
-    region, output, ax
-        As in `contour`.
+    model : fitted model or SobolIndices
+        The model, or the result of `emulant.analysis.sobol_indices`.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> [label.get_text() for label in em.plot.sobol(model).axes[0].get_yticklabels()]
+    ['x1', 'x0']
     """
     found = (
         model

@@ -47,17 +47,28 @@ def level_correlations(
 
     Parameters
     ----------
-    model : a fitted model with categorical inputs
-    inputs : name or number, or a sequence of them, optional
-        By default, every categorical input.
-    output : int or str, optional
-        Which one, if the model has several.
-    ax : axes, one for each input, optional
-        Where to draw. By default there is a new figure.
+    model : fitted model
+        A model with a categorical input.
+    inputs : int, str or a sequence of them, default=None
+        The inputs to draw. With None, every categorical input.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw: one for each input. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> region = em.Mixed({"load": (0, 1), "metal": ["iron", "lead"]})
+    >>> X = em.design.sobol(12, region)
+    >>> model = em.Kriging().fit(X, X[:, 0] ** 2 + X[:, 1], region=region)
+    >>> em.plot.level_correlations(model).axes[0].get_title()
+    'Levels of metal: exchangeable'
     """
     if inputs is None:
         inputs = as_model(model)._posterior(output).runs.categorical

@@ -50,8 +50,8 @@ def progress(study: Study | Optimizer, *, ax: Any = None) -> Any:
     ----------
     study : Study or Optimizer
         The search. Each objective gets a panel.
-    ax : axes, one for each objective, optional
-        Where to draw; by default, in a new figure.
+    ax : axes, default=None
+        Where to draw: one for each objective. With None, a new figure is made.
 
     Returns
     -------
@@ -60,7 +60,7 @@ def progress(study: Study | Optimizer, *, ax: Any = None) -> Any:
     Examples
     --------
     >>> import emulant as em
-    >>> figure = progress(em.sequential.minimize(lambda x: (x[0] - 0.3) ** 2, 1, 8))
+    >>> figure = em.plot.progress(em.sequential.minimize(lambda x: (x[0] - 0.3) ** 2, 1, 8))
     >>> figure.axes[0].get_xlabel()
     'run'
     """
@@ -99,16 +99,18 @@ def _limits(front: Array, values: Array) -> tuple[float, float] | None:
 
 
 def pareto(study: Study | Optimizer, *, zoom: bool = True, ax: Any = None) -> Any:
-    """Draw the runs against each pair of objectives, with those on the Pareto front marked.
+    """Draw the trade-off between each pair of objectives.
+
+    The runs that no other run beats in every objective, the *Pareto front*, are marked.
 
     Parameters
     ----------
     study : Study or Optimizer
         A search with two objectives or more. With noise, the model's estimates are drawn.
-    zoom : bool, default True
+    zoom : bool, default=True
         Leave runs that lie far behind the front out of view.
-    ax : axes, one for each pair of objectives, optional
-        Where to draw; by default, in a new figure.
+    ax : axes, default=None
+        Where to draw: one for each pair of objectives. With None, a new figure is made.
 
     Returns
     -------
@@ -118,7 +120,7 @@ def pareto(study: Study | Optimizer, *, zoom: bool = True, ax: Any = None) -> An
     --------
     >>> import emulant as em
     >>> study = em.sequential.minimize(lambda x: (x[0], (1 - x[0]) ** 2), 1, 8, objectives=2)
-    >>> pareto(study).axes[0].get_ylabel()
+    >>> em.plot.pareto(study).axes[0].get_ylabel()
     'y1'
     """
     study = _as_study(study)

@@ -41,26 +41,42 @@ def contour(
     output: Output = None,
     ax: Any = None,
 ) -> Any:
-    """Draw contours of the predicted mean and its std over two inputs, with the runs projected.
+    """Draw a map of the prediction over two inputs, and one of its standard deviation.
+
+    The other inputs are held fixed. Every run is marked, whatever its other inputs are. An input
+    with separate levels is drawn in cells.
 
     Parameters
     ----------
-    model : Kriging, AutoKriging or VecchiaKriging
-    region : region, optional
-        By default, the model's own. What a constraint rules out is left blank, and an input that
-        is not drawn gives way to keep an equality. An input with levels is drawn in cells.
-    inputs : two names or numbers
-    show : {"both", "mean", "std"}
-        Given a single `ax`, "both" draws the mean.
-    at : array_like of shape (d,) or mapping, optional
-        The other inputs' values or labels. By default they are at the centre, and a category has
-        the label with the most runs.
-    output : int or str, optional
-    ax : axes, or two, optional
+    model : fitted model
+        The model to draw.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own. What a constraint rules out
+        is left blank, and an input that is not drawn gives way to keep an equality.
+    inputs : two ints or strs, default=(0, 1)
+        The inputs along the horizontal and the vertical axis.
+    show : {"both", "mean", "std"}, default="both"
+        Which maps to draw. Given a single `ax`, "both" draws the mean.
+    at : array_like of shape (d,) or mapping, default=None
+        The values or labels at which the other inputs are held. Any that is not given is at the
+        middle of its range or, if it is categorical, at the label with the most runs.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw: one for each map. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> em.plot.contour(model, show="mean").axes[0].get_title()
+    'Predicted y'
     """
     surface = ResponseSurface(model, region, output)
     if (
@@ -125,20 +141,39 @@ def slices(
     output: Output = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the prediction and its interval along each input, with the others held.
+    """Draw the prediction and its band along each input, with the other inputs held fixed.
 
     Parameters
     ----------
-    inputs : sequence of names or numbers, optional
-        By default, all that vary.
-    level : float
-    ax : axes, one for each input, optional
-    model, region, at, output
-        As in `contour`.
+    model : fitted model
+        The model to draw.
+    region : Region or bounds, default=None
+        The ranges of the inputs. With None, they are the model's own. What a constraint rules out
+        is left blank, and an input that is not drawn gives way to keep an equality.
+    inputs : sequence of int or str, default=None
+        The inputs to draw. With None, all that vary.
+    at : array_like of shape (d,) or mapping, default=None
+        The values or labels at which the other inputs are held. Any that is not given is at the
+        middle of its range or, if it is categorical, at the label with the most runs.
+    level : float, default=0.95
+        The probability of the band.
+    output : int or str, default=None
+        The output's number or name. It is needed only if the model has several.
+    ax : axes, default=None
+        Where to draw: one for each input. With None, a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> X = em.design.sobol(20, 2)
+    >>> model = em.Kriging().fit(X, X[:, 0] * (1 + X[:, 1]))
+    >>> [ax.get_xlabel() for ax in em.plot.slices(model, at={1: 0.9}).axes]
+    ['x0', 'x1']
     """
     surface = ResponseSurface(model, region, output)
     shown = surface.varying() if inputs is None else [surface.index(key) for key in inputs]
