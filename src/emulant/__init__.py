@@ -56,6 +56,7 @@ __all__ = [
     "linalg",
     "load",
     "plot",
+    "report",
     "sequential",
     "set_num_threads",
     "show_config",
@@ -64,6 +65,7 @@ __all__ = [
 # Each module that is loaded on first use, with the names that it lends to this one.
 _MODULES = {
     "_loading": ("load",),
+    "_report": ("report",),
     "analysis": (),
     "compat": (),
     "correlations": (
@@ -108,6 +110,7 @@ _MODULES = {
 if TYPE_CHECKING:
     from emulant import analysis, compat, criteria, datasets, design, io, linalg, plot, sequential
     from emulant._loading import load
+    from emulant._report import report
     from emulant.correlations import (
         Additive,
         Cubic,
