@@ -40,6 +40,9 @@ _COMMANDS = {
         "suggest": "Write a table of the runs to make next.",
     },
     "plotting": {"plot": "Draw a picture of a model."},
+    "reporting": {
+        "report": "Write a web page about a MODEL, for a colleague who has no Python.",
+    },
     "calibrating": {"calibrate": "Find the unknown inputs that explain a table of MEASUREMENTS."},
     "running": {"run": "Run a program again and again, to optimise or to learn its outputs."},
     "demo": {
