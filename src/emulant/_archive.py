@@ -12,11 +12,21 @@ import numpy as np
 
 from emulant import _memory
 from emulant._files import PathLike, as_path, replacing
+from emulant._typing import Array
+from emulant._validation import as_count, as_numbers
 from emulant.errors import InputError
 
 _DOCUMENT = "emulant.json"
 # The kind of an optimiser's file.
 OPTIMIZER = "emulant optimizer"
+# Our members are not compressed. If a user zips them again, the document shrinks about tenfold.
+_MOST_SHRINKING = 50
+# Python's objects take up to this many bytes for each byte of JSON.
+_DOCUMENT_GROWTH = 32
+
+
+class Refusal(Exception):
+    """What is wrong with a file, as a phrase to follow its name."""
 
 
 def write(
@@ -56,17 +66,29 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
+def _finite(text: str) -> float:
+    """Return a number of the document, which `write` lets hold no NaN or infinity."""
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"it has {text[:20]} where a finite number belongs")
+    return number
+
+
 def _document(archive: zipfile.ZipFile, kind: str, version: int) -> bytes:
     """Return the JSON text, once it is known to be of a kind and version that can be read."""
     if _DOCUMENT not in archive.namelist():
         raise Refusal(f"is not an {kind} file")
-    size = sum(member.file_size for member in archive.infolist())
-    _memory.require(size / 4, "Reading this file", "Use a larger machine.")
+    document = archive.getinfo(_DOCUMENT)
+    if document.file_size > _MOST_SHRINKING * document.compress_size:
+        raise ValueError(f"{_DOCUMENT} unpacks to far too much")
+    # An array is held twice while a model is rebuilt from it.
+    size = 2 * sum(member.file_size for member in archive.infolist())
+    size += _DOCUMENT_GROWTH * document.file_size
+    _memory.require(size / 8, "Reading this file", "Use a larger machine.")
     text = archive.read(_DOCUMENT)
     head = json.loads(text)
     if head["format"] != kind:
         raise Refusal(f"is an {head['format']} file, not an {kind} file")
-    if head["version"] > version:
+    if as_count("its version", head["version"]) > version:
         raise Refusal(
             f"has format version {head['version']}, and this emulant reads up to {version}; "
             "upgrade emulant"
@@ -86,10 +108,6 @@ def kind_of(path: PathLike) -> str | None:
     except Exception:
         return None
     return found[1].decode() if found else None
-
-
-class Refusal(Exception):
-    """What is wrong with a file, as a phrase to follow its name."""
 
 
 def read(
@@ -119,12 +137,32 @@ def read(
                         arrays[name] = _read_array(archive, name)
                     return arrays[name]
 
-                document = json.loads(_document(archive, kind, version), object_hook=hook)
-            return build(document["version"], document["content"])
+                document = json.loads(
+                    _document(archive, kind, version),
+                    object_hook=hook,
+                    parse_float=_finite,
+                    parse_constant=_finite,
+                )
+            # Arithmetic on damaged numbers ends in an error, which says more than its warnings.
+            with np.errstate(all="ignore"):
+                return build(document["version"], document["content"])
         except Refusal as refusal:
             raise InputError(f"{path} {refusal}") from None
         except MemoryError:
             raise
         # Damage can surface as nearly any error of the zip, JSON or array readers.
         except Exception as error:
-            raise InputError(f"{path} is truncated or damaged: {error}") from error
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+            raise InputError(f"{path} is truncated or damaged: {cause[:300]}") from error
+
+
+def stored_array(name: str, value: Any, *shape: int, missing: bool = False) -> Array:
+    """Return a file's finite numbers, NaN allowed if `missing`, in a form that the core can take.
+
+    They must have this shape, in which -1 stands for any length.
+    """
+    array = as_numbers(name, value, missing=missing)
+    lengths = zip(shape, array.shape, strict=False)
+    if array.ndim != len(shape) or any(wanted not in (-1, own) for wanted, own in lengths):
+        raise InputError(f"{name} has the shape {array.shape}, but needs {shape}")
+    return np.asarray(array, order="C")

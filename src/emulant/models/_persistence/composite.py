@@ -2,11 +2,8 @@
 
 from dataclasses import astuple, replace
 
-import numpy as np
-
 from emulant._typing import Array
-from emulant._validation import as_flag, as_number, as_numbers
-from emulant.errors import InputError
+from emulant._validation import as_flag, as_numbers
 from emulant.models._data.principal_components import Basis
 from emulant.models._persistence import state as single
 from emulant.models._persistence.fidelities import dump_fidelities, restore_fidelities
@@ -14,7 +11,7 @@ from emulant.models._persistence.state import State
 from emulant.models._posterior.error_bars import ErrorBars
 from emulant.models._posterior.fidelities import FidelityPosterior
 from emulant.models._posterior.functional import CurvePosterior
-from emulant.models._posterior.interface import Note, Posterior
+from emulant.models._posterior.interface import Posterior
 
 
 def dump(posterior: Posterior) -> State:
@@ -52,6 +49,7 @@ def _dump_curves(posterior: CurvePosterior) -> State:
 
 def _restore_curves(version: int, state: State) -> CurvePosterior:
     scores = tuple(single.restore(version, own) for own in state["scores"])
+    single.require_same_inputs(scores)
     Y = as_numbers("y", state["y"])
 
     def array(name: str, *rows: int) -> Array:
@@ -60,10 +58,7 @@ def _restore_curves(version: int, state: State) -> CurvePosterior:
     # The scores have the inputs, though one may have set aside a run that the curves keep.
     of_score = scores[0].runs
     X = of_score.by_row(of_score.X, of_score.gaps)
-    present = np.asarray(state["present"], dtype=bool)
-    columns = state["output_columns"]
-    if present.sum() != len(Y) or (columns is not None and len(columns) != Y[0].size):
-        raise InputError("the curves do not match their runs")
+    present = single.restore_present(state["present"], len(Y), len(X) - len(Y))
     runs = replace(
         of_score.like(X[present], Y),
         output=str(state["output"]),
@@ -80,8 +75,8 @@ def _restore_curves(version: int, state: State) -> CurvePosterior:
         error_factors=array("error_factors"),
         error_bars=ErrorBars(
             includes_nugget=as_flag("includes_nugget", state["includes_nugget"]),
-            tail=as_number("tail", state["tail"]),
+            tail=single.restore_tail(state["tail"]),
         ),
-        output_columns=None if columns is None else tuple(columns),
-        notes=tuple(Note(*note) for note in state["notes"]),
+        output_columns=single.restore_labels(state["output_columns"], Y[0].size),
+        notes=single.restore_notes(state["notes"]),
     )

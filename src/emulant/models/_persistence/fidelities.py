@@ -12,7 +12,6 @@ from emulant.models._likelihood.parameters import Parameters
 from emulant.models._persistence import state as single
 from emulant.models._persistence.state import State
 from emulant.models._posterior.fidelities import FidelityPosterior, Level, seen_from_above
-from emulant.models._posterior.interface import Note
 from emulant.models._posterior.linked import LinkedPosterior, LinkParameters
 from emulant.models._posterior.transformed import in_user_units
 
@@ -55,6 +54,7 @@ def restore_fidelities(version: int, states: Sequence[State]) -> FidelityPosteri
             levels.append(Level(fidelity, single.restore(version, state)))
         else:
             levels.append(_restore_linked(fidelity, state, levels))
+    single.require_same_inputs([level.posterior for level in levels])
     return FidelityPosterior(levels)
 
 
@@ -74,6 +74,6 @@ def _restore_linked(fidelity: int, state: State, lower: Sequence[Level]) -> Leve
         seen_from_above(lower[parent].posterior, is_transformed),
         LinkParameters(Link(state["link"]), of_g, as_number("jitter", state["jitter"])),
     )
-    error_bars = single.restore_error_bars(state["error_bars"], of_g.correlation)
-    posterior = linked.completed(error_bars, [Note(*note) for note in state["notes"]])
+    error_bars = single.restore_error_bars(state["error_bars"], of_g.correlation, runs.d)
+    posterior = linked.completed(error_bars, single.restore_notes(state["notes"]))
     return Level(fidelity, in_user_units(posterior, runs, transforms), parent, is_transformed)

@@ -11,6 +11,7 @@ from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.models._persistence.composite import dump, restore
 from emulant.models._persistence.migrations import VERSION
+from emulant.models._persistence.state import require_same_inputs
 from emulant.models._posterior.interface import Posterior
 from emulant.regions import Region
 from emulant.regions.state import region_state
@@ -124,7 +125,8 @@ def read_model(
             _require_same_trend(trend, content["fits"][0]["runs"]["X"], basis)
         model = classes[content["class"]](**content["arguments"])
         posteriors = tuple(restore(version, state) for state in content["fits"])
-        if len({(len(own.runs.present), own.runs.d) for own in posteriors}) != 1:
+        require_same_inputs(posteriors)
+        if len({len(own.runs.present) for own in posteriors}) != 1:
             raise ValueError("its outputs do not share their runs")
         if trend is not None and basis is None and getattr(model, "trend", None) is not trend:
             raise _archive.Refusal("has a trend of its own; leave out trend=")

@@ -5,11 +5,15 @@ is a new version, with a step in `migrations`.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, fields, replace
 from typing import Any
 
 import numpy as np
 
+from emulant._archive import stored_array
+from emulant._labels import Label
+from emulant._typing import Mask
 from emulant._validation import as_count, as_flag, as_number, as_numbers, as_points
 from emulant.correlations import Correlation, as_correlation
 from emulant.errors import InputError
@@ -32,12 +36,17 @@ from emulant.models._posterior.local_scale import LocalScale
 from emulant.models._posterior.patches import PatchPosterior
 from emulant.models._posterior.transformed import in_user_units, modelled_part
 from emulant.models._posterior.vecchia import VecchiaPosterior
-from emulant.regions import Categorical
+from emulant.regions import Categorical, Region
 from emulant.regions.state import is_storable, region_from_state, region_state
 from emulant.regions.tables import require_indices
 from emulant.transforms import InputWarp, LogCurve, OutputTransform
 
 State = dict[str, Any]
+
+# A fit gives tails under 1. Far beyond this, the scales of errors overflow.
+_HEAVIEST_TAIL = 10.0
+# The exponential of a larger number overflows.
+_LARGEST_LOGARITHM = 709.0
 
 
 def dump(posterior: Posterior) -> State:
@@ -105,7 +114,8 @@ def restore(version: int, stored: State) -> Posterior:
     settings = transforms.of_settings(check_settings(state["settings"]))
     if "noise_shape" in state:
         settings = replace(settings, noise_shape=_restore_noise_shape(state["noise_shape"], runs.d))
-    data = PreparedRuns(transforms.of_runs(runs), settings, state["scales"])
+    scales = stored_array("scales", state["scales"], runs.d)
+    data = PreparedRuns(transforms.of_runs(runs), settings, scales)
     return in_user_units(_restore_solution(data, state), runs, transforms)
 
 
@@ -114,21 +124,74 @@ def restore_transforms(state: State, runs: Runs) -> Transforms:
     curves = tuple(map(_restore_curve, state["warp"]))
     if len(curves) != runs.d:
         raise InputError("the warp does not match the inputs")
-    output = OutputTransform(runs.output, _restore_curve(state["transform"]))
-    return Transforms(InputWarp(runs.input_labels, curves), output)
+    of_output = _restore_curve(state["transform"])
+    if of_output is not None and (of_output.floor is not None or of_output.ceiling is None):
+        raise InputError("the output's transform needs a ceiling and no floor")
+    return Transforms(InputWarp(runs.input_labels, curves), OutputTransform(runs.output, of_output))
+
+
+def _logarithm(name: str, value: Any) -> float:
+    """Return a number whose exponential will be taken."""
+    number = float(stored_array(name, value))
+    if abs(number) > _LARGEST_LOGARITHM:
+        raise InputError(f"{name} is {number:g}, which is too large for a logarithm")
+    return number
 
 
 def _restore_noise_shape(state: State, d: int) -> NoiseShape:
-    centers = np.array(as_points("centers", state["centers"], d))
-    weights = np.array(as_numbers("weights", state["weights"])).reshape(len(centers))
-    numbers = (float(as_numbers(name, state[name])) for name in ("offset", "lowest", "highest"))
-    return NoiseShape(as_correlation(state["correlation"]), centers, weights, *numbers)
+    centers = np.array(as_points("centers", state["centers"], d), order="C")
+    correlation = as_correlation(state["correlation"])
+    correlation._kernel(d)  # refuses one that lacks parameters, or has them for other inputs
+    return NoiseShape(
+        correlation,
+        centers,
+        stored_array("weights", state["weights"], len(centers)),
+        float(stored_array("offset", state["offset"])),
+        _logarithm("lowest", state["lowest"]),
+        _logarithm("highest", state["highest"]),
+    )
 
 
 def _restore_curve(state: State | None) -> LogCurve | None:
     if state is None:
         return None
-    return LogCurve(**{name: own and float(as_numbers(name, own)) for name, own in state.items()})
+    ends = {
+        name: None if state[name] is None else _logarithm(name, state[name])
+        for name in ("floor", "ceiling")
+    }
+    names = ("origin", "unit", "start", "gain")
+    curve = LogCurve(**{name: float(stored_array(name, state[name])) for name in names}, **ends)
+    if not curve.unit * curve.gain > 0:
+        raise InputError("a warp or a transform does not increase")
+    return curve
+
+
+def restore_labels(labels: Any, count: int) -> tuple[Label, ...] | None:
+    """Return the labels of so many columns of a data frame, or None if there was none."""
+    if labels is None:
+        return None
+    if len(labels) != count or not all(isinstance(label, str | int) for label in labels):
+        raise InputError("the labels do not match the columns")
+    return tuple(labels)
+
+
+def restore_present(value: Any, runs: int, gaps: int) -> Mask:
+    """Return which rows of the user's table are runs, rather than gaps."""
+    present = stored_array("present", value, runs + gaps) != 0
+    if present.sum() != runs:
+        raise InputError("the rows do not match the runs")
+    return present
+
+
+def require_same_inputs(posteriors: Sequence[Posterior]) -> None:
+    """Refuse the parts of one model unless there are some, and they take the same points."""
+    if len({own.runs.categories for own in posteriors}) != 1:
+        raise InputError("its parts do not have the same inputs")
+
+
+def restore_notes(stored: Any) -> tuple[Note, ...]:
+    """Return the remarks on a fit."""
+    return tuple(Note(str(text), *map(bool, flags)) for text, *flags in stored)
 
 
 def restore_runs(state: State) -> Runs:
@@ -137,16 +200,21 @@ def restore_runs(state: State) -> Runs:
     inputs = None if state["inputs"] is None else tuple(map(str, state["inputs"]))
     if inputs is not None and len(inputs) != runs.d:
         raise InputError("the names do not match the inputs")
-    present = np.asarray(state["present"], dtype=bool)
     gaps = np.array(as_numbers("gaps", state["gaps"])).reshape(-1, runs.d)
-    if present.sum() != len(runs.y) or len(present) != len(runs.y) + len(gaps):
-        raise InputError("the rows do not match the runs")
-    columns = state["input_columns"]
-    categories = tuple(own and Categorical(own).labels for own in state.get("categories", ()))
+    present = restore_present(state["present"], len(runs.y), len(gaps))
+    discarded = tuple(map(int, state["discarded"]))
+    if not np.isin(discarded, np.flatnonzero(~present)).all():
+        raise InputError("the discarded rows are not among the gaps")
+    if not isinstance(state["output_column"], str | int | None):
+        raise InputError("the output's label is neither text nor an integer")
+    categories = tuple(
+        None if own is None else Categorical(own).labels for own in state.get("categories", ())
+    )
     region = state.get("region")
-    if isinstance(region, dict):
+    if not isinstance(region, Region | None):
         region = region_from_state(region)
-    if len(categories) not in (0, runs.d) or (region is not None and region.d != runs.d):
+    is_alike = region is None or region.categories == (categories or (None,) * runs.d)
+    if len(categories) not in (0, runs.d) or not is_alike:
         raise InputError("the region does not match the inputs")
     require_indices("X", runs.X, inputs, categories)
     return replace(
@@ -156,8 +224,8 @@ def restore_runs(state: State) -> Runs:
         present=present,
         gaps=gaps,
         failed=np.array(as_numbers("failed", state["failed"])).reshape(-1, runs.d),
-        input_columns=None if columns is None else tuple(columns),
-        discarded=tuple(map(int, state["discarded"])),
+        input_columns=restore_labels(state["input_columns"], runs.d),
+        discarded=discarded,
         output_column=state["output_column"],
         categories=categories,
         region=region,
@@ -178,32 +246,41 @@ def _restore_solution(data: PreparedRuns, state: State) -> GaussianPosterior:
     elif "patches" in state:
         posterior = restore_patches(data, parameters, jitter, state["patches"])
     elif state["neighbors"] is None:
-        factor = Cholesky._unpacked(state["factor"], data.n)
+        factor = Cholesky._unpacked(stored_array("factor", state["factor"], -1), data.n)
+        if not math.isfinite(factor.logdet):
+            raise InputError("the diagonal of the Cholesky factor is not positive")
         posterior = ExactPosterior.from_factor(data, parameters, jitter, factor)
     else:
         counts = NeighborCounts(*(as_count("neighbors", count) for count in state["neighbors"]))
         posterior = VecchiaPosterior(data, parameters, jitter, counts)
-    notes = [Note(*note) for note in state["notes"]]
-    return posterior.completed(
-        restore_error_bars(state["error_bars"], parameters.correlation), notes
-    )
+    error_bars = restore_error_bars(state["error_bars"], parameters.correlation, data.d)
+    return posterior.completed(error_bars, restore_notes(state["notes"]))
 
 
-def restore_error_bars(state: State, correlation: Correlation) -> ErrorBars:
+def restore_tail(value: Any) -> float:
+    """Return the spread of the errors' random scale."""
+    if (tail := as_number("tail", value)) > _HEAVIEST_TAIL:
+        raise InputError(f"tail is {tail:g}, which no fit gives")
+    return tail
+
+
+def restore_error_bars(state: State, correlation: Correlation, d: int) -> ErrorBars:
     """Undo `dump_error_bars`. A local scale takes any levels from the model's correlation."""
     freedom = state["freedom"]
+    local = state["local"]
     return ErrorBars(
         variance_factor=as_number("variance_factor", state["variance_factor"], positive=True),
         includes_nugget=as_flag("includes_nugget", state["includes_nugget"]),
         freedom=math.inf if freedom is None else as_number("freedom", freedom, positive=True),
         inflation=as_number("inflation", state["inflation"], positive=True),
-        tail=as_number("tail", state["tail"]),
-        local=state["local"] and _restore_local_scale(state["local"], correlation),
+        tail=restore_tail(state["tail"]),
+        local=None if local is None else _restore_local_scale(local, correlation, d),
     )
 
 
-def _restore_local_scale(state: State, correlation: Correlation) -> LocalScale:
-    centers = np.array(as_points("centers", state["centers"]))
-    sizes = np.array(as_numbers("sizes", state["sizes"])).reshape(len(centers))
-    theta = np.array(as_numbers("theta", state["theta"])).reshape(centers.shape[1])
-    return LocalScale.of(centers, sizes, theta, correlation)
+def _restore_local_scale(state: State, correlation: Correlation, d: int) -> LocalScale:
+    centers = np.array(as_points("centers", state["centers"], d), order="C")
+    sizes = stored_array("sizes", state["sizes"], len(centers))
+    if (sizes < 0).any():
+        raise InputError("the sizes of errors are negative")
+    return LocalScale.of(centers, sizes, stored_array("theta", state["theta"], d), correlation)
