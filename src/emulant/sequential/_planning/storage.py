@@ -6,7 +6,10 @@ import numpy as np
 
 from emulant import _archive, models
 from emulant._files import PathLike
+from emulant._typing import Array
+from emulant._validation import as_count
 from emulant.errors import InputError
+from emulant.regions import Region
 from emulant.regions.state import is_storable, region_from_state, region_state
 from emulant.sequential._planning.history import History
 from emulant.sequential._planning.settings import check_settings
@@ -64,26 +67,30 @@ def write(path: PathLike, strategy: Strategy, history: History) -> None:
     _archive.write(path, _archive.OPTIMIZER, _VERSION, content, _refuse)
 
 
+def _points(name: str, value: Any, region: Region) -> Array:
+    points = _archive.stored_array(name, value, -1, region.d)
+    return region.box._positive(region._check(name, points)) if len(points) else points
+
+
 def _build(version: int, content: dict[str, Any]) -> tuple[Strategy, History]:
     stored = content["settings"]
     objects = {
         "region": region_from_state(stored["region"]),
         "model": stored["model"] and _model_from(stored["model"]),
     }
-    settings = check_settings(**stored | objects)
+    settings = check_settings(**stored | objects | {"seed": as_count("seed", stored["seed"], 0)})
     strategy = Strategy(settings)
-    strategy.design = content["design"]
+    region = settings.region
+    if content["design"] is not None:
+        strategy.design = _points("design", content["design"], region)
     strategy.quick.restore(content["trackers"])
-    told = content["told"]
-    history = History(told, content["results"], tuple(content["failures"]), content["pending"])
-    is_whole = (
-        history.taken.shape[1] == settings.region.d
-        and np.isfinite(history.taken).all()
-        and history.results.shape == (len(told), len(settings.outputs))
-        and len(history.failed) == len(history.failures)
-    )
-    if not is_whole:
-        raise ValueError("its runs do not match its settings")
+    told = _points("told", content["told"], region)
+    shape = (len(told), len(settings.outputs))
+    results = _archive.stored_array("results", content["results"], *shape, missing=True)
+    failures = tuple(map(str, content["failures"]))
+    history = History(told, results, failures, _points("pending", content["pending"], region))
+    if np.isnan(history.Y).any() or len(history.failed) != len(failures):
+        raise ValueError("its failed runs do not match their results")
     return strategy, history
 
 
