@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from emulant import _archive
-from emulant._validation import as_numbers
+from emulant._typing import Array
+from emulant._validation import as_count
 from emulant.design._engine.editions import KIND, VERSION
 from emulant.design._engine.options import SearchOptions
 from emulant.design._engine.search import LaneState, Resumable
@@ -41,6 +42,34 @@ def _digest(value: Any, out: Any) -> None:
         out.update(repr(value).encode() + b";")
 
 
+def _seal(content: Mapping[str, Any]) -> str:
+    """Return a digest of every bit of a checkpoint's progress.
+
+    A lane's arrays mean something only to its own search, so this stands in for checking each.
+    """
+    digest = hashlib.sha256(repr((content["edition"], content["seconds"])).encode())
+    for saved in content["lanes"]:
+        digest.update(repr((saved["lane"], saved["stages"], list(saved["memory"]))).encode())
+        for array in map(np.asarray, (saved["cost"], saved["best"], *saved["memory"].values())):
+            digest.update(f"{array.dtype.str}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def _numbers(name: str, value: Any) -> Array:
+    """Return a lane's array, in which infinity may stand for a value that is not known yet."""
+    if not isinstance(value, np.ndarray):
+        raise ValueError(f"{name} is not an array")
+    return value
+
+
+def _lane_state(saved: Mapping[str, Any]) -> LaneState:
+    cost = _numbers("cost", saved["cost"])
+    if cost.ndim != 1 or np.isnan(cost).any():
+        raise ValueError("a design has no cost")
+    memory = {name: _numbers(name, own) for name, own in saved["memory"].items()}
+    return LaneState(tuple(cost), _archive.stored_array("best", saved["best"], -1, -1), memory)
+
+
 class Checkpoint:
     """The file of one search. A digest in it keeps any other search from using it."""
 
@@ -65,12 +94,17 @@ class Checkpoint:
                 "is the checkpoint of another search: its size, region, criterion, method, rng "
                 "or effort differs. Delete it, or give another file name"
             )
-        self.options.began -= float(content["seconds"])
+        # Release 0.1.0 wrote neither key.
+        if ("edition" in content or "seal" in content) and content["seal"] != _seal(content):
+            raise _archive.Refusal(
+                "has been changed since it was written; delete it to start afresh"
+            )
         progress = {}
         for saved in content["lanes"]:
-            best = as_numbers("best", saved["best"])
-            state = LaneState(tuple(saved["cost"]), best, saved["memory"])
-            progress[int(saved["lane"])] = (int(saved["stages"]), self.search.restore(state))
+            stages = as_count("stages", saved["stages"], 0)
+            state = self.search.restore(_lane_state(saved))
+            progress[as_count("lane", saved["lane"], 0)] = (stages, state)
+        self.options.began -= float(content["seconds"])
         return progress
 
     def write(self, lanes: Progress, *, force: bool = False) -> None:
@@ -93,5 +127,5 @@ class Checkpoint:
                 for lane, (stages, state) in sorted(lanes.items())
             ],
         }
-        _archive.write(self.path, KIND, VERSION, content, str)
+        _archive.write(self.path, KIND, VERSION, content | {"seal": _seal(content)}, str)
         self.next_write = start + (time.monotonic() - start) / _OVERHEAD
