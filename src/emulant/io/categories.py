@@ -41,6 +41,8 @@ def as_categories(value: Categories | Iterable[str] | None) -> Categories:
     for name, labels in value.items():
         if isinstance(labels, str):
             raise InputError(f"the categories of {name!r} must be a list of labels, not one text")
+        if labels is not None and len(labels) == 0:
+            raise InputError(f"the categories of {name!r} are empty; list them, or give None")
     return {name: None if own is None else tuple(map(str, own)) for name, own in value.items()}
 
 

@@ -3,9 +3,15 @@
 import codecs
 import re
 
+from emulant import _memory
 from emulant.errors import InputError
 
-MOST_BYTES, MOST_CELLS, MOST_COLUMNS = 256 << 20, 20_000_000, 10_000
+MOST_BYTES = 256 << 20
+MOST_CELLS = 20_000_000
+MOST_COLUMNS = 10_000
+# What Python's objects take while a table is read.
+_BYTES_PER_CELL = 150
+_BYTES_PER_ROW = 500
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,6 +29,14 @@ def too_large(what: str) -> InputError:
     )
 
 
+def require_room(cells: int, rows: int) -> None:
+    """Refuse a table of more cells than the limit, or than there is memory for."""
+    if cells > MOST_CELLS:
+        raise too_large("it has too many cells")
+    size = _BYTES_PER_CELL * cells + _BYTES_PER_ROW * rows
+    _memory.require(size / 8, "reading it", "Load it yourself, and pass arrays.")
+
+
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Return the text, with plain line ends."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -32,7 +46,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = data.decode(encoding or marked or "utf-8")
     except LookupError:
         raise InputError(f"{encoding!r} is not the name of an encoding") from None
-    except UnicodeError as error:
+    except ValueError as error:
         if encoding or marked:
             raise InputError(f"it is not {encoding or marked} text: {error}") from None
         text = data.decode("cp1252", "replace")

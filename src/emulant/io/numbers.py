@@ -3,7 +3,12 @@
 import math
 import re
 
+# No program writes a number with more characters, not even 1e308 in full.
+LONGEST_NUMBER = 400
+
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.ASCII)
+# Numbers have no letters but those of exponents and of "infinity". This tells most words quickly.
+_IN_NO_NUMBER = re.compile("[a-cghj-mo-suvwxz]", re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", re.ASCII) for mark in ",."}
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009]\d{3})+([.,]\d*)?", re.ASCII)
 _MISSING = re.compile(
@@ -36,8 +41,10 @@ def _hundredth(number: str) -> float:
 
 def readings(cell: str) -> dict[str, float]:
     """Return a cell's value under each decimal mark, "." or ",", that can read it."""
+    if len(cell) > LONGEST_NUMBER or _IN_NO_NUMBER.search(cell):
+        return {}
     is_percentage = cell.endswith("%")
-    text = _tidy(cell[:400].removesuffix("%").rstrip())
+    text = _tidy(cell.removesuffix("%").rstrip())
     found = {}
     for mark, other in (".,", ",."):
         whole, point, rest = text.partition(mark)
@@ -51,6 +58,9 @@ def readings(cell: str) -> dict[str, float]:
 
 def looks_numeric(cell: str) -> bool:
     """Return whether a cell can be read as a finite number."""
+    # Most cells are plain, and are told much faster this way.
+    if len(cell) <= LONGEST_NUMBER and _PLAIN.fullmatch(cell):
+        return math.isfinite(float(cell))
     return any(map(math.isfinite, readings(cell).values()))
 
 

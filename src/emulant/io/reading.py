@@ -74,13 +74,14 @@ def _table(
         header, body = layout.find_header(rows, notes)
     else:
         header, body = layout.cut_at(rows, names_line, notes)
+    # Each row is compared with the header, and filled up to its width.
+    widest = header.cells if header else max((row.cells for row in body), key=len)
+    decoding.require_room(len(widest) * len(body), len(body))
     if header is not None and body:
         joins.refuse_later_tables(rows, header, body[0])
         if header_line is None:
             joins.refuse_earlier_tables(rows, header)
     names = layout.find_names(header, body, notes)
-    if len(names) * len(body) > decoding.MOST_CELLS:
-        raise decoding.too_large("it has too many cells")
     body = runs.find_runs(body, header, len(names), notes)
     runs.note_empty_lines(rows, body, notes)
     runs.note_comments([row for row in rows if row.is_comment], header, len(names), notes)

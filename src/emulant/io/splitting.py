@@ -3,19 +3,20 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from emulant.errors import InputError
 from emulant.io import decoding
 from emulant.io.categories import Categories, find_header
-from emulant.io.decoding import too_large
-from emulant.io.numbers import is_value, looks_numeric
+from emulant.io.numbers import LONGEST_NUMBER, is_value, looks_numeric
 from emulant.io.rows import Row
 
 _COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
 _DELIMITERS = "\t;,| "  # in order of preference
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 400_000
+_OVERLONG_LINE = re.compile(rf"^.{{{decoding.MOST_COLUMNS * LONGEST_NUMBER}}}", re.MULTILINE)
 # A quoted cell, or a list in brackets. What it holds says nothing about the delimiter.
 _ENCLOSED = re.compile(
     r"""(?<![^\s,;|]) (?: "(?:[^"]|"")*+" | \[[^][]*\] | \([^()\n]*\) | \{[^{}\n]*\} )
@@ -38,6 +39,19 @@ def _comment_text(line: str, delimiter: str, labels: Collection[str]) -> str | N
     return text.replace('"', "") if text.count('"') % 2 else text
 
 
+def _reader(lines: list[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+
+
+def has_open_quote(text: str, delimiter: str) -> bool:
+    """Return whether a text ends within a quoted cell."""
+    try:
+        *_, last = _reader([f"{line}\n" for line in [*text.split("\n"), "\0"]], delimiter)
+    except csv.Error:
+        return True
+    return bool(last != ["\0"])
+
+
 def _split(text: str, delimiter: str, labels: Collection[str] = ()) -> list[Row]:
     lines = []
     comments = set()
@@ -56,7 +70,7 @@ def _split(text: str, delimiter: str, labels: Collection[str] = ()) -> list[Row]
             spans[number] = tuple(word.span() for word in re.finditer(r"\S+", line.expandtabs()))
             line = " ".join(line.split())
         lines.append(line + "\n")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    reader = _reader(lines, delimiter)
     rows: list[Row] = []
     start = 1
     try:
@@ -73,14 +87,15 @@ def _split(text: str, delimiter: str, labels: Collection[str] = ()) -> list[Row]
     return rows
 
 
-def _size(cell: str) -> int:
-    return len(re.sub(r"[\s,;|]", "", cell))
+def _size(cells: Iterable[str]) -> int:
+    """Return how many characters are in some cells, but for any that could be a delimiter."""
+    return len(re.sub(r"[\s,;|]", "", "".join(cells)))
 
 
 def _merit(rows: list[Row]) -> tuple[float, bool]:
     """Return how much of the text is in cells that are numbers, and whether it has columns."""
     cells = [cell for row in rows for cell in row.cells]
-    share = sum(map(_size, filter(looks_numeric, cells))) / max(sum(map(_size, cells)), 1)
+    share = _size(filter(looks_numeric, cells)) / max(_size(cells), 1)
     widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
     if not widths:
         return 0.0, bool(rows) and all(map(is_value, rows[-1].cells))
@@ -134,18 +149,33 @@ def _delimiter_by_names(text: str, categories: Categories) -> str | None:
     return best if trials[best].names_found else None
 
 
+def _count_cells(text: str, delimiter: str, lines: int) -> int:
+    """Return about how many cells there are, without holding them all."""
+    if delimiter != " ":
+        return max(text.count(delimiter), lines)
+    starts = range(0, len(text), _SAMPLE_CHARACTERS)
+    return max(sum(len(text[k : k + _SAMPLE_CHARACTERS].split()) for k in starts), lines)
+
+
 def split(text: str, delimiter: str | None, categories: Categories) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the delimiter, which is found unless it is given."""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiter = delimiter or declared[1]
         text = text[declared.end() - 1 :]
-    most = decoding.MOST_CELLS
-    if text.count("\n") > most or max(map(text.count, ",;\t")) > 2 * most:
-        raise too_large("it has too many cells")
+    if _OVERLONG_LINE.search(text):
+        raise decoding.too_large("it has too many columns")
     if delimiter is None:
         by_names = _delimiter_by_names(text, categories) if categories else None
         delimiter = by_names or _find_delimiter(text)
     elif len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"delimiter must be one character, not {delimiter!r}")
+    lines = text.count("\n")
+    decoding.require_room(_count_cells(text, delimiter, lines), lines)
     labels = {label for own in categories.values() for label in own or ()}
-    return _split(text, delimiter, labels), delimiter
+    rows = _split(text, delimiter, labels)
+    if rows and rows[-1].last_line > rows[-1].line:
+        # A quote that is never closed has taken all the lines below it for one cell.
+        last = text.split("\n", rows[-1].line - 1)[-1]
+        if has_open_quote(last, delimiter):
+            raise InputError(f"line {rows[-1].line} has a quote that is never closed")
+    return rows, delimiter

@@ -4,18 +4,23 @@ import csv
 import io
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emulant._files import replacing
+from emulant._text import within
 from emulant._validation import listing
 from emulant.errors import InputError
 from emulant.io import StudyFile, Table, read_table
 from emulant.io.formulas import restored
+from emulant.io.reading import content_of
+from emulant.io.splitting import has_open_quote
 from emulant.io.writing import line_of_cells, line_of_names, separator_for
 from emulant.runner.outputs import Outcome
 from emulant.runner.placeholders import Value
 from emulant.sequential.simulation import is_failure
+
+_LARGEST_NUMBER = 10**9  # of a run, which names its folder
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,8 @@ class Ledger:
 
     def load(self) -> list[str] | None:
         """Read the runs. If the last row was cut short, remove it, and return its cells."""
-        data = self._path.read_bytes()
+        with within(str(self._path)):
+            data = content_of(self._path)
         self._take_columns(data.partition(b"\n")[0])
         whole, end, rest = data.rpartition(b"\n")
         is_cut = bool(end and rest) and not self._is_whole(rest)
@@ -117,19 +123,40 @@ class Ledger:
             self._write(b"")
         return None
 
+    def _refuse_open_quotes(self, data: bytes) -> None:
+        """Refuse a row that would swallow those below it, including those yet to be added."""
+        for number, line in enumerate(data.splitlines(), 1):
+            if b'"' in line and has_open_quote(line.decode(errors="replace"), self._separator):
+                raise InputError(
+                    f"{self._path} has a quote at line {number} that is never closed; close it, "
+                    "or remove that row"
+                )
+
     def _read(self, data: bytes) -> list[Run]:
         if not data.partition(b"\n")[2].strip():
             return []
+        self._refuse_open_quotes(data)
         file = io.BytesIO(data)
         file.name = str(self._path)
         categories = {**self._study.categories, self._status: None}
         table = read_table(
             file, delimiter=self._separator, decimal=".", header=1, categories=categories
         )
+        numbers = map(self._as_number, table[self._number].tolist(), table.lines)
         return [
-            Run(None if math.isnan(number) else int(number), run.inputs, run.outcome)
-            for number, run in zip(table[self._number], runs_in(table, self._study), strict=True)
+            replace(run, number=number)
+            for number, run in zip(numbers, runs_in(table, self._study), strict=True)
         ]
+
+    def _as_number(self, cell: float, line: int) -> int | None:
+        if math.isnan(cell):
+            return None
+        if not (cell.is_integer() and 0 <= cell <= _LARGEST_NUMBER):
+            raise InputError(
+                f"{self._path} has the run number {cell:g} at line {line}; make it a whole number "
+                f"from 0 to {_LARGEST_NUMBER:,}, or leave it empty"
+            )
+        return int(cell)
 
     def row(self, run: Run) -> list[Value]:
         """Return a run's cells."""
