@@ -20,6 +20,11 @@ def _words(row: Row) -> list[str]:
     return [_word(first), *(cell.casefold() for cell in others)]
 
 
+def _count_among(words: list[str], names: list[str]) -> int:
+    known = set(names)
+    return sum(word in known for word in words)
+
+
 def _may_hold_names(row: Row, header: Row) -> bool:
     """Tell most runs from the names quickly, by their first cell."""
     return _word(row.filled[0]) in "\n".join(header.cells).casefold()
@@ -46,7 +51,7 @@ def _names_other_columns(row: Row, header: Row, run: Row) -> bool:
     """Return whether a row of words names the columns of the run below it, unlike the header."""
     words = _words(row)
     names = _words(header)
-    shared = sum(word in names for word in words)
+    shared = _count_among(words, names)
     # A remark may mention a name, but does not have a word for each column too.
     fits = len(words) in (run.extent, len(run.filled))
     if row.is_comment and header.is_comment:
@@ -104,8 +109,7 @@ def refuse_earlier_tables(rows: list[Row], header: Row) -> None:
     """Refuse a file in which runs under some of the same names stand above the header."""
     names = _words(header)
     for row, below in pairwise(row for row in rows if row.line < header.line):
-        is_names = not row.has_numbers and 2 * sum(word in names for word in _words(row)) > len(
-            names
-        )
+        is_wide = 2 * len(row.cells) > len(names) and not row.has_numbers
+        is_names = is_wide and 2 * _count_among(_words(row), names) > len(names)
         if is_names and below.has_numbers and not below.is_comment:
             raise InputError(f"line {header.line} starts a table with other names; {_REMEDY}")

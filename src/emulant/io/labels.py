@@ -18,6 +18,8 @@ _LABEL = re.compile(
 )
 # "Batch no" labels runs, but "Reynolds no" and "polynomial order" are inputs.
 _PERHAPS_LABEL = re.compile(r"(.*[\W_])?(index|no|nr|order)", re.IGNORECASE)
+# No table numbers its runs in more ways, and each costs a pass over the whole table.
+_MOST_SUSPECTS = 8
 _DECORATION = "[]()<>.:_ "  # as in NetLogo's "[run number]"
 
 
@@ -49,7 +51,8 @@ def _jumps_about(column: Array) -> bool:
 
 def _is_swept(k: int, values: Array) -> bool:
     """Return whether the other columns may be responses to this one."""
-    others = [column[np.isfinite(column)] for column in np.delete(values, k, axis=1).T]
+    order = np.argsort(values[:, k])
+    others = [column[np.isfinite(column)] for column in np.delete(values[order], k, axis=1).T]
     varying = [column for column in others if len(column) > 2 and column.min() < column.max()]
     # Without it, a table needs an input and an output.
     return len(varying) < 2 or 2 * sum(map(_jumps_about, varying)) < len(varying)
@@ -63,6 +66,7 @@ def row_labels(names: Sequence[str], values: Array) -> tuple[str, ...]:
     label must come first and count from 0 or 1, beside columns that do not follow it.
     """
     labels = []
+    suspects = 0
     for k, column in enumerate(values.T):
         if not np.isfinite(column).all() or (column % 1).any():
             continue
@@ -71,6 +75,8 @@ def row_labels(names: Sequence[str], values: Array) -> tuple[str, ...]:
             continue
         is_hinted = _PERHAPS_LABEL.fullmatch(names[k].strip(_DECORATION)) and _is_numbering(column)
         is_counter = k == 0 and _counts(column) and column[0] in (0, 1)
-        if (is_hinted or is_counter) and not _is_swept(k, values[np.argsort(column)]):
-            labels.append(names[k])
+        if is_hinted or is_counter:
+            suspects += 1
+            if suspects <= _MOST_SUSPECTS and not _is_swept(k, values):
+                labels.append(names[k])
     return tuple(labels)

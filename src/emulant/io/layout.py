@@ -15,7 +15,8 @@ _SAMPLE_ROWS = 300  # enough to tell what a typical run looks like
 _BRACKETED = re.compile(r"[\[(].*[\])]")
 _UNIT = re.compile(
     r"[\[(].*[\])]|-|1|%|.*[/^\xb0\xb2\xb3].*|[kMGmc\xb5]?(m|g|s|Pa|N|J|W|Hz|V|K|bar|mol)"
-    r"|deg(rees?|[ _]?[CFKR])?|rad|sec(onds?)?|hrs?|hours?|days?|[kp]si|rpm|ft|inch|lb[fms]?|ppm"
+    r"|deg(rees?|[ _]?[CFKR])?|rad|sec(onds?)?|hrs?|hours?|days?|[kp]si|rpm|ft|inch|lb[fms]?|ppm",
+    re.DOTALL,  # or a long cell of slashes, with a line end in it, would be tried at each slash
 )
 
 

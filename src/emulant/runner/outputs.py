@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import reprlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -18,7 +19,8 @@ from emulant.sequential.simulation import is_failure
 
 _BLOCK_BYTES = 1 << 20  # read at a time, so that a log of any size takes little memory
 _JSON_BYTES = 8 << 20  # an object is looked for in this much of the end
-_JSON_TRIES = 200  # a line that only looks like JSON may cost a pass over all those bytes
+_JSON_TRIES = 200  # of the last lines that begin like an object
+_JSON_PASSES = 2  # over the text, that lines which only look like JSON may cost in all
 _LAST_WORDS_BYTES = 2000
 
 _JSON_START = re.compile(r'^[ \t\ufeff]*(?=\{\s*")', re.MULTILINE)
@@ -49,7 +51,7 @@ def _blocks_of_lines(file: IO[bytes]) -> Iterator[bytes]:
     yield rest
 
 
-def _assignments(file: IO[bytes], names: Sequence[str]) -> dict[str, Any]:
+def _assignments(file: IO[bytes], names: Sequence[str]) -> dict[str, str]:
     """Return the last value given to each name, in lines that begin with one or more name=value."""
     wanted = {name.encode(): name for name in names}
     any_name = b"|".join(map(re.escape, wanted))
@@ -74,29 +76,38 @@ def _tail(file: IO[bytes], size: int) -> str:
     return file.read(size).decode(errors="replace")
 
 
-def _members(file: IO[bytes], names: Sequence[str]) -> dict[str, Any]:
+def _as_text(value: Any) -> str:
+    """Return a value of JSON as text. A list or an object, which may be huge, is cut short."""
+    if isinstance(value, list | dict):
+        return reprlib.repr(value)
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+def _members(file: IO[bytes], names: Sequence[str]) -> dict[str, str]:
     """Return the last value given to each name, in JSON objects that begin a line."""
     text = _tail(file, _JSON_BYTES)
     starts = [match.end() for match in _JSON_START.finditer(text)]
     # A long object may have many lines that begin others, so the first start is always tried.
     tried = sorted({*starts[:1], *islice(reversed(starts), _JSON_TRIES)})
     decoder = json.JSONDecoder()
-    found: dict[str, Any] = {}
+    found: dict[str, str] = {}
     end = 0
+    wasted = 0
     for start in tried:
-        if start < end:
+        # Past the allowance, only the last is tried, since that is where a result would be.
+        if start < end or (wasted > _JSON_PASSES * _JSON_BYTES and start != tried[-1]):
             continue
         try:
             members, end = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError):
+        except (ValueError, RecursionError) as error:
+            wasted += getattr(error, "pos", len(text)) - start
             continue
-        found |= {name: members[name] for name in names if name in members}
+        found |= {name: _as_text(members[name]) for name in names if name in members}
     return found
 
 
-def _number(value: Any) -> float:
+def _number(text: str) -> float:
     """Return a value as a usable number, or else NaN."""
-    text = str(int(value) if isinstance(value, bool) else value)
     number = math.nan if "," in text else readings(text).get(".", math.nan)
     return math.nan if is_failure(np.array(number)) else number
 
@@ -110,12 +121,12 @@ def read_outputs(path: Path, names: Sequence[str], source: str) -> Outcome:
             found = _assignments(file, names) | _members(file, names)
     except OSError as error:
         return Outcome.failure(len(names), f"{source} cannot be read ({error.strerror})")
-    values = tuple(_number(found.get(name)) for name in names)
+    values = tuple(_number(found.get(name, "")) for name in names)
     if missing := [name for name in names if name not in found]:
         return Outcome(values, f"no value of {listing(missing)} in {source}")
     for name, value in zip(names, values, strict=True):
         if math.isnan(value):
-            return Outcome(values, f"{name} is {quoted(str(found[name]))} and not a usable number")
+            return Outcome(values, f"{name} is {quoted(found[name])} and not a usable number")
     return Outcome(values)
 
 

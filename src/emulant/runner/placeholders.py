@@ -45,21 +45,24 @@ class Blanks:
         is_variable = self._text.endswith("$", 0, found.start()) and found["name"] not in values
         return _depth(found) != 2 and not is_variable
 
+    def _place(self, found: re.Match[str], source: str) -> str:
+        """Return the source, with the placeholder's line if it has several."""
+        line = self._text.count("\n", 0, found.start()) + 1
+        return f"{source}, line {line}," if "\n" in self._text else source
+
     def _check(self, found: re.Match[str], examples: Mapping[str, Value], source: str) -> None:
         name = found["name"]
-        if "\n" in self._text:
-            source += f", line {self._text.count(chr(10), 0, found.start()) + 1},"
         if name not in examples:
             raise InputError(
-                f"{source} has the unknown placeholder {quoted(found[0])}; the nearest is "
-                f"{{{nearest(name, examples)}}}. For the braces themselves, double them"
+                f"{self._place(found, source)} has the unknown placeholder {quoted(found[0])}; the "
+                f"nearest is {{{nearest(name, examples)}}}. For the braces themselves, double them"
             )
         try:
             format(examples[name], found["format"] or "")
         except ValueError:
             raise InputError(
-                f"{source} has {quoted(found[0])}, whose format does not suit a value such as "
-                f"{examples[name]!r}"
+                f"{self._place(found, source)} has {quoted(found[0])}, whose format does not suit "
+                f"a value such as {examples[name]!r}"
             ) from None
 
     def filled(self, values: Mapping[str, Value]) -> str:
