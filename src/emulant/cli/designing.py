@@ -128,6 +128,8 @@ def design(
     else:
         refuse_beside_candidates(ranges, constraints)
         region = candidates_in(candidates, read, study.region if study else None, is_limit=True)
+    if region.has_constraints:
+        region._spread(1)  # draws its sample here, and not again in every worker
     names = region._names
     old = None if existing is None else points_in(existing, read, region).values
     if (criterion and method != "lhs") or (theta and method not in _CRITERIA):

@@ -9,13 +9,17 @@ from emulant._files import PathLike, as_path
 from emulant._text import nearest, quoted, within
 from emulant._validation import LARGEST, listing, warn
 from emulant.errors import InputError
-from emulant.io.decoding import decode
+from emulant.io.decoding import MOST_COLUMNS, decode
 from emulant.io.study import GOALS, Output, StudyFile
 from emulant.regions import Categorical, Discrete, Integer, Real
 from emulant.regions.assembly import assemble
 from emulant.regions.inputs import Input
 
 _MOST_BYTES = 1 << 20  # room for thousands of inputs
+# Constraints are held as dense matrices, and tried at two points for each input.
+_MOST_CONSTRAINED_INPUTS = 500
+_MOST_CONSTRAINTS = 1000
+_MOST_CONSTRAINT_CHARACTERS = 50_000
 # Python's parser takes time and memory that grow with the square of the parts of a dotted key.
 _LONG_KEY = re.compile(r"""(\. *+([\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){50}""")
 _SECTIONS = ("constraints", "inputs", "outputs")
@@ -164,6 +168,11 @@ def _constraints(document: Mapping[str, Any], outputs: Collection[str]) -> list[
     texts = [texts] if isinstance(texts, str) else texts
     if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
         raise InputError('constraints must be a list of texts, such as ["a + b <= 15"]')
+    if len(texts) > _MOST_CONSTRAINTS or sum(map(len, texts)) > _MOST_CONSTRAINT_CHARACTERS:
+        raise InputError(
+            f"it may have {_MOST_CONSTRAINTS:,} constraints, of {_MOST_CONSTRAINT_CHARACTERS:,} "
+            "characters in all; for more, make the region in Python"
+        )
     for text in texts:
         if (name := re.split("[<>=]", text)[0].strip()) in outputs:
             raise InputError(
@@ -187,7 +196,13 @@ def _study(document: Mapping[str, Any], source: str) -> StudyFile:
             if name in inputs:
                 raise InputError("it is an input too; rename one of them")
             outputs[name] = _output(name, entry)
-    region = assemble(inputs, _constraints(document, outputs))
+    constraints = _constraints(document, outputs)
+    if len(inputs) > (_MOST_CONSTRAINED_INPUTS if constraints else MOST_COLUMNS):
+        raise InputError(
+            f"it may have {MOST_COLUMNS:,} inputs, or {_MOST_CONSTRAINED_INPUTS} with constraints; "
+            "for more, make the region in Python"
+        )
+    region = assemble(inputs, constraints)
     return StudyFile(region, tuple(outputs.values()), source)
 
 

@@ -52,6 +52,10 @@ class Constrained(CutRegion):
         A: ArrayLike | None = None,
         b: ArrayLike | None = None,
     ) -> None:
+        self._set_up(box, constraints, A, b)
+        self._spread(1)  # refuses an empty region
+
+    def _set_up(self, box: Any, constraints: Any, A: Any = None, b: Any = None) -> None:
         if isinstance(box, Mixed):
             raise InputError("Mixed takes constraints itself, as in Mixed(inputs, constraints)")
         self.box = as_box(box)
@@ -61,7 +65,6 @@ class Constrained(CutRegion):
             raise InputError("Constrained needs constraints, or A and b; without any, use Box")
         if len(self._pivots) == self.d:
             raise InputError("the equalities fix every input, so they leave only one point")
-        self._spread(1)  # refuses an empty region
 
     @property
     def unconstrained(self) -> Box:

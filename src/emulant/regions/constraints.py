@@ -114,6 +114,11 @@ class Linear:
         self.rounding = _ROUNDING * (np.abs(self.A) @ np.abs(bounds).max(axis=1) + np.abs(self.b))
         self.has_real = A[:, ~region._is_stepped].any(axis=1)
 
+    @property
+    def count(self) -> int:
+        """The number of values at each point."""
+        return len(self.b)
+
     def admit_levels_on_boundary(self) -> None:
         """Allow for rounding, as in 0.1 + 0.2 <= 0.3, but no more in a row without real inputs."""
         self.b = self.b + self.rounding
@@ -124,15 +129,20 @@ class Linear:
         return product(X, self.A.T) - self.b
 
 
+def probe_points(region: Region) -> Array:
+    """Return the points at which a `Function` is first tried."""
+    # With more rows than inputs, a function of one point cannot pass for one of many.
+    return region._at(np.random.default_rng(0).random((2 * region.d + 29, region.d)))
+
+
 class Function:
     """A user's function, of an (m, d) array or of one point, scaled by its spread over the box."""
 
     tolerance = TOLERANCE
 
-    def __init__(self, function: Callable[[Array], Any], region: Region) -> None:
-        self.function, self.scale = function, np.ones(1)
-        # With more rows than inputs, a function of one point cannot pass for one of many.
-        probes = region._at(np.random.default_rng(0).random((2 * region.d + 29, region.d)))
+    def __init__(self, function: Callable[[Array], Any], probes: Array) -> None:
+        self.function = function
+        self.scale = np.ones(1)
         try:
             self.by_row = np.shape(self._call(probes))[:1] != (len(probes),)
         except Exception:
@@ -141,9 +151,15 @@ class Function:
         spread = np.ptp(np.where(np.abs(values) < 1e30, values, 0.0), axis=0)
         self.scale = np.where(spread > 0, spread, 1.0)
 
+    @property
+    def count(self) -> int:
+        """The number of values at each point."""
+        return len(self.scale)
+
     def _call(self, X: Array) -> Any:
         with np.errstate(invalid="ignore", divide="ignore"):
-            return self.function(X.copy())
+            # A user's function may write on its argument.
+            return self.function(X if isinstance(self.function, Expression) else X.copy())
 
     def __call__(self, X: Array) -> Array:
         """Return the values, a point a row. True is -1, and False and NaN are positive."""

@@ -1,10 +1,12 @@
 """What the regions that constraints cut have in common."""
 
 import functools
-from typing import Any
+from abc import abstractmethod
+from typing import Any, Self
 
 import numpy as np
 
+from emulant import _memory
 from emulant._typing import Array, Mask
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region
@@ -15,6 +17,7 @@ from emulant.regions.constraints import (
     Rows,
     Source,
     as_source,
+    probe_points,
     read_rows,
     rows_of,
 )
@@ -26,6 +29,7 @@ from emulant.regions.simplex import Simplex, simplices
 # Every region is sampled this finely when it is made, which also shows that it is not empty.
 _SAMPLE = 1 << 14
 _BATCH = 1 << 15
+_COPIES = 4  # of a batch, with its constraints' values, that are held at once
 # A random point is one of the sample after so many steps of a walk, among at least so many walkers.
 _RANDOM_STEPS = 8
 _LEAST_WALKERS = 64
@@ -47,8 +51,19 @@ class CutRegion(Region):
     _constraints: list[Linear | Function]  # the inequalities
     _equalities: Equalities | None = None
 
+    @classmethod
+    def _unsampled(cls, inputs: Any, constraints: Any) -> Self:
+        """Return a region that draws its sample, and so may prove empty, when it is first used."""
+        region = cls.__new__(cls)
+        region._set_up(inputs, constraints)
+        return region
+
+    @abstractmethod
+    def _set_up(self, inputs: Any, constraints: Any, /, A: Any = None, b: Any = None) -> None:
+        """Do all that the constructor does, short of drawing a sample."""
+
     def _cut(self, constraints: Any, A: Any = None, b: Any = None) -> None:
-        """Take the constraints. No sample is drawn yet, so a stored region opens quickly."""
+        """Take the constraints."""
         listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
         if A is not None or b is not None:
             listed.append(read_rows(A, b, self.box))
@@ -56,9 +71,10 @@ class CutRegion(Region):
         self._constraints = []
         self._larger: dict[int, Array] = {}
         equalities = []
+        probes = functools.cache(lambda: probe_points(self))
         for source in self._sources:
             if (rows := rows_of(source, self.box)) is None:
-                self._constraints.append(Function(source, self))  # type: ignore[arg-type]
+                self._constraints.append(Function(source, probes()))  # type: ignore[arg-type]
                 continue
             equalities += [np.append(*row) for row in zip(*rows.equalities(), strict=True)]
             matrix, limits = rows.inequalities()
@@ -188,6 +204,10 @@ class CutRegion(Region):
         """Return m points: Sobol points that are in the region or, if few are, ends of walks."""
         from scipy.stats import qmc
 
+        width = self.d + sum(own.count for own in self._constraints)
+        _memory.require(
+            _COPIES * max(m, _BATCH) * width, "Sampling the region", "Use fewer constraints."
+        )
         is_slow = any(isinstance(own, Function) and own.by_row for own in self._constraints)
         most = (16 if is_slow else 128) * max(m, _SAMPLE)
         low, high, centres = self._enclosing_shares()

@@ -55,6 +55,10 @@ def enclose(region: Region, inequalities: list[Linear], equalities: Linear | Non
             f"{EMPTY}: the linear constraints leave no room within the bounds. Write an equality "
             'as one, such as "a + b == 1", and not as two inequalities'
         )
-    ends = np.array([[solve(sign * e, A).fun for e in eye] for sign in (1, -1)], dtype=float)
+    # An input that is in no constraint keeps its whole range.
+    planes = [*inequalities, *([] if equalities is None else [equalities])]
+    ends = np.array([[0.0], [-1.0]]).repeat(d, axis=1)
+    for k in np.flatnonzero(np.vstack([own.A for own in planes]).any(axis=0)):
+        ends[:, k] = [solve(sign * eye[k], A).fun for sign in (1, -1)]
     ends = (np.array([[1.0], [-1.0]]) * (ends - _SOLVER_TOLERANCE)).clip(0, 1)
     return Enclosure(lower + length * ends, lower + length * ball.x[:-1])

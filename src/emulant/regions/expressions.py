@@ -11,7 +11,7 @@ import numpy as np
 from emulant._text import quoted
 from emulant._typing import Array
 from emulant.errors import InputError
-from emulant.regions.syntax import OF_ONE, Node, parse
+from emulant.regions.syntax import OF_ONE, Node, labels_by_column, parse
 
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
@@ -194,12 +194,13 @@ def parse_constraint(
 
     Examples
     --------
+    >>> from emulant.regions.expressions import parse_constraint
     >>> parse_constraint("a + 2*b <= 3", ["a", "b"]).linear.A.tolist()
     [[1.0, 2.0]]
     >>> parse_constraint("a^2 + b^2 <= 4", ["a", "b"])([[1, 1], [2, 1]]).tolist()
     [[-2.0], [1.0]]
     """
-    labels = {k: list(map(str, own)) for k, own in enumerate(categories or ()) if own is not None}
+    labels = labels_by_column(categories or ())
     stepped = {k for k, own in enumerate(levels or ()) if own is not None} | set(labels)
     try:
         if not any(names):

@@ -149,10 +149,9 @@ class Mixed(CutRegion):
 
     def _with(self, inputs: Sequence[Input], constraints: Sequence[Any] = ()) -> "Mixed":
         """Return a region with these names, and other inputs and constraints. It is not sampled."""
-        region = Mixed.__new__(Mixed)
         labels = self._labels
-        region._set_up(dict(zip(labels, inputs, strict=True)) if labels else inputs, constraints)
-        return region
+        named = dict(zip(labels, inputs, strict=True)) if labels else inputs
+        return Mixed._unsampled(named, constraints)
 
     @property
     def unconstrained(self) -> "Mixed":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant._validation import warn
+from emulant._validation import as_points, warn
 from emulant.errors import InputError
 from emulant.regions.base import Region
 from emulant.regions.box import Box
@@ -14,6 +14,7 @@ from emulant.regions.constraints import Rows, Source
 from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import Candidates, Grid
 from emulant.regions.expressions import Expression
+from emulant.regions.frames import as_labels
 from emulant.regions.inputs import Categorical, Discrete, Integer, Real
 from emulant.regions.mixed import Mixed
 from emulant.regions.recoding import SomeLabels
@@ -42,8 +43,10 @@ def _box_state(box: Box) -> dict[str, Any]:
 
 
 def _box_from(state: dict[str, Any]) -> Box:
-    low, high = np.array(state["bounds"], dtype=float).T
-    labels = state["labels"] and tuple(state["labels"])
+    low, high = as_points("bounds", state["bounds"], 2).T
+    labels = None if state["labels"] is None else as_labels(state["labels"])
+    if (low >= high).any() or len(labels or low) != len(low):
+        raise InputError("the region's bounds are out of order, or do not match its labels")
     return Box._around(low, high, state["names"], state["log"], labels)
 
 
@@ -103,13 +106,10 @@ def region_from_state(state: dict[str, Any]) -> Region:
             return box
         case "Mixed":
             inputs = [_input_from(own) for own in state["inputs"]]
-            region = Mixed.__new__(Mixed)
-            region._set_up(
-                dict(zip(box._labels, inputs, strict=True)) if box._labels else inputs, sources
-            )
-            return region
+            named = dict(zip(box._labels, inputs, strict=True)) if box._labels else inputs
+            return Mixed._unsampled(named, sources)
         case "Constrained":
-            region = Constrained.__new__(Constrained)
+            return Constrained._unsampled(box, sources)
         case "Grid":
             region = Grid(state["levels"])
         case "Candidates":
@@ -118,8 +118,8 @@ def region_from_state(state: dict[str, Any]) -> Region:
             )
         case kind:
             raise InputError(f"the region is a {kind}, which is not known; upgrade emulant")
+    if region.d != box.d:
+        raise InputError("the region's points do not match its bounds")
     region.box = box
     region.names = box.names
-    if isinstance(region, Constrained):
-        region._cut(sources)
     return region

@@ -15,10 +15,14 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from emulant._text import nearest, quoted
 from emulant._validation import listing
 from emulant.errors import InputError
+
+# The labels of each column that is a category.
+LabelsByColumn: TypeAlias = Mapping[int, Sequence[str]]
 
 # Room for a sum over 500 inputs. With the depth, it bounds the time and memory of any text.
 MOST_CHARACTERS = 20_000
@@ -95,15 +99,14 @@ class _Vocabulary:
 class _Parser:
     """One reading of one text. Each rule of the grammar is a method."""
 
-    def __init__(
-        self, text: str, names: Sequence[str], labels: Mapping[int, Sequence[str]]
-    ) -> None:
+    def __init__(self, text: str, names: Sequence[str], labels: LabelsByColumn) -> None:
         self._text = text
         self._names = _Vocabulary(names)
         self._labels = labels
         self._position = 0
         self._depth = 0
         self._end_of_number = -1
+        self.mentions: list[tuple[int, str]] = []  # where each input's name stands
         self._advance(0)
 
     def _advance(self, count: int) -> None:
@@ -116,6 +119,10 @@ class _Parser:
 
     def _name_ahead(self) -> str:
         return self._names.at(self._text, self._position)
+
+    def _pass_name(self, name: str) -> None:
+        self.mentions.append((self._position, name))
+        self._advance(len(name))
 
     def _take(self, symbols: Collection[str]) -> str:
         """Pass over the first of these symbols that stands here, and return it, or else ""."""
@@ -178,7 +185,7 @@ class _Parser:
         """Read the comparison of a category with one of its labels."""
         column = self._names.places[name]
         labels = self._labels[column]
-        self._advance(len(name))
+        self._pass_name(name)
         sign = _COMPARISONS.get(self._take(_COMPARISONS))
         if sign not in ("==", "!="):
             raise _misused_category(name, labels)
@@ -233,7 +240,7 @@ class _Parser:
             column = self._names.places[name]
             if column in self._labels:
                 raise _misused_category(name, self._labels[column])
-            self._advance(len(name))
+            self._pass_name(name)
             return Node("input", value=column)
         if number:
             self._advance(len(number))
@@ -287,11 +294,29 @@ def _check_kinds(node: Node, is_condition: bool) -> None:
         _check_kinds(operand, node.operator in ("or", "and"))
 
 
-def parse(text: str, names: Sequence[str], labels: Mapping[int, Sequence[str]]) -> Node:
-    """Return the tree of a condition. `labels` has those of each column that is a category.
+def labels_by_column(categories: Sequence[Sequence[object] | None]) -> LabelsByColumn:
+    """Return a region's `categories` as the parser takes them."""
+    return {k: list(map(str, own)) for k, own in enumerate(categories) if own is not None}
+
+
+def parse(text: str, names: Sequence[str], labels: LabelsByColumn) -> Node:
+    """Return the tree of a condition.
 
     An error's message is a phrase to follow the text.
     """
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"has {len(text):,} characters, but the most is {MOST_CHARACTERS:,}")
     return _Parser(text, names, labels).whole()
+
+
+def renamed(text: str, old: Sequence[str], new: Sequence[str], labels: LabelsByColumn) -> str:
+    """Return a condition with other names for its inputs."""
+    parser = _Parser(text, old, labels)
+    tree = parser.whole()
+    for start, name in reversed(parser.mentions):
+        # The space keeps "2x0" from becoming a number such as "2e1".
+        space = " " * text[:start][-1:].isdigit()
+        text = text[:start] + space + new[old.index(name)] + text[start + len(name) :]
+    if parse(text, new, labels) != tree:
+        raise InputError(f"the constraint {quoted(text)} is ambiguous; give the region its names")
+    return text
