@@ -13,8 +13,10 @@ def matern(u, nu):
         return (1 + u) * np.exp(-u)
     if nu == 2.5:
         return (1 + u + u * u / 3) * np.exp(-u)
-    safe = np.where(u > 0, u, 1.0)
-    return np.where(u > 0, safe**nu * kv(nu, safe) / (gamma(nu) * 2 ** (nu - 1)), 1.0)
+    # Bessel's function is slow, and on a grid the same distances come up many times.
+    distinct, where = np.unique(np.where(u > 0, u, 1.0), return_inverse=True)
+    bessel = (distinct**nu * kv(nu, distinct))[where].reshape(np.shape(u))
+    return np.where(u > 0, bessel / (gamma(nu) * 2 ** (nu - 1)), 1.0)
 
 
 def cubic_spline(u):
