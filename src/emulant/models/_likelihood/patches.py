@@ -17,7 +17,7 @@ from emulant._core.kriging.likelihood import Likelihood
 from emulant._core.kriging.pieces import finish_solve, whiten
 from emulant._core.kriging.system import System
 from emulant._typing import Array, Indices
-from emulant.errors import SingularError
+from emulant.errors import InputError, SingularError
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._likelihood.jitter import jitter_ladder
 from emulant.models._likelihood.parameters import Parameters, sigma2_search
@@ -173,6 +173,8 @@ class _Sweeper:
         if (say := self.says.get(patch)) is not None:
             # A patch has no say beyond its margin, so it holds every row that it has a say in.
             order = np.argsort(rows)
+            if not np.isin(self.checked[say.points], rows).all():
+                raise InputError("the patches do not match the runs; the model's file is damaged")
             places = order[np.searchsorted(rows[order], self.checked[say.points])]
             found = _leave_out(system, data.observations.site[rows], places, self.solved[span])
             self.left_out[say.points] += say.shares[:, None] * found
