@@ -12,6 +12,7 @@ from emulant._core.simd.vector cimport *
 include "families.pxi"
 include "covariance.pxi"
 include "levels.pxi"
+include "blocks.pxi"
 include "pairs.pxi"
 include "overlap.pxi"
 include "shares.pxi"

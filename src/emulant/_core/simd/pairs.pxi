@@ -96,69 +96,76 @@ cdef inline void apply_velocities(const Strip* s, const double* velocities) noex
             s.partials[k * STRIP + v] *= of_input[s.j] - load(of_input + s.i + v * LANES)
 
 
-cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
-    """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
-    cdef Pairs p = job.pairs[0]
-    cdef GradientSums sums = job.sums[0]
+cdef inline void sum_column_in_strips(
+    Form form, Job* job, const Pairs* p, const GradientSums* sums, Py_ssize_t j, ColumnSums own
+) noexcept nogil:
+    """Add column j of the lower triangle to the sums."""
     cdef bint moves = sums.velocities != NULL
-    cdef Py_ssize_t n_parameters = p.term.d if moves else p.term.n_parameters
     cdef Py_ssize_t ld = p.a.ld
-    cdef Py_ssize_t i, j, k, v
-    cdef vec* traces = job.scratch
-    cdef vec* column = traces + n_parameters
-    cdef vec* partials = column + n_parameters
+    cdef Py_ssize_t i, k, v
     cdef vec* products
     cdef vec w[STRIP]
     cdef vec alpha_i[STRIP]
     cdef vec alpha_j[STRIP]
     cdef vec zero = splat(0.0)
-    cdef vec share, row, partial, trace, column_sum
+    cdef vec share, partial, trace, column
     # The value is the partial in the logarithm of the weight, which comes last.
-    cdef vec* values = partials + (1 + has_second(form.family)) * p.term.d * STRIP
+    cdef vec* values = own.kept + (1 + has_second(form.family)) * p.term.d * STRIP
     cdef Strip s = Strip(
-        pairs=&p, i=0, j=0, count=0, kind=RESPONSE, values=values, partials=partials
+        pairs=p, i=j - j % LANES, j=j, count=0, kind=p.b.kind[j], values=values, partials=own.kept
     )
-    for k in range(n_parameters):
-        traces[k] = zero
-    for j in range(p.j0, p.j1):
-        for k in range(n_parameters):
-            column[k] = zero
-        s.i = j - j % LANES
-        s.j = j
-        s.count = 0
-        s.kind = p.b.kind[j]
-        while advance(&s):
+    while advance(&s):
+        for v in range(s.count):
+            i = s.i + v * LANES
+            share = share_of_pairs(p, sums, i, j)
+            w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
+            alpha_i[v] = share * load(sums.alpha + i)
+            alpha_j[v] = share * sums.alpha[j]
+        if moves:
+            correlate(form, IN_SITE, &s)
+            apply_velocities(&s, sums.velocities)
+        else:
+            correlate(form, IN_PARAMETERS, &s)
+            if p.term.levels != NULL:
+                add_level_sums(job.pairs, job.sums, s.i, s.count * LANES, j, <double*>own.kept)
+        for k in range(p.term.d if moves else p.term.n_parameters):
+            products = <vec*>(sums.products + (p.term.inputs[k] if moves else k) * ld + s.i)
+            trace = own.traces[k]
+            column = own.column[k]
             for v in range(s.count):
-                # Each pair counts for both triangles, so the diagonal gets half a share.
-                i = s.i + v * LANES
-                row = lane_numbers() + <double>i
-                share = if_equal(row, splat(j), splat(0.5 * sums.diagonal_multiplier), splat(1.0))
-                share = if_less(row, splat(j), zero, if_less(row, splat(p.i1), share, zero))
-                w[v] = if_equal(share, zero, zero, share * load(sums.W + j * sums.ldw + i))
-                alpha_i[v] = share * load(sums.alpha + i)
-                alpha_j[v] = share * sums.alpha[j]
-            if moves:
-                correlate(form, IN_SITE, &s)
-                apply_velocities(&s, sums.velocities)
-            else:
-                correlate(form, IN_PARAMETERS, &s)
-                if p.term.levels != NULL:
-                    add_level_sums(job.pairs, job.sums, s.i, s.count * LANES, j, <double*>partials)
-            for k in range(n_parameters):
-                products = <vec*>(sums.products + (p.term.inputs[k] if moves else k) * ld + s.i)
-                trace = traces[k]
-                column_sum = column[k]
-                for v in range(s.count):
-                    partial = partials[k * STRIP + v]
-                    trace += w[v] * partial
-                    column_sum += alpha_i[v] * partial
-                    products[v] += alpha_j[v] * partial
-                traces[k] = trace
-                column[k] = column_sum
-        for k in range(n_parameters):
-            sums.products[(p.term.inputs[k] if moves else k) * ld + j] += total(column[k])
-    for k in range(n_parameters):
-        sums.traces[p.term.inputs[k] if moves else k] += 2.0 * total(traces[k])
+                partial = own.kept[k * STRIP + v]
+                trace += w[v] * partial
+                column += alpha_i[v] * partial
+                products[v] += alpha_j[v] * partial
+            own.traces[k] = trace
+            own.column[k] = column
+
+
+cdef inline void gradient_sums_loop(Form form, Job* job) noexcept nogil:
+    """Add trace(W D_s) and D_s alpha over some columns of the lower triangle."""
+    cdef Pairs p = job.pairs[0]
+    cdef GradientSums sums = job.sums[0]
+    cdef bint moves = sums.velocities != NULL
+    cdef Py_ssize_t n_sums = p.term.d if moves else p.term.n_parameters
+    cdef Py_ssize_t j, k
+    cdef ColumnSums own = ColumnSums(
+        traces=job.scratch, column=job.scratch + n_sums, kept=job.scratch + 2 * n_sums
+    )
+    for k in range(n_sums):
+        own.traces[k] = splat(0.0)
+    for j in range(p.j0, p.j1):
+        for k in range(n_sums):
+            own.column[k] = splat(0.0)
+        if not suits_blocks(form, &p):
+            sum_column_in_strips(form, job, &p, &sums, j, own)
+        elif moves:
+            sum_column_in_blocks(form.family, IN_SITE, &p, &sums, j, own)
+        else:
+            sum_column_in_blocks(form.family, IN_PARAMETERS, &p, &sums, j, own)
+        for k in range(n_sums):
+            sums.products[(p.term.inputs[k] if moves else k) * p.a.ld + j] += total(own.column[k])
+    for k in range(n_sums):
+        sums.traces[p.term.inputs[k] if moves else k] += 2.0 * total(own.traces[k])
 
 
 cdef inline void site_gradient_loop(Form form, Job* job) noexcept nogil:
@@ -192,7 +199,9 @@ cdef inline void run_form(
     form.family = family
     form.radial = radial
     form.derivatives = derivatives
-    if loop == FILL:
+    if loop == FILL and suits_blocks(form, job.pairs):
+        fill_in_blocks(family, job.pairs, job.out, job.ld, job.add)
+    elif loop == FILL:
         fill_loop(form, job)
     elif loop == GRADIENT_SUMS:
         gradient_sums_loop(form, job)
