@@ -2,6 +2,8 @@
 
 driver            the one way through a fit: data, likelihood, search, posterior
 problem           what a search minimises, and over which variables
+effort            how far a descent is followed
+local_search      descents from given starts
 multistart        the search of the exact likelihood, from many starts and on growing subsets
 methods           the exact model and Vecchia's: the search and the posterior of each
 kronecker         the same for a crossed design

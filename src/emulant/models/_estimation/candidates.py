@@ -11,7 +11,7 @@ import numpy as np
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation
 from emulant.correlations.space import Kind, Prior, SearchSpace
-from emulant.models._estimation.multistart import LocalSearch
+from emulant.models._estimation.local_search import LocalSearch
 from emulant.models._estimation.problem import SearchProblem
 from emulant.models._estimation.warping import Curves, WarpedProblem
 
@@ -39,12 +39,10 @@ class Candidate:
     search: LocalSearch | None = None  # that found it, kept for its compiled objective
 
     @classmethod
-    def descend(
-        cls, problem: SearchProblem, starts: Sequence[Array], rows: Mask | None, effort: float = 1.0
-    ) -> Self:
-        """Return the best end of descents from some starts, with a share of the usual steps."""
+    def descend(cls, problem: SearchProblem, starts: Sequence[Array], rows: Mask | None) -> Self:
+        """Return the best end of descents from some starts."""
         search = LocalSearch(problem, rows)
-        found = search.descend(np.array(starts), steps=math.ceil(effort * search.most_steps))
+        found = search.descend(np.array(starts))
         kept = search if search.n <= _KEPT_ROWS else None
         return cls(problem, found.best(1)[0], float(found.values.min()), rows, kept)
 

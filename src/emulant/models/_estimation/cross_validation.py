@@ -11,7 +11,7 @@ from emulant.errors import InputError, SingularError
 from emulant.models._data.mean import back_substitute
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation import selection
-from emulant.models._estimation.multistart import LocalSearch
+from emulant.models._estimation.local_search import LocalSearch
 from emulant.models._estimation.problem import Optimum
 from emulant.models._estimation.warping import Curves, bent_posterior
 from emulant.models._likelihood import exact

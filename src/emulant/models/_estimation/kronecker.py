@@ -11,7 +11,8 @@ from emulant._core.numerics.newton import Objective
 from emulant._core.numerics.objectives import Callback
 from emulant._typing import Array, Mask
 from emulant.models._data.prepared import PreparedRuns
-from emulant.models._estimation.multistart import LocalSearch, Multistart
+from emulant.models._estimation.local_search import LocalSearch
+from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood.crossing import Crossing
 from emulant.models._likelihood.jitter import search_jitter

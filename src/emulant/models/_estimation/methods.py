@@ -7,7 +7,8 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant.models._data.settings import NeighborCounts
-from emulant.models._estimation.multistart import COARSE, LocalSearch, Multistart
+from emulant.models._estimation.local_search import LocalSearch
+from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.jitter import search_jitter
@@ -29,15 +30,6 @@ _START_ROWS = 400
 # Scoring begins on a quarter of its rows, but no fewer than this, and then finds neighbours anew.
 _FIRST_ROWS = 1500
 _SCORING_STEPS = 30
-# A gain in log-likelihood of this much for each row lowers the errors by about that share.
-_GAIN_PER_ROW = 3e-4
-# Under this many rows the last steps of a descent cost too little to be worth saving.
-_COSTLY_ROWS = 1200
-
-
-def descent_tolerance(rows: int) -> float:
-    """Return the gain in log-likelihood that is not worth another step of a descent."""
-    return _GAIN_PER_ROW * rows if rows > _COSTLY_ROWS else COARSE
 
 
 @dataclass(frozen=True)
@@ -58,7 +50,7 @@ class Exact:
         """Return the optimum that is nearest to a start."""
         problem.data.require_memory(2, self.outputs)
         search = LocalSearch(problem)
-        found = search.polish(search.descend(start[None], descent_tolerance(search.n)))
+        found = search.polish(search.descend(start[None], search.effort.from_pilot))
         return Optimum(problem, found.best(1)[0], search.system())
 
     def posterior(self, optimum: Optimum) -> ExactPosterior:

@@ -9,35 +9,22 @@ A length scale's variable is the logarithm of how far the correlation falls acro
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
 
 import numpy as np
 
-from emulant._core.kriging.system import System
-from emulant._core.numerics.newton import Objective, minimize
-from emulant._core.runtime import threads
-from emulant._parallel import map_tasks
 from emulant._typing import Array, Mask
 from emulant.correlations.space import Kind
 from emulant.models._estimation import main_effects
+from emulant.models._estimation.effort import MANY_INPUTS, SAME, is_wide
+from emulant.models._estimation.local_search import SIDE_BY_SIDE, LocalSearch, Optima
 from emulant.models._estimation.problem import Optimum, SearchProblem
 
-# Few descents need a quarter of this many steps.
-_STEPS = 200
-# Every descent but the last ends when it expects to gain less log-likelihood than this.
-COARSE = 2e-2
-# Up to this many rows, a thread for each start beats sharing each evaluation.
-_SIDE_BY_SIDE = 500
 # Each subset has this many times the rows of the last. The first has at least this many, in all
 # and for each variable and term of the trend.
 _GROWTH = 3.0
 _FIRST_ROWS = 80
 _ROWS_PER_VARIABLE = 8
 _ROWS_PER_TERM = 3
-# Optima closer than this in log-likelihood are as good as each other.
-_SAME = 0.3
-# Starts agree if this share of them end at the best optimum.
-_AGREEMENT = 0.7
 # A subset was a poor guide if a length scale above _STRONG then moves by more than _MOVED.
 _STRONG = -3.0
 _MOVED = 1.5
@@ -57,106 +44,9 @@ _SMOOTHEST = -14.0
 _KICK = (1.0, 5.0)
 _KICKED_INPUTS = 8
 _KICK_ROUNDS = 3
-# From this many inputs a random start seldom picks out the few that matter, and main effects do.
-_MANY_INPUTS = 20
-# There a posterior density is followed only to this much for each variable. It is a fiftieth of
-# what a typical draw from the posterior lies under its mode.
-_GAIN_PER_VARIABLE = 0.01
-# Two starts are then enough, if they agree or leave under e^-1 of the response's sd unexplained.
+# In many inputs two starts are enough, if they agree or leave under e^-1 of the response's sd
+# unexplained.
 _TELLING_GAIN_PER_ROW = 1.0
-# Levels' coordinates creep along narrow valleys, long after the predictions have settled. Beyond
-# this many rows they get fewer steps, at the same cost in all, but no fewer than this.
-_CREEPING_ROWS = 170
-_LEAST_STEPS = 24
-
-
-def steps_among_levels(rows: int) -> int:
-    """Return the most steps of a descent that moves the coordinates of levels."""
-    return min(max(round(_STEPS * (_CREEPING_ROWS / rows) ** 2), _LEAST_STEPS), _STEPS)
-
-
-def is_wide(problem: SearchProblem) -> bool:
-    """Return whether this is a search by `AutoKriging` in many inputs, where effort is rationed."""
-    return problem.uses_prior and problem.data.d >= _MANY_INPUTS
-
-
-@dataclass(frozen=True)
-class Optima:
-    """Points of a search, and the values that it minimises."""
-
-    points: Array
-    values: Array
-
-    def __add__(self, other: "Optima") -> "Optima":
-        return Optima(np.vstack([self.points, other.points]), np.append(self.values, other.values))
-
-    def best(self, count: int) -> Array:
-        """Return the best few points, leaving out those that repeat a better one."""
-        order = np.argsort(self.values, kind="stable")
-        values = self.values[order]
-        is_distinct = np.append(True, values[1:] > values[:-1] + _SAME)
-        return self.points[order[is_distinct][:count]]
-
-    def agree(self) -> bool:
-        """Return whether the best value is plainly the usual one."""
-        return bool(np.mean(self.values <= self.values.min() + _SAME) >= _AGREEMENT)
-
-
-class LocalSearch:
-    """Descents of a problem's objective on some of its rows, or all."""
-
-    def __init__(
-        self, problem: SearchProblem, rows: Mask | None = None, executor: Executor | None = None
-    ) -> None:
-        self.problem = problem
-        self.rows = rows
-        self.executor = executor
-        self.n = problem.data.n if rows is None else int(rows.sum())
-        self.bounds = problem.space.bounds()
-        has_levels = problem.space.is_kind(Kind.LEVELS).any()
-        is_rationed = has_levels or is_wide(problem)
-        self.least_gain = _GAIN_PER_VARIABLE * len(self.bounds[0]) if is_rationed else 0.0
-        self.most_steps = steps_among_levels(self.n) if has_levels else _STEPS
-        self._copies: list[tuple[Objective, System]] = []
-
-    def system(self) -> System:
-        """Return a system of these rows, reusing the memory of the search."""
-        self.objectives(1)
-        return self._copies[0][1]
-
-    def objectives(self, starts: int) -> list[Objective]:
-        """Return a copy of the objective for each thread that so many starts can use."""
-        count = min(starts, threads.get_count()) if self.n <= _SIDE_BY_SIDE else 1
-        while len(self._copies) < count:
-            self._copies.append(self.problem.objective(self.rows))
-        return [objective for objective, _ in self._copies[:count]]
-
-    def descend(self, starts: Array, tolerance: float = COARSE, steps: int = _STEPS) -> Optima:
-        """Return where each start ends."""
-        tolerance = max(tolerance, self.least_gain)
-        steps = min(steps, self.most_steps)
-        if self.executor is not None and steps and len(starts) > 1:
-            tasks = [(self.problem, self.rows, start[None], tolerance, steps) for start in starts]
-            first, *others = map_tasks(self.executor, _descend, tasks)
-            return sum(others, first)
-        objectives = self.objectives(len(starts))
-        return Optima(*minimize(objectives, starts, *self.bounds, steps, tolerance))
-
-    def evaluate(self, points: Array) -> Optima:
-        """Return the points with their values."""
-        return self.descend(points, steps=0)
-
-    def polish(self, found: Optima) -> Optima:
-        """Take the best of some coarse optima as far as rounding allows."""
-        # Rounding noise in the likelihood grows with n, and so does the cost of chasing it.
-        tolerance = max(1e-12 * self.n**4, 1e-8, self.least_gain)
-        return self.descend(found.best(1), tolerance) if tolerance < COARSE / 10 else found
-
-
-def _descend(
-    problem: SearchProblem, rows: Mask | None, start: Array, tolerance: float, steps: int
-) -> Optima:
-    return LocalSearch(problem, rows).descend(start, tolerance, steps)
 
 
 def _first_starts(rows: int) -> int:
@@ -223,7 +113,7 @@ class Multistart:
         """
         ray = self.typical + _EVEN_SHIFTS[:, None] * self.is_length_scale
         even = search.evaluate(ray).best(1)
-        if self.problem.data.d < _MANY_INPUTS:
+        if self.problem.data.d < MANY_INPUTS:
             return even
         thetas = main_effects.estimates(self.problem.data.runs)
         points = np.tile(self.typical, (len(thetas), 1))
@@ -234,7 +124,7 @@ class Multistart:
 
     def _is_settled(self, search: LocalSearch, found: Optima) -> bool:
         """Return whether descents from the guesses leave random starts little to find."""
-        if len(found.values) > 1 and np.ptp(found.values) <= _SAME + 2 * search.least_gain:
+        if len(found.values) > 1 and np.ptp(found.values) <= SAME + 2 * search.effort.least_gain:
             return True
         unrelated = 0.5 * math.log(2 * math.pi * math.e * self.problem.data.residual_variance)
         value = found.values.min() - self.problem.penalty(found.best(1)[0])
@@ -257,7 +147,7 @@ class Multistart:
             if batch == 0:
                 starts[-1:] = self._smoother(found.best(1)[0])
             found += search.descend(starts)
-        return found if found.agree() or search.n > _SIDE_BY_SIDE else self._kick(search, found)
+        return found if found.agree() or search.n > SIDE_BY_SIDE else self._kick(search, found)
 
     def _kick(self, search: LocalSearch, found: Optima) -> Optima:
         """Restart from the best point with one input at a time made strong, while that helps."""
@@ -268,7 +158,7 @@ class Multistart:
             starts = np.repeat(np.maximum(found.best(1), 2 * _STRONG), len(chosen), axis=0)
             starts[np.arange(len(chosen)), chosen] = self.rng.uniform(*_KICK, len(chosen))
             found += search.descend(starts)
-            if not found.values.min() < least - _SAME:
+            if not found.values.min() < least - SAME:
                 break
         return found
 
@@ -276,7 +166,7 @@ class Multistart:
         """Descend from a subset's optimum, and look further if that proves a poor guide."""
         guesses = of_subset.best(3)
         starts = search.evaluate(guesses).best(1) if len(guesses) > 1 else guesses
-        if search.n <= _SIDE_BY_SIDE:
+        if search.n <= SIDE_BY_SIDE:
             starts = np.vstack([starts, self._smoother(starts[0])])
         found = search.descend(starts)
         before, after = np.maximum([guesses[0], found.best(1)[0]], _STRONG)
@@ -311,8 +201,9 @@ class Multistart:
             return self._optimum(search, np.clip(self.typical, *search.bounds))
         earlier = None
         for rows in subsets:
-            search = LocalSearch(self.problem, rows, self.executor)
-            found = self._on_subset(search, earlier, rows is subsets[-1])
+            is_last = rows is subsets[-1]
+            search = LocalSearch(self.problem, rows, self.executor, is_guide=not is_last)
+            found = self._on_subset(search, earlier, is_last)
             # A subset may not support the trend, and then has nothing to pass on.
             earlier = found if np.isfinite(found.values).any() else None
         found = search.polish(found)

@@ -10,8 +10,8 @@ from emulant._typing import Array
 from emulant.correlations import Correlation
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
-from emulant.models._estimation.methods import descent_tolerance
-from emulant.models._estimation.multistart import LocalSearch, Multistart
+from emulant.models._estimation.local_search import LocalSearch
+from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood.jitter import search_jitter
 from emulant.models._likelihood.neighborhoods import input_factors, scaled_points
@@ -73,7 +73,7 @@ class Patches:
         if sample.is_degenerate:
             return Optimum(problem, start)
         search = LocalSearch(replace(problem, data=sample))
-        found = search.descend(start[None], descent_tolerance(sample.n))
+        found = search.descend(start[None], search.effort.from_pilot)
         return Optimum(problem, found.best(1)[0])
 
     def posterior(self, optimum: Optimum) -> PatchPosterior:

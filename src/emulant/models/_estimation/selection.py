@@ -17,8 +17,10 @@ from emulant._typing import Mask
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._estimation import structures
 from emulant.models._estimation.candidates import Candidate, bent_in_steps
+from emulant.models._estimation.effort import is_wide
+from emulant.models._estimation.local_search import LocalSearch
 from emulant.models._estimation.methods import Exact
-from emulant.models._estimation.multistart import LocalSearch, Multistart, is_wide
+from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.verification import error_left_out, error_refitted
 from emulant.models._estimation.warping import (

@@ -10,7 +10,7 @@ import numpy as np
 from emulant.correlations import Composite, Correlation, Gaussian, Matern
 from emulant.correlations.space import Kind
 from emulant.models._estimation.candidates import Candidate, bent_in_steps
-from emulant.models._estimation.multistart import is_wide
+from emulant.models._estimation.effort import is_wide
 from emulant.models._estimation.problem import SearchProblem
 from emulant.models._estimation.warping import Curves, WarpedProblem
 

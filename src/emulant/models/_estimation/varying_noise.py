@@ -30,8 +30,9 @@ from emulant.models._data.noise_shape import NoiseShape
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.settings import Settings
+from emulant.models._estimation.local_search import LocalSearch
 from emulant.models._estimation.methods import Exact, Vecchia
-from emulant.models._estimation.multistart import LocalSearch, Multistart
+from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._estimation.selection import PILOT_ROWS
 from emulant.models._likelihood.neighborhoods import scaled_points
