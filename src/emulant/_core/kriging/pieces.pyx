@@ -13,11 +13,14 @@ from emulant._core.correlation.kernel cimport Kernel, Sites
 from emulant._core.kriging.system cimport System
 from emulant._core.numerics.cholesky cimport solve_many_rows, solve_vectors
 from emulant._core.runtime.blas cimport gemm
-from emulant._core.runtime.layout cimport GradientSums, pair_scratch
-from emulant._core.runtime.threads cimport cancelled, raise_if_cancelled
+from emulant._core.runtime.layout cimport GradientSums, Rows, pair_scratch
+from emulant._core.runtime.threads cimport (
+    cancelled, parallel_for, raise_if_cancelled, threads_for
+)
 
 cdef enum:
     STRIP = 16  # columns of the derivatives that are held at once, so that they stay in the cache
+    CHUNKS = 2  # tasks that take every other strip, each with sums of its own
 
 
 def whiten(System system not None, B):
@@ -48,14 +51,68 @@ def finish_solve(System system not None, Z):
     return storage[:n]
 
 
+cdef struct DerivativesJob:
+    void* kernel
+    const Rows* sites
+    const double* W
+    const double* vectors
+    Py_ssize_t n_vectors
+    # Each of these has a part for each chunk.
+    double* work  # a unit vector, a strip of each D_s, and the kernel's scratch
+    double* traces
+    double* products
+    Py_ssize_t work_size
+
+
+cdef void derivatives_task(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    """Add one chunk's strips of the lower triangle to its sums."""
+    cdef DerivativesJob* job = <DerivativesJob*>context
+    cdef Py_ssize_t n = job.sites.n
+    cdef Py_ssize_t ld = job.sites.ld
+    cdef Py_ssize_t count = (<Kernel>job.kernel).n_parameters
+    cdef Py_ssize_t k = job.n_vectors
+    cdef double* unit = job.work + chunk * job.work_size
+    cdef double* strip = unit + ld
+    cdef double* scratch = strip + ld * count * STRIP
+    cdef GradientSums sums = GradientSums(
+        W=job.W, ldw=ld, alpha=unit, diagonal_multiplier=1.0, traces=job.traces + chunk * count,
+        products=NULL, velocities=NULL,
+    )
+    cdef Py_ssize_t start = chunk * STRIP
+    cdef Py_ssize_t width, j, s
+    cdef const double* D
+    cdef double* products
+    memset(unit, 0, ld * sizeof(double))
+    while start < n and not cancelled():
+        width = min(<Py_ssize_t>STRIP, n - start)
+        # The product of one column of the lower triangle with a unit vector is that column.
+        for j in range(start, start + width):
+            unit[j] = 1.0
+            sums.products = strip + (j - start) * count * ld
+            memset(sums.products, 0, count * ld * sizeof(double))
+            (<Kernel>job.kernel).add_gradient_sums(job.sites, j, j + 1, sums, scratch)
+            unit[j] = 0.0
+        for s in range(count):
+            D = strip + s * ld + start
+            products = job.products + (chunk * count + s) * k * n + start
+            gemm(
+                False, False, n - start, k, width, 1.0, D, ld * count, job.vectors + start, n, 1.0,
+                products, n,
+            )
+            gemm(
+                True, False, width, k, n - start, 1.0, D, ld * count, job.vectors + start, n, 1.0,
+                products, n,
+            )
+        start += CHUNKS * STRIP
+
+
 def derivative_sums(Kernel kernel not None, Sites sites not None, W, const double[:, ::1] vectors):
     """Return trace(W D_s), and D_s times each row of `vectors`, for every parameter s.
 
     D_s is the derivative of the sites' correlation matrix in the logarithm of the parameter. For
-    one term among responses its diagonal is zero. W is symmetric.
+    one term among responses its diagonal is zero. W is symmetric, and its upper triangle is read.
     """
     cdef Py_ssize_t n = sites.rows.n
-    cdef Py_ssize_t ld = sites.rows.ld
     cdef Py_ssize_t count = kernel.n_parameters
     cdef Py_ssize_t k = vectors.shape[0]
     kernel.check(sites)
@@ -63,42 +120,23 @@ def derivative_sums(Kernel kernel not None, Sites sites not None, W, const doubl
         raise ValueError("the sums are of one term, among responses")
     if vectors.shape[1] != n or n * k == 0:
         raise ValueError("the vectors do not match the sites")
-    storage = buffer(n, n)
+    storage = buffer(n, n, False)
     storage[:n] = W.T
     cdef double[::1, :] weights = storage
-    cdef double[::1, :] strip = buffer(n, count * STRIP)
-    cdef double[::1, :] unit = buffer(n, 1)
-    cdef double[::1, :] scratch = buffer(pair_scratch(kernel.d), 1)
-    cdef double[::1] traces = np.zeros(count)
-    cdef double[:, :, ::1] products = np.zeros((count, k, n))
-    cdef GradientSums sums = GradientSums(
-        W=&weights[0, 0], ldw=weights.shape[0], alpha=&unit[0, 0], diagonal_multiplier=1.0,
-        traces=&traces[0], products=NULL, velocities=NULL,
+    cdef Py_ssize_t work_size = sites.rows.ld * (1 + count * STRIP) + pair_scratch(kernel.d)
+    cdef double[::1, :] work = buffer(work_size, CHUNKS, False)
+    cdef double[:, ::1] traces = np.zeros((CHUNKS, count))
+    cdef double[:, :, :, ::1] products = np.zeros((CHUNKS, count, k, n))
+    cdef DerivativesJob job = DerivativesJob(
+        kernel=<void*>kernel, sites=&sites.rows, W=&weights[0, 0], vectors=&vectors[0, 0],
+        n_vectors=k, work=&work[0, 0], traces=&traces[0, 0], products=&products[0, 0, 0, 0],
+        work_size=work.shape[0],
     )
-    cdef Py_ssize_t start = 0
-    cdef Py_ssize_t width, j, s
+    cdef double flops = n * n * (kernel.pair_flops() + 2.0 * count * k)
     with nogil:
-        while start < n and not cancelled():
-            width = min(<Py_ssize_t>STRIP, n - start)
-            memset(&strip[0, 0], 0, ld * count * STRIP * sizeof(double))
-            # The product of one column of the lower triangle with a unit vector is that column.
-            for j in range(start, start + width):
-                unit[j, 0] = 1.0
-                sums.products = &strip[0, (j - start) * count]
-                kernel.add_gradient_sums(&sites.rows, j, j + 1, sums, &scratch[0, 0])
-                unit[j, 0] = 0.0
-            for s in range(count):
-                gemm(
-                    False, False, n - start, k, width, 1.0, &strip[start, s], ld * count,
-                    &vectors[0, start], n, 1.0, &products[s, 0, start], n,
-                )
-                gemm(
-                    True, False, width, k, n - start, 1.0, &strip[start, s], ld * count,
-                    &vectors[0, start], n, 1.0, &products[s, 0, start], n,
-                )
-            start += STRIP
+        parallel_for(derivatives_task, &job, CHUNKS, threads_for(flops))
     raise_if_cancelled()
-    return np.asarray(traces), np.asarray(products)
+    return np.sum(traces, axis=0), np.sum(products, axis=0)
 
 
 def site_gradients(
