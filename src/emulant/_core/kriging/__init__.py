@@ -12,5 +12,6 @@ acquisition          the log expected improvement and its like, from the moments
 misfits              the likelihood of measurements under many covariances, for calibration
 sobol                the variance of the predictor, split among the inputs
 pieces               single steps of the above, for crossed designs and for patches
+shifted              the blocks of a crossed design's covariance, factored side by side
 vecchia              the likelihood and predictions from nearest neighbours, for many runs
 """
