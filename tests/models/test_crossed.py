@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
+from emulant._core.kriging.shifted import ShiftedMatrices
 from emulant.models._estimation import driver, kronecker
 from emulant.models._likelihood import kronecker as likelihood
 from emulant.models._likelihood.crossing import Crossing
@@ -117,6 +118,38 @@ def test_noise_and_estimates_are_the_dense_ones(design, options, both):
     assert_allclose(np.hstack(found), np.hstack(wanted), rtol=2e-3, atol=2e-3)
 
 
+@pytest.mark.parametrize("design", [X, GRID], ids=["two", "three"])
+def test_both_decompositions_agree(design, both):
+    model = em.Kriging(em.Matern([2.0, 1.0, 3.0]), "linear", noise=0.01, method="reml")
+    solved = both(model, design, wave(design))[0]._posteriors[0].likelihood
+
+    def answers(kind):
+        found = kind(solved.data, solved.crossing, solved.parameters, 1e-9, profile=False)
+        slopes, information = found.derivatives()
+        return np.hstack([found.value, slopes, information.ravel()])
+
+    wanted = answers(likelihood.KroneckerLikelihood)
+    assert_allclose(answers(likelihood.BlockLikelihood), wanted, rtol=1e-8, atol=1e-8)
+
+
+def test_shifted_matrices_are_the_same_on_any_number_of_threads(request):
+    request.addfinalizer(lambda: em.set_num_threads(None))
+    sites = runs(130)[0]
+    A = em.Matern(5.0)(sites)
+    scales = np.array([0.0, 0.1, 1.0, 2.0, 7.0])
+    inverses = np.linalg.inv(scales[:, None, None] * A + 0.01 * np.eye(130))
+    totals = []
+    for count in (1, 3):
+        em.set_num_threads(count)
+        total, traces, trace = ShiftedMatrices(A, scales, 0.01).inverse_sums()
+        totals.append(total)
+    assert_array_equal(*totals)
+    assert_allclose(total, np.triu(np.tensordot(scales, inverses, 1)), atol=1e-8)
+    assert_allclose(traces, np.einsum("jab,ab->j", inverses, A))
+    assert trace == pytest.approx(np.einsum("jaa", inverses).sum())
+    assert np.isnan(ShiftedMatrices(A, -scales, 0.01).log_det)
+
+
 def test_a_large_search_ends_where_the_dense_one_does(monkeypatch):
     design = crossed(runs(56, 2)[0], levels(12))
     y = wave(design) + np.abs(design[:, 0] - design[:, 2]) ** 2.5
@@ -194,6 +227,6 @@ def test_ctrl_c_passes_through_the_search(both, monkeypatch):
     def interrupt(self):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(likelihood.KroneckerLikelihood, "derivatives", interrupt)
+    monkeypatch.setattr(likelihood.CrossedLikelihood, "derivatives", interrupt)
     with pytest.raises(KeyboardInterrupt):
         both(em.Kriging(), X, wave(X))

@@ -16,7 +16,12 @@ from emulant.models._estimation.multistart import Multistart
 from emulant.models._estimation.problem import Optimum, SearchProblem
 from emulant.models._likelihood.crossing import Crossing
 from emulant.models._likelihood.jitter import search_jitter
-from emulant.models._likelihood.kronecker import KroneckerLikelihood, crossing_of, require_memory
+from emulant.models._likelihood.kronecker import (
+    KroneckerLikelihood,
+    crossing_of,
+    quickest_likelihood,
+    require_memory,
+)
 from emulant.models._likelihood.scoring import Scoring
 from emulant.models._posterior.kronecker import KroneckerPosterior
 
@@ -24,6 +29,10 @@ from emulant.models._posterior.kronecker import KroneckerPosterior
 DENSE_ROWS = 500
 # Decomposing a matrix costs about as much as factoring and inverting one this many times as wide.
 _EIGEN_COST = 2.5
+# A crossed subset has few distinct sites, so it is a worse guide than a random one of a third its
+# rows. It repays its cost only with this many rows, or this many runs in its largest design.
+_GUIDING_ROWS = 1500
+_GUIDING_SITES = 160
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +49,7 @@ class _CrossedProblem(SearchProblem):
         crossing = self.crossing if rows is None else self.crossing.within(rows)
         jitter = search_jitter(crossing.table.size)
         likelihood = partial(
-            KroneckerLikelihood, data, crossing, jitter=jitter, profile=data.is_profiled
+            quickest_likelihood(crossing), data, crossing, jitter=jitter, profile=data.is_profiled
         )
         scoring = Scoring(likelihood, data.settings.correlation, data.d, self.space)
         objective = Callback(scoring, len(self.space.variables))
@@ -60,11 +69,18 @@ class _CrossedMultistart(Multistart):
     problem: _CrossedProblem
 
     def _subsets(self) -> list[Mask | None]:
-        thinned = partial(self.problem.crossing.thinned, rng=self.rng)
-        return [
-            rows if rows is None or rows.sum() <= DENSE_ROWS else thinned(int(rows.sum()))
-            for rows in super()._subsets()
-        ]
+        *parts, whole = super()._subsets()
+        crossing = self.problem.crossing
+        subsets: list[Mask | None] = []
+        for rows in parts:
+            count = crossing.table.size if rows is None else int(rows.sum())
+            if count <= DENSE_ROWS:
+                subsets.append(rows)
+                continue
+            thinned = crossing.thinned(count, self.rng)
+            if count >= _GUIDING_ROWS or len(crossing.within(thinned).table) >= _GUIDING_SITES:
+                subsets.append(thinned)
+        return [*subsets, whole]
 
     def _on_subset(self, *arguments: Any) -> Any:
         found = super()._on_subset(*arguments)

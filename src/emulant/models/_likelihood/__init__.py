@@ -8,7 +8,8 @@ scoring         the descent of such a likelihood
 neighborhoods   each row's nearest earlier rows
 vecchia         the likelihood on those alone
 crossing        whether the runs are every combination of smaller designs
-kronecker       the exact likelihood of such runs
+crossed         the exact likelihood of such runs
+kronecker       the two ways to decompose their covariance
 patchwork       many runs cut into overlapping patches
 patches         the equations of each patch, and their likelihood
 """

@@ -16,8 +16,9 @@ from emulant.correlations.sums import sample_double_mean, sample_means
 from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._likelihood import exact, kronecker
+from emulant.models._likelihood.crossed import each_axis
 from emulant.models._likelihood.jitter import search_jitter
-from emulant.models._likelihood.kronecker import KroneckerLikelihood, each_axis
+from emulant.models._likelihood.kronecker import KroneckerLikelihood
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.components import components
 from emulant.models._posterior.exact import ExactPosterior
@@ -232,7 +233,7 @@ class KroneckerPosterior(GaussianPosterior):
         """Return the error of each site's response when left out, and its variance over sigma2."""
         solved = self.likelihood
         squares = [factor.vectors.T**2 for factor in solved.factors]
-        of_inverse = each_axis(squares, 1 / solved.eigenvalues[None])[0]
+        of_inverse = each_axis(squares, 1 / solved.eigenvalues[None], solved.shape)[0]
         precisions = of_inverse
         for direction in self.directions:
             precisions = precisions - solved.finish_solve(direction[None])[0] ** 2
