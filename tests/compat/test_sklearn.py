@@ -17,12 +17,13 @@ from sklearn.gaussian_process.kernels import ConstantKernel as C
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import check_estimator, check_fit_idempotent
 
 import emulant as em
 from emulant.compat import extended
 from emulant.compat.sklearn import GaussianProcessRegressor
 from emulant.compat.translation import Translation
+from emulant.models._estimation.driver import fit_output
 from tests.helpers import differences, runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -83,8 +84,20 @@ def test_the_fitted_likelihood_is_as_high(kernel, n):
 @pytest.mark.parametrize(
     "kind", [em.Kriging, em.AutoKriging, em.VecchiaKriging, GaussianProcessRegressor]
 )
-def test_check_estimator(kind):
+def test_check_estimator(kind, monkeypatch):
+    posteriors = {}
+
+    def fit_once(plan, runs, seed, *rest):
+        """Many checks fit the same runs, and a posterior never changes, so they can share it."""
+        key = (repr(plan), pickle.dumps(runs.for_workers()), seed)
+        if key not in posteriors:
+            posteriors[key] = fit_output(plan, runs, seed, *rest)
+        return posteriors[key]
+
     with warnings.catch_warnings(action="ignore"):
+        # Sharing would leave this check nothing to find.
+        check_fit_idempotent(kind.__name__, kind())
+        monkeypatch.setattr("emulant.models.base.model.fit_output", fit_once)
         results = check_estimator(kind(), on_fail=None, on_skip=None)
     assert [
         (r["check_name"], str(r["exception"])[:200]) for r in results if r["status"] == "failed"

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
+from tests.correlations.test_matrices import reference_case
 from tests.families import FAMILIES, SMOOTH
 from tests.helpers import differences, runs
 from tests.reference import derivatives as reference
@@ -11,11 +12,10 @@ from tests.reference import derivatives as reference
 @pytest.mark.usefixtures("cpu_path")
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 3), (37, 70)])
 def test_matches_the_reference(smooth, n, m):
-    X, X2 = runs(n)[0], runs(m, seed=1)[0]
-    X2[0, :2] = X[0, :2]
-    assert_allclose(smooth(X, X2, gradients=True), reference.blocks(smooth, X, X2), atol=1e-11)
+    X, X2, between, within = reference_case(reference.blocks, smooth, n, m)
+    assert_allclose(smooth(X, X2, gradients=True), between, atol=1e-11)
     K = smooth(X, gradients=True)
-    assert_allclose(K, reference.blocks(smooth, X), atol=1e-11)
+    assert_allclose(K, within, atol=1e-11)
     assert_allclose(K, K.T, atol=1e-14)
     assert np.linalg.eigvalsh(K).min() > -1e-10
 

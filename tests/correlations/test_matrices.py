@@ -1,4 +1,5 @@
 import copy
+import functools
 import pickle
 
 import mpmath
@@ -15,14 +16,22 @@ from tests.helpers import runs
 from tests.reference import correlations as reference
 
 
+@functools.cache
+def reference_case(matrix, family, n, m):
+    """Return two sets of points and the reference's matrices, which all CPU paths share."""
+    X = runs(n)[0]
+    X2 = runs(m, seed=1)[0]
+    X2[0, :2] = X[0, :2]
+    return X, X2, matrix(family, X, X2), matrix(family, X)
+
+
 @pytest.mark.usefixtures("cpu_path")
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 3), (64, 65), (131, 7)])
 def test_matches_the_reference(family, n, m):
-    X, X2 = runs(n)[0], runs(m, seed=1)[0]
-    X2[0, :2] = X[0, :2]
-    assert_allclose(family(X, X2), reference.matrix(family, X, X2), rtol=1e-12, atol=1e-14)
+    X, X2, between, within = reference_case(reference.matrix, family, n, m)
+    assert_allclose(family(X, X2), between, rtol=1e-12, atol=1e-14)
     R = family(X)
-    assert_allclose(R, reference.matrix(family, X), rtol=1e-12, atol=1e-14)
+    assert_allclose(R, within, rtol=1e-12, atol=1e-14)
     assert_array_equal(R, R.T)
     assert_array_equal(R.diagonal(), 1.0)
 
@@ -43,7 +52,8 @@ def test_radial_matern_matches_scikit_learn(nu):
 def test_matern_of_any_order_matches_high_precision(nu):
     u = np.concatenate([np.geomspace(1e-14, 1, 25), np.linspace(1.1, 60, 15), [300.0]])
     with mpmath.workdps(40):
-        v = mpmath.mpf(nu)
+        # At a whole order mpmath takes a limit, which is six times as slow as this shift.
+        v = mpmath.mpf(nu) + 1e-20
         exact = [
             mpmath.mpf(x) ** v * mpmath.besselk(v, x) * 2 ** (1 - v) / mpmath.gamma(v) for x in u
         ]
