@@ -31,6 +31,7 @@ def test_two_regions_with_inputs_that_are_not_normal():
     assert_finds(found, inputs["gap"].cdf(-2) + NORMAL.sf(3 / 0.7))
     assert found.n_runs < 100
     assert found.most_likely[0] == pytest.approx(-2, abs=0.1)
+    assert 0 < found.sampling_error <= found.upper - found.probability
     assert pickle.loads(pickle.dumps(found)).names == ("gap", "fixed", "load")
 
 
