@@ -6,6 +6,6 @@ climbing      the peaks of a score in a region, or in a window of it
 differences   the same for a score that has no gradient
 """
 
-from emulant.sequential.acquisition.differences import ranked, with_slopes
+from emulant.sequential.acquisition.differences import ranked
 
-__all__ = ["ranked", "with_slopes"]
+__all__ = ["ranked"]

@@ -15,7 +15,7 @@ _STEP = 1e-5
 _CLIMB_STEPS = 40
 
 
-def with_slopes(score: Callable[[Array], Array], region: Region) -> Function:
+def _with_slopes(score: Callable[[Array], Array], region: Region) -> Function:
     """Return a function that also gives gradients, by central differences inside the box.
 
     That in a categorical input is zero.
@@ -45,5 +45,5 @@ def ranked(
 ) -> Array:
     """Return the points and the peaks that are reached from the best of them, best first."""
     values = score(points)
-    tops, heights = peaks(with_slopes(score, region), region, points, values, count, _CLIMB_STEPS)
+    tops, heights = peaks(_with_slopes(score, region), region, points, values, count, _CLIMB_STEPS)
     return np.vstack([tops, points])[np.argsort(-np.append(heights, values), kind="stable")]
