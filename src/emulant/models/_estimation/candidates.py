@@ -39,10 +39,12 @@ class Candidate:
     search: LocalSearch | None = None  # that found it, kept for its compiled objective
 
     @classmethod
-    def descend(cls, problem: SearchProblem, starts: Sequence[Array], rows: Mask | None) -> Self:
-        """Return the best end of descents from some starts."""
+    def descend(
+        cls, problem: SearchProblem, starts: Sequence[Array], rows: Mask | None, share: float = 1.0
+    ) -> Self:
+        """Return the best end of descents from some starts, with a share of the usual steps."""
         search = LocalSearch(problem, rows)
-        found = search.descend(np.array(starts))
+        found = search.descend(np.array(starts), share=share)
         kept = search if search.n <= _KEPT_ROWS else None
         return cls(problem, found.best(1)[0], float(found.values.min()), rows, kept)
 

@@ -1,5 +1,6 @@
 """Descents from given starts, on this process's threads or on workers."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -75,14 +76,14 @@ class LocalSearch:
             self._copies.append(self.problem.objective(self.rows))
         return [objective for objective, _ in self._copies[:count]]
 
-    def descend(self, starts: Array, tolerance: float = COARSE) -> Optima:
-        """Return where each start ends."""
+    def descend(self, starts: Array, tolerance: float = COARSE, share: float = 1.0) -> Optima:
+        """Return where each start ends, after a `share` of the most steps at most."""
         tolerance = max(tolerance, self.effort.least_gain)
         if self.executor is not None and len(starts) > 1:
-            tasks = [(self.problem, self.rows, start[None], tolerance) for start in starts]
+            tasks = [(self.problem, self.rows, start[None], tolerance, share) for start in starts]
             first, *others = map_tasks(self.executor, _descend, tasks)
             return sum(others, first)
-        return self._minimize(starts, self.effort.most_steps, tolerance)
+        return self._minimize(starts, math.ceil(share * self.effort.most_steps), tolerance)
 
     def _minimize(self, starts: Array, steps: int, tolerance: float) -> Optima:
         objectives = self.objectives(len(starts))
@@ -98,5 +99,7 @@ class LocalSearch:
         return self.descend(found.best(1), tolerance) if tolerance < COARSE / 10 else found
 
 
-def _descend(problem: SearchProblem, rows: Mask | None, start: Array, tolerance: float) -> Optima:
-    return LocalSearch(problem, rows).descend(start, tolerance)
+def _descend(
+    problem: SearchProblem, rows: Mask | None, start: Array, tolerance: float, share: float
+) -> Optima:
+    return LocalSearch(problem, rows).descend(start, tolerance, share)
