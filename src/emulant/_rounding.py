@@ -19,6 +19,15 @@ def has_noisy_sum(weights: Array, variance: float, spans: Array) -> bool:
 
     `variance` is that of y, and `spans` are the ranges of the inputs.
     """
+    return harmless_share(weights, variance, spans) < 1
+
+
+def harmless_share(weights: Array, variance: float, spans: Array) -> float:
+    """Return the largest share of the correlations, up to 1, that may be summed in plain doubles.
+
+    The arguments are those of `has_noisy_sum`.
+    """
     amplification = float(np.sqrt(np.sum(weights**2) / variance))
     relative_step = _STEP / max(float(spans.max()), 1.0)
-    return amplification > _HARMLESS and _EPS * amplification > _TOLERANCE * relative_step
+    allowed = max(_HARMLESS, _TOLERANCE * relative_step / _EPS)
+    return allowed / amplification if amplification > allowed else 1.0
