@@ -132,15 +132,14 @@ def test_both_decompositions_agree(design, both):
     assert_allclose(answers(likelihood.BlockLikelihood), wanted, rtol=1e-8, atol=1e-8)
 
 
-def test_shifted_matrices_are_the_same_on_any_number_of_threads(request):
-    request.addfinalizer(lambda: em.set_num_threads(None))
+def test_shifted_matrices_are_the_same_on_any_number_of_threads(set_threads):
     sites = runs(130)[0]
     A = em.Matern(5.0)(sites)
     scales = np.array([0.0, 0.1, 1.0, 2.0, 7.0])
     inverses = np.linalg.inv(scales[:, None, None] * A + 0.01 * np.eye(130))
     totals = []
     for count in (1, 3):
-        em.set_num_threads(count)
+        set_threads(count)
         total, traces, trace = ShiftedMatrices(A, scales, 0.01).inverse_sums()
         totals.append(total)
     assert_array_equal(*totals)

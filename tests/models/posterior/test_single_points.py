@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
-from emulant._core.kriging.shortcuts import Untransformed
+from emulant._core.kriging.shortcuts import Step, Untransformed
+from emulant._rounding import harmless_share
+from emulant.correlations import Composite
 from emulant.models._posterior.error_bars import scale_mixture
 from emulant.transforms.curves import LogCurve
 from emulant.transforms.moments import NARROW, TAIL, mixture_moments
@@ -119,7 +121,7 @@ def spiky(points):
 def test_fitted_curves_and_a_local_scale_are_the_same_alone(response, sign):
     model = em.AutoKriging().fit(X, sign * response(X))
     assert not model.warp_.is_identity or model.transform_.curve is not None
-    assert any(model._posterior(None).shortcut(point[None], True) for point in POINTS)
+    assert any(model._posterior(None).shortcut.predict(point[None], True) for point in POINTS)
     # Far outside the runs, the curves go on straight.
     points = np.vstack([POINTS, 40 * POINTS - 20])
     for _ in range(2):
@@ -149,7 +151,22 @@ def test_the_compiled_moments_on_both_sides_of_the_ceiling(std, sign, tail):
     stds = np.full(len(means), std)
     mixture = scale_mixture(tail)
     expected = mixture_moments(curve, means, stds, *mixture)
-    inverse = Untransformed(lambda *_: (means, stds), curve, *mixture, TAIL, NARROW, 0.0)
-    mean, found = inverse.predict(None, True)
+    inverse = Untransformed(Step(), curve, *mixture, TAIL, NARROW, 0.0)
+    mean, found = np.transpose([inverse.moments(own, std) for own in means])
     assert_allclose(mean, expected.mean, rtol=1e-12)
     assert_allclose(found**2, expected.variance, rtol=1e-8, atol=1e-25)
+
+
+def test_a_light_term_is_summed_plainly_and_the_mean_stays_smooth():
+    sites = runs(60)[0]
+    terms = [em.Gaussian(0.02), em.Matern(0.3, nu=1.5, radial=True)]
+    model = em.Kriging(Composite(terms, weights=[1.0, 1e-9])).fit(sites, product_of_powers(sites))
+    posterior = model._posterior(None)
+    assert posterior.predictor.precise
+    assert harmless_share(posterior.system.weights, posterior.data.y_variance, np.ones(3)) > 1e-9
+    line = 0.5 + 1e-9 * np.arange(9)[:, None] * np.ones(3)
+    alone = np.hstack([model.predict(point[None], return_std=True) for point in line])
+    mean, std = model.predict(line, return_std=True)
+    assert_allclose(alone[0], mean, rtol=0, atol=2e-11)
+    assert_allclose(alone[1], std, atol=1e-7 * model.sigma2_**0.5)
+    assert_array_equal(model.predict(line[:1]), alone[0, :1])

@@ -7,7 +7,7 @@ leave_one_out        its cross-validation errors, also as an objective
 covariance_gradient  the sums over the covariance's derivatives that both of those need
 predictor            means, variances and their gradients at new points
 point_predictor      the same for one point at a time, at the least cost per call
-shortcuts            a model's curves and local scale around that
+shortcuts            a whole prediction in one call, with a model's curves and local scale
 acquisition          the log expected improvement and its like, from the moments of the outputs
 misfits              the likelihood of measurements under many covariances, for calibration
 sobol                the variance of the predictor, split among the inputs

@@ -1,16 +1,22 @@
 from emulant._core.correlation.trend_basis import TrendBasis
+from emulant._core.kriging.shortcuts import Step
 from emulant._core.kriging.system import System
 from emulant._typing import Array
 
 class PointPredictor:
     def __init__(
-        self, system: System, trend: TrendBasis, beta: Array, directions: Array | None
+        self,
+        system: System,
+        trend: TrendBasis,
+        beta: Array,
+        directions: Array | None,
+        light: float = ...,
     ) -> None: ...
     def mean(self, X: Array, precise: bool) -> Array | None: ...
     def moments(self, X: Array, precise: bool) -> tuple[Array, Array] | None: ...
     def gradients(self, X: Array, variance: bool) -> list[Array]: ...
 
-class Shortcut:
+class Kriged(Step):
     def __init__(
         self,
         predictor: PointPredictor,
@@ -20,4 +26,3 @@ class Shortcut:
         most_points: int,
         largest: float,
     ) -> None: ...
-    def predict(self, X: object, with_std: bool) -> Array | tuple[Array, Array] | None: ...

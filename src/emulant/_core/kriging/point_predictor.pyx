@@ -7,35 +7,28 @@ memoryview costs as much as the correlations with a hundred runs.
 
 import numpy as np
 
-from emulant._core.runtime.checks import are_plain_points
-
-from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN, isfinite, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from emulant._core.correlation.trend_basis cimport TrendBasis
+from emulant._core.kriging.shortcuts cimport Normal, Step, address, aligned
 from emulant._core.kriging.system cimport System
 from emulant._core.runtime.blas cimport axpy, dot, trsv
-from emulant._core.runtime.layout cimport CACHE_LINE, RESPONSE, Rows, padded, pair_scratch
+from emulant._core.runtime.cpu cimport simd
+from emulant._core.runtime.layout cimport (
+    CACHE_LINE, PAD, RESPONSE, Pairs, Rows, Term, padded, pair_scratch
+)
 from emulant._core.runtime.threads cimport parallel_for, raise_if_cancelled
-from emulant._core.simd.vector cimport LANES, load, store
-
-cdef enum:
-    PANEL = 4  # the columns that `substitute` takes off the later rows in one pass
-
-# What is wanted beside the means.
-cdef enum:
-    MEAN
-    VARIANCE
-    STD
 
 cdef object empty = np.empty
 
 # Outputs are C-ordered, one row per point. One that is NULL is not computed.
 cdef struct Request:
     void* predictor
-    const Py_buffer* X
+    const char* X
+    Py_ssize_t row_stride, column_stride  # in bytes
     bint precise
     double* scratch
     double* mean
@@ -47,58 +40,34 @@ cdef struct Request:
 cdef struct Work:
     double* x
     double* z  # r(x), then L^-1 r(x), then the kriging weights
+    double* products  # for `substitute`
     double* f  # the trend's basis, then weights for its terms
     double* u
     double* pairs
 
 
-cdef double* address(array) except NULL:
-    """Return the start of a new array, which the caller keeps alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-    cdef double* start = <double*>view.buf
-    PyBuffer_Release(&view)
-    return start
-
-
 cdef void substitute(
-    const double* L, Py_ssize_t ld, Py_ssize_t n, const double* reciprocals, double* z
+    const double* L, Py_ssize_t ld, Py_ssize_t n, const double* reciprocals, double* z,
+    double* products,
 ) noexcept nogil:
-    """Set z = L^-1 z, given the reciprocals of L's diagonal.
+    """Set z = L^-1 z, given the reciprocals of L's diagonal, in panels of PAD columns.
 
-    OpenBLAS divides and calls daxpy for each column, and takes three times as long at n = 100.
+    OpenBLAS divides and calls daxpy for each column, and takes several times as long at n = 100.
     """
-    cdef Py_ssize_t i, j, k, vectors
     cdef Py_ssize_t start = 0
-    cdef const double* c
-    cdef double z0, z1, z2, z3
-    while start + PANEL <= n:
-        j = start
-        c = L + j * ld
-        z0 = z[j] * reciprocals[j]
-        z1 = (z[j + 1] - c[j + 1] * z0) * reciprocals[j + 1]
-        z2 = (z[j + 2] - c[j + 2] * z0 - c[ld + j + 2] * z1) * reciprocals[j + 2]
-        z3 = z[j + 3] - c[j + 3] * z0 - c[ld + j + 3] * z1 - c[2 * ld + j + 3] * z2
-        z3 *= reciprocals[j + 3]
-        z[j] = z0
-        z[j + 1] = z1
-        z[j + 2] = z2
-        z[j + 3] = z3
-        start += PANEL
-        vectors = (n - start) // LANES
-        for k in range(vectors):
-            i = start + k * LANES
-            store(
-                z + i,
-                load(z + i) - (load(c + i) * z0 + load(c + ld + i) * z1)
-                - (load(c + 2 * ld + i) * z2 + load(c + 3 * ld + i) * z3),
-            )
-        for i in range(start + vectors * LANES, n):
-            z[i] -= c[i] * z0 + c[ld + i] * z1 + c[2 * ld + i] * z2 + c[3 * ld + i] * z3
-    for j in range(start, n):
-        z[j] *= reciprocals[j]
-        for i in range(j + 1, n):
-            z[i] -= L[j * ld + i] * z[j]
+    cdef Py_ssize_t stop, i, j
+    cdef double remainder
+    while start < n:
+        stop = min(start + PAD, n)
+        for i in range(start, stop):
+            remainder = z[i]
+            for j in range(start, i):
+                remainder -= L[j * ld + i] * z[j]
+            z[i] = remainder * reciprocals[i]
+        if stop < n:
+            simd.row_products(L + start * ld + stop, ld, n - stop, PAD, z + start, products)
+            axpy(n - stop, -1.0, products, z + stop)
+        start = stop
 
 
 cdef void point_task(void* context, Py_ssize_t index, int worker) noexcept nogil:
@@ -112,6 +81,8 @@ cdef class PointPredictor:
     `beta` has a coefficient for each term. The system's basis is the terms times `directions`, or
     with None the terms themselves. Points must be float64. A method returns None if a result
     overflows, or a point is between the levels of a categorical input.
+
+    In a precise mean, the terms of a sum whose weight is at most `light` are summed plainly.
     """
 
     cdef System system
@@ -121,8 +92,14 @@ cdef class PointPredictor:
     cdef const double[:, ::1] directions
     cdef bint has_directions
     cdef Py_ssize_t n, p, d, terms
+    cdef Term* heavy  # copies of the kernel's terms that are not light
+    cdef Py_ssize_t n_heavy
+    cdef double light
 
-    def __init__(self, System system not None, TrendBasis trend not None, beta, directions):
+    def __init__(
+        self, System system not None, TrendBasis trend not None, beta, directions, double light=0.0
+    ):
+        cdef Py_ssize_t t
         self.system = system
         self.trend = trend
         self.beta = beta
@@ -137,10 +114,21 @@ cdef class PointPredictor:
             raise ValueError("the trend does not match the system")
         if self.has_directions:
             self.directions = np.ascontiguousarray(directions)
+        self.light = light
+        self.heavy = <Term*>malloc(system.kernel.n_terms * sizeof(Term))
+        if self.heavy == NULL:
+            raise MemoryError()
+        for t in range(system.kernel.n_terms):
+            if system.kernel.terms[t].weight[0] > light:
+                self.heavy[self.n_heavy] = system.kernel.terms[t]
+                self.n_heavy += 1
+
+    def __dealloc__(self):
+        free(self.heavy)
 
     cdef Py_ssize_t scratch_size(self) noexcept nogil:
         """Return the doubles that `Work` takes."""
-        return padded(self.n) + pair_scratch(self.d) + self.d + self.terms + self.p
+        return 2 * padded(self.n) + pair_scratch(self.d) + self.d + self.terms + self.p
 
     cdef void run_point(self, const Request* request, Py_ssize_t i) noexcept nogil:
         """Compute what the request wants at its point i."""
@@ -149,13 +137,14 @@ cdef class PointPredictor:
         cdef Py_ssize_t k
         cdef Work work
         work.z = request.scratch
-        work.pairs = work.z + padded(n)
+        work.products = work.z + padded(n)
+        work.pairs = work.products + padded(n)
         work.x = work.pairs + pair_scratch(d)
         work.f = work.x + d
         work.u = work.f + self.terms
-        cdef const char* row = <const char*>request.X.buf + i * request.X.strides[0]
+        cdef const char* row = request.X + i * request.row_stride
         for k in range(d):
-            memcpy(work.x + k, row + k * request.X.strides[1], sizeof(double))
+            memcpy(work.x + k, row + k * request.column_stride, sizeof(double))
         cdef double kind = RESPONSE
         cdef Rows point = Rows(x=work.x, kind=&kind, has_derivatives=False, n=1, d=d, ld=1)
         cdef const Rows* runs = &self.system.sites.rows
@@ -163,15 +152,25 @@ cdef class PointPredictor:
         cdef const double* beta = &self.beta[0] if self.terms else NULL
         cdef double trend = 0.0
         self.trend.at(work.x, RESPONSE, work.f)
-        if request.variance != NULL or (request.mean != NULL and not request.precise):
+        cdef bint is_precise = request.precise and request.mean != NULL
+        cdef bint has_light = is_precise and self.n_heavy < self.system.kernel.n_terms
+        cdef double of_light = 0.0
+        if has_light:
+            self.correlate(&point, True, work.z)
+            of_light = dot(n, work.z, alpha)
+            if request.variance != NULL:
+                self.correlate(&point, False, work.z)
+        elif request.variance != NULL or (request.mean != NULL and not is_precise):
             self.system.kernel.fill(runs, 0, n, &point, 0, 1, work.z, padded(n))
 
         # The mean, Sacks et al. (1989) (7): f(x)' beta + r(x)' alpha.
         if request.mean != NULL:
             for k in range(self.terms):
                 trend += work.f[k] * beta[k]
-            if request.precise:
-                request.mean[i] = self.system.kernel.precise_sum(runs, alpha, &point, 0, trend)
+            if is_precise:
+                request.mean[i] = of_light + simd.precise_sum(
+                    self.heavy, self.n_heavy, runs, alpha, &point, 0, trend
+                )
             else:
                 request.mean[i] = dot(n, work.z, alpha) + trend
             if not self.system.kernel.is_at_levels(work.x):
@@ -184,12 +183,26 @@ cdef class PointPredictor:
             self.find_variance_weights(&work)
             self.set_gradient(&point, work.z, work.f, request.variance_gradient + i * d, work.pairs)
 
+    cdef void correlate(self, const Rows* point, bint light, double* r) noexcept nogil:
+        """Set r to the light terms' part of r(x), or else add the part of the others."""
+        cdef Pairs pairs = Pairs(
+            term=NULL, a=&self.system.sites.rows, b=point, i0=0, i1=self.n, j0=0, j1=1
+        )
+        cdef bint add = not light
+        cdef Py_ssize_t t
+        for t in range(self.system.kernel.n_terms):
+            pairs.term = self.system.kernel.terms + t
+            if (pairs.term.weight[0] <= self.light) == light:
+                simd.fill(&pairs, r, padded(self.n), add)
+                add = True
+
     cdef double variance(self, const Work* work) noexcept nogil:
         """Return (8) over sigma2: 1 - z'z + u'u, with z = L^-1 r and u = T'^-1 f - Q' z."""
         cdef Py_ssize_t j, k
         cdef double* u = work.u
         substitute(
-            &self.system.L[0, 0], self.system.L.shape[0], self.n, &self.reciprocals[0], work.z
+            &self.system.L[0, 0], self.system.L.shape[0], self.n, &self.reciprocals[0], work.z,
+            work.products,
         )
         cdef double variance = 1.0 - dot(self.n, work.z, work.z)
         for j in range(self.p):
@@ -247,8 +260,10 @@ cdef class PointPredictor:
             if memory == NULL:
                 raise MemoryError()
             request.predictor = <void*>self
-            request.X = &view
-            request.scratch = <double*>(memory + (-<size_t>memory % CACHE_LINE))
+            request.X = <const char*>view.buf
+            request.row_stride = view.strides[0]
+            request.column_stride = view.strides[1]
+            request.scratch = aligned(memory)
             # As a task, it rounds tiny numbers to zero as `predictor` does.
             with nogil:
                 parallel_for(point_task, request, view.shape[0], 1)
@@ -257,8 +272,8 @@ cdef class PointPredictor:
             PyBuffer_Release(&view)
         return raise_if_cancelled()
 
-    cdef object predict(self, X, bint precise, double scale, double added, int wanted):
-        """Return the means, alone or with the variances v over sigma2 or sqrt(scale v + added)."""
+    cdef object predict(self, X, bint precise, bint with_variance):
+        """Return the means, alone or with the variances over sigma2."""
         cdef Request request
         cdef Py_ssize_t m = len(X)
         cdef Py_ssize_t i
@@ -266,24 +281,22 @@ cdef class PointPredictor:
         request.precise = precise
         mean = empty(m)
         request.mean = address(mean)
-        if wanted != MEAN:
-            spread = empty(m)
-            request.variance = address(spread)
+        if with_variance:
+            variance = empty(m)
+            request.variance = address(variance)
         self.run(&request, X)
         for i in range(m):
-            if wanted == STD:
-                request.variance[i] = sqrt(scale * request.variance[i] + added)
-            if not isfinite(request.mean[i] + (0.0 if wanted == MEAN else request.variance[i])):
+            if not isfinite(request.mean[i] + (request.variance[i] if with_variance else 0.0)):
                 return None
-        return mean if wanted == MEAN else (mean, spread)
+        return (mean, variance) if with_variance else mean
 
     def mean(self, X, bint precise):
         """Return the means. `precise` sums them in double-doubles."""
-        return self.predict(X, precise, 1.0, 0.0, MEAN)
+        return self.predict(X, precise, False)
 
     def moments(self, X, bint precise):
         """Return the means, and the variances over sigma2."""
-        return self.predict(X, precise, 1.0, 0.0, VARIANCE)
+        return self.predict(X, precise, True)
 
     def gradients(self, X, bint variance):
         """Return the mean's gradient and, if asked, the variance over sigma2 and its gradient.
@@ -303,18 +316,12 @@ cdef class PointPredictor:
         return out
 
 
-cdef class Shortcut:
-    """A whole prediction in one call, from the check of the points to their standard deviations.
-
-    A std is sqrt(scale v + added), for a variance v over sigma2. It takes up to `most_points`
-    points, with no coordinate beyond `largest`.
-    """
+cdef class Kriged(Step):
+    """The innermost step of a shortcut. A std is sqrt(scale v + added), for v over sigma2."""
 
     cdef PointPredictor predictor
     cdef bint precise
     cdef double scale, added
-    cdef Py_ssize_t most_points
-    cdef object d, largest
 
     def __init__(
         self, PointPredictor predictor not None, bint precise, double scale, double added,
@@ -324,14 +331,20 @@ cdef class Shortcut:
         self.precise = precise
         self.scale = scale
         self.added = added
-        self.most_points = most_points
         self.d = predictor.d
+        self.scratch_size = predictor.scratch_size()
+        self.most_points = most_points
         self.largest = largest
 
-    def predict(self, X, bint with_std):
-        """Return the means and, if asked, the stds. Return None to leave X to the full checks."""
-        if not are_plain_points(X, self.d, self.largest) or len(X) > self.most_points:
-            return None
-        return self.predictor.predict(
-            X, self.precise, self.scale, self.added, STD if with_std else MEAN
+    cdef bint at(self, double* x, bint with_std, Normal* out, double* scratch) noexcept nogil:
+        cdef double variance = 0.0
+        cdef Request request = Request(
+            predictor=NULL, X=<const char*>x, row_stride=0, column_stride=sizeof(double),
+            precise=self.precise, scratch=scratch, mean=&out.mean,
+            variance=NULL, mean_gradient=NULL, variance_gradient=NULL,
         )
+        if with_std:
+            request.variance = &variance
+        self.predictor.run_point(&request, 0)
+        out.std = sqrt(self.scale * variance + self.added)
+        return isfinite(out.mean + out.std)

@@ -1,34 +1,24 @@
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._typing import Array
 
-class LocallyScaled:
-    def __init__(
-        self,
-        inner: Callable[[Any, bool], Any],
-        kernel: Kernel,
-        centers: Sites,
-        sizes: Array,
-        prior_runs: float,
-    ) -> None: ...
+class Step:
+    d: int
     def predict(self, X: object, with_std: bool) -> Array | tuple[Array, Array] | None: ...
 
-class Warped:
+class LocallyScaled(Step):
     def __init__(
-        self,
-        inner: Callable[[Any, bool], Any],
-        curves: Sequence[object],
-        most_points: int,
-        largest: float,
+        self, inner: Step, kernel: Kernel, centers: Sites, sizes: Array, prior_runs: float
     ) -> None: ...
-    def predict(self, X: object, with_std: bool) -> Array | tuple[Array, Array] | None: ...
 
-class Untransformed:
+class Warped(Step):
+    def __init__(self, inner: Step, curves: Sequence[object]) -> None: ...
+
+class Untransformed(Step):
     def __init__(
         self,
-        inner: Callable[[Any, bool], Any],
+        inner: Step,
         curve: object,
         scales: Array,
         chances: Array,
@@ -36,4 +26,4 @@ class Untransformed:
         narrow: float,
         fade: float,
     ) -> None: ...
-    def predict(self, X: object, with_std: bool) -> Array | tuple[Array, Array] | None: ...
+    def moments(self, mean: float, std: float) -> tuple[float, float] | None: ...

@@ -8,11 +8,11 @@ import numpy as np
 
 from emulant import _memory
 from emulant._core.correlation.kernel import Sites
-from emulant._core.kriging.point_predictor import PointPredictor, Shortcut
+from emulant._core.kriging.point_predictor import Kriged, PointPredictor
 from emulant._core.kriging.predictor import Predictor
 from emulant._core.kriging.system import System
 from emulant._core.numerics.cholesky import product
-from emulant._rounding import has_noisy_sum
+from emulant._rounding import harmless_share
 from emulant._typing import Array
 from emulant._validation import LARGEST
 from emulant.correlations.sums import sample_double_mean, sample_means
@@ -47,14 +47,7 @@ class ExactPosterior(GaussianPosterior):
         super().__init__(data, parameters, system.jitter, coefficients, data.log_likelihood(value))
         self.system = system
         self.plain_predictor = Predictor(system, coefficients, 1.0)
-        self.predictor = self._smooth_predictor(self.runs.spans)
-        self._point_predictor = None
-        mean = data.mean
-        if isinstance(mean.trend, Polynomial):
-            directions = None if mean.is_identity else mean.directions
-            self._point_predictor = PointPredictor(
-                system, mean.trend.core, coefficients, directions
-            )
+        self._make_predictors(self.runs.spans)
 
     @classmethod
     def from_factor(
@@ -76,17 +69,24 @@ class ExactPosterior(GaussianPosterior):
         lengths = np.append(self.runs.spans + _NO_SPAN, 1.0)
         return self.system.weights / lengths[self.data.observations.kind]
 
-    def _smooth_predictor(self, spans: Array) -> Predictor:
-        if not has_noisy_sum(self._weights_in_units(), self.data.y_variance, spans):
-            return self.plain_predictor
-        return Predictor(self.system, self.coefficients, 1.0, precise=True)
+    def _make_predictors(self, spans: Array) -> None:
+        """Set the predictors whose means can be differenced in inputs that have these ranges."""
+        light = harmless_share(self._weights_in_units(), self.data.y_variance, spans)
+        self.predictor = self.plain_predictor
+        if light < 1:
+            self.predictor = Predictor(self.system, self.coefficients, 1.0, precise=True)
+        self._point_predictor = None
+        mean = self.data.mean
+        if isinstance(mean.trend, Polynomial):
+            directions = None if mean.is_identity else mean.directions
+            self._point_predictor = PointPredictor(
+                self.system, mean.trend.core, self.coefficients, directions, light
+            )
 
     def smooth_in_units(self, units: Array) -> Self:
         """Return a posterior whose mean can be differenced in inputs multiplied by `units`."""
-        if self.predictor.precise:
-            return self
         other = copy.copy(self)
-        other.predictor = self._smooth_predictor(self.runs.spans * units)
+        other._make_predictors(self.runs.spans * np.maximum(units, 1.0))
         other._prepare_shortcut()
         return other
 
@@ -109,14 +109,14 @@ class ExactPosterior(GaussianPosterior):
         self.shortcut = None
         if self._point_predictor is None or self._has_edges:
             return
-        plain = Shortcut(
+        plain = Kriged(
             self._point_predictor,
             precise=self.predictor.precise,
             scale=self.process_variance,
             added=self._detail_variance(Quantity.RESPONSE),
             most_points=FEW_POINTS,
             largest=LARGEST,
-        ).predict
+        )
         local = self.error_bars.local
         self.shortcut = plain if local is None else local.around(plain)
 

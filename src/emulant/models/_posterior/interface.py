@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from emulant._core.kriging.shortcuts import Step
 from emulant._typing import Array, Indices
 from emulant.correlations import Correlation
 from emulant.models._data.runs import Runs
@@ -102,8 +103,8 @@ class Posterior(ABC):
         Whether each prediction has a system of its own, which makes covariances costly.
     rounding_variance : float
         A predicted variance under this is rounding error.
-    shortcut : callable or None
-        ``shortcut(X, with_std)`` gives `mean`, or the response's `moments`, at the least cost per
+    shortcut : Step or None
+        Its `predict` gives `mean`, or the response's `moments`, at the least cost per
         call. X is unchecked: for anything but a few plain points the answer is None.
     """
 
@@ -113,7 +114,7 @@ class Posterior(ABC):
     size: int
     is_local: bool
     rounding_variance: float
-    shortcut: Callable[[Any, bool], Any] | None = None
+    shortcut: Step | None = None
 
     @property
     def region(self) -> Region:

@@ -1,13 +1,13 @@
 """A factor on standard deviations that varies over the region, as in Ba and Joseph (2012)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from emulant._core.correlation.kernel import Kernel, Sites
-from emulant._core.kriging.shortcuts import LocallyScaled
+from emulant._core.kriging.shortcuts import LocallyScaled, Step
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.correlations import Correlation, Gaussian
@@ -62,11 +62,11 @@ class LocalScale:
             factors[rows] = self._average(weights * (weights < 1) if left_out else weights)
         return factors
 
-    def around(self, shortcut: Callable[[Any, bool], Any]) -> Callable[[Any, bool], Any]:
+    def around(self, shortcut: Step) -> Step:
         """Return a posterior's shortcut, with this factor on its standard deviations."""
         kernel: Kernel = vars(self)["_kernel"]
         sites: Sites = vars(self)["_sites"]
-        return LocallyScaled(shortcut, kernel, sites, self.sizes, _PRIOR_RUNS).predict
+        return LocallyScaled(shortcut, kernel, sites, self.sizes, _PRIOR_RUNS)
 
     def gradient(self, X: Array) -> Array:
         """Return the gradient of the factor."""

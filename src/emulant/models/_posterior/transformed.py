@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from emulant._core.kriging.shortcuts import Untransformed, Warped
+from emulant._core.kriging.shortcuts import Step, Untransformed, Warped
 from emulant._rounding import has_noisy_sum
 from emulant._typing import Array, Indices
-from emulant._validation import LARGEST, warn
+from emulant._validation import warn
 from emulant.correlations import Correlation
 from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
@@ -19,7 +19,6 @@ from emulant.models._data.transforms import Transforms
 from emulant.models._posterior.error_bars import scale_mixture
 from emulant.models._posterior.gaussian import GaussianPosterior, finite
 from emulant.models._posterior.interface import (
-    FEW_POINTS,
     Note,
     Posterior,
     Prediction,
@@ -84,17 +83,16 @@ class TransformedPosterior(Posterior):
                 self._fade = _FADE * modelled.process_variance
         self.shortcut = self._shortcut()
 
-    def _shortcut(self) -> Callable[[Any, bool], Any] | None:
+    def _shortcut(self) -> Step | None:
         """Return the process's shortcut, with the curves around it."""
         shortcut = self.modelled.shortcut
         if shortcut is None:
             return None
         if not self.transforms.warp.is_identity:
-            shortcut = Warped(shortcut, self.transforms.warp.curves, FEW_POINTS, LARGEST).predict
+            shortcut = Warped(shortcut, self.transforms.warp.curves)
         if self._curve is not None:
             mixture = scale_mixture(self.modelled.error_bars.tail)
-            inverse = Untransformed(shortcut, self._curve, *mixture, TAIL, NARROW, self._fade)
-            shortcut = inverse.predict
+            shortcut = Untransformed(shortcut, self._curve, *mixture, TAIL, NARROW, self._fade)
         return shortcut
 
     def _untransformed(self, mean: Array, std: Array) -> Moments:

@@ -70,7 +70,7 @@ class Predicting(Outputs):
         if self._posteriors and not (self._several or return_cov or include_noise):
             # At a single point, the steps below would take as long as the prediction itself.
             shortcut = self._posteriors[0].shortcut
-            if shortcut is not None and (found := shortcut(X, return_std)) is not None:
+            if shortcut is not None and (found := shortcut.predict(X, return_std)) is not None:
                 return found
         points = self._points(X)
         quantity = self._quantity(include_noise)
