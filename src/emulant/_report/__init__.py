@@ -5,7 +5,7 @@ subject     what the report is about: the model, its region, its outputs and its
 
 Each question has a module that finds the facts, and a file in `templates` that words them.
 
-trust       can the model be trusted?
+trust       can the model be trusted? It judges what `checks` measures
 influence   which inputs matter, and how?
 explorer    slices through the model along each input
 sliders     the data with which the page's script moves those
@@ -21,8 +21,8 @@ packing     arrays as JSON for the script
 page        the templates, the style and the script, joined into one file
 
 The script is in `static`. `numerics`, `kernel`, `kriging` and `models` repeat a model's prediction,
-`constraints` its region, and `slices`, `controls` and `explorer` draw and listen. The page checks the script
-against predictions from Python before it shows a slider.
+and `constraints` its region. `slices`, `controls` and `explorer` draw and listen. The page checks
+the script against predictions from Python before it shows a slider.
 """
 
 from emulant._report.writing import Report, report

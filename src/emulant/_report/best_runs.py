@@ -7,7 +7,7 @@ import numpy as np
 
 from emulant._report.charts import Axis, Chart, Plane
 from emulant._report.figures import resolved
-from emulant._report.subject import Subject
+from emulant._report.subject import Subject, noise_of
 from emulant._typing import Array, Indices, Mask
 from emulant.io import Output, StudyFile
 from emulant.models import Posterior
@@ -19,11 +19,12 @@ _LISTED_TRADE_OFFS = 8
 # The pairs of four objectives.
 _MOST_CHARTS = 6
 _MOST_DOTS = 1000
-# An output is noisy if a run's random scatter has this share of the variance of all runs.
-_NOISY = 1e-4
-# An output is written to this share of the range of the runs that are listed.
-_RESOLUTION = 1e-2
-_FEWEST_DIGITS = 1e-3
+# An output is noisy if a run's random scatter has this share of the spread of all runs.
+_NOISY = 1e-2
+# An output is written to these shares of the range of the listed runs and of its own size,
+# whichever is finer, but with no more than so many digits.
+_OF_RANGE = 1e-2
+_OF_SIZE = 1e-3
 _MOST_DIGITS = 8
 
 
@@ -49,9 +50,7 @@ class BestRuns:
 
 
 def _is_noisy(posterior: Posterior) -> bool:
-    runs = posterior.runs
-    noise = posterior.noise_at(runs.X[:_MOST_DOTS]).mean() + runs.noise_variance.mean()
-    return bool(noise > _NOISY * runs.y.var())
+    return bool(noise_of(posterior) > _NOISY * posterior.runs.y.std())
 
 
 def _values(posterior: Posterior) -> Array:
@@ -92,8 +91,8 @@ def _charts(
 
 def _texts(values: Array) -> list[str]:
     """Write some values of one output, with the digits that tell them apart."""
-    spread = _RESOLUTION * np.ptp(values) or np.inf
-    return [resolved(y, min(spread, _FEWEST_DIGITS * abs(y)), _MOST_DIGITS) for y in values]
+    spread = _OF_RANGE * np.ptp(values) or np.inf
+    return [resolved(y, min(spread, _OF_SIZE * abs(y)), _MOST_DIGITS) for y in values]
 
 
 def _breaks(goal: Output, y: float) -> bool:
@@ -103,7 +102,7 @@ def _breaks(goal: Output, y: float) -> bool:
 
 
 def rank_runs(subject: Subject, numbers: Indices | None) -> BestRuns:
-    """Return the best of the runs that have every goal's output. `numbers` are those of the rows."""
+    """Return the best of the runs that have every goal's output. `numbers` label the rows."""
     posteriors = [subject.model._posterior(goal.name) for goal in subject.goals]
     Y = np.column_stack([_values(posterior) for posterior in posteriors])
     runs = posteriors[0].runs

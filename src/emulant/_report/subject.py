@@ -26,6 +26,8 @@ from emulant.sequential.suggestion import output_bounds
 MOST_OUTPUTS = 8
 # A curve is drawn through about this many of its outputs at most.
 _MOST_POSITIONS = 300
+# A noise that varies is averaged over up to this many runs.
+_NOISE_POINTS = 400
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,23 @@ class Response:
         """The standard deviation of the runs. For a curve it is a root mean square along it."""
         return math.sqrt(np.mean(self.posterior.runs.y.var(axis=0)))
 
+    @functools.cached_property
+    def sites(self) -> int:
+        """The number of distinct runs."""
+        return len(np.unique(self.posterior.runs.X, axis=0))
+
     def half_widths(self, X: Array, level: float) -> Array:
         """Return half the width of the band. For a curve it is a root mean square along it."""
         lower, upper = self.scalar.interval(X, level, Quantity.RESPONSE)
         count = 1 if self.curve is None else len(self.curve.posterior.center)
         return (upper - lower) / (2 * math.sqrt(count))
+
+
+def noise_of(posterior: Posterior) -> float:
+    """Return the standard deviation of the random scatter of a typical run."""
+    runs = posterior.runs
+    some = runs.X[:: len(runs.X) // _NOISE_POINTS + 1]
+    return math.sqrt(posterior.noise_at(some).mean() + runs.noise_variance.mean())
 
 
 @dataclass(frozen=True)
@@ -152,9 +166,8 @@ def as_goals(model: Model, objectives: Any, constraints: Any) -> tuple[Output, .
         if not isinstance(given, Mapping | None):
             raise InputError(f"{argument} must be a mapping from outputs, not {given!r}")
         names = model._outputs
-        return {
-            names[as_input(key, names, f"a key of {argument}")]: given[key] for key in given or {}
-        }
+        what = f"a key of {argument}"
+        return {names[as_input(key, names, what)]: own for key, own in (given or {}).items()}
 
     directions = {
         name: as_choice(f"objectives[{name!r}]", own, ("minimize", "maximize"))

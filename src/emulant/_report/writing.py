@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from emulant._files import PathLike, as_path, replacing, require_writable
 from emulant._report.best_runs import rank_runs
+from emulant._report.checks import on_test_runs
 from emulant._report.doubt import Doubt, measure_doubt
 from emulant._report.explorer import explore
 from emulant._report.influence import Influence, by_importance, rank_inputs
@@ -23,7 +24,7 @@ from emulant._report.subject import Response, Subject, as_goals, subject_of
 from emulant._report.trust import Trust, assess
 from emulant._typing import Seed
 from emulant._validation import as_count, as_generator, as_level
-from emulant.analysis import Validation, validate
+from emulant.analysis import Validation
 from emulant.errors import EmulantWarning, InputError
 from emulant.io import StudyFile
 from emulant.models import Model
@@ -70,14 +71,6 @@ def _findings(subject: Subject, response: Response, test: Validation | None) -> 
     doubt = measure_doubt(subject, response)
     trust = assess(subject, response, test, doubt)
     return Findings(response, trust, rank_inputs(subject, response), doubt)
-
-
-def _on_test_runs(model: Model, test: Any, level: float) -> Validation | None:
-    if test is None:
-        return None
-    if not isinstance(test, tuple | list) or len(test) != 2:
-        raise InputError("test must be a pair (X, y) of runs that the model was not fitted to")
-    return validate(model, test[0], test[1], level)
 
 
 def report(
@@ -166,7 +159,7 @@ def report(
     # A warning may change a conclusion, so the page's reader must see it.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EmulantWarning)
-        tested = _on_test_runs(source.model, test, subject.level)
+        tested = on_test_runs(source.model, test, subject.level)
         findings = [_findings(subject, response, tested) for response in subject.responses]
         explorer = explore(subject, by_importance(subject, [own.influence for own in findings]))
         sliders = prepare_sliders(subject, explorer)
