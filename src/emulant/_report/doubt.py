@@ -20,19 +20,21 @@ _PASSES = 5
 # The cells along each side of the map, and the shades that they have.
 _CELLS = 17
 SHADES = 6
+# The shades go by equal factors if the widest band is this many times the narrowest.
+_LOG_RATIO = 10.0
 # A map's cell averages the band over one setting of the other inputs for every so many points.
 _POINTS_PER_SETTING = 96
-# So many places are listed. Any two differ by the second share of the diagonal of the region.
+# So many places are listed. Any two differ by the second share of a typical input's range.
 _PLACES = 3
 _APART = 0.3
 # An input's range is cut into so many parts, to see where along it the band is wide.
 _PARTS = 4
 # A part is named if its band is this many times as wide as the average.
 _NOTABLY_WIDER = 1.15
-# The region reaches beyond the runs if it does so by this share of their range, and by more than
-# the second over the number of runs, which an even design leaves.
-_BEYOND = 0.1
-_DESIGN_MARGIN = 3.0
+# Random runs seldom leave more of an input's range beyond them than this over their number. That
+# share is kept between the next two, and counts as a gap.
+_BY_CHANCE = 6.0
+_BEYOND = (0.1, 0.45)
 _MOST_DOTS = 400
 # A band under this share of the runs' spread has no pattern worth showing.
 _NEGLIGIBLE = 1e-4
@@ -43,6 +45,7 @@ class Gap:
     """Part of an input's range that has no runs: some labels, or all outside `low` to `high`."""
 
     input: Input
+    share: float  # of the region
     labels: tuple[str, ...] = ()
     low: float = 0.0
     high: float = 0.0
@@ -50,10 +53,10 @@ class Gap:
 
 @dataclass(frozen=True)
 class Stretch:
-    """The part of one input's range in which the band is widest: "low", "high", "middle" or a label."""
+    """The part of one input's range in which the band is widest."""
 
     input: Input
-    part: str
+    part: str  # "low", "high", "middle", "ends", or a label
     ratio: float  # of the band there to its average
     contrast: float  # the variance of that ratio over the input's range
 
@@ -79,24 +82,22 @@ class Doubt:
     shade_limits: tuple[float, float] | None  # of the chart, if it is a map
 
 
-def _gaps(subject: Subject, response: Response) -> tuple[Gap, ...]:
+def _gaps(subject: Subject, response: Response, X: Array) -> tuple[Gap, ...]:
+    """Return the inputs in which the region, which X fills evenly, reaches beyond the runs."""
     runs = response.posterior.runs
-    margins = runs.spans * max(_BEYOND, _DESIGN_MARGIN / len(runs.y))
+    least = np.clip(_BY_CHANCE / len(runs.y), *_BEYOND)
     gaps = []
     for own in subject.varying:
-        k = own.k
+        x = X[:, own.k]
+        low = runs.low[own.k]
+        high = runs.high[own.k]
         if own.labels is not None:
-            unseen = np.setdiff1d(own.values(_CELLS), runs.X[:, k])
-            gaps += [Gap(own, tuple(map(own.text, unseen)))] if len(unseen) else []
-        elif _reaches_beyond(own, runs.X[:, k], margins[k] / (runs.spans[k] or 1.0)):
-            gaps.append(Gap(own, low=runs.low[k], high=runs.high[k]))
+            unseen = np.setdiff1d(own.values(_CELLS), runs.X[:, own.k])
+            if len(unseen):
+                gaps.append(Gap(own, np.isin(x, unseen).mean(), tuple(map(own.text, unseen))))
+        elif max(np.mean(x < low), np.mean(x > high)) > least:
+            gaps.append(Gap(own, np.mean((x < low) | (x > high)), low=low, high=high))
     return tuple(gaps)
-
-
-def _reaches_beyond(own: Input, x: Array, margin: float) -> bool:
-    shares = own.shares(x)
-    ends = own.shares(np.array([own.low, own.high]))
-    return bool(max(shares.min() - ends[0], ends[1] - shares.max()) > margin * np.ptp(shares))
 
 
 def _stretch(own: Input, x: Array, ratios: Array) -> Stretch:
@@ -113,15 +114,19 @@ def _stretch(own: Input, x: Array, ratios: Array) -> Stretch:
     return Stretch(own, name, float(means[widest]), float(means[parts].var()))
 
 
-def _places(subject: Subject, X: Array, half_widths: Array) -> tuple[Place, ...]:
-    """Return the points with the widest bands that are well apart from each other."""
-    coordinates = subject.region.domain._embedded(X)
+def _places(stretches: list[Stretch], X: Array, half_widths: Array) -> tuple[Place, ...]:
+    """Return the points with the widest bands that differ in the inputs that affect the band."""
+    total = sum(stretch.contrast for stretch in stretches) or 1.0
     left = np.argsort(-half_widths, kind="stable")
     places: list[Place] = []
     while len(left) and len(places) < _PLACES:
         places.append(Place(X[left[0]], float(half_widths[left[0]])))
-        squares = np.square(coordinates[left] - coordinates[left[0]]).sum(axis=1)
-        left = left[squares > _APART**2 * len(subject.varying)]
+        squares = np.zeros(len(left))
+        for stretch in stretches:
+            shares = stretch.input.shares(X[left, stretch.input.k])
+            steps = shares != shares[0] if stretch.input.labels else shares - shares[0]
+            squares += stretch.contrast / total * steps**2
+        left = left[squares > _APART**2]
     return tuple(places)
 
 
@@ -141,7 +146,7 @@ def _profile(subject: Subject, response: Response, own: Input, anchor: Array) ->
     half_widths = response.half_widths(X, subject.level)
     plane = Plane(own.axis, Axis.around(f"\u00b1 in {response.name}", 0.0, half_widths))
     draw = plane.line if own.levels is None else plane.dots
-    runs = plane.dots("run", *_run_places(response, own), 0.0)
+    runs = plane.dots("run", _run_places(response, own)[0], 0.0)
     return plane.chart(draw("mean", own.places(x), half_widths), runs)
 
 
@@ -162,7 +167,8 @@ def _map(
     counts = is_allowed.reshape(rows.shape).sum(axis=2)
     means = half_widths.reshape(rows.shape).sum(axis=2) / np.maximum(counts, 1)
     limits = (float(means[counts > 0].min()), float(means.max()))
-    shades = np.digitize(means, np.linspace(*limits, SHADES + 1)[1:-1])
+    spaced = np.geomspace if 0 < _LOG_RATIO * limits[0] < limits[1] else np.linspace
+    shades = np.digitize(means, spaced(*limits, SHADES + 1)[1:-1])
     shades[counts == 0] = -1
     middles = (across.shares(x), up.shares(y))
     marks = [cells(f"shade-{shade}", *middles, shades == shade) for shade in range(SHADES)]
@@ -178,15 +184,15 @@ def measure_doubt(subject: Subject, response: Response) -> Doubt:
     X = subject.surface.held(domain._spread(count))
     half_widths = response.half_widths(X, subject.level)
     average = float(half_widths.mean())
-    gaps = _gaps(subject, response)
+    gaps = _gaps(subject, response, X)
     if not response.spread or half_widths.max() <= _NEGLIGIBLE * response.spread:
         return Doubt(average, True, (), (), gaps, None, None)
 
     edges = subject.surface.held(with_boundary(domain, count))
     at_edges = response.half_widths(edges, subject.level)
-    places = _places(subject, np.vstack([X, edges]), np.append(half_widths, at_edges))
     stretches = [_stretch(own, X[:, own.k], half_widths / average) for own in subject.varying]
     stretches.sort(key=lambda stretch: -stretch.contrast)
+    places = _places(stretches, np.vstack([X, edges]), np.append(half_widths, at_edges))
     notable = tuple(stretch for stretch in stretches[:2] if stretch.ratio > _NOTABLY_WIDER)
     if len(stretches) == 1:
         chart = _profile(subject, response, stretches[0].input, X[0])
