@@ -43,9 +43,9 @@ _MOST_LINES = 5
 
 @dataclass(frozen=True)
 class Effect:
-    """What one input does on average: "rises", "falls", "peaks", "dips", "wavy", "labels", "joint"."""
+    """What one input does to the output, on average over the others."""
 
-    shape: str
+    shape: str  # "rises", "falls", "peaks", "dips", "wavy", "labels" or "joint"
     size: float  # from the least average output to the greatest
     lowest_at: float
     highest_at: float
@@ -89,14 +89,16 @@ def _shape(effect: Array) -> str:
     """Name the form of a main effect, from the directions of its notable stretches."""
     tolerance = _NOTABLE_TURN * np.ptp(effect)
     directions: list[str] = []
-    low = high = effect[0]
+    low = effect[0]
+    high = effect[0]
     for value in effect:
         low = min(low, value)
         high = max(high, value)
         if value - low > tolerance or high - value > tolerance:
             direction = "up" if value - low > tolerance else "down"
             directions += [] if directions[-1:] == [direction] else [direction]
-            low = high = value
+            low = value
+            high = value
     names = {"up": "rises", "down": "falls", "up down": "peaks", "down up": "dips"}
     return names.get(" ".join(directions), "wavy")
 

@@ -9,12 +9,13 @@ from emulant._report.subject import Forecast, Subject, forecasts
 from emulant._typing import Array
 from emulant.errors import InputError
 from emulant.io import write_table
+from emulant.models import CurvePosterior
 from emulant.sequential import suggest
 
 
 @dataclass(frozen=True)
 class NextRuns:
-    """Some runs to make, with a forecast of each output at each. `obstacle` says why there are none."""
+    """Some runs to make, and each output's forecasts. `obstacle` says why there are none."""
 
     X: Array
     forecasts: dict[str, list[Forecast]]
@@ -27,7 +28,8 @@ def _suggested(
 ) -> Array:
     model = subject.model
     if not subject.objectives:
-        if subject.omitted:
+        # A curve is served whole, since all its outputs share the same few components.
+        if subject.omitted and not isinstance(subject.surface.posterior, CurvePosterior):
             model = model._around([own.posterior for own in subject.responses], several=True)
         return suggest(model, subject.region, count, rng=rng, pending=pending)
     limits = {goal.name: (goal.lower, goal.upper) for goal in subject.goals}

@@ -81,7 +81,7 @@ class Effects:
         x : array_like
             Values of that input, or labels if it is categorical.
         return_std : bool, default=False
-            Also return the standard deviation of the effect, which says how unsure the model is of it.
+            Also return the effect's standard deviation, which says how unsure the model is of it.
 
         Returns
         -------
@@ -106,7 +106,7 @@ class Effects:
         xj, xk : array_like
             Their values or labels. They broadcast, so ``xj[:, None]`` and ``xk`` give a table.
         return_std : bool, default=False
-            Also return the standard deviation of the effect, which says how unsure the model is of it.
+            Also return the effect's standard deviation, which says how unsure the model is of it.
 
         Returns
         -------

@@ -44,7 +44,7 @@ def predicted_vs_actual(
     model : fitted model or Validation
         The model, or the result of `emulant.analysis.validate`.
     X, y : array_like, default=None
-        The inputs and outputs of test runs. With None, each of the model's runs is left out in turn.
+        The inputs and outputs of test runs. With None, the model's runs are left out in turn.
     ax : axes, default=None
         Where to draw: one for each output. With None, a new figure is made.
 
@@ -94,7 +94,7 @@ def qq(
     model : fitted model or Validation
         The model, or the result of `emulant.analysis.validate`.
     X, y : array_like, default=None
-        The inputs and outputs of test runs. With None, each of the model's runs is left out in turn.
+        The inputs and outputs of test runs. With None, the model's runs are left out in turn.
     ax : axes, default=None
         Where to draw: one for each output. With None, a new figure is made.
 

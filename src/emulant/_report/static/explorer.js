@@ -114,6 +114,7 @@ class Explorer {
     for (const button of document.querySelectorAll("[data-point]")) {
       button.addEventListener("click", () => this.#visit(JSON.parse(button.dataset.point)));
     }
+    document.getElementById("more")?.addEventListener("toggle", () => this.setPoint(this.point));
     const menu = document.getElementById("shown");
     menu?.addEventListener("change", () => this.#plotOnly(menu.value));
     this.point = data.anchor;
@@ -177,11 +178,12 @@ class Explorer {
     document.getElementById("ruled-out").hidden = isAllowed(constraints, point);
     this.curve?.draw(inside);
     const plotted = [...this.outputs.entries()].filter(([, output]) => output.isPlotted);
-    for (const panel of this.panels) yield* panel.predict(plotted, constraints, point);
+    const panels = this.panels.filter((panel) => !panel.element.closest("details:not([open])"));
+    for (const panel of panels) yield* panel.predict(plotted, constraints, point);
     for (const [j, output] of plotted) {
-      const slices = this.panels.flatMap((panel) => panel.predictions[j]);
+      const slices = panels.flatMap((panel) => panel.predictions[j]);
       output.scale.fit([...endsOf([output.now, ...slices]), ...output.runs.map(([, y]) => y)]);
-      for (const panel of this.panels) panel.draw(output, j);
+      for (const panel of panels) panel.draw(output, j);
     }
   }
 }
@@ -189,16 +191,14 @@ class Explorer {
 /** Return the explorer, or null if this browser cannot repeat Python's predictions. */
 function start() {
   const data = unpack(JSON.parse(document.getElementById("data").textContent));
-  let outputs = null;
-  try {
-    outputs = data.outputs.map((_, j) => new Output(data, j));
-  } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
-  }
-  const agrees = outputs?.every((output) => output.agrees(data.probes, true));
-  document.getElementById("disagrees").hidden = agrees;
-  document.body.classList.toggle("live", Boolean(agrees));
-  return agrees ? new Explorer(data, outputs) : null;
+  const notice = document.getElementById("disagrees");
+  // The notice also stays if a matrix turns out to be singular here.
+  notice.hidden = false;
+  const outputs = data.outputs.map((_, j) => new Output(data, j));
+  if (!outputs.every((output) => output.agrees(data.probes, true))) return null;
+  notice.hidden = true;
+  document.body.classList.add("live");
+  return new Explorer(data, outputs);
 }
 
 // A large model takes a second or two to prepare, so the page is shown first.
