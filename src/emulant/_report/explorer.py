@@ -141,17 +141,22 @@ def _whole_curve(subject: Subject, anchor: Array) -> Chart | None:
     )
 
 
+def _anchor(subject: Subject) -> Array:
+    """Return an allowed point in the middle of the region, with round values if possible."""
+    surface = subject.surface
+    region = subject.region.domain
+    centre = centre_of(surface)
+    exact = surface.held(centre if region._contains(centre[None])[0] else most_central(surface))
+    rounded = exact.copy()
+    for own in subject.varying:
+        if own.labels is None and not region._is_stepped[own.k]:
+            rounded[own.k] = float(own.text(exact[own.k]))
+    return rounded if region._contains(rounded[None])[0] else exact
+
+
 def explore(subject: Subject, inputs: Sequence[Input]) -> Explorer:
     """Return the slices along these inputs, through the middle of the region."""
-    surface = subject.surface
-    anchor = centre_of(surface)
-    if not subject.region.domain._contains(anchor[None])[0]:
-        anchor = most_central(surface)
-    anchor = surface.held(anchor)
-    if not subject.region.has_constraints:
-        # The page shows rounded values, and what it predicts must be at those.
-        for own in subject.varying:
-            anchor[own.k] = anchor[own.k] if own.labels else float(own.text(anchor[own.k]))
+    anchor = _anchor(subject)
     sweeps = tuple(sweep for own in inputs if (sweep := _sweep(subject, own)))
     runs = _runs_in_view(subject)
     by_output = [_charts(subject, j, sweeps, anchor, runs) for j in range(len(subject.responses))]
