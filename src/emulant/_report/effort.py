@@ -13,7 +13,7 @@ _BUDGET = 1.5e9
 # solve; and a prediction that solves a system of its own.
 _PER_ROW = 3.0
 _PER_SOLVE_STEP = 0.04
-_LOCAL = 2e5
+_LOCAL = 5e5
 
 
 def _cost(posterior: Posterior, with_variance: bool) -> float:
