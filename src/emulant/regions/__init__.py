@@ -3,7 +3,7 @@
     base.py           Region: what every kind can do
     box.py            Box: a range for each input
     discrete.py       Grid and Candidates: finitely many points
-    cut.py            CutRegion: sampling within constraints, and sliding along them, for
+    cut.py            CutRegion: what the two kinds that take constraints have in common
       constrained.py    Constrained: part of a box
       mixed.py          Mixed: real, integer, discrete and categorical inputs, which are in
       inputs.py           Real, Integer, Discrete and Categorical
@@ -16,6 +16,8 @@ Constraints:
     simplex.py        an even spread over fractions that sum to a total
     enclosure.py      the smallest box around linear constraints
     listing.py        the combinations of levels that they allow
+    sampling.py       an even spread of points that meet them
+    sliding.py        moving points onto those that they break
 
 Working with any region:
 

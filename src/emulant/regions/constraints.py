@@ -99,6 +99,11 @@ def rows_of(source: Source, box: Box) -> Rows | None:
     return source if isinstance(source, Rows) else None
 
 
+def worst(excess: Array) -> Array:
+    """Return each point's largest excess. There may be no inequalities at all."""
+    return excess.max(axis=1, initial=-np.inf)
+
+
 class Linear:
     """A x <= b, with each row scaled to a unit normal in the unit cube."""
 

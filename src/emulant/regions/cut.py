@@ -6,12 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from emulant import _memory
 from emulant._typing import Array, Mask
-from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region
 from emulant.regions.constraints import (
-    EMPTY,
     Function,
     Linear,
     Rows,
@@ -20,24 +17,13 @@ from emulant.regions.constraints import (
     probe_points,
     read_rows,
     rows_of,
+    worst,
 )
-from emulant.regions.enclosure import enclose
 from emulant.regions.equalities import Equalities
 from emulant.regions.expressions import Expression
+from emulant.regions.sampling import SAMPLE_SIZE, Sampler
 from emulant.regions.simplex import Simplex, simplices
-
-# Every region is sampled this finely when it is made, which also shows that it is not empty.
-_SAMPLE = 1 << 14
-_BATCH = 1 << 15
-_COPIES = 4  # of a batch, with its constraints' values, that are held at once
-# A random point is one of the sample after so many steps of a walk, among at least so many walkers.
-_RANDOM_STEPS = 8
-_LEAST_WALKERS = 64
-
-
-def _worst(excess: Array) -> Array:
-    """Return each point's largest excess. There may be no inequalities at all."""
-    return excess.max(axis=1, initial=-np.inf)
+from emulant.regions.sliding import toward
 
 
 class CutRegion(Region):
@@ -50,6 +36,7 @@ class CutRegion(Region):
 
     _constraints: list[Linear | Function]  # the inequalities
     _equalities: Equalities | None = None
+    _sampler = Sampler
 
     @classmethod
     def _unsampled(cls, inputs: Any, constraints: Any) -> Self:
@@ -123,7 +110,7 @@ class CutRegion(Region):
 
     def _meets(self, X: Array) -> Mask:
         """Return which points, within the bounds, meet the constraints strictly."""
-        allowed = _worst(self._excess(X)) <= 0
+        allowed = worst(self._excess(X)) <= 0
         return allowed if self._equalities is None else allowed & self._equalities.hold(X)
 
     def _allows(self, U: Array) -> Mask:
@@ -183,101 +170,22 @@ class CutRegion(Region):
     @functools.cached_property
     def sample(self) -> Array:
         """Up to 16,384 points that are spread evenly over the region."""
-        points = self._draw(_SAMPLE)
+        points = self._draw(SAMPLE_SIZE)
         points.flags.writeable = False
         return points
 
-    def _enclosing_shares(self) -> tuple[Array, Array, Array]:
-        """Return the least and the greatest shares of any point, and 0 or 1 central points."""
-        if not self._linear and self._equalities is None:
-            return np.zeros(self.d), np.ones(self.d), np.empty((0, self.d))
-        plane = None if self._equalities is None else self._equalities.residuals
-        found = enclose(self, self._linear, plane)
-        starts, stops = self._cells(found.ends)
-        # These shares are not places along their inputs.
-        others = [*self._pivots, *(k for simplex in self._simplices for k in simplex.inputs)]
-        starts[0, others] = 0.0
-        stops[1, others] = 1.0
-        return starts[0], stops[1], self._shares(found.centre[None])
-
     def _draw(self, m: int) -> Array:
-        """Return m points: Sobol points that are in the region or, if few are, ends of walks."""
-        from scipy.stats import qmc
-
-        width = self.d + sum(own.count for own in self._constraints)
-        _memory.require(
-            _COPIES * max(m, _BATCH) * width, "Sampling the region", "Use fewer constraints."
-        )
-        is_slow = any(isinstance(own, Function) and own.by_row for own in self._constraints)
-        most = (16 if is_slow else 128) * max(m, _SAMPLE)
-        low, high, centres = self._enclosing_shares()
-        engine = qmc.Sobol(self.d, rng=0)
-        found = np.empty((0, self.d))
-        while len(found) < m and engine.num_generated < most:
-            batch = low + (high - low) * engine.random(_BATCH)
-            found = np.vstack([found, batch[self._allows_shares(batch)]])
-            can_walk = len(found) > 10 * self.d or len(centres) >= len(self._constraints)
-            if can_walk and (len(found) + 5) * most < m * engine.num_generated:
-                break
-        if len(found) == 0:
-            nearest = batch[np.argsort(self._violation(batch))[:_LEAST_WALKERS]]
-            found = np.vstack([centres, self._seek(nearest)])
-            found = found[self._allows_shares(found)]
-        if len(found) == 0:
-            raise InputError(
-                f"{EMPTY}: none of {engine.num_generated:,} points of the box meets the "
-                "constraints. Check their signs, or tighten the bounds"
-            )
-        return self._solved(found[:m] if len(found) >= m else self._walk(found, m))
-
-    def _violation(self, V: Array) -> Array:
-        """Return a number that falls as each point comes nearer to the region."""
-        return _worst(self._excess(self._solved(V)))
-
-    def _seek(self, V: Array) -> Array:
-        """Return shares that may be in the region, from some that are near it."""
-        U = self._slide(V, 1e-6)
-        return U if self._equalities is None else self._shares(self._from_unit(U))
-
-    def _proposal(self, V: Array, rng: np.random.Generator) -> Array:
-        """Return a move of differential evolution (ter Braak 2006), which fits any shape."""
-        steps = (rng.permutation(V) - rng.permutation(V)) * rng.random((len(V), 1))
-        return V + steps / self.d**0.5 + 1e-7 * (rng.random(V.shape) - 0.5)
-
-    def _advance(self, V: Array, steps: int, rng: np.random.Generator) -> None:
-        """Take some steps of a walk that keeps an even spread over the region."""
-        for _ in range(steps):
-            trial = self._proposal(V, rng)
-            allowed = self._allows_shares(trial)
-            V[allowed] = trial[allowed]
-
-    def _steps_in_round(self) -> int:
-        return self.d + 2
-
-    def _walk(self, found: Array, m: int) -> Array:
-        """Return m shares: 16 from each walker, after it has forgotten its start."""
-        rng = np.random.default_rng(0)
-        V = np.resize(found, (-(-m // 16), self.d))
-        stops = []
-        for rounds in [20 if len(found) > 10 * self.d else 100] + [5] * 15:
-            self._advance(V, rounds * self._steps_in_round(), rng)
-            stops.append(V.copy())
-        return np.vstack(stops[::-1])[:m]
+        return self._sampler(self).draw(m)
 
     def _spread(self, m: int) -> Array:
-        if m <= _SAMPLE:
+        if m <= SAMPLE_SIZE:
             return self.sample[:m].copy()
         if m not in self._larger:
             self._larger[m] = self._draw(m)
         return self._larger[m].copy()
 
     def _random(self, m: int, rng: np.random.Generator) -> Array:
-        V = self._shares(rng.choice(self.sample, max(m, _LEAST_WALKERS)))
-        starts = V.copy()
-        self._advance(V, _RANDOM_STEPS, rng)
-        # The way to shares and back may put a point that has not moved just outside.
-        has_moved = (starts != V).any(axis=1)
-        return np.where(has_moved[:, None], self._solved(V), rng.choice(self.sample, len(V)))[:m]
+        return self._sampler(self).random(m, rng)
 
     def _tangent(self, X: Array, gradients: Array) -> Array:
         gradients = np.where(self._is_stepped, 0.0, gradients)
@@ -286,59 +194,5 @@ class CutRegion(Region):
         along = self._equalities.tangent(X.reshape(-1, self.d), gradients.reshape(-1, self.d))
         return along.reshape(gradients.shape)
 
-    def _projected(self, U: Array) -> Array:
-        """Return nearby points of the unit cube that meet the equalities, if real inputs can."""
-        if self._equalities is None:
-            return U.clip(0.0, 1.0)
-        X = np.where(self._is_stepped, self._from_unit(U), self.box._from_unit(U))
-        return self.box._to_unit(self._equalities.project(X)).clip(0.0, 1.0)
-
-    def _slopes(self, U: Array, excess: Array) -> Array:
-        """Return each inequality's differences in the real inputs, as (n, d, inequalities)."""
-        reals = np.flatnonzero(~self._is_stepped)
-        steps = np.where(U[:, reals] > 0.5, -1e-6, 1e-6)[:, :, None]
-        moved = self._from_unit((U[:, None] + steps * np.eye(self.d)[reals]).reshape(-1, self.d))
-        slopes = np.zeros((*U.shape, excess.shape[1]))
-        changes = self._excess(moved).reshape(len(U), len(reals), -1) - excess[:, None]
-        slopes[:, reals] = changes / steps
-        return slopes
-
-    def _slide(self, U: Array, margin: float) -> Array:
-        """Take Gauss-Newton steps in the real inputs, onto the constraints and faces that break."""
-        U = self._projected(U)
-        if self._is_stepped.all():
-            return U
-        excess = self._excess(self._from_unit(U))
-        active = np.zeros(excess.shape, dtype=bool)
-        pinned = np.zeros(U.shape, dtype=bool)
-        for _ in range(self.d + 4):
-            rows = np.flatnonzero(_worst(excess) > 0)
-            if rows.size == 0:
-                break
-            own = U[rows]
-            active[rows] |= excess[rows] > 0
-            slopes = self._slopes(own, excess[rows]) * active[rows, None]
-            changes = (excess[rows] + margin) * active[rows]
-            if self._equalities is not None:
-                normals = self._equalities.normals(self._from_unit(own))
-                slopes = np.concatenate([slopes, normals], axis=2)
-                changes = np.pad(changes, [(0, 0), (0, normals.shape[2])])
-            inverse = np.linalg.pinv(slopes * ~pinned[rows, :, None], 1e-6)
-            own -= np.einsum("ik,ikj->ij", changes, inverse)
-            pinned[rows] |= (own < 0) | (own > 1)
-            U[rows] = self._projected(own)
-            excess[rows] = self._excess(self._from_unit(U[rows]))
-        return U
-
     def _toward(self, inside: Array, target: Array) -> Array:
-        U = self._slide(np.where(self._is_stepped, inside, target), 1e-8)
-        rows = np.flatnonzero(~self._allows(U))
-        good = inside[rows]
-        bad = U[rows]
-        for _ in range(10 if rows.size else 0):
-            middle = self._projected((good + bad) / 2)
-            allowed = self._allows(middle)[:, None]
-            good = np.where(allowed, middle, good)
-            bad = np.where(allowed, bad, middle)
-        U[rows] = good
-        return U
+        return toward(self, inside, target)

@@ -19,16 +19,14 @@ from emulant.regions.expressions import Expression
 from emulant.regions.frames import as_labels
 from emulant.regions.inputs import Categorical, Input, Integer, Stepped, as_input_kind
 from emulant.regions.listing import combinations
+from emulant.regions.sampling import LevelSampler
+from emulant.regions.sliding import MARGIN, slide
 from emulant.regions.tables import Categories
 
 # A finite region under constraints is listed, and so counted, up to about this many points.
 _MOST_LISTED = 1 << 18
 # A point this near a level is on it, however long the range. Integers are 1 apart.
 _WIDEST_TOLERANCE = 1e-3
-# Redrawing and swapping levels mixes a walk quickly, so a round of it has only so many steps.
-_STEPS_AMONG_LEVELS = 5
-# A search for a first feasible point gives up after this many steps for each input.
-_SEEKING_STEPS = 200
 # A move that breaks a constraint is halved this many times, before its levels are given up.
 _HALVINGS = 3
 # Up to this many times as many draws are made, to find enough different points.
@@ -76,6 +74,8 @@ class Mixed(CutRegion):
     >>> region.decode(X[0])
     {'depth': 1.5, 'plies': 4, 'material': 'alu'}
     """
+
+    _sampler = LevelSampler
 
     def __init__(
         self,
@@ -240,43 +240,6 @@ class Mixed(CutRegion):
             return self._at(rng.random((m, self.d)))
         return super()._random(m, rng) if self._listed is None else rng.choice(self._listed, m)
 
-    def _proposal(self, V: Array, rng: np.random.Generator) -> Array:
-        """Move by differences, redraw one input, or swap two. Levels stop small moves alone."""
-        kinds = rng.integers(3, size=len(V))
-        trial = np.where((kinds == 0)[:, None], super()._proposal(V, rng), V)
-        first, second = rng.integers(self.d, size=(2, len(V)))
-        rows = np.flatnonzero(kinds == 1)
-        trial[rows, first[rows]] = rng.random(len(rows))
-        rows = np.flatnonzero(kinds == 2)
-        trial[rows, first[rows]] = V[rows, second[rows]]
-        trial[rows, second[rows]] = V[rows, first[rows]]
-        return trial
-
-    def _steps_in_round(self) -> int:
-        return _STEPS_AMONG_LEVELS if self.is_discrete else super()._steps_in_round()
-
-    def _violation(self, V: Array) -> Array:
-        X = self._solved(V)
-        # A constraint that has no value at a point must not drown the others.
-        total = self._excess(X).clip(0.0, 1e3).sum(axis=1)
-        if self._equalities is not None:
-            total += np.abs(self._equalities.residuals(X)).sum(axis=1)
-        return total
-
-    def _seek(self, V: Array) -> Array:
-        """Walk wherever the violation does not rise, and then slide the real inputs."""
-        rng = np.random.default_rng(0)
-        violation = self._violation(V)
-        for _ in range(_SEEKING_STEPS * self.d):
-            if violation.min() <= 0:
-                break
-            trial = self._proposal(V, rng).clip(0.0, 1.0)
-            found = self._violation(trial)
-            V = np.where((found <= violation)[:, None], trial, V)
-            violation = np.minimum(found, violation)
-        U = self._slide(self.box._to_unit(self._solved(V)), 1e-6)
-        return self._shares(self._from_unit(U))
-
     def _repair(self, inside: Array, target: Array) -> Array:
         if not self.has_constraints:
             return self._from_unit(target.clip(0.0, 1.0))
@@ -286,7 +249,7 @@ class Mixed(CutRegion):
             shorter = inside[rows] + (target[rows] - inside[rows]) / 2**halvings
             trial = self._from_unit(np.where(self._is_categorical, target[rows], shorter))
             trial = np.where(self._is_stepped, self._settled(trial), trial)
-            U = self._slide(self.box._to_unit(trial), 1e-8)
+            U = slide(self, self.box._to_unit(trial), MARGIN)
             allowed = self._allows(U)
             X[rows[allowed]] = self._from_unit(U[allowed])
             rows = rows[~allowed]
