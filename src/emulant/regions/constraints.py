@@ -101,7 +101,8 @@ def rows_of(source: Source, box: Box) -> Rows | None:
 
 def worst(excess: Array) -> Array:
     """Return each point's largest excess. There may be no inequalities at all."""
-    return excess.max(axis=1, initial=-np.inf)
+    # NumPy reduces short rows many times faster when they are stored by columns.
+    return np.asfortranarray(excess).max(axis=1, initial=-np.inf)
 
 
 class Linear:

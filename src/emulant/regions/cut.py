@@ -26,6 +26,10 @@ from emulant.regions.simplex import Simplex, simplices
 from emulant.regions.sliding import toward
 
 
+def _is_in_cube(U: Array) -> Mask:
+    return np.asfortranarray((U >= 0) & (U <= 1)).all(axis=1)
+
+
 class CutRegion(Region):
     """Independent inputs, cut by inequalities and linear equalities.
 
@@ -114,7 +118,7 @@ class CutRegion(Region):
         return allowed if self._equalities is None else allowed & self._equalities.hold(X)
 
     def _allows(self, U: Array) -> Mask:
-        allowed = np.all((U >= 0) & (U <= 1), axis=1)
+        allowed = _is_in_cube(U)
         if allowed.any():
             allowed[allowed] = self._meets(self._from_unit(U[allowed]))
         return allowed
@@ -158,13 +162,17 @@ class CutRegion(Region):
         return self._settled(X)
 
     def _allows_shares(self, V: Array) -> Mask:
-        allowed = np.all((V >= 0) & (V <= 1), axis=1)
-        if allowed.any():
-            X = self._solved(V[allowed])
-            # A pivot's own share is spare. On a log scale it thins the points to a density of 1/x.
-            logs = [k for k in self._pivots if self.box.log[k] and not self._is_stepped[k]]
-            is_kept = np.all(V[allowed][:, logs] * X[:, logs] <= self.box.bounds[logs, 0], axis=1)
-            allowed[allowed] = is_kept & self._meets(X)
+        allowed = _is_in_cube(V)
+        if not allowed.any():
+            return allowed
+        inside = V if allowed.all() else V.compress(allowed, axis=0)
+        X = self._solved(inside)
+        is_kept = self._meets(X)
+        # A pivot's own share is spare. On a log scale it thins the points to a density of 1/x.
+        for k in self._pivots:
+            if self.box.log[k] and not self._is_stepped[k]:
+                is_kept &= inside[:, k] * X[:, k] <= self.box.bounds[k, 0]
+        allowed[allowed] = is_kept
         return allowed
 
     @functools.cached_property

@@ -32,6 +32,7 @@ _FIRST_ROUNDS = 20
 _FIRST_ROUNDS_FROM_FEW = 100
 _ROUNDS_BETWEEN_STOPS = 5
 _STOPS = 16
+_JITTER = 1e-7  # parts the walkers that start at one point
 # A random point is one of the sample after so many steps of a walk, among at least so many walkers.
 _RANDOM_STEPS = 8
 _LEAST_WALKERS = 64
@@ -112,15 +113,16 @@ class Sampler:
 
     def _proposal(self, V: Array, rng: np.random.Generator) -> Array:
         """Return a move of differential evolution (ter Braak 2006), which fits any shape."""
-        steps = (rng.permutation(V) - rng.permutation(V)) * rng.random((len(V), 1))
-        return V + steps / self.region.d**0.5 + 1e-7 * (rng.random(V.shape) - 0.5)
+        steps = V.take(rng.permutation(len(V)), axis=0) - V.take(rng.permutation(len(V)), axis=0)
+        steps *= rng.random((len(V), 1))
+        return V + steps / self.region.d**0.5 + _JITTER * (rng.random(V.shape) - 0.5)
 
     def _advance(self, V: Array, steps: int, rng: np.random.Generator) -> None:
         """Take some steps of a walk that keeps an even spread over the region."""
         for _ in range(steps):
             trial = self._proposal(V, rng)
             allowed = self.region._allows_shares(trial)
-            V[allowed] = trial[allowed]
+            np.copyto(V, trial, where=allowed[:, None])
 
     def _steps_in_round(self) -> int:
         return self.region.d + 2
