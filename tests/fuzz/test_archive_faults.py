@@ -17,7 +17,7 @@ from tests.models.test_contract import NEW
 
 
 def changed(data, place, change, folder):
-    """Return the path of an archive in which `change` has replaced the value or array at a place."""
+    """Return the path of an archive in which `change` has replaced one value or array."""
     members = members_of(data)
     document = json.loads(members["emulant.json"])
     *parents, key = [int(part) if part.isdecimal() else part for part in place.split("/")]
@@ -90,6 +90,8 @@ def test_a_model_may_be_zipped_again_but_not_hide_a_huge_document(tmp_path):
         ("design", np.transpose, "design has the shape"),
         ("told", np.negative, "not positive"),
         ("results", lambda Y: Y * [1, math.nan], "failed runs do not match"),
+        ("trackers/0/leader", lambda _: 6, "leader must be one of"),
+        ("trackers/0/turn", lambda _: 1.0, "turn must be an integer"),
         ("settings/seed", lambda _: -1, "seed must be"),
     ],
 )

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from emulant._archive import stored_array
 from emulant._typing import Array, Indices
+from emulant._validation import as_choice, as_count, as_flag, as_numbers
+from emulant.errors import InputError
 from emulant.models._tracking.features import Features, column_owners
 from emulant.models._tracking.likelihood import DETAIL, NO_NUGGET, NOISE, Likelihood, Variable
 from emulant.models._tracking.process import OutputScale, QuickProcess
@@ -25,6 +28,8 @@ _FRESH_EVERY = 3
 # Parameters are estimated from this many runs at most, and a process holds about this many.
 _MOST_ESTIMATED = 250
 _MOST_HELD = 1500
+# The estimates are logarithms, and a search keeps far within this.
+_LARGEST_ESTIMATE = 100.0
 
 
 def refit_count(n: int, bits: int) -> int:
@@ -91,10 +96,19 @@ class Tracker:
 
     def restore(self, state: dict[str, Any]) -> None:
         """Carry on from a saved state."""
+        points = {}
         for name, point in state["points"].items():
-            if np.shape(point) != (layout_of(name, column_owners(self.region)).size,):
-                raise ValueError("its estimates do not match its region")
-        vars(self).update({name: state[name] for name in self.state()})
+            as_choice("a structure", name, self.names)
+            layout = layout_of(name, column_owners(self.region))
+            points[name] = stored_array(name, point, layout.size)
+            if np.abs(points[name]).max() > _LARGEST_ESTIMATE:
+                raise InputError(f"the estimates of {name} are larger than any fit gives")
+        self.points = points
+        self.leader = as_choice("leader", state["leader"], points or self.names)
+        self.turn = as_count("turn", state["turn"], 0)
+        self.was_noisy = as_flag("was_noisy", state["was_noisy"])
+        if points:
+            self.fitted_runs = as_numbers("fitted_runs", state["fitted_runs"])
 
     @property
     def log_falls(self) -> Array:
