@@ -104,3 +104,25 @@ def test_analyses_follow_the_labels_of_the_model(labels):
     assert integral(model, weight=swapped) == integral(model, weight=X)
     laws = [stats.norm(5, 1), stats.norm(150, 10)]
     assert integral(model, weight=pd.Series(laws, labels)[::-1]) == integral(model, weight=laws)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: em.Box([(0, 4), (0, 4)]),
+        lambda: em.Grid([[0, 1, 2, 3]] * 2),
+        lambda: em.Candidates([[0, 1], [1, 3], [2, 0], [3, 2], [1, 1]], within=[(0, 4), (0, 4)]),
+        lambda: em.Mixed([em.Integer(0, 4), em.Integer(0, 4)], "2x0 + x1^2 <= 11"),
+        lambda: em.Constrained([(0, 4), (0, 4)], "x1^2 + 2x0 <= 11"),
+    ],
+)
+def test_a_region_without_names_takes_those_of_the_frame_that_is_fitted(make, tmp_path):
+    given = make()
+    runs = pd.DataFrame({"e1": [0, 1, 2, 3], "x0": [1, 3, 0, 2]})
+    model = em.Kriging(em.Gaussian(1.0)).fit(runs, [1, 2, 4, 3], region=given)
+    model.save(tmp_path / "model")
+    points = [[1, 3], [3, 1], [3, 3], [2, 3], [0.5, 1]]
+    for region in (model.region_, em.load(tmp_path / "model").region_):
+        assert (type(region), region.names) == (type(given), ("e1", "x0"))
+        assert region.contains(points).tolist() == given.contains(points).tolist()
+    assert given.names is None

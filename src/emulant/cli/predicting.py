@@ -11,7 +11,7 @@ from emulant._typing import Array
 from emulant._validation import listing, warn
 from emulant.cli import columns, options
 from emulant.cli.output import as_cells, check_target, emit_json, emit_table, say
-from emulant.cli.regions import model_region, own_region, points_in
+from emulant.cli.regions import model_region, points_in
 from emulant.errors import InputError
 from emulant.io import StudyFile, Table
 from emulant.io.study import categories_of
@@ -77,7 +77,7 @@ def _warn_of_extrapolation(model: Model, points: Table) -> None:
     runs = model._posterior(0).runs
     margin = runs.spans * min(1 / len(runs.y), 0.05) + 1e-12 * np.abs(runs.high)
     outside = (points.values < runs.low - margin) | (points.values > runs.high + margin)
-    outside &= ~own_region(model)._is_categorical
+    outside &= ~model.region_._is_categorical
     if outside.any():
         where = [
             f"{points.columns[k]} ({runs.low[k]:.6g} to {runs.high[k]:.6g})"
@@ -126,7 +126,7 @@ def predict(
     """
     check_target(out, model_file, points, options.path_of(study))
     model = load_model(model_file, fidelity)
-    X = points_in(points, read, own_region(model))
+    X = points_in(points, read, model.region_)
     if study is not None:
         _warn_if_outside(model_region(model, study), X, study.source)
     _warn_of_extrapolation(model, X)
@@ -135,7 +135,7 @@ def predict(
     parts = {"": mean, "_std": std, "_lower": lower, "_upper": upper}
     if model.get_params().get("noise") == "varying":
         parts["_noise_std"] = np.sqrt(model.predict_noise(X.values))
-    emit_predictions(own_region(model), X, model._outputs, parts, out, as_json)
+    emit_predictions(model.region_, X, model._outputs, parts, out, as_json)
 
 
 def _at_own_fidelity(model: Model, table: Table) -> Table:
@@ -153,10 +153,10 @@ def _at_own_fidelity(model: Model, table: Table) -> Table:
 
 def read_test_runs(model: Model, path: str, read: options.Reader) -> tuple[Array, Array]:
     """Return the inputs and the outputs of the runs in a file that have a result."""
-    table = _at_own_fidelity(model, read(path, categories_of(own_region(model))))
+    table = _at_own_fidelity(model, read(path, categories_of(model.region_)))
     Y = columns.responses(table, model._outputs)
     has_result = columns.has_result(Y)
-    return table.rows(has_result).finite(own_region(model)._names).values, Y[has_result]
+    return table.rows(has_result).finite(model.region_._names).values, Y[has_result]
 
 
 def validation_of(

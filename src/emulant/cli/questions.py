@@ -15,7 +15,6 @@ from emulant.cli.predicting import FIDELITY, load_model
 from emulant.cli.regions import (
     candidates_in,
     model_region,
-    own_region,
     points_in,
     refuse_beside_candidates,
     spelled,
@@ -174,7 +173,7 @@ def suggest(
     if candidates is not None:
         refuse_beside_candidates(ranges, constraints)
         region = candidates_in(candidates, read, region, is_limit=study is not None)
-    failed = None if avoid is None else points_in(avoid, read, own_region(model)).values
+    failed = None if avoid is None else points_in(avoid, read, model.region_).values
     asked = _aim(model, study, goal, output)
     asked.update(threshold=threshold, avoid=failed, rng=seed)
     if costs is None:

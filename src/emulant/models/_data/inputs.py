@@ -22,6 +22,7 @@ from emulant.regions import (
     as_region,
     tables,
 )
+from emulant.regions.assembly import with_names
 from emulant.regions.inputs import is_number
 from emulant.regions.tables import Categories
 
@@ -44,7 +45,10 @@ class Inputs:
         for k, labels in enumerate(given.categories):
             _require_few_levels(len(labels or ()), column_label(k, given.names))
         if given._labels is None:
-            return cls(column_names(X), column_labels(X), given.categories, given)
+            names = column_names(X)
+            if names is not None and len(names) == len(set(names)) == given.d:
+                given = with_names(given, names)
+            return cls(names, column_labels(X), given.categories, given)
         return cls(given.names, given._labels, given.categories, given)
 
     def points(self, name: str, X: Any, d: int | None = None, owner: str = "") -> Array:
