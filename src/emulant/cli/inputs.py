@@ -13,7 +13,7 @@ from emulant.errors import InputError
 from emulant.io import Table
 from emulant.io.study_reading import check_text
 from emulant.regions import Categorical, Discrete, Integer, Real
-from emulant.regions.inputs import Input
+from emulant.regions.inputs import Input, is_number
 
 _FLAGS = re.compile(r"(\s*:\s*(log|int|cat)){0,3}\s*$", re.IGNORECASE)
 _FORMS = "NAME=LOW:HIGH, perhaps with :log or :int after it, NAME=1,2,5 or NAME=steel,alu"
@@ -31,18 +31,11 @@ def is_code(text: str) -> bool:
     return _ZERO_PADDED.fullmatch(text) is not None
 
 
-def _is_number(text: str) -> bool:
-    try:
-        return math.isfinite(float(text))
-    except ValueError:
-        return False
-
-
 def _split(text: str) -> tuple[str, str]:
     """Return the name and the rest. Either a name or a label may hold = itself."""
     name, _, rest = text.rpartition("=")
     first = name.find("=", 1)
-    has_numbers = all(map(_is_number, re.split("[:,]", _FLAGS.sub("", rest))))
+    has_numbers = all(map(is_number, re.split("[:,]", _FLAGS.sub("", rest))))
     if first > 0 and (not has_numbers or "," in name[first:]):
         return text[:first].strip(), text[first + 1 :]
     return name.strip(), rest
@@ -54,7 +47,7 @@ def _kind(name: str, rest: str) -> Input | None:
     flags = set(re.findall(r"\w+", rest[len(body) :].lower()))
     is_range = ":" in body and "cat" not in flags
     parts = [part.strip() for part in body.split(":" if is_range else ",")]
-    numbers = [float(part) for part in parts if _is_number(part)]
+    numbers = [float(part) for part in parts if is_number(part)]
     if is_range:
         if not len(parts) == len(numbers) == 2:
             return None
