@@ -1,17 +1,21 @@
 """How points are weighted in an average over a region."""
 
-import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulant import _tables
-from emulant._core.runtime.layout import DENSITY_TABLE
 from emulant._typing import Array
 from emulant._validation import as_input, as_numbers, column_label, listing
 from emulant.errors import InputError
+from emulant.regions.axes import Axis as Axis
+from emulant.regions.axes import Sample as Sample
+from emulant.regions.axes import continuous_axis, discrete_axis, normalized, weigh_points
+from emulant.regions.axes import even_axis as even_axis
+from emulant.regions.axes import point_axis as point_axis
+from emulant.regions.axes import rule_axis as rule_axis
+from emulant.regions.axes import warped_axis as warped_axis
 from emulant.regions.base import Region, sobol_points
 from emulant.regions.box import Box
 from emulant.regions.discrete import Grid
@@ -20,179 +24,17 @@ from emulant.regions.distributions import (
     is_discrete,
     is_distribution,
     quantile_function,
-    quantile_rule,
     quantiles,
-    require_frozen,
     share_between,
 )
 from emulant.regions.frames import by_position
-from emulant.regions.inputs import Stepped, along
+from emulant.regions.inputs import Stepped
 from emulant.regions.mixed import Mixed
 from emulant.regions.tables import indices_of
-from emulant.transforms import LogCurve
 
-_INTERVALS, _TERMS = DENSITY_TABLE
-_NEGLIGIBLE = 1e-13
-# A Gauss rule of this size averages a correlation whose length is a hundredth of the range.
-_WARPED_INTERVALS = 40
-_WARPED_NODES = 6
 # A share of a weight is worth a warning above this. A sample of this size measures it to 0.005.
 MUCH = 0.05
 SHARE_POINTS = 2048
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Points, with weights that add up to 1."""
-
-    points: Array
-    weights: Array
-
-
-@functools.cache
-def tanh_sinh(level: int) -> tuple[Array, Array]:
-    """Return the rule of step 2^-level on a unit interval (Takahasi and Mori 1974).
-
-    Nodes are measured from the nearer end, and are negative if that is the far one.
-    """
-    t = np.arange(-3 * 2**level, 3 * 2**level + 1) / 2**level
-    distance = 1 / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
-    return np.where(t > 0, -distance, distance), (
-        np.pi * np.cosh(t) * distance * (1 - distance) / 2**level
-    )
-
-
-@functools.cache
-def _legendre() -> tuple[Array, Array]:
-    """Return a composite Gauss-Legendre rule on the unit interval."""
-    nodes, weights = np.polynomial.legendre.leggauss(_TERMS)
-    places = (np.arange(_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _INTERVALS
-    return places, np.tile(weights / (2 * _INTERVALS), _INTERVALS)
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The distribution of one input. The core reads all but `rule`, as `Axis` in layout.pxd."""
-
-    lower: float
-    upper: float
-    log: bool
-    discrete: bool
-    density: Array | None
-    rule: Sample  # averages a smooth function of the input
-    nodes: Array = field(default_factory=lambda: tanh_sinh(3)[0])
-    weights: Array = field(default_factory=lambda: tanh_sinh(3)[1])
-
-    def at_level(self, level: int) -> "Axis":
-        """Return the axis with a tanh-sinh rule of step 2^-level."""
-        nodes, weights = tanh_sinh(level)
-        return self if self.discrete else replace(self, nodes=nodes, weights=weights)
-
-    def quantiles(self, u: Array) -> Array:
-        """Return the values below which these shares of the weight lie."""
-        if self.discrete:
-            at = np.searchsorted(np.cumsum(self.weights), u, side="right")
-            return self.nodes[np.minimum(at, len(self.nodes) - 1)]
-        if self.density is None:
-            return along(self.lower, self.upper, self.log, u)
-        shares = np.append(0.0, self.rule.weights.reshape(_INTERVALS, -1).sum(axis=1).cumsum())
-        places = np.interp(u, shares, np.linspace(0, 1, _INTERVALS + 1))
-        return along(self.lower, self.upper, self.log, places)
-
-
-def _weigh(function: Any, points: Array, what: str) -> Array:
-    """Return a user's weight or density at each point."""
-    require_frozen(what, function)
-    function = getattr(function, "pdf", function)
-    if not callable(function):
-        raise InputError(f"{what} must be None, a function or a continuous distribution")
-    values = as_numbers(what, function(points.copy()))
-    if values.shape not in ((), points.shape[:1]) or (values < 0).any():
-        raise InputError(f"{what} must give one non-negative number for each point")
-    return np.broadcast_to(values, len(points))
-
-
-def _normalized(weights: Array, what: str) -> Array:
-    if not weights.sum() > 0:
-        raise InputError(f"{what} is zero all over the region")
-    return weights / weights.sum()
-
-
-@functools.lru_cache(maxsize=256)
-def even_axis(lower: float, upper: float, log: bool) -> Axis:
-    """Return the axis of an input that is uniform, or whose logarithm is."""
-    u, masses = _legendre()
-    return Axis(lower, upper, log, False, None, Sample(along(lower, upper, log, u), masses))
-
-
-def _continuous_axis(lower: float, upper: float, log: bool, weight: Any, what: str) -> Axis:
-    u, masses = _legendre()
-    if weight is None:
-        return even_axis(lower, upper, log)
-
-    def density(u: Array) -> Array:
-        x = along(lower, upper, log, u)
-        return _weigh(weight, x, what) * (x if log else 1.0)
-
-    require_frozen(what, weight)
-    # The table must not be spent on stretches that have no weight.
-    if quantile := quantile_function(weight):
-        start, stop = quantile(np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))
-        if max(lower, start) < min(upper, stop):
-            lower, upper = max(lower, float(start)), min(upper, float(stop))
-    for _ in range(4):
-        used = np.flatnonzero(_normalized(density(u), what) > _NEGLIGIBLE / len(u))
-        lower, upper = along(lower, upper, log, np.r_[0.0, u, 1.0][[used[0], used[-1] + 2]])
-    values, places = density(u) * masses, _tables.nodes(0, _INTERVALS, _TERMS) / _INTERVALS
-    table = _tables.interpolate(density(places.ravel()).reshape(places.shape) / values.sum())
-    rule = Sample(along(lower, upper, log, u), _normalized(values, what))
-    if quantile and hasattr(weight, "cdf"):
-        start, stop = weight.cdf(np.array([lower, upper]))
-        length = np.log(upper / lower) if log else upper - lower
-        # A density with a pole or a long tail defeats the table. Its quantiles do not.
-        if stop - start > 1e-6 and abs(values.sum() * length / (stop - start) - 1) > 1e-6:
-            levels, masses = quantile_rule(weight, lower, upper)
-            return Axis(lower, upper, False, True, None, Sample(levels, masses), levels, masses)
-    return Axis(lower, upper, log, False, table, rule)
-
-
-def _discrete_axis(levels: Array, bounds: Array, masses: Array, what: str) -> Axis:
-    rule = Sample(levels, _normalized(masses, what))
-    return Axis(bounds[0], bounds[1], False, True, None, rule, levels, rule.weights)
-
-
-def point_axis(value: float) -> Axis:
-    """Return the axis of an input that is held at one value."""
-    return _discrete_axis(np.array([value]), np.array([value, value + 1.0]), np.ones(1), "")
-
-
-def warped_axis(axis: Axis, curve: LogCurve | None) -> Axis:
-    """Return the axis of an increasing function of an input."""
-    if curve is None:
-        return axis
-    if axis.discrete or axis.density is not None:
-        return rule_axis(curve(axis.rule.points), axis.rule.weights)
-    lower, upper = curve(np.array([axis.lower, axis.upper])).tolist()
-    if axis.log and curve.is_logarithm:
-        return even_axis(lower, upper, False)
-    # The nodes are even in the warped input, since that is where the correlation is smooth.
-    nodes, weights = np.polynomial.legendre.leggauss(_WARPED_NODES)
-    places = (np.arange(_WARPED_INTERVALS)[:, None] + (nodes + 1) / 2).ravel() / _WARPED_INTERVALS
-    warped = along(lower, upper, False, places)
-    x = curve.inverse(warped)
-    masses = np.tile(weights, _WARPED_INTERVALS) / curve.slope(x) / (x if axis.log else 1.0)
-    return rule_axis(warped, masses / masses.sum())
-
-
-def rule_axis(nodes: Array, weights: Array) -> Axis:
-    """Return the axis of an input that takes increasing values with these probabilities.
-
-    Its `lower` and `upper` are only an origin and a scale.
-    """
-    # The core measures coordinates from `lower`, so a far end of a tail would cost them digits.
-    median = float(nodes[np.searchsorted(weights.cumsum(), 0.5)])
-    upper = median + max(float(np.ptp(nodes)), abs(median), 1.0)
-    return Axis(median, upper, False, True, None, Sample(nodes, weights), nodes, weights)
 
 
 WeightLike: TypeAlias = Any
@@ -228,7 +70,7 @@ class LevelWeights:
     def normalized(self, what: str) -> "LevelWeights":
         """Return the levels in increasing order, with weights that add up to 1."""
         order = np.argsort(self.levels)
-        return LevelWeights(self.levels[order], _normalized(self.weights[order], what))
+        return LevelWeights(self.levels[order], normalized(self.weights[order], what))
 
     def ppf(self, shares: Array) -> Array:
         """Return the quantiles of normalized weights, as a SciPy distribution would."""
@@ -264,7 +106,7 @@ def weights_by_input(region: Region, weight: WeightLike) -> list[Any] | None:
     """Return each input's own weight, or None for a joint weight or a sample of points."""
     each: list[Any] = [None] * region.d
     if hasattr(weight, "items") and not hasattr(weight, "columns"):
-        names = region.names or [f"x{k}" for k in range(region.d)]
+        names = region._names
         for key, own in by_position(weight, region._labels):
             each[as_input(key, names, "a key of weight")] = own
     elif isinstance(weight, list | tuple) and not any(map(_is_row, weight)):
@@ -296,7 +138,8 @@ class Measure:
     """
 
     def __init__(self, region: Region, weight: WeightLike = None) -> None:
-        self.region, self.points = region.domain, None
+        self.region = region.domain
+        self.points: Array | None = None
         self.joint: Callable[[Array], Any] | None = None
         each = weights_by_input(region, weight)
         self.each: list[Any] = [
@@ -315,18 +158,19 @@ class Measure:
         return f"the weight of {column_label(k, self.region.names)}"
 
     def _axis(self, k: int) -> Axis:
-        box, weight = self.region.box, self.each[k]
+        box = self.region.box
+        weight = self.each[k]
         own = self.region.inputs[k] if isinstance(self.region, Mixed) else None
         if (levels := self.region.levels[k]) is not None:
             masses = np.ones(len(levels))
             if weight is not None:
-                masses = _weigh(weight, levels, self._what(k))
+                masses = weigh_points(weight, levels, self._what(k))
             elif isinstance(own, Stepped) and own.log:
                 masses = own.weights
-            return _discrete_axis(levels, box.bounds[k], masses, self._what(k))
+            return discrete_axis(levels, box.bounds[k], masses, self._what(k))
         # Each integer of a long range stands for the unit interval around it.
         lower, upper = box.bounds[k] + np.array([-0.5, 0.5]) * self.region._is_stepped[k]
-        return _continuous_axis(lower, upper, bool(box.log[k]), weight, self._what(k))
+        return continuous_axis(lower, upper, bool(box.log[k]), weight, self._what(k))
 
     @property
     def is_even(self) -> bool:
@@ -352,10 +196,10 @@ class Measure:
 
     def weigh(self, X: Array) -> Array:
         """Return the user's weight at each point."""
-        weights = np.ones(len(X)) if self.joint is None else _weigh(self.joint, X, "weight")
+        weights = np.ones(len(X)) if self.joint is None else weigh_points(self.joint, X, "weight")
         for k, weight in enumerate(self.each):
             if weight is not None:
-                weights = weights * _weigh(weight, X[:, k], self._what(k))
+                weights = weights * weigh_points(weight, X[:, k], self._what(k))
         return weights
 
     def sample(self, m: int) -> Sample:
@@ -373,12 +217,12 @@ class Measure:
             points = self.region._spread(m)
             places = map(np.searchsorted, (axis.nodes for axis in self.axes), points.T)
             masses = [axis.weights[own] for axis, own in zip(self.axes, places, strict=True)]
-            return Sample(points, _normalized(np.prod(masses, axis=0), "weight"))
+            return Sample(points, normalized(np.prod(masses, axis=0), "weight"))
         else:
             points = self.region._spread(m)
             weighted = np.array([self.joint is not None or w is not None for w in self.each])
             logs = weighted & self.region.box.log & ~self.region._is_stepped
             logs &= not self.region.is_discrete
             weights = self.weigh(points) * points[:, logs].prod(axis=1)
-            return Sample(points, _normalized(weights, "weight"))
+            return Sample(points, normalized(weights, "weight"))
         return Sample(points, np.full(len(points), 1 / len(points)))
