@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emulant as em
-from emulant.regions.inputs import Categorical, Discrete, Integer, Real
+from emulant.regions.kinds import Categorical, Discrete, Integer, Real
 
 SHARES = (np.arange(6000) + 0.5) / 6000
 

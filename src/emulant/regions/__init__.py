@@ -5,8 +5,9 @@
     discrete.py       Grid and Candidates: finitely many points
     cut.py            CutRegion: what the two kinds that take constraints have in common
       constrained.py    Constrained: part of a box
-      mixed.py          Mixed: real, integer, discrete and categorical inputs, which are in
-      inputs.py           Real, Integer, Discrete and Categorical
+      mixed.py          Mixed: real, integer, discrete and categorical inputs
+    inputs.py         Input: what every kind of input can do
+    kinds.py          Real, Integer, Discrete and Categorical
 
 Constraints:
 
@@ -26,7 +27,8 @@ Working with any region:
     recoding.py       a region in a model's numbering of the labels
     assembly.py       a region from named inputs and constraints, and back
     state.py          a region as plain values, for files
-    measures.py       the weight in an average, with SciPy's in distributions.py
+    measures.py       the weight in an average
+    axes.py           the part of it that belongs to one input, and distributions.py SciPy's
     moves.py          feasible steps to nearby points
     descent.py        local minimisation, and with it extremes.py: the largest value of a function
 """
@@ -40,7 +42,8 @@ from emulant.regions.base import Region
 from emulant.regions.box import Box, as_box
 from emulant.regions.constrained import Constrained
 from emulant.regions.discrete import Candidates, Grid
-from emulant.regions.inputs import Categorical, Discrete, Input, Integer, Real
+from emulant.regions.inputs import Input
+from emulant.regions.kinds import Categorical, Discrete, Integer, Real
 from emulant.regions.mixed import Mixed
 
 __all__ = [

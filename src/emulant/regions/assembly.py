@@ -10,7 +10,8 @@ from emulant.regions.constrained import Constrained
 from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import Candidates, Grid
 from emulant.regions.expressions import Expression
-from emulant.regions.inputs import Discrete, Input, Real
+from emulant.regions.inputs import Input
+from emulant.regions.kinds import Discrete, Real
 from emulant.regions.mixed import Mixed
 from emulant.regions.syntax import labels_by_column, renamed
 

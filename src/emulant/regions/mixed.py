@@ -17,7 +17,8 @@ from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import distinct_rows
 from emulant.regions.expressions import Expression
 from emulant.regions.frames import as_labels
-from emulant.regions.inputs import Categorical, Input, Integer, Stepped, as_input_kind
+from emulant.regions.inputs import Input, Stepped
+from emulant.regions.kinds import Categorical, Integer, as_input_kind
 from emulant.regions.listing import combinations
 from emulant.regions.sampling import LevelSampler
 from emulant.regions.sliding import MARGIN, slide

@@ -5,7 +5,8 @@ import numpy as np
 from emulant._typing import Array, Indices
 from emulant.regions.assembly import inputs_in
 from emulant.regions.base import Region
-from emulant.regions.inputs import Categorical, Stepped
+from emulant.regions.inputs import Stepped
+from emulant.regions.kinds import Categorical
 
 
 def _stepped_inputs(region: Region) -> dict[int, Stepped]:

@@ -13,7 +13,8 @@ from emulant.errors import InputError
 from emulant.regions.base import Region
 from emulant.regions.discrete import Candidates
 from emulant.regions.expressions import Expression
-from emulant.regions.inputs import Categorical, Category, Discrete, Input
+from emulant.regions.inputs import Category, Input
+from emulant.regions.kinds import Categorical, Discrete
 from emulant.regions.mixed import Mixed
 from emulant.regions.tables import Categories, indices_of
 

@@ -15,7 +15,7 @@ from emulant.regions.cut import CutRegion
 from emulant.regions.discrete import Candidates, Grid
 from emulant.regions.expressions import Expression
 from emulant.regions.frames import as_labels
-from emulant.regions.inputs import Categorical, Discrete, Integer, Real
+from emulant.regions.kinds import Categorical, Discrete, Integer, Real
 from emulant.regions.mixed import Mixed
 from emulant.regions.recoding import SomeLabels
 
