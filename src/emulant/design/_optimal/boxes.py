@@ -8,7 +8,7 @@ import numpy as np
 from emulant._typing import Array, Indices
 from emulant.design._optimal.problem import Workspace
 from emulant.design._optimal.stepwise import BATCH, VARIANCE_GUARD, PartialDesign, StepwiseSearch
-from emulant.regions.measures import Sample
+from emulant.regions.axes import Sample
 
 # More boxes would leave too few points of the sample in each.
 _MOST_DEFAULT_BOXES = 256

@@ -30,7 +30,7 @@ from emulant.design._shared.existing import region_identity
 from emulant.design._shared.spreading import shuffled_by_weight, snap_distinct
 from emulant.errors import InputError
 from emulant.regions import Box
-from emulant.regions.measures import Sample
+from emulant.regions.axes import Sample
 
 LOCAL_CRITERIA = (IMSE, Entropy)
 

@@ -7,7 +7,7 @@ from emulant._typing import Array
 from emulant.design._shared.candidates import CandidatePool
 from emulant.design._shared.existing import repeats
 from emulant.regions import Region
-from emulant.regions.measures import Sample
+from emulant.regions.axes import Sample
 
 
 def spread_out(points: Array, fixed: Array, n: int, region: Region) -> tuple[Array, Array]:
