@@ -12,26 +12,30 @@ from emulant.errors import InputError
 
 
 def load(path: PathLike, *, trend: Callable[[Array], ArrayLike] | None = None) -> Any:
-    """Read a model or an optimiser that `save` wrote. No code in the file is run.
+    """Read a model or an optimiser from a file that its `save` method wrote.
+
+    The file holds only numbers and text, so loading it runs no code from it. A damaged file is
+    refused with an `InputError`.
 
     Parameters
     ----------
     path : str or path
-        The file.
-    trend : callable, optional
-        The trend of a model that was saved with ``omit_trend=True``. It is checked at the runs.
+        The file to read.
+    trend : callable, default=None
+        The trend function of a model that was saved with ``omit_trend=True``. It must give the same
+        values at the runs as it did in the fit. Leave it as None for any other file.
 
     Returns
     -------
-    A fitted model, or a `sequential.Optimizer`
+    Model or sequential.Optimizer
+        The object that was saved, ready for use.
 
     Examples
     --------
-    >>> import tempfile, emulant as em
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     em.sequential.Optimizer(2).save(f"{folder}/search.emulant")
-    ...     em.load(f"{folder}/search.emulant")
-    <Optimizer: 0 runs, 0 failed, 0 pending>
+    >>> import emulant as em
+    >>> em.Kriging(em.Gaussian(1.0)).fit([[0], [1], [2]], [5, 7, 6]).save("model.emulant")
+    >>> em.load("model.emulant").predict([[1]]).round(3)
+    array([7.])
     """
     if _archive.kind_of(path) != _archive.OPTIMIZER:
         return models.load(path, trend=trend)

@@ -116,33 +116,49 @@ def read_table(
     header: int | None = None,
     categories: Categories | Iterable[str] | None = None,
 ) -> Table:
-    """Read a table of runs: CSV, TSV, columns between spaces, Dakota, NetLogo or a workbook.
+    r"""Read a table of runs from a text file or a workbook.
 
-    The encoding, separator and decimal mark are found from the content, and titles, comments and
-    empty rows are passed over. Where that is ambiguous, an error says which argument to give.
-    A file may have up to 256 MB, 20 million cells and 10,000 columns.
+    It reads CSV, TSV, columns between spaces, the tables of Dakota and NetLogo, and xlsx, xls and
+    ods workbooks. It finds the encoding, the separator and the decimal mark from the content, and
+    passes over titles, comments and empty rows. Where the file is ambiguous, an error says which
+    argument to give. A file may have up to 256 MB, 20 million cells and 10,000 columns.
 
     Parameters
     ----------
     source : str, path or binary file
         The file to read.
-    delimiter : str, optional
-        One character; a space stands for any white space.
-    decimal : {".", ","}, optional
+    delimiter : str, default=None
+        The one character between cells, where a space stands for any white space. With None, it is
+        found from the content.
+    decimal : {".", ","}, default=None
         The decimal mark. It settles cells such as ``1.200``, where the mark may group thousands.
-    encoding : str, optional
-        By default UTF-8, UTF-16 or UTF-32, or else Windows-1252.
-    sheet : str or int, optional
-        Its name, or its number from 0. By default, the first visible sheet with numbers.
-    header : int, optional
-        The line that holds the names, counting from 1; 0 if there is none.
-    categories : sequence of str, or mapping from str to a sequence of str, optional
+        With None, each column takes the mark that its own cells show.
+    encoding : str, default=None
+        The name of the text's encoding. With None, it is UTF-8, UTF-16 or UTF-32, or else
+        Windows-1252.
+    sheet : str or int, default=None
+        The name of a workbook's sheet, or its number from 0. With None, it is the first visible
+        sheet that has numbers.
+    header : int, default=None
+        The line that holds the columns' names, counting from 1, or 0 if there is none. With None,
+        the line is found from the content.
+    categories : sequence of str, or mapping from str to a sequence of str, default=None
         The columns whose cells are labels, in which ``01``, ``1`` and ``NA`` all differ. A mapping
-        also gives the labels that each may hold, as `StudyFile.categories` does. By default, none.
+        also gives the labels that each may hold, as `StudyFile.categories` does. With None, every
+        column is read as numbers.
 
     Returns
     -------
     Table
+        The columns by name, with notes on anything that was assumed or left out.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> import emulant as em
+    >>> _ = pathlib.Path("runs.csv").write_text("depth;flow\n0,5;100\n1,5;98\n")
+    >>> em.io.read_table("runs.csv")["depth"].tolist()
+    [0.5, 1.5]
     """
     if decimal is not None:
         as_choice("decimal", decimal, (".", ","))

@@ -14,14 +14,22 @@ GOALS = ("minimize", "maximize", "predict")
 
 @dataclass(frozen=True)
 class Output:
-    """One output of a study.
+    """One output of a simulator, and what a study wants of it.
 
-    Attributes
+    Parameters
     ----------
     name : str
-    goal : {"minimize", "maximize", "predict"}
-    lower, upper : float or None
-        The limits within which a run is feasible.
+        The output's name, which is also that of its column in a table.
+    goal : {"minimize", "maximize", "predict"}, default="predict"
+        Whether the output is an objective to make small or large, or is only to be modelled.
+    lower, upper : float, default=None
+        The limits within which the output must lie for a run to be feasible. None is no limit.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.io.Output("stress", upper=250)
+    Output(name='stress', goal='predict', lower=None, upper=250)
     """
 
     name: str
@@ -38,16 +46,29 @@ def categories_of(region: Region) -> dict[str, tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class StudyFile:
-    """The content of a study file, as `read_study` returns it.
+    """The content of a study file: where a simulator may be run, and what is wanted of it.
 
-    Attributes
+    `read_study` returns one. Its properties are in the forms that other functions take.
+
+    Parameters
     ----------
     region : Region
-        The inputs and their constraints: a `Box` or a `Constrained` if all the inputs are real,
-        and otherwise a `Mixed`.
-    outputs : tuple of Output
-    source : str
-        The file's name.
+        The inputs and their constraints. `read_study` gives a `Box` or a `Constrained` if all the
+        inputs are real, and otherwise a `Mixed`.
+    outputs : tuple of Output, default=()
+        The outputs, in the order of the file.
+    source : str, default="the study"
+        The file's name, for messages.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> outputs = (em.io.Output("life", "maximize"), em.io.Output("stress", upper=250))
+    >>> study = em.io.StudyFile(em.Box({"depth": (0, 10)}), outputs)
+    >>> study.objectives, study.limits
+    ({'life': 'maximize'}, {'stress': (None, 250)})
+    >>> study.scores([[3, 260]]).tolist()
+    [[-3.0, 10.0]]
     """
 
     region: Region

@@ -222,24 +222,26 @@ def _document(text: str) -> dict[str, Any]:
 def read_study(path: PathLike) -> StudyFile:
     r"""Read a study file, which describes a simulator's inputs and outputs in TOML.
 
-    ``emulant init`` writes one to edit, and the manual's page on study files gives its form.
+    The command ``emulant init`` writes one to edit, and the manual's page on study files gives its
+    form and its limits.
 
     Parameters
     ----------
     path : str or path
-        A file of up to 1 MB.
+        The study file, of up to 1 MB.
 
     Returns
     -------
     StudyFile
+        The region of the inputs, and what is wanted of each output.
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "study.toml")
-    ...     _ = path.write_text('[inputs]\ndepth = [0, 10]\n[outputs]\ncost = "minimize"')
-    ...     study = read_study(path)
+    >>> import pathlib
+    >>> import emulant as em
+    >>> text = '[inputs]\ndepth = [0, 10]\n[outputs]\ncost = "minimize"'
+    >>> _ = pathlib.Path("study.toml").write_text(text)
+    >>> study = em.io.read_study("study.toml")
     >>> study.region, study.objectives
     (Box([[0.0, 10.0]], names=['depth']), {'cost': 'minimize'})
     """

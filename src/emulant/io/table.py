@@ -33,25 +33,37 @@ def _as_labels(column: Array, labels: Sequence[str] | None) -> Any:
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns. ``table["a"]`` is one as an array, and ``table[["a", "b"]]`` a table of some.
+    """A table of runs with named columns, as `read_table` returns it.
 
-    A table of numbers can be passed wherever an array can, and a model keeps its names. A name may
-    differ in letter case from the file's.
+    ``table["a"]`` gives one column as an array, and ``table[["a", "b"]]`` gives a table of those
+    columns. A name may differ in letter case from the file's. You can pass a table wherever an
+    array is wanted, and a model that is fitted to it keeps the names.
 
     Attributes
     ----------
     columns : tuple of str
+        The name of each column.
     values : ndarray of shape (n, columns)
-        NaN where a value is missing or is not a number. A category is its label's index.
+        The cells, with NaN where a value is missing or is not a number. In a column of categories,
+        a cell holds the index of its label.
     lines : ndarray of shape (n,)
         Each row's line in the file.
     faults : mapping from names to str
-        Why each column that is not all numbers cannot be used.
+        For each column that is not all numbers, why it cannot be used.
     notes : tuple of str
         What the reader assumed or left out.
     source : str
+        The file's name, for messages.
     categories : mapping from names to tuples of str
         The labels of each column that was read as categories. ``table["a"]`` gives them as text.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import emulant as em
+    >>> table = em.io.Table.of(["depth", "flow"], np.array([[1, 5], [2, np.nan], [3, 4]]))
+    >>> table.complete(["flow"])["Depth"].tolist()
+    [1.0, 3.0]
     """
 
     columns: tuple[str, ...]
@@ -68,7 +80,20 @@ class Table:
 
     @classmethod
     def of(cls, columns: Sequence[str], values: Array) -> "Table":
-        """Return a table of an array."""
+        """Make a table from an array.
+
+        Parameters
+        ----------
+        columns : sequence of str
+            The name of each column.
+        values : ndarray of shape (n, columns)
+            The cells, one run in each row.
+
+        Returns
+        -------
+        Table
+            The table, whose lines count from 1.
+        """
         return cls(tuple(columns), values, np.arange(len(values)) + 1)
 
     def __len__(self) -> int:
@@ -115,7 +140,18 @@ class Table:
         return places
 
     def name(self, wanted: str) -> str:
-        """Return a column's name as the file spells it."""
+        """Find a column, and return its name as the file spells it.
+
+        Parameters
+        ----------
+        wanted : str
+            The name, whose letter case and spacing may differ from the file's.
+
+        Returns
+        -------
+        str
+            The file's name for the column. It is an error if none, or several, match.
+        """
         if len(self._places.get(wanted, ())) == 1:
             return wanted
         found = names_like(wanted, self.columns)
@@ -144,13 +180,34 @@ class Table:
         return np.array(self[self.columns].values, dtype=dtype, order="C")
 
     def rows(self, chosen: Mask) -> "Table":
-        """Return a table of some rows."""
+        """Select some of the rows.
+
+        Parameters
+        ----------
+        chosen : ndarray of bool, of shape (n,)
+            Whether to keep each row.
+
+        Returns
+        -------
+        Table
+            Those rows, which keep their line numbers.
+        """
         return replace(self, values=self.values[chosen], lines=self.lines[chosen])
 
     def responses(self, names: Sequence[str]) -> Array:
-        """Return some columns as an array, with NaN where a run lacks a finite value.
+        """Return some outputs as an array, with NaN where a run lacks a finite value.
 
-        A word in place of a value, such as "diverged", counts as none.
+        A word in place of a value, such as "diverged", counts as a missing value.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The columns that hold the outputs.
+
+        Returns
+        -------
+        ndarray of shape (n, len(names))
+            The values of those columns.
         """
         values = self._forgiving(names)[names].values
         return np.where(np.isfinite(values), values, np.nan)
@@ -161,9 +218,19 @@ class Table:
         return replace(self, faults=faults)
 
     def complete(self, names: Sequence[str]) -> "Table":
-        """Return the rows that have a finite value in these columns, noting how many did not.
+        """Leave out the runs that lack an output.
 
-        A word in place of a value, such as "diverged", counts as none.
+        A word in place of a value, such as "diverged", counts as a missing value.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The columns in which a run must have a finite value.
+
+        Returns
+        -------
+        Table
+            The other rows, with a note of how many were left out.
         """
         kept = np.isnan(self.responses(names)).sum(axis=1) == 0
         if not kept.any():
@@ -178,7 +245,18 @@ class Table:
         return replace(self._forgiving(names).rows(kept), notes=notes)
 
     def respelled(self, names: Sequence[str]) -> "Table":
-        """Return the table with these names for the columns that differ from them only in case."""
+        """Rename the columns that differ from some names only in letter case or spacing.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The names as they are to be spelled. One that matches no column is ignored.
+
+        Returns
+        -------
+        Table
+            The same values, under those names.
+        """
         found = {name: names_like(name, self.columns) for name in names}
         new = {own[0]: name for name, own in found.items() if len(own) == 1 and own[0] not in names}
         return replace(
@@ -189,7 +267,18 @@ class Table:
         )
 
     def finite(self, names: Sequence[str]) -> "Table":
-        """Return a table of some columns, refusing one that lacks a value."""
+        """Select some columns, and raise an error that names the line if one lacks a value.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The columns, which are usually the inputs.
+
+        Returns
+        -------
+        Table
+            Those columns, in that order.
+        """
         part: Table = self[names]
         for row, k in np.argwhere(~np.isfinite(part.values))[:1]:
             lack = "label" if names[k] in part.categories else "finite value"

@@ -86,19 +86,31 @@ def refuse_workbook_name(path: PathLike) -> None:
 def write_table(
     target: PathLike | IO[str], columns: Sequence[str], values: ArrayLike | Mapping[str, ArrayLike]
 ) -> None:
-    """Write CSV, or TSV to a file named .tsv, with numbers that read back exactly.
+    """Write a table as CSV, or as TSV if the file's name ends in .tsv.
 
-    A file is replaced only once it is complete; a pipe, a device or a name such as /dev/stdout is
-    written straight to. A name or label that a spreadsheet would run as a formula gets a leading
-    apostrophe, which `read_table` removes.
+    The numbers read back exactly. A file is replaced only once the new one is complete, while a
+    pipe or a device such as /dev/stdout is written to directly. A name or label that a spreadsheet
+    would run as a formula gets a leading apostrophe, which `read_table` removes.
 
     Parameters
     ----------
     target : str, path or text file
+        Where to write the table.
     columns : sequence of str
+        The name of each column.
     values : array_like of shape (n, columns), or a mapping from those names to columns
-        Integers are written as integers, and labels as text, so pass what ``region.decode`` gives.
-        NaN is written as an empty cell, or as ``NaN`` in a row that has nothing else.
+        The cells. Integers are written as integers and labels as text, so you can pass what
+        ``region.decode`` gives. NaN is written as an empty cell, or as ``NaN`` in a row that has
+        nothing else.
+
+    Examples
+    --------
+    >>> import sys
+    >>> import emulant as em
+    >>> em.io.write_table(sys.stdout, ["depth", "metal"], [[0.5, "steel"], [1.5, "alu"]])
+    depth,metal
+    0.5,steel
+    1.5,alu
     """
     array = _as_cells(values, columns)
     if array.shape[1:] != (len(columns),):
