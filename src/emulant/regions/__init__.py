@@ -74,7 +74,27 @@ def _is_mixed(value: object) -> bool:
 
 
 def as_region(region: RegionLike) -> Region:
-    """Return a region from a number of inputs (the unit cube), bounds, inputs, or a region."""
+    """Turn any description of a region into a `Region`.
+
+    Every function that takes a region calls this, so you need it only in functions of your own.
+
+    Parameters
+    ----------
+    region : int, array_like of shape (d, 2), mapping or Region
+        An int stands for so many inputs, each from 0 to 1. Bounds, or a mapping from names to
+        bounds, give a `Box`. A mapping or a list that has other kinds of input gives a `Mixed`.
+
+    Returns
+    -------
+    Region
+        The region. One that was given is returned as it is.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.regions.as_region({"depth": (0, 10)})
+    Box([[0.0, 10.0]], names=['depth'])
+    """
     if isinstance(region, Region):
         return region
     entries = region.values() if isinstance(region, Mapping) else region

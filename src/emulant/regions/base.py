@@ -35,21 +35,31 @@ def sobol_points(m: int, d: int) -> Array:
 
 
 class Region(ABC):
-    """A set of points at which a simulator may be run.
+    """The set of points at which a simulator may be run.
 
-    Points are arrays of floats, in which a category is the index of its label.
+    This is the base class of `Box`, `Constrained`, `Mixed`, `Grid` and `Candidates`. Make one of
+    those, and use this class to test for any of them. A point is a row of floats, one for each
+    input, in which a category is given by the index of its label.
 
     Attributes
     ----------
     box : Box
-        The box around it, which scales it to the unit cube.
+        The box around the region, by which it is scaled to the unit cube.
     names : tuple of str, or None
+        The inputs' names, if they have any.
     size : float
-        The number of points in it, which may be infinite.
+        The number of points in the region, which may be infinite.
     is_discrete : bool
         Whether that number is finite.
     has_constraints : bool
-        Whether constraints cut it.
+        Whether constraints rule out part of the box.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> region = em.Grid({"plies": [2, 4, 6], "depth": [0.5, 1.0]})
+    >>> isinstance(region, em.regions.Region), region.d, region.size
+    (True, 2, 6)
     """
 
     box: "Box"
@@ -100,32 +110,34 @@ class Region(ABC):
         return self._is_stepped & is_small & ~np.array(has_fractions)
 
     def encode(self, table: Any) -> Array:
-        """Return the points in a table, with each label replaced by its index.
+        """Turn a table of runs into an array of points, with each label replaced by its index.
 
         Parameters
         ----------
         table : data frame, mapping from names to columns, or sequence of rows
-            Columns that have names are found by them, and other columns are ignored. One value
-            stands for a whole column. A row may be a mapping too.
+            The runs. Columns that have names are found by them, and other columns are ignored. A
+            single value stands for a whole column. A row may itself be a mapping.
 
         Returns
         -------
         ndarray of shape (n, d)
+            The points, as designs and models take them.
         """
         return self._encode("the table", table)
 
     def decode(self, X: ArrayLike) -> dict[str, Any]:
-        """Return points as a table, with labels for categories and ints for whole-number inputs.
+        """Turn an array of points into a table, with labels and whole numbers as such.
 
         Parameters
         ----------
         X : array_like of shape (n, d), or (d,) for one point
+            The points, such as a design.
 
         Returns
         -------
         dict
-            From each input's name to its column, or for one point to its value. Inputs without
-            names are called x0, x1, and so on.
+            For each input's name, its column or, for one point, its value. Inputs without names are
+            called x0, x1, and so on.
         """
         is_one_point = not tables.has_labels(X) and np.shape(X) == (self.d,)
         points = self._check("X", np.asarray(X)[None] if is_one_point else X)
@@ -136,15 +148,48 @@ class Region(ABC):
         }
 
     def to_unit(self, X: ArrayLike) -> Array:
-        """Scale (n, d) points so that the box becomes the unit cube."""
+        """Scale points so that each input runs from 0 at its lower bound to 1 at its upper.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The points, in the inputs' own units.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The scaled points. An input on a log scale is scaled in its logarithm.
+        """
         return self.box._to_unit(self.box._positive(self._check("X", X)))
 
     def from_unit(self, U: ArrayLike) -> Array:
-        """Scale (n, d) points from the unit cube to the box, whose faces are hit exactly."""
+        """Scale points from the unit cube to the inputs' own units, undoing `to_unit`.
+
+        Parameters
+        ----------
+        U : array_like of shape (n, d)
+            The points, with each input from 0 to 1.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The scaled points. The values 0 and 1 give the bounds exactly.
+        """
         return self._from_unit(self._numbers("U", U))
 
     def contains(self, X: ArrayLike) -> Mask:
-        """Return whether each of (n, d) points is in the region, to rounding."""
+        """Return whether each point is in the region, allowing for rounding.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d), or a table as `encode` takes
+            The points, in the inputs' own units.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n,)
+            True where a point has allowed values and meets every constraint.
+        """
         return self._contains(self._read("X", X))
 
     @property

@@ -47,23 +47,38 @@ def _flags_in_order(log: Any, labels: Labels) -> Any:
 
 
 class Box(Region):
-    """A region with a lower and an upper bound on each input.
+    """A region in which each input ranges between a lower and an upper bound.
+
+    Use it when every input is a real number and any combination may be run. Where a function takes
+    a region, plain bounds or a mapping of them stand for a box.
 
     Parameters
     ----------
     bounds : array_like of shape (d, 2), a mapping from names to (lower, upper), or a data frame
-        A frame's bounds are the rows, or the columns, that are labelled min and max, lower and
-        upper, or low and high, as in ``X.describe()``. Its other labels are those of the inputs.
-    names : sequence of str, optional
-    log : bool, or a sequence of flags, names or column numbers
-        The inputs on a logarithmic scale. Designs spread them, and distances and averages take
-        them, evenly in the logarithm.
+        The range of each input. In a data frame, the bounds are the rows, or the columns, that are
+        labelled min and max, lower and upper, or low and high, as in ``X.describe()``. The frame's
+        other labels name the inputs.
+    names : sequence of str, default=None
+        The inputs' names. With None, they are taken from `bounds` if it has any.
+    log : bool, or a sequence of flags, names or column numbers, default=False
+        The inputs that are on a logarithmic scale. Designs spread their runs evenly in the
+        logarithm of such an input, and distances and averages use the logarithm too.
 
     Attributes
     ----------
     bounds : ndarray of shape (d, 2)
+        The lower and the upper bound of each input.
     names : tuple of str, or None
+        The inputs' names, if they have any.
     log : ndarray of bool, of shape (d,)
+        Whether each input is on a logarithmic scale.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> box = em.Box({"depth": (0, 10), "rate": (0.01, 100)}, log=["rate"])
+    >>> box.from_unit([[0.5, 0.5]]).round(6).tolist()
+    [[5.0, 1.0]]
     """
 
     # The inputs' labels, if they came from a data frame and are not all text.

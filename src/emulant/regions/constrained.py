@@ -13,31 +13,32 @@ from emulant.regions.mixed import Mixed
 
 
 class Constrained(CutRegion):
-    """The part of a box that meets some constraints.
+    """A region of real inputs in which constraints rule out some combinations.
 
-    Averages over it use a sample: the Sobol points that fall in it or, in a region too thin for
-    that, the end points of random walks.
+    Use it for limits such as a total that must not be passed, or fractions that sum to 1. An
+    average over the region uses a sample of it. That sample is the Sobol points that fall in the
+    region or, if it is too thin for that, the end points of random walks.
 
     Parameters
     ----------
     box : int, array_like of shape (d, 2), mapping or Box
-        The range of each input. An int is the unit cube in that many inputs.
-    constraints : str, callable, scipy.optimize.LinearConstraint, or a list of them
-        Text names the inputs, as in ``"a + 2*b <= 3"``, and is never run as code. A callable
-        takes (m, d) points, or one point. Where a point is allowed it returns True, or numbers
-        that are all at most 0. NaN forbids the point. Prefer numbers: they let a search slide
-        along the boundary. An equality must be linear: text such as ``"a + b + c == 1"``, or a
-        LinearConstraint with ``lb == ub``.
-    A, b : array_like of shapes (k, d) and (k,), optional
-        The linear constraints ``A @ x <= b``.
+        The range of each input. An int stands for so many inputs, each from 0 to 1.
+    constraints : str, callable, scipy.optimize.LinearConstraint, or a list of them, default=()
+        The conditions that a point must meet. Text names the inputs, as in ``"a + 2*b <= 3"``, and
+        is never run as code. A callable takes (m, d) points, or one point. Where a point is
+        allowed, it returns True, or numbers that are all at most 0. NaN forbids the point. Numbers
+        are better, since a search can then slide along the boundary. An equality must be linear:
+        text such as ``"a + b + c == 1"``, or a LinearConstraint with ``lb == ub``.
+    A, b : array_like of shapes (k, d) and (k,), default=None
+        Further linear constraints, ``A @ x <= b``. With None, there are none.
 
     Examples
     --------
-    >>> triangle = Constrained(2, A=[[1, 1]], b=[1])
-    >>> disc = Constrained([(-1, 1), (-1, 1)], lambda X: (X**2).sum(axis=1) - 1)
+    >>> import emulant as em
+    >>> disc = em.Constrained([(-1, 1), (-1, 1)], lambda X: (X**2).sum(axis=1) - 1)
     >>> disc.contains([[0.5, 0.5], [0.9, 0.9]]).tolist()
     [True, False]
-    >>> blend = Constrained({"a": (0, 1), "b": (0, 1), "c": (0, 1)}, "a + b + c == 1")
+    >>> blend = em.Constrained({"a": (0, 1), "b": (0, 1), "c": (0, 1)}, "a + b + c == 1")
     >>> blend.sample.mean(axis=0).round(2).tolist()
     [0.33, 0.33, 0.33]
     """

@@ -37,19 +37,32 @@ class FiniteRegion(Region):
 
 
 class Grid(FiniteRegion):
-    """Every combination of some levels of each input. It is never listed unless it is small.
+    """A region that holds every combination of some allowed values, or levels, of each input.
+
+    Use it when each input can be set only to a few numbers. The combinations are listed only if
+    they are few, so a grid may be very large.
 
     Parameters
     ----------
     levels : sequence of d sequences of numbers, a mapping from names to them, or a data frame
-        A frame has a column for each input, which may be padded with NaN.
-    names, log
-        As in `Box`.
+        The allowed values of each input. A data frame has a column for each input, and a short
+        column may be padded with NaN.
+    names : sequence of str, default=None
+        The inputs' names. With None, they are taken from `levels` if it has any.
+    log : bool, or a sequence of flags, names or column numbers, default=False
+        The inputs whose distances are measured in the logarithm, as in `Box`.
 
     Attributes
     ----------
     levels : tuple of ndarray
-        Each in increasing order.
+        The allowed values of each input, in increasing order.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> grid = em.Grid({"plies": [2, 4, 6], "depth": [0.5, 1.0]})
+    >>> grid.size, grid.contains([[4, 0.5], [3, 0.5]]).tolist()
+    (6, [True, False])
     """
 
     levels: tuple[Array, ...]
@@ -123,21 +136,34 @@ class Grid(FiniteRegion):
 
 
 class Candidates(FiniteRegion):
-    """A list of the points that may be run.
+    """A region that is a list of the only points that may be run.
+
+    Use it to choose among things that exist already, such as a catalogue of parts.
 
     Parameters
     ----------
     points : array_like of shape (m, d)
-        A repeated row counts once. A data frame's column names are kept.
-    names, log
-        As in `Box`.
-    within : region, optional
-        Where predictions are judged, and what scales the inputs. By default criteria average
-        over the points themselves. If the points have categories, give a `Mixed` region here.
+        The points, one in each row. A repeated row counts once.
+    names : sequence of str, default=None
+        The inputs' names. With None, they are taken from `points` if it has any.
+    log : bool, or a sequence of flags, names or column numbers, default=False
+        The inputs whose distances are measured in the logarithm, as in `Box`.
+    within : Region or bounds, default=None
+        The larger region over which predictions are to be good, which also scales the inputs. With
+        None, a design's criterion averages over the points themselves. If the points have
+        categories, give a `Mixed` region here.
 
     Attributes
     ----------
     points : ndarray of shape (size, d)
+        The different points, in the order given.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> parts = em.Candidates([[1, 10], [2, 15], [1, 10], [3, 12]], names=["bore", "length"])
+    >>> parts.size, parts.contains([[2, 15], [2, 10]]).tolist()
+    (3, [True, False])
     """
 
     def __init__(

@@ -1,4 +1,7 @@
-"""What every kind of input can do."""
+"""What every kind of input can do.
+
+A *share* is a number from 0 to 1. Evenly spread shares give evenly spread values of an input.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -28,9 +31,17 @@ def share_along(lower: float, upper: float, log: bool, values: Array) -> Array:
 
 
 class Input(ABC):
-    """The values that one input may take.
+    """The values that one input of a `Mixed` region may take.
 
-    A *share* is a number from 0 to 1. Evenly spread shares give evenly spread values.
+    This is the base class of `Real`, `Integer`, `Discrete` and `Categorical`. Make one of those,
+    and use this class to test for any of them.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> plies = em.Integer(2, 5)
+    >>> isinstance(plies, em.regions.Input), plies.bounds, plies.count
+    (True, (2.0, 5.0), 4)
     """
 
     log: bool

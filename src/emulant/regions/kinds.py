@@ -48,18 +48,19 @@ def _frozen(values: ArrayLike) -> Array:
 
 @dataclass(frozen=True)
 class Real(Input):
-    """An input that takes any number in a range.
+    """An input that takes any number in a range, such as a length.
 
     Parameters
     ----------
     lower, upper : float
         The ends of the range.
-    log : bool, default False
-        Whether designs spread it, and distances and averages take it, evenly in the logarithm.
+    log : bool, default=False
+        Whether it is on a logarithmic scale, for designs, distances and averages alike.
 
     Examples
     --------
-    >>> Real(0.01, 100, log=True).bounds
+    >>> import emulant as em
+    >>> em.Real(0.01, 100, log=True).bounds
     (0.01, 100.0)
     """
 
@@ -102,13 +103,14 @@ class Integer(Stepped):
     lower, upper : int
         The least and the greatest value, both included, and at most 1e13 in size. A long range is
         never listed, so it costs no more than a short one.
-    log : bool, default False
-        Whether designs spread it, and distances and averages take it, evenly in the logarithm.
+    log : bool, default=False
+        Whether it is on a logarithmic scale, for designs, distances and averages alike.
         The value k then has the weight log((k + 1/2) / (k - 1/2)).
 
     Examples
     --------
-    >>> Integer(2, 5).levels.tolist()
+    >>> import emulant as em
+    >>> em.Integer(2, 5).levels.tolist()
     [2.0, 3.0, 4.0, 5.0]
     """
 
@@ -162,18 +164,21 @@ class Integer(Stepped):
 
 @dataclass(frozen=True, init=False)
 class Discrete(Stepped):
-    """An input that takes one of some numbers, whose order and distances matter.
+    """An input that takes one of some numbers, such as a standard thickness.
+
+    Unlike the labels of a `Categorical`, the numbers have an order and distances.
 
     Parameters
     ----------
     values : sequence of float
         The allowed values, in any order. Designs and averages give each the same weight.
-    log : bool, default False
+    log : bool, default=False
         Whether distances between the values are taken in the logarithm.
 
     Examples
     --------
-    >>> Discrete([5, 1, 2]).values
+    >>> import emulant as em
+    >>> em.Discrete([5, 1, 2]).values
     (1.0, 2.0, 5.0)
     """
 
@@ -242,7 +247,8 @@ class Categorical(Stepped):
 
     Examples
     --------
-    >>> Categorical(["steel", "alu", "ti"]).count
+    >>> import emulant as em
+    >>> em.Categorical(["steel", "alu", "ti"]).count
     3
     """
 

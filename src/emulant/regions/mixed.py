@@ -37,38 +37,39 @@ _MOST_OVERDRAWING = 16
 class Mixed(CutRegion):
     """A region whose inputs may be real numbers, integers, listed numbers or categories.
 
-    Designers return its points as floats, in which a category is the index of its label. `decode`
-    turns them into a table with labels and ints, and `encode` goes back.
+    Use it whenever an input is not a real number. Designs give its points as floats, in which a
+    category is the index of its label. `decode` turns such points into a table with labels and
+    integers, and `encode` turns a table back.
 
     Parameters
     ----------
     inputs : mapping from names to inputs, or a sequence of inputs
         Each is a `Real`, an `Integer`, a `Discrete` or a `Categorical`. A pair (lower, upper)
         stands for a `Real`, and a list of text for a `Categorical`.
-    constraints : str, callable, scipy.optimize.LinearConstraint, or a list of them, default ()
-        As in `Constrained`. Text may compare a category with a label, as in
-        ``'material != "ti" or plies <= 6'``. A callable gets points as floats, and only ever at
-        the inputs' levels.
-    A, b : array_like of shapes (k, d) and (k,), optional
-        The linear constraints ``A @ x <= b``.
+    constraints : str, callable, scipy.optimize.LinearConstraint, or a list of them, default=()
+        The conditions that a point must meet, as in `Constrained`. Text may also compare a category
+        with a label, as in ``'material != "ti" or plies <= 6'``. A callable is given points as
+        floats, and only ever values that the inputs allow.
+    A, b : array_like of shapes (k, d) and (k,), default=None
+        Further linear constraints, ``A @ x <= b``. With None, there are none.
 
     Attributes
     ----------
     inputs : tuple of Real, Integer, Discrete and Categorical
+        The inputs, in order.
     names : tuple of str, or None
+        The inputs' names, if they have any.
     levels, categories : tuple
-        For each input, its allowed values and its labels, or None.
+        For each input, its allowed values and its labels, or None where it has none.
     size : float
         The number of points, which is infinite if a real input is free to vary. If constraints
-        leave over about 260,000 points, it is the number before them.
+        leave over about 260,000 points, it is the number before the constraints.
 
     Examples
     --------
-    >>> from emulant.regions import Categorical, Integer
-    >>> region = Mixed(
-    ...     {"depth": (0, 10), "plies": Integer(2, 12), "material": Categorical(["steel", "alu"])},
-    ...     "depth + plies <= 15",
-    ... )
+    >>> import emulant as em
+    >>> inputs = {"depth": (0, 10), "plies": em.Integer(2, 12), "material": ["steel", "alu"]}
+    >>> region = em.Mixed(inputs, "depth + plies <= 15")
     >>> X = region.encode({"depth": [1.5, 9.0], "plies": [4, 12], "material": ["alu", "steel"]})
     >>> X.tolist(), region.contains(X).tolist()
     ([[1.5, 4.0, 1.0], [9.0, 12.0, 0.0]], [True, False])
