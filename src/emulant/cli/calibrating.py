@@ -90,21 +90,39 @@ def _report(found: Calibrated, unknowns: Region) -> dict[str, Any]:
     "outputs",
     multiple=True,
     metavar="OUTPUT[=COLUMN]",
-    help="A measured output, and its column. By default, each that the table has.",
+    help="A measured output, and its column if that has another name. By default, every output "
+    "that the table has.",
 )
 @click.option(
     "--noise",
     metavar="VARIANCE|fit",
     default="fit",
     callback=options.variance_or("fit"),
-    help="Of one measurement.",
+    help="The variance of the error in one measurement, or fit to estimate it.",
 )
-@click.option("--discrepancy", is_flag=True, help="Allow for a simulator that is wrong.")
-@click.option("--predict", "points", metavar="FILE", help="Predict reality at these conditions.")
-@click.option("--include-noise", is_flag=True, help="Predict a new measurement, not reality.")
-@click.option("-o", "--out", metavar="FILE", help="Write those predictions here.")
-@click.option("--samples", metavar="FILE", help="Write draws of the unknowns here.")
-@click.option("--plot", "picture", metavar="FILE", help="Draw them in a .png, .svg or .pdf file.")
+@click.option(
+    "--discrepancy",
+    is_flag=True,
+    help="Allow for a simulator that differs from reality whatever the unknowns are.",
+)
+@click.option(
+    "--predict", "points", metavar="FILE", help="Predict reality at this table of conditions."
+)
+@click.option(
+    "--include-noise",
+    is_flag=True,
+    help="Give the error bars of a new measurement, and not those of reality.",
+)
+@click.option(
+    "-o", "--out", metavar="FILE", help="Write the predictions of --predict to this file."
+)
+@click.option("--samples", metavar="FILE", help="Write random draws of the unknowns to this file.")
+@click.option(
+    "--plot",
+    "picture",
+    metavar="FILE",
+    help="Draw the likely values of the unknowns in a .png, .svg or .pdf file.",
+)
 @options.level
 @options.seed
 @options.as_json
@@ -129,9 +147,13 @@ def calibrate(
 ) -> None:
     """Find the unknown inputs that explain a table of MEASUREMENTS.
 
-    The model's inputs that the table has are the conditions of each measurement. The others are the
-    unknowns, and beforehand are equally likely anywhere in the region.
-    """
+    \b
+      emulant calibrate flow.emulant measured.csv --noise 0.1
+
+    MODEL is a file that fit saved. Those of its inputs that the table has are the conditions of
+    each measurement. The others are the unknowns, which are taken to be equally likely anywhere in
+    their ranges until the measurements are seen.
+    """  # noqa: D301
     if points is None and (out or include_noise):
         raise click.UsageError("-o and --include-noise go with --predict FILE")
     if "-" in (samples, picture):

@@ -57,7 +57,13 @@ def circuit_study() -> None:
 
 @click.command()
 def demo() -> None:
-    """Design, fit and test a model of a borehole, and refit a published circuit simulator."""
+    """Design, fit and test a model of a borehole, and refit a published circuit simulator.
+
+    \b
+      emulant demo
+
+    It needs no files, and shows in a few seconds that emulant works on this machine.
+    """  # noqa: D301
     em.show_config()
     print()
     borehole_study()

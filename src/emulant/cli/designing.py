@@ -61,7 +61,9 @@ def _for_model(
 
 
 @click.command()
-@click.option("-n", "--runs", "n", type=click.IntRange(1), required=True, help="How many runs.")
+@click.option(
+    "-n", "--runs", "n", type=click.IntRange(1), required=True, help="The number of runs to write."
+)
 @options.study
 @options.ranges
 @options.constraints
@@ -70,25 +72,42 @@ def _for_model(
     "--method",
     type=click.Choice(["lhs", *_DISTANCES, *_CRITERIA, *_SEQUENCES], case_sensitive=False),
     default="lhs",
-    help="A Latin hypercube, a design by distance or for a kriging model, or a sequence.",
+    help="lhs is a Latin hypercube, which spreads each input evenly. maximin keeps runs apart, "
+    "and minimax leaves no point far from a run. imse, entropy and mmse suit a kriging "
+    "model. The others are quasi-random sequences.",
 )
 @click.option(
     "--criterion",
     type=click.Choice(_ORDERS, case_sensitive=False),
-    help="For lhs; maximin by default.",
+    help="What a Latin hypercube is optimised for. By default, maximin.",
 )
 @click.option(
     "--theta",
     type=click.FloatRange(0, min_open=True),
-    help="For imse, entropy and mmse: Gaussian theta on the unit cube; by default n^(2/d).",
+    help="For imse, entropy and mmse, how fast the response is assumed to vary: the Gaussian "
+    "theta, with each input scaled to 0..1. By default n^(2/d), for n runs of d inputs.",
 )
 @click.option(
-    "--existing", metavar="FILE", help="Runs already made. Only the new ones are written."
+    "--existing",
+    metavar="FILE",
+    help="A table of runs already made, to fill in around. Only the new runs are written.",
 )
-@click.option("--effort", type=float, default=1.0, help="A multiple of the usual search.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="Search for this long instead.")
 @click.option(
-    "--checkpoint", metavar="FILE", help="Record progress here. The same command resumes."
+    "--effort",
+    type=float,
+    default=1.0,
+    help="How hard to search, as a multiple of the usual effort.",
+)
+@click.option(
+    "--time-limit",
+    type=float,
+    metavar="SECONDS",
+    help="Search for this long, in place of a fixed effort.",
+)
+@click.option(
+    "--checkpoint",
+    metavar="FILE",
+    help="Record progress in this file, from which the same command then resumes.",
 )
 @options.uses_workers
 @options.seed
@@ -116,8 +135,13 @@ def design(
 ) -> None:
     """Write a table of runs to make.
 
-    On Ctrl-C or SIGTERM, it writes the best design so far.
-    """
+    \b
+      emulant design -n 40 --input depth=0:10 --input rate=0.01:100:log -o runs.csv
+      emulant design -n 10 --study study.toml --existing results.csv
+
+    The runs are spread over the inputs' ranges so that a model can learn the most from them. If you
+    press Ctrl-C, or a scheduler sends SIGTERM, the best design so far is written.
+    """  # noqa: D301
     check_target(out, existing, candidates, checkpoint, options.path_of(study))
     if checkpoint in ("", "-"):
         raise click.UsageError("a checkpoint needs a file; give --checkpoint FILE")

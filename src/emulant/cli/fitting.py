@@ -114,7 +114,8 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
     "--inputs",
     multiple=True,
     metavar="A,B,...",
-    help="By default, the other columns of numbers, but for row labels.",
+    help="The columns that are inputs. By default, all other columns of numbers that do not just "
+    "number the rows.",
 )
 @options.categorical
 @options.ranges
@@ -124,25 +125,34 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
     "gradients",
     multiple=True,
     metavar="[OUTPUT:]INPUT=COLUMN",
-    help="A column of derivatives.",
+    help="A column that holds the derivative of an output in an input. Repeat it for several.",
 )
 @click.option(
     "--model",
     "kind",
     type=click.Choice(list(MODELS), case_sensitive=False),
-    help="auto, unless --correlation is given.",
+    help="auto chooses the model's form itself, kriging takes the form that you give, and "
+    "vecchia approximates that for many runs. By default auto, or kriging with "
+    "--correlation.",
 )
 @click.option(
-    "--correlation", metavar="NAME", help="Such as gaussian, matern52 or power_exponential."
+    "--correlation",
+    metavar="NAME",
+    help="How smooth the response is assumed to be, such as gaussian, matern52 or "
+    "power_exponential.",
 )
 @click.option(
-    "--trend", type=click.Choice(["none", *POLYNOMIALS], case_sensitive=False), default="constant"
+    "--trend",
+    type=click.Choice(["none", *POLYNOMIALS], case_sensitive=False),
+    default="constant",
+    help="The polynomial that predictions follow far from the runs.",
 )
 @click.option(
     "--noise",
     metavar="VARIANCE|fit|varying",
     callback=options.variance_or("fit", "varying"),
-    help="Give it if the simulator is random; varying learns how the noise changes.",
+    help="The variance of one run, if the simulator is random. fit estimates it, and varying "
+    "learns how it changes over the region.",
 )
 @click.option(
     "--log",
@@ -154,15 +164,19 @@ def _report(model: Model, training: Training, as_json: bool, to_stderr: bool) ->
 @click.option(
     "--structure",
     type=click.Choice(STRUCTURES, case_sensitive=False),
-    help="stationary keeps to the three plain families, and to every run.",
+    help="auto may also transform the inputs and outputs, and set wild runs aside. stationary "
+    "is quicker, and does neither.",
 )
-@click.option("--curve", is_flag=True, help="The outputs are one curve or field.")
+@click.option(
+    "--curve", is_flag=True, help="Treat the outputs as the points of one curve or field."
+)
 @click.option(
     "--fidelity",
     metavar="COLUMN",
-    help="Each run's level: a whole number, highest for the most accurate.",
+    help="The column that says which version of the simulator made each run: a whole number, "
+    "highest for the most accurate.",
 )
-@click.option("-o", "--out", metavar="FILE", help="Save the model here.")
+@click.option("-o", "--out", metavar="FILE", help="Save the model in this file.")
 @options.uses_workers
 @options.seed
 @options.as_json
@@ -192,9 +206,14 @@ def fit(
 ) -> None:
     """Fit a model to a table of RESULTS, and say how well it predicts.
 
-    A run that lacks an output still counts for the others. The model remembers where runs failed,
-    and suggest keeps away from there. It also keeps the region that --study or --input gives.
-    """
+    \b
+      emulant fit results.csv --output flow -o flow.emulant
+      emulant fit results.csv --study study.toml -o panel.emulant
+
+    RESULTS has a row for each run, and a column for each input and output. A run that lacks one
+    output still counts for the others. The model remembers where runs failed, so that suggest can
+    keep away from there. It also keeps the region that --study or --input gives.
+    """  # noqa: D301
     if as_json and is_standard_output(out):
         raise click.UsageError("the model and the JSON cannot share standard output; give -o FILE")
     if out == "-":

@@ -17,32 +17,41 @@ from emulant.io.reading import content_of
 
 uses_workers = workers.uses_workers
 seed = click.option(
-    "--seed", type=click.IntRange(0), default=0, help="The same seed gives the same result."
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    help="The seed of the random numbers. The same seed gives the same result.",
 )
-as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Write the result as JSON.")
 out = click.option(
     "-o", "--out", metavar="FILE", help="Write to this file, not to standard output."
 )
-level = click.option("--level", type=float, default=0.95, help="The probability of the intervals.")
+level = click.option(
+    "--level",
+    type=float,
+    default=0.95,
+    help="The probability that an interval holds the true value.",
+)
 which_output = click.option(
-    "--output", metavar="NAME", help="Which output, if the model has several."
+    "--output", metavar="NAME", help="The output to use, if the model has several."
 )
 ranges = click.option(
     "--input",
     "ranges",
     multiple=True,
     metavar="NAME=LOW:HIGH",
-    help="An input's range. Add :log or :int, or give NAME=1,2,5 or NAME=steel,alu.",
+    help="An input's range. Add :log for a log scale or :int for whole numbers, or list its "
+    "values as NAME=1,2,5 or NAME=steel,alu. Repeat it for each input.",
 )
 constraints = click.option(
     "--constraint",
     "constraints",
     multiple=True,
     metavar="'A+2*B<=3'",
-    help="A limit on the inputs.",
+    help="A condition that the inputs must meet. Repeat it for several.",
 )
 candidates = click.option(
-    "--candidates", metavar="FILE", help="A table of the only points allowed."
+    "--candidates", metavar="FILE", help="A table of the only points that may be run."
 )
 study = click.option(
     "--study",
@@ -54,26 +63,37 @@ fidelity = click.option(
     "--fidelity",
     type=int,
     metavar="LEVEL",
-    help="Of a model that has several; the highest by default.",
+    help="The fidelity to use, if the model has several. By default, the highest.",
 )
 categorical = click.option(
-    "--categorical", multiple=True, metavar="A,B,...", help="Columns whose cells are labels."
+    "--categorical",
+    multiple=True,
+    metavar="A,B,...",
+    help="The columns whose cells are labels, such as materials, and not numbers.",
 )
 _READING = {
     "delimiter": click.option(
-        "--delimiter", help="Between cells, if it is ambiguous; 'tab' or 'space' too."
+        "--delimiter",
+        help="The character between a table's cells, or 'tab' or 'space'. By default it is found.",
     ),
     "decimal": click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous."
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="A table's decimal mark. By default it is found.",
     ),
     "encoding": click.option(
-        "--encoding", help="Of the text, if it is not UTF-8, UTF-16 or Windows-1252."
+        "--encoding", help="A table's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
     ),
     "sheet": click.option(
-        "--sheet", help="The sheet of a workbook: its name, or its number from 0."
+        "--sheet",
+        help="The name of a workbook's sheet, or its number from 0. By default, the first visible "
+        "one that has numbers.",
     ),
     "header": click.option(
-        "--header", type=click.IntRange(0), metavar="LINE", help="Of the names; 0 for none."
+        "--header",
+        type=click.IntRange(0),
+        metavar="LINE",
+        help="The line that holds a table's column names, or 0 for none. By default it is found.",
     ),
 }
 

@@ -104,7 +104,11 @@ def _warn_if_outside(region: Region, points: Table, source: str) -> None:
 @options.study
 @options.fidelity
 @options.level
-@click.option("--include-noise", is_flag=True, help="Describe a new noisy run, not its mean.")
+@click.option(
+    "--include-noise",
+    is_flag=True,
+    help="Give the error bars of one new noisy run, and not those of its mean.",
+)
 @options.out
 @options.as_json
 @options.reads_tables
@@ -121,9 +125,13 @@ def predict(
 ) -> None:
     """Predict at a table of POINTS, whose columns are matched by name.
 
-    It writes the inputs and, for each output, NAME, NAME_std, NAME_lower and NAME_upper.
-    After fit --noise varying, NAME_noise_std is the standard deviation of one run there.
-    """
+    \b
+      emulant predict flow.emulant new.csv -o predicted.csv
+
+    MODEL is a file that fit saved. The result has the inputs and, for each output, its prediction
+    NAME, its standard deviation NAME_std, and an interval from NAME_lower to NAME_upper. After fit
+    --noise varying, NAME_noise_std is the standard deviation of the noise in one run there.
+    """  # noqa: D301
     check_target(out, model_file, points, options.path_of(study))
     model = load_model(model_file, fidelity)
     X = points_in(points, read, model.region_)
@@ -186,7 +194,15 @@ def validate(
     as_json: bool,
     read: options.Reader,
 ) -> None:
-    """Report errors and coverage on test RUNS or, with none, by leaving each run out."""
+    """Report errors and coverage on test RUNS or, with none, by leaving each run out.
+
+    \b
+      emulant validate flow.emulant test.csv
+
+    MODEL is a file that fit saved. RUNS is a table of runs that were not used in the fit. The
+    coverage is the share of runs that lie within their predicted intervals, and should be near
+    --level.
+    """  # noqa: D301
     model = load_model(model_file, fidelity)
     model_region(model, study)  # refuses the study of another simulator
     emit_validation(validation_of(model, runs, level, read), as_json)

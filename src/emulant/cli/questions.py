@@ -58,9 +58,12 @@ def effects(
 ) -> None:
     """Report each output's average, and the share of its variance that each input causes.
 
-    An input with no --study or --input ranges as it did in the fit. Without --output, a curve is
-    taken as a whole.
-    """
+    \b
+      emulant effects flow.emulant --input depth=2:5
+
+    MODEL is a file that fit saved. Each input varies over the range that it had in the fit, unless
+    --study or --input gives another. A curve is taken as a whole, unless --output names one point.
+    """  # noqa: D301
     model = load_model(model_file, fidelity)
     reports: dict[str, Any] = {}
     region = without_constraints(model_region(model, study, ranges))
@@ -123,23 +126,33 @@ def _aim(
 
 @click.command()
 @click.argument("model_file", metavar="MODEL")
-@click.option("-n", "--runs", "n", type=click.IntRange(1), default=1, help="How many runs.")
+@click.option(
+    "-n", "--runs", "n", type=click.IntRange(1), default=1, help="The number of runs to write."
+)
 @click.option(
     "--goal",
     type=click.Choice(GOALS, case_sensitive=False),
-    help="By default, the study's objectives, or else predict.",
+    help="What the runs are for: to predict better everywhere, to find the lowest or highest "
+    "output, or to find where it equals --threshold. By default, the study's objectives, or "
+    "else predict.",
 )
-@click.option("--threshold", type=float, help="The response to find, for --goal contour.")
+@click.option(
+    "--threshold", type=float, help="The value of the output to find, for --goal contour."
+)
 @options.study
 @options.ranges
 @options.constraints
 @options.candidates
-@click.option("--avoid", metavar="FILE", help="Runs that failed, besides those in the model.")
+@click.option(
+    "--avoid",
+    metavar="FILE",
+    help="A table of failed runs to keep away from, besides those in the model.",
+)
 @click.option(
     "--costs",
     metavar="1,20",
     callback=_costs,
-    help="Of a run at each fidelity, lowest first. Each run then gets a fidelity too.",
+    help="The cost of a run at each fidelity, lowest first. Each run is then given a fidelity too.",
 )
 @options.which_output
 @options.seed
@@ -165,8 +178,13 @@ def suggest(
 ) -> None:
     """Write a table of the runs to make next.
 
-    An input with no --study or --input ranges as it did in the fit.
-    """
+    \b
+      emulant suggest flow.emulant -n 5 -o next.csv
+      emulant suggest panel.emulant --goal minimize --output cost
+
+    MODEL is a file that fit saved. Each input keeps to the range that it had in the fit, unless
+    --study or --input gives another.
+    """  # noqa: D301
     check_target(out, model_file, candidates, avoid, options.path_of(study))
     model = load_model(model_file)
     region = model_region(model, study, ranges, constraints)

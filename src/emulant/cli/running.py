@@ -107,13 +107,24 @@ class _WithProgram(click.Command):
 @click.argument("study_file", metavar="STUDY", required=False)
 @options.study
 @click.option(
-    "-o", "--out", metavar="FILE", default="results.csv", help="The results, to write or resume."
+    "-o",
+    "--out",
+    metavar="FILE",
+    default="results.csv",
+    help="The table of results, to write or to resume.",
 )
 @click.option(
-    "--max-runs", type=click.IntRange(1), default=50, help="Stop when the results have so many."
+    "--max-runs",
+    type=click.IntRange(1),
+    default=50,
+    help="Stop when the results have this many runs, failed ones included.",
 )
 @click.option("--workers", type=click.IntRange(1, 1024), help="Make this many runs at once.")
-@click.option("--mpi", is_flag=True, help="Make one on each rank of mpiexec or srun but rank 0.")
+@click.option(
+    "--mpi",
+    is_flag=True,
+    help="Make one run at a time on each process of mpiexec or srun, except rank 0.",
+)
 @click.option(
     "--template",
     "templates",
@@ -130,8 +141,16 @@ class _WithProgram(click.Command):
     metavar="SECONDS",
     help="End a run after this long, and count it as failed.",
 )
-@click.option("--existing", metavar="FILE", help="Runs made by other means, to learn from too.")
-@click.option("--noisy", is_flag=True, help="The program is random. By default, the runs tell.")
+@click.option(
+    "--existing",
+    metavar="FILE",
+    help="A table of runs that were made by other means, to learn from too.",
+)
+@click.option(
+    "--noisy",
+    is_flag=True,
+    help="Say that the program's outputs are random. By default, that is judged from the runs.",
+)
 @options.seed
 @options.as_json
 @options.reads_tables
@@ -157,8 +176,10 @@ def run(
     \b
       emulant run study.toml --max-runs 60 --workers 4 -- ./simulate {depth} {material}
 
-    Each run has its own folder, and {NAME} stands for an input's value. The program prints a line
-    NAME=VALUE for each output, or a JSON object. The same command resumes a study that was stopped.
+    STUDY is a study file, which names the inputs and says what is wanted of the outputs. Each run
+    starts in its own folder, and {NAME} in the arguments stands for an input's value. The program
+    must print a line NAME=VALUE for each output, or a JSON object. To resume a study that was
+    stopped, give the same command again.
     """  # noqa: D301
     if (study_file is None) == (study is None):
         raise click.UsageError("give one study file, as in emulant run study.toml -- ./simulate")

@@ -93,14 +93,24 @@ def _from_table(
     "outputs",
     multiple=True,
     metavar="NAME",
-    help="An output. Repeat it for several. By default, the last column of numbers.",
+    help="An output's name. Repeat it for several. By default, the last column of numbers.",
 )
-@click.option("--inputs", multiple=True, metavar="A,B,...", help="By default, the other columns.")
+@click.option(
+    "--inputs",
+    multiple=True,
+    metavar="A,B,...",
+    help="The columns that are inputs. By default, all the others.",
+)
 @options.categorical
 @options.ranges
 @options.constraints
 @click.option(
-    "-o", "--out", "--study", metavar="FILE", default="study.toml", help="The file to write, or -."
+    "-o",
+    "--out",
+    "--study",
+    metavar="FILE",
+    default="study.toml",
+    help="The study file to write, or - for standard output.",
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 @options.reads_tables
@@ -117,8 +127,13 @@ def init(
 ) -> None:
     """Write a study file to edit, from a table of RUNS or from nothing.
 
-    Each input's kind and range is guessed from its column, unless --input gives it.
-    """
+    \b
+      emulant init
+      emulant init results.csv --output cost,stress -o study.toml
+
+    A study file describes a simulator's inputs and outputs once, for all the other commands. Given
+    RUNS, this guesses each input's kind and range from its column, unless --input gives them.
+    """  # noqa: D301
     check_target(out, runs)
     if out != "-" and os.path.exists(out) and not (force or is_stream(out)):
         raise InputError(f"{out} exists already; give -o another name, or --force to replace it")

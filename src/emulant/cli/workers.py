@@ -218,10 +218,12 @@ def uses_workers(command: Callable[..., Any]) -> Callable[..., Any]:
     @click.option(
         "--workers",
         type=click.IntRange(1, 1024),
-        help="Share the search among this many processes.",
+        help="Share the work among this many processes.",
     )
     @click.option(
-        "--mpi", is_flag=True, help="Share it among the ranks of mpiexec or srun; rank 0 directs."
+        "--mpi",
+        is_flag=True,
+        help="Share the work among the processes that mpiexec or srun started.",
     )
     @functools.wraps(command)
     def wrapped(workers: int | None, mpi: bool, **arguments: Any) -> Any:
