@@ -208,22 +208,22 @@ QUESTIONS = {
 }
 
 
-def answers(value):
+def answers(value, questions=QUESTIONS):
     """Return what an object says, as plain data. This updates a model."""
     found = {}
     for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
         if not field.name.startswith("_"):
             found[field.name] = getattr(value, field.name)
     for kind in type(value).__mro__:
-        if kind.__name__ in QUESTIONS:
-            found |= QUESTIONS[kind.__name__](value)
+        if kind.__name__ in questions:
+            found |= questions[kind.__name__](value)
             break
     return plain(found)
 
 
 def plain(value):
     if isinstance(value, dict):
-        return {name: plain(own) for name, own in value.items()}
+        return {str(name): plain(own) for name, own in value.items()}
     if isinstance(value, np.ndarray) and value.size > 100:
         return [list(value.shape), plain(value.mean()), plain(value.ravel()[:5])]
     if isinstance(value, np.ndarray | np.generic):

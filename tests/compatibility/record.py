@@ -50,7 +50,7 @@ def write_json(path, content):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def record_pickle(path, value):
+def record_pickle(path, value, answers=objects.answers):
     content = pickle.dumps(value)
     path.write_bytes(lzma.compress(content))
     collector = NameCollector(content)
@@ -58,7 +58,7 @@ def record_pickle(path, value):
     return {
         "names": sorted(collector.names),
         "attributes": objects.attributes(copy),
-        "answers": objects.answers(copy),
+        "answers": answers(copy),
     }
 
 
@@ -75,7 +75,7 @@ def record_objects(folder):
     write_json(folder / "objects.json", pickles)
 
 
-def stop_early(search, path):
+def stop_early(search, path, module):
     write = _archive.write
 
     def write_and_stop(file, kind, version, content, encode):
@@ -84,7 +84,7 @@ def stop_early(search, path):
             raise Stop
 
     with (
-        mock.patch("emulant.design.checkpoint._OVERHEAD", math.inf),
+        mock.patch(f"{module}._OVERHEAD", math.inf),
         mock.patch.object(_archive, "write", write_and_stop),
     ):
         try:
@@ -94,12 +94,13 @@ def stop_early(search, path):
     raise RuntimeError(f"{path.name} ended before it could be stopped")
 
 
-def record_checkpoints(folder):
+def record_checkpoints(folder, searches, module):
+    """Stop each search early. `module` is where the release writes checkpoints."""
     results = {}
-    for name, search in SEARCHES.items():
+    for name, search in searches.items():
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch) / f"{name}.emulant"
-            stop_early(search, path)
+            stop_early(search, path, module)
             for file in path.parent.iterdir():
                 (folder / "checkpoints" / file.name).write_bytes(file.read_bytes())
             results[name] = search.run(checkpoint=path).tolist()
@@ -114,7 +115,7 @@ def main(folder):
     write_json(folder / "names.json", interface.describe_names())
     write_json(folder / "commands.json", interface.describe_commands())
     record_objects(folder)
-    record_checkpoints(folder)
+    record_checkpoints(folder, SEARCHES, "emulant.design.checkpoint")
 
 
 if __name__ == "__main__":
