@@ -6,5 +6,9 @@ objects.py     the models and other objects that are stored, and what each is as
 searches.py    the searches that have a checkpoint
 interface.py   a description of the public names, as plain data
 
+released-0.2/  files of the kinds that are new in release 0.2.0, written by release_0_2.py
+
+`make check-release` runs the first release's manual and examples against today's code.
+
 seeded_designs.py has calls of every designer, whose present results are pinned beside it.
 """
