@@ -16,10 +16,10 @@ from emulant.regions.cut import CutRegion
 from emulant.regions.expressions import Expression
 from emulant.regions.syntax import Node
 
-# A browser does about 1e9 of a formula's multiplications a second. It may spend so many when the
-# page opens, and so many on redrawing all the slices, which it does one by one.
-_MOST_SETUP = 1.2e9
-_MOST_REDRAW = 1.5e9
+# A browser takes a few seconds over 1e9 of a formula's multiplications. It may spend so many when
+# the page opens, and so many on redrawing all the slices, which it shows one by one.
+_MOST_SETUP = 8e8
+_MOST_REDRAW = 8e8
 # The model's numbers may take this many characters, which leaves the page small enough to mail.
 _MOST_CHARACTERS = 4_000_000
 # The script must agree with Python at the anchor, and at so many other points.

@@ -4,20 +4,21 @@
 const SLIDER_STEPS = 200;
 
 class InputControl {
-  /** `input` is a ScriptInput of sliders.py. `onChange` is told each value that the user picks. */
+  /** `input` is a ScriptInput of sliders.py. `onChange` hears of each value that is picked. */
   constructor(input, panel, onChange) {
     Object.assign(this, input, { panel });
     this.menu = panel.querySelector("select");
     this.slider = panel.querySelector("input[type=range]");
     this.field = panel.querySelector("input[type=number]");
     this.stops = this.levels?.length <= SLIDER_STEPS ? this.levels : null;
+    const pick = (value, isHeld = false) => onChange(this, value, isHeld);
     if (this.menu) {
-      this.menu.addEventListener("change", () => onChange(this.levels[this.menu.selectedIndex]));
+      this.menu.addEventListener("change", () => pick(this.levels[this.menu.selectedIndex]));
       return;
     }
     this.slider.max = this.stops ? this.stops.length - 1 : SLIDER_STEPS;
-    this.slider.addEventListener("input", () => onChange(this.#atStep(this.slider.valueAsNumber), true));
-    this.field.addEventListener("change", () => onChange(this.#nearest(this.field.valueAsNumber)));
+    this.slider.addEventListener("input", () => pick(this.#atStep(this.slider.valueAsNumber), true));
+    this.field.addEventListener("change", () => pick(this.#nearest(this.field.valueAsNumber)));
     if (this.isWhole) this.field.step = 1;
   }
 
@@ -57,7 +58,7 @@ class InputControl {
     this.slider.setAttribute("aria-valuetext", text);
     if (isHeld) return;
     const share = shareOf({ low: this.low, high: this.high, log: this.axis.log }, value);
-    this.slider.value = this.stops ? this.stops.indexOf(this.#nearest(value)) : SLIDER_STEPS * share;
+    this.slider.value = this.stops?.indexOf(this.#nearest(value)) ?? SLIDER_STEPS * share;
   }
 
   /** Return a point with this input set. Others give way, if an equality demands it. */

@@ -6,6 +6,8 @@ const SHARE_OF_RANGE = 1e-6;
 const SHARE_OF_BAND = 0.02;
 // The page answers the user at least this often, in milliseconds, while it redraws.
 const PATIENCE = 25;
+// After this many, a redrawing gives way to that of a newer setting.
+const OUTDATED = 150;
 
 /** One output's model, its readout and its vertical scale. */
 class Output {
@@ -38,8 +40,8 @@ class Output {
       const text = resolved(this.now[part], (upper - lower) / 20, 7);
       this.readout.querySelector(`.${part}`).textContent = text;
     }
-    const isWithin = mean >= (this.lowerLimit ?? -Infinity) && mean <= (this.upperLimit ?? Infinity);
-    this.readout.querySelector(".flag")?.toggleAttribute("hidden", isWithin);
+    const isBeyond = mean < (this.lowerLimit ?? -Infinity) || mean > (this.upperLimit ?? Infinity);
+    this.readout.querySelector(".flag")?.toggleAttribute("hidden", !isBeyond);
   }
 }
 
@@ -49,7 +51,7 @@ class Panel {
     this.element = document.querySelector(`[data-input="${input.k}"]`);
     this.control = new InputControl(input, this.element, onChange);
     const elements = [...this.element.querySelectorAll(".chart")];
-    this.charts = elements.map((own) => new SliceChart(own, input.axis, input.places, input.isStepped));
+    this.charts = elements.map((element) => new SliceChart(element, input));
     this.predictions = [];
   }
 
@@ -80,7 +82,7 @@ class CurvePanel {
   constructor({ positions, axis }, output, onChange) {
     Object.assign(this, { positions, output, scale: new Scale() });
     this.element = document.getElementById("curve");
-    this.chart = new SliceChart(this.element.querySelector(".chart"), axis, positions, false);
+    this.chart = new SliceChart(this.element.querySelector(".chart"), { axis, places: positions });
     this.slider = this.element.querySelector("input");
     this.slider.max = positions.length - 1;
     this.slider.value = output.model.position;
@@ -102,27 +104,29 @@ class CurvePanel {
   }
 }
 
-const endsOf = (predictions) => predictions.flatMap(({ mean, lower, upper }) => [mean, lower, upper]);
+function endsOf(predictions) {
+  return predictions.flatMap(({ mean, lower, upper }) => [mean, lower, upper]);
+}
 
 /** The present setting of the inputs, and everything that shows it. */
 class Explorer {
   constructor(data, outputs) {
     Object.assign(this, { data, outputs, element: document.getElementById("explorer") });
-    this.panels = data.inputs.map((input, i) => new Panel(input, (...args) => this.#move(i, ...args)));
-    this.curve = data.curve && new CurvePanel(data.curve, outputs[0], () => this.setPoint(this.point));
+    const refresh = () => this.setPoint(this.point);
+    this.panels = data.inputs.map((input) => new Panel(input, this.#move.bind(this)));
+    this.curve = data.curve && new CurvePanel(data.curve, outputs[0], refresh);
     document.getElementById("reset").addEventListener("click", () => this.reset());
     for (const button of document.querySelectorAll("[data-point]")) {
       button.addEventListener("click", () => this.#visit(JSON.parse(button.dataset.point)));
     }
-    document.getElementById("more")?.addEventListener("toggle", () => this.setPoint(this.point));
+    document.getElementById("more")?.addEventListener("toggle", refresh);
     const menu = document.getElementById("shown");
     menu?.addEventListener("change", () => this.#plotOnly(menu.value));
     this.point = data.anchor;
     this.#plotOnly(menu?.value ?? "all");
   }
 
-  #move(i, value, isHeld) {
-    const { control } = this.panels[i];
+  #move(control, value, isHeld) {
     this.setPoint(control.moved(this.point, value), isHeld && control);
   }
 
@@ -161,10 +165,12 @@ class Explorer {
     while (this.isStale) {
       await pause();
       this.isStale = false;
-      let deadline = performance.now() + PATIENCE;
+      const start = performance.now();
+      let deadline = start + PATIENCE;
       for (const _ of this.#redraw(this.point)) {
         if (performance.now() < deadline) continue;
         await pause();
+        if (this.isStale && performance.now() > start + OUTDATED) break;
         deadline = performance.now() + PATIENCE;
       }
     }
@@ -179,7 +185,11 @@ class Explorer {
     this.curve?.draw(inside);
     const plotted = [...this.outputs.entries()].filter(([, output]) => output.isPlotted);
     const panels = this.panels.filter((panel) => !panel.element.closest("details:not([open])"));
-    for (const panel of panels) yield* panel.predict(plotted, constraints, point);
+    for (const panel of panels) {
+      yield* panel.predict(plotted, constraints, point);
+      // A slow model shows each plot as soon as it has it, on the scale of the last setting.
+      for (const [j, output] of plotted) if (output.scale.isSet) panel.draw(output, j);
+    }
     for (const [j, output] of plotted) {
       const slices = panels.flatMap((panel) => panel.predictions[j]);
       output.scale.fit([...endsOf([output.now, ...slices]), ...output.runs.map(([, y]) => y)]);

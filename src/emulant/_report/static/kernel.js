@@ -13,6 +13,7 @@ class Profile {
     this.rate = rate;
     this.power = power;
     this.ends = Float64Array.from(pieces, ([end]) => end);
+    this.hasPolynomial = pieces.length > 1 || pieces[0][1].length > 1;
     this.byOrder = [pieces.map(([, coefficients]) => Float64Array.from(coefficients))];
     for (const order of [0, 1]) {
       this.byOrder.push(this.byOrder[order].map((piece) => this.#differentiated(piece)));
@@ -69,6 +70,7 @@ class TabulatedProfile {
 
   constructor(scale, { nu, table }) {
     this.scale = scale;
+    this.hasPolynomial = false;
     this.nu = nu;
     this.table = table;
   }
@@ -156,16 +158,17 @@ class Term {
 
 class ProductTerm extends Term {
   value(a, kindA, b, kindB) {
+    const { inputs, profiles, distances } = this;
     let product = this.weight;
     let exponent = 0;
-    for (let j = 0; j < this.inputs.length; j++) {
-      const k = this.inputs[j];
-      const profile = this.profiles[j];
-      const h = step(a, b, k, this.distances);
+    for (let j = 0; j < inputs.length; j++) {
+      const k = inputs[j];
+      const profile = profiles[j];
+      const h = step(a, b, k, distances);
       const u = profile.scale * Math.abs(h);
       const order = (k === kindA ? 1 : 0) + (k === kindB ? 1 : 0);
       exponent += profile.exponent(u);
-      product *= profile.polynomial(u, order);
+      if (order > 0 || profile.hasPolynomial) product *= profile.polynomial(u, order);
       if (order === 2) product *= -(profile.scale ** 2);
       if (order === 1) product *= profile.scale * Math.sign(k === kindA ? h : -h);
     }

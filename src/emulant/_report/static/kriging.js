@@ -12,7 +12,7 @@ class Trend {
 
   #terms(x) {
     const entry = (k) => (k < x.length ? (x[k] - this.center[k]) / this.scale[k] : 1);
-    return this.left.map((k, j) => entry(k) * entry(this.right[j]));
+    return Float64Array.from(this.left, (k, j) => entry(k) * entry(this.right[j]));
   }
 
   value(x) {
@@ -169,7 +169,7 @@ class LinkedKriging extends ExactKriging {
   }
 
   preciseSum(place) {
-    const inherited = this.places.map((site) => this.#inherited(place, site));
+    const inherited = Float64Array.from(this.places, (site) => this.#inherited(place, site));
     return super.preciseSum(place) + dot(inherited, this.weights);
   }
 }
@@ -181,17 +181,26 @@ class NeighborKriging extends Kriging {
     Object.assign(this, { residuals, count, factors });
   }
 
+  /** Return the nearest rows, from a list of the best so far that is kept in order. */
   #nearest(x) {
-    const squares = Float64Array.from(this.sites, (site) => {
-      let sum = 0;
-      for (let k = 0; k < x.length; k++) {
-        sum += (this.factors[k] * step(x, site, k, this.kernel.distances)) ** 2;
+    const { count, factors, sites } = this;
+    const squares = new Float64Array(count).fill(Infinity);
+    const rows = new Int32Array(count);
+    for (let i = 0; i < sites.length; i++) {
+      let square = 0;
+      for (let k = 0; k < x.length && square < squares[count - 1]; k++) {
+        square += (factors[k] * step(x, sites[i], k, this.kernel.distances)) ** 2;
       }
-      return sum;
-    });
-    const farthest = squares.slice().sort()[this.count - 1];
-    const rows = [...squares.keys()].filter((i) => squares[i] <= farthest);
-    return rows.sort((i, j) => squares[i] - squares[j]).slice(0, this.count);
+      if (square >= squares[count - 1]) continue;
+      let place = count - 1;
+      for (; place > 0 && squares[place - 1] > square; place--) {
+        squares[place] = squares[place - 1];
+        rows[place] = rows[place - 1];
+      }
+      squares[place] = square;
+      rows[place] = i;
+    }
+    return rows;
   }
 
   solve(x) {

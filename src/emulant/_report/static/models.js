@@ -50,7 +50,8 @@ function momentsAboutCeiling(m, spread) {
   const L1 = m * P + (s * Math.exp(-0.5 * d * d)) / Math.sqrt(2 * Math.PI);
   const mean = belowCeiling(1) + P + L1;
   if (d > tail || s < narrow) return { mean, variance: s * s };
-  return { mean, variance: Math.max(belowCeiling(2) + P + (2 + m) * L1 + s * s * P - mean ** 2, 0) };
+  const square = belowCeiling(2) + P + (2 + m) * L1 + s * s * P;
+  return { mean, variance: Math.max(square - mean ** 2, 0) };
 }
 
 /** Kriging on warped inputs, or of a transformed output. */
@@ -70,8 +71,9 @@ class TransformedModel {
   #mixture(center, std) {
     const { scales, chances } = this.modelled.errors;
     const each = Array.from(scales, (scale) => this.transform.inverseMoments(center, scale * std));
-    const mean = dot(chances, each.map((own) => own.mean));
-    return { mean, variance: dot(chances, each.map((own) => own.variance + (own.mean - mean) ** 2)) };
+    const average = (part) => each.reduce((sum, own, i) => sum + chances[i] * part(own), 0);
+    const mean = average((own) => own.mean);
+    return { mean, variance: average((own) => own.variance + (own.mean - mean) ** 2) };
   }
 
   /** Return the moments of y. A variance near rounding fades out of the mean. */
@@ -98,7 +100,8 @@ class TransformedModel {
     if (!this.transform) return seen;
     const { mean, variance, ofProcess } = seen.place;
     const ratio = ofProcess > 0 ? this.#untransformed(mean, ofProcess).variance / ofProcess : 0;
-    return { ...seen, mean: this.#untransformed(mean, variance).mean, errorFactor: Math.sqrt(ratio) };
+    const errorFactor = Math.sqrt(ratio);
+    return { ...seen, mean: this.#untransformed(mean, variance).mean, errorFactor };
   }
 }
 

@@ -1,9 +1,21 @@
 // Linear algebra, normal tails, and arithmetic at twice the precision.
 
+/** Return a'b over the first entries. It is quick only while all it sees are Float64Arrays. */
 function dot(a, b, count = a.length) {
-  let sum = 0;
-  for (let i = 0; i < count; i++) sum += a[i] * b[i];
-  return sum;
+  // Four sums do not wait for each other.
+  let first = 0;
+  let second = 0;
+  let third = 0;
+  let fourth = 0;
+  let i = 0;
+  for (; i + 3 < count; i += 4) {
+    first += a[i] * b[i];
+    second += a[i + 1] * b[i + 1];
+    third += a[i + 2] * b[i + 2];
+    fourth += a[i + 3] * b[i + 3];
+  }
+  for (; i < count; i++) first += a[i] * b[i];
+  return first + second + (third + fourth);
 }
 
 /** Return the product of a row vector and a matrix that is an array of rows. */

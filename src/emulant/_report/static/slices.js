@@ -29,6 +29,10 @@ class Scale {
   // The axis shrinks once the values fill less than this share of it.
   static LEAST_FILLED = 0.3;
 
+  get isSet() {
+    return this.low !== undefined;
+  }
+
   forget() {
     this.low = undefined;
   }
@@ -58,7 +62,7 @@ class Scale {
 
 /** The chart of one output along one input, or along a curve. */
 class SliceChart {
-  constructor(element, axis, places, isStepped) {
+  constructor(element, { axis, places, isStepped = false }) {
     Object.assign(this, { element, axis, places, isStepped });
   }
 
@@ -74,7 +78,8 @@ class SliceChart {
 
   /** Draw a prediction at each place, and the mark of the present setting. */
   draw(scale, predictions, here, runs = []) {
-    const along = (part) => predictions.map((own, i) => this.#point(scale, this.places[i], own[part]));
+    const along = (part) =>
+      predictions.map((own, i) => this.#point(scale, this.places[i], own[part]));
     const dots = (points) => points.map((point) => `M${point}h.01`).join("");
     const lower = along("lower");
     const upper = along("upper");
