@@ -14,9 +14,10 @@ from emulant.analysis.weights import has_long_tail, sample_of
 from emulant.models import Posterior
 from emulant.regions import Categorical, Integer, Region
 from emulant.regions.assembly import inputs_in
+from emulant.regions.axes import Sample
 from emulant.regions.base import sobol_points
 from emulant.regions.inputs import Input, Stepped
-from emulant.regions.measures import Measure, Sample
+from emulant.regions.measures import Measure
 
 # An effect is an average at each of many values, so it gets this many times fewer points than one
 # average does, and its error bar fewer still.

@@ -13,7 +13,7 @@ from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.criteria.averages import Averages, Factor
 from emulant.models import ProductForm
-from emulant.regions.measures import Axis, warped_axis
+from emulant.regions.axes import Axis, warped_axis
 
 # Averages of pairs of members are formed this many at a time.
 _BLOCK = 1 << 21

@@ -10,7 +10,7 @@ from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
 from emulant.analysis.expansion import Variances
 from emulant.analysis.weights import tail_sample
-from emulant.regions.measures import Axis
+from emulant.regions.axes import Axis
 
 # This many points give a Sobol index, or an average, to about 0.002 of its scale.
 POINTS = 1 << 13

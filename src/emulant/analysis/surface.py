@@ -19,21 +19,18 @@ from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import Box, Constrained, Mixed, Real, Region, RegionLike, as_region
 from emulant.regions.assembly import inputs_in
+from emulant.regions.axes import Axis, Sample, even_axis, rule_axis
 from emulant.regions.base import TOLERANCE
 from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order
 from emulant.regions.measures import (
     MUCH,
     SHARE_POINTS,
-    Axis,
     LevelWeights,
     Measure,
-    Sample,
     WeightLike,
-    even_axis,
     has_independent_inputs,
     level_weights,
-    rule_axis,
     weights_by_input,
 )
 from emulant.regions.recoding import in_coding, recode

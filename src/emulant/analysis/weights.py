@@ -9,6 +9,7 @@ import numpy as np
 from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.regions import Box
+from emulant.regions.axes import Axis, Sample, even_axis, point_axis, rule_axis
 from emulant.regions.base import sobol_points
 from emulant.regions.distributions import (
     discrete_rule,
@@ -16,7 +17,7 @@ from emulant.regions.distributions import (
     quantile_rule,
     quantiles,
 )
-from emulant.regions.measures import Axis, Measure, Sample, even_axis, point_axis, rule_axis
+from emulant.regions.measures import Measure
 
 # The box that stands for a distribution leaves out this much of each tail. Averages do not.
 _TAIL = 1e-7

@@ -13,7 +13,7 @@ from emulant.cli import options
 from emulant.cli.output import check_target, say
 from emulant.cli.predicting import load_model, validation_of
 from emulant.cli.questions import is_curve, one_output
-from emulant.cli.regions import model_region, own_region, spelled, without_constraints
+from emulant.cli.regions import model_region, spelled, without_constraints
 from emulant.errors import InputError
 from emulant.io import StudyFile
 from emulant.io.study import categories_of
@@ -51,7 +51,7 @@ def _curves(model: Model, path: str | None, read: options.Reader) -> Any:
     """Draw the curves at a table's first points, with the true ones if it has them too."""
     if not is_curve(model):
         raise InputError("--kind curve needs a model that was fitted with --curve")
-    region = own_region(model)
+    region = model.region_
     if path is None:
         return plots.curve(model, region._spread(_CURVES_SHOWN), positions_in_names(model))
     table = read(path, categories_of(region))
