@@ -82,7 +82,8 @@ class Grid(FiniteRegion):
             levels = list(levels)
         elif isinstance(levels, Mapping):
             labels = as_labels(levels) if names is None else None
-            names, levels = list(levels) if names is None else names, list(levels.values())
+            names = list(levels) if names is None else names
+            levels = list(levels.values())
         if not hasattr(levels, "__len__") or len(levels) == 0:
             raise InputError(f"levels must be one sequence of numbers an input, not {levels!r}")
         arrays = [as_numbers(f"levels[{k}]", own) for k, own in enumerate(levels)]
@@ -95,7 +96,8 @@ class Grid(FiniteRegion):
         self.levels = tuple(np.unique(own) for own in arrays)
         low, high = np.array([own[[0, -1]] for own in self.levels]).T
         self.box = Box._around(low, high, names, log, labels)
-        self.names, self.size = self.box.names, math.prod(len(own) for own in self.levels)
+        self.names = self.box.names
+        self.size = math.prod(len(own) for own in self.levels)
 
     def _reordered(self, order: list[int]) -> "Grid":
         other = Grid.__new__(Grid)
@@ -116,7 +118,8 @@ class Grid(FiniteRegion):
     def _spread(self, m: int) -> Array:
         if self.size > 4 * m:
             return distinct_rows(self._at(sobol_points(2 * m, self.d)))[:m]
-        index, columns = np.arange(int(self.size)), []
+        index = np.arange(int(self.size))
+        columns = []
         if self.size > m:
             index = np.random.default_rng(0).permutation(index)[:m]
         for own in reversed(self.levels):
@@ -187,7 +190,8 @@ class Candidates(FiniteRegion):
         self.points = distinct_rows(as_points("points", points, d))
         self.points.flags.writeable = False
         if self.within is None:
-            low, high = self.points.min(axis=0), self.points.max(axis=0)
+            low = self.points.min(axis=0)
+            high = self.points.max(axis=0)
             self.box = Box._around(low, high, names, log, column_labels(points))
         elif names is not None or log is not False:
             raise InputError("give names and log to the region `within`, not beside it")
@@ -195,7 +199,8 @@ class Candidates(FiniteRegion):
             self.box = self.within.box
             for row in np.flatnonzero(~self.box._contains(as_points("points", points))):
                 raise InputError(f"row {row} of points is outside the bounds of `within`")
-        self.names, self.size = self.box.names, len(self.points)
+        self.names = self.box.names
+        self.size = len(self.points)
 
     @property
     def domain(self) -> Region:

@@ -18,7 +18,8 @@ def with_boundary(region: Region, m: int) -> Array:
     points = region._spread(m)
     if region.size <= m or isinstance(region, Candidates):
         return points
-    U, half = region.box._to_unit(points), len(points) // 2
+    U = region.box._to_unit(points)
+    half = len(points) // 2
     centre = U.mean(axis=0)
     sides = np.where(region._is_categorical, U, centre < U)
     corners = np.unique(sides[: m // 4], axis=0, return_index=True)[1]
