@@ -14,7 +14,7 @@ from emulant.cli.inputs import guessed, is_code, parse_inputs
 from emulant.cli.output import check_target, say
 from emulant.errors import InputError
 from emulant.io import Table
-from emulant.io.labels import is_label_name
+from emulant.io.identifiers import is_label_name
 from emulant.io.study_reading import check_text
 from emulant.io.study_writing import study_text
 from emulant.regions import Categorical, Discrete, Integer, Real

@@ -1,11 +1,18 @@
 """Tables and studies in files.
 
-`reading` takes a file through these steps: `decoding` and `splitting`, or `workbooks`, give `rows`
-of cells; `layout` finds the names; `joins` refuses a second table; `runs` and `summaries` choose
-the runs; `columns` turns their cells into `numbers`. The result is a `table`, with its `labels`.
-Columns of `categories` stay text throughout. `writing` writes a table that holds no `formulas`.
+`reading` takes a file through these steps:
 
-A `study` is a simulator's inputs and outputs. `study_reading` and `study_writing` know its TOML.
+    decoding.py, splitting.py   from bytes to `rows` of cells; for a workbook, workbooks.py does
+                                that, with the help of workbook_process.py
+    layout.py                   finds the names, and joins.py refuses a second table
+    runs.py                     chooses the rows that are runs, and summaries.py finds totals
+    columns.py                  turns cells into numbers, as numbers.py reads each
+    categories.py               keeps columns of labels as text throughout
+    table.py                    the result, and identifiers.py its columns that only number the runs
+
+`writing` writes a table, and `formulas` keeps a spreadsheet from running its text.
+
+`study` holds what a study file says. `study_reading` and `study_writing` know its TOML.
 """
 
 from emulant.io.reading import read_table

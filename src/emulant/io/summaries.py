@@ -9,7 +9,7 @@ import numpy as np
 
 from emulant._typing import Array
 from emulant._validation import listing
-from emulant.io.labels import is_label_name
+from emulant.io.identifiers import is_label_name
 from emulant.io.numbers import is_missing, looks_numeric, readings
 from emulant.io.rows import Row
 

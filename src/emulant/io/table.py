@@ -11,7 +11,7 @@ import numpy as np
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import listing
 from emulant.errors import InputError
-from emulant.io.labels import row_labels
+from emulant.io.identifiers import row_labels
 
 
 def _folded(name: str) -> str:
