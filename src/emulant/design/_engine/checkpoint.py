@@ -1,4 +1,4 @@
-"""A search's progress in a file. docs/formats.md describes it."""
+"""A search's progress in a file. docs/formats/saved-files.md describes it."""
 
 import hashlib
 import time

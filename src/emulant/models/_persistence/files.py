@@ -1,4 +1,4 @@
-"""The model file. docs/formats.md describes it."""
+"""The model file. docs/formats/saved-files.md describes it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
