@@ -212,3 +212,11 @@ def test_rows_without_values_from_other_programs():
     assert read("a,y\ninf,inf\n1,2\n-inf,inf\n3,4\n")["a"].tolist() == [np.inf, 1, -np.inf, 3]
     for text in ("y\n1\n\n3\n\n", "a,y\n1,2\n,\n3,4\n,\n"):
         assert read(text).notes == ("line 3 is empty, and was left out",)
+
+
+def test_a_stray_byte_does_not_spoil_the_letters_of_utf8():
+    content = "température,débit,note\n1,2,x\n3,4,".encode() + b"5\xb0\n"
+    table = read_table(io.BytesIO(content), categories=["note"])
+    assert table.columns == ("température", "débit", "note")
+    assert table["note"].tolist() == ["x", "5\xb0"]
+    assert any("a few bytes are not UTF-8" in note for note in table.notes)

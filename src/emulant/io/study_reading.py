@@ -258,5 +258,5 @@ def read_study(path: PathLike) -> StudyFile:
         except InputError:
             raise InputError("it is not text; save it as UTF-8") from None
         if notes:
-            warn(f"{path} is not UTF-8, and was read as Windows-1252")
+            warn(f"{path} is not UTF-8, and was read as Windows-1252, wholly or in part")
         return _study(_document(text), str(path))
