@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -128,3 +129,10 @@ def test_a_model_and_a_plot_go_down_a_pipe_unmixed(tmp_path):
     (tmp_path / "model").write_bytes(piped("fit", "runs.csv", "--output", "y"))
     assert b"coverage" not in (tmp_path / "model").read_bytes()
     assert piped("plot", "model", "--kind", "design").startswith(b"\x89PNG")
+
+
+def test_a_table_on_standard_output_is_utf8_in_any_locale(emulant, monkeypatch):
+    stdout = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", stdout)
+    emulant("design -n 2 --method sobol --input mur=béton,acier")
+    assert sorted(stdout.buffer.getvalue().decode().split()) == ["acier", "béton", "mur"]

@@ -11,6 +11,7 @@
     workers.py    --workers and --mpi
 """
 
+import io
 import os
 import signal
 import sys
@@ -105,10 +106,21 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     _say(f"Warning: {message}")
 
 
+def _allow_any_text() -> None:
+    """Write tables in UTF-8, as `-o` does, in any locale. A terminal gets what it can show."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    if sys.stdout.isatty():
+        sys.stdout.reconfigure(errors="backslashreplace")
+    else:
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+
 def main() -> None:
     """Run a command. Whatever goes wrong is one line on standard error."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = _show_warning
+    _allow_any_text()
     try:
         status = commands.main(prog_name="emulant", standalone_mode=False)
         sys.stdout.flush()
