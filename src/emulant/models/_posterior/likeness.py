@@ -70,6 +70,16 @@ class LevelCorrelations:
         The indices of the levels, with like ones side by side and those without runs last.
     runs : ndarray of shape (levels,)
         The number of runs at each level.
+
+    Examples
+    --------
+    >>> import numpy as np, emulant as em
+    >>> region = em.Mixed({"x": (0, 1), "metal": ["iron", "lead"]})
+    >>> X = np.column_stack([np.linspace(0, 1, 9), np.arange(9) % 2])
+    >>> model = em.Kriging().fit(X, np.sin(4 * X[:, 0] + X[:, 1]), region=region)
+    >>> found = model.level_correlations("metal")
+    >>> found.labels, found.runs.tolist(), found.kind
+    (('iron', 'lead'), [5, 4], 'exchangeable')
     """
 
     input: str

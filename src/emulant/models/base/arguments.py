@@ -25,13 +25,26 @@ class Estimator:
         vars(self)["transform"] = value
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the constructor's arguments."""
+        """Return the constructor's arguments, by name.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            It has no effect, and is accepted because scikit-learn passes it.
+        """
         stored = vars(self)
         names = defaults(type(self))
         return {name: stored[name] if name in stored else getattr(self, name) for name in names}
 
     def set_params(self, **arguments: Any) -> Self:
-        """Change constructor arguments, or as in ``correlation__nu`` theirs, for the next `fit`."""
+        """Change some of the constructor's arguments. They take effect at the next `fit`.
+
+        Parameters
+        ----------
+        **arguments
+            The new values, by name. A name such as ``correlation__nu`` changes an argument of the
+            correlation.
+        """
         for name in [name for name in arguments if name.startswith("correlation__")]:
             outer = as_correlation(arguments.get("correlation", vars(self).get("correlation", "")))
             inner = {name.partition("__")[2]: arguments.pop(name)}

@@ -21,22 +21,23 @@ class Judging(Predicting):
     """The checks and reports of `Model`."""
 
     def leave_one_out(self, include_noise: bool = False) -> tuple[Array, Array]:
-        r"""Predict each run from all the others, in closed form.
+        """Predict each run from all the others, to check the model without any new runs.
 
-        With P the inverse covariance less its projection on the trend, the error at run i is
-        :math:`(P y)_i / P_{ii}`, of variance :math:`1 / P_{ii}`. An estimated beta is estimated
-        again each time, and the other parameters are kept. A site is left out whole, with its
-        gradients and replicates.
+        This needs no refits. If P is the inverse covariance less its projection on the trend, the
+        error at run i is :math:`(P y)_i / P_{ii}`, and its variance is :math:`1 / P_{ii}`. The
+        trend is estimated again each time, and the other parameters are kept. A run is left out
+        together with its gradients and any repeats of it.
 
         Parameters
         ----------
-        include_noise : bool
-            Add each run's own noise, so that ``(y - mean) / std`` is standard normal.
+        include_noise : bool, default=False
+            Whether to add each run's own noise to its std. Then ``(y - mean) / std`` should look
+            like a sample of standard normal numbers.
 
         Returns
         -------
         mean, std : ndarray of shape (n,)
-            One for each run that was passed to `fit` and `update`.
+            The prediction and its standard deviation, for each run passed to `fit` and `update`.
 
         References
         ----------
@@ -47,7 +48,23 @@ class Judging(Predicting):
         return self._join([own.mean for own in found]), self._join([own.std for own in found])
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
-        """Return the share of y's variance that the predictions explain, averaged over outputs."""
+        """Return the share of the variance of some test runs that the predictions explain.
+
+        This is the coefficient of determination, as in scikit-learn. It is 1 for perfect
+        predictions, and 0 for ones no better than the mean of y.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        y : array_like of shape (m,) or (m, q)
+            The true response at each point.
+
+        Returns
+        -------
+        float
+            The share, averaged over the outputs if there are several.
+        """
         predicted = self.predict(X)
         actual = self._actual(y, X, predicted.shape)
         error = np.nanmean((actual - predicted) ** 2, axis=0)
@@ -62,29 +79,32 @@ class Judging(Predicting):
         return_gradient: bool = False,
         wrt: str | Sequence[str] | None = None,
     ) -> Any:
-        r"""Return the log-likelihood of the runs under a correlation. The model is not changed.
+        r"""Return how probable the runs are under a correlation, to compare it with the fitted one.
 
         .. math:: -\tfrac12 [n \log 2\pi\sigma^2 + \log\det R
             + (y - F\beta)' R^{-1} (y - F\beta) / \sigma^2]
 
-        beta and sigma2 take their best values unless they were given. An estimated noise keeps
-        its ratio to sigma2, and the jitter is the model's unless more is needed.
+        Higher is better. beta and sigma2 take their best values unless they were given. An
+        estimated noise keeps its ratio to sigma2, and the jitter is the model's unless more is
+        needed. The model is not changed.
 
         Parameters
         ----------
-        correlation : Correlation, or one for each output, optional
-            Of any family, with every parameter given. By default, the fitted one. A plain family
-            takes the fitted levels of any categorical input.
-        return_gradient : bool
-            Also return the gradient in the logarithm of each theta.
-        wrt : str or sequence of str, optional
-            Other parameters for the gradient, in order, such as ``["theta", "p", "noise"]``. It
-            is always in their logarithms.
+        correlation : Correlation, or one for each output, default=None
+            A correlation of any family, with every parameter given. None means the fitted one. A
+            plain family takes the fitted levels of any categorical input.
+        return_gradient : bool, default=False
+            Whether to return the derivatives in the logarithms of the parameters too.
+        wrt : str or sequence of str, default=None
+            The parameters of that gradient, in order, such as ``["theta", "p", "noise"]``. None
+            means each theta.
 
         Returns
         -------
         value : float
-        gradient : ndarray, if asked for
+            The log-likelihood.
+        gradient : ndarray
+            Its derivatives, if they were asked for.
 
         References
         ----------
@@ -115,8 +135,8 @@ class Judging(Predicting):
         ----------
         input : int or str
             The input's number or name.
-        output : int or str, optional
-            The output's number or name, which is needed if there are several.
+        output : int or str, default=None
+            The output's number or name. None will do if there is only one.
 
         Returns
         -------
@@ -142,7 +162,7 @@ class Judging(Predicting):
 
     @property
     def notes_(self) -> tuple[str, ...]:
-        """What the fit did on the user's behalf."""
+        """Sentences on what the fit did on your behalf, such as merging repeated runs."""
         return tuple(note_texts(self._fitted, only_serious=False))
 
     @property

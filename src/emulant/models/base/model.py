@@ -37,28 +37,42 @@ def _fit_remotely(plan: Plan, runs: Runs, seed: int) -> State:
 
 
 class Model(Judging):
-    """The base of every model: a `Posterior` for each output, behind scikit-learn's protocol.
+    """The base class of every model, which holds the methods that they share.
 
-    A subclass stores its arguments in its constructor, and checks them in `_plan`. With y of shape
-    (n, q), every result gains a last axis of q outputs, and every fitted attribute a first one.
+    Use `AutoKriging`, `Kriging` or another subclass, and do not construct it yourself. Every model
+    follows scikit-learn's protocol: its constructor only stores its arguments, `fit` learns from
+    the runs, and what was learned is in the attributes that end in an underscore.
+
+    If y has q columns, each output gets a model of its own. Every result then gains a last axis of
+    length q, and every fitted attribute a first one.
+
+    Examples
+    --------
+    >>> import numpy as np, emulant as em
+    >>> X = np.linspace(0, 3, 8)[:, None]
+    >>> model = em.Kriging().fit(X, np.column_stack([np.sin(X), np.cos(X)]))
+    >>> isinstance(model, em.models.Model)
+    True
+    >>> model.predict([[1.0]]).round(2)
+    array([[0.84, 0.54]])
     """
 
     random_state: Seed
 
     correlation_ = fitted("correlation", "The correlation, with all its parameters.")
     beta_ = fitted("beta", "The trend's coefficients.")
-    sigma2_ = fitted("sigma2", "The variance of the process.")
+    sigma2_ = fitted("sigma2", "The variance of the response around its trend.")
     noise_ = fitted("noise", "The noise variance that all runs share.")
     gradient_noise_ = fitted("gradient_noise", "Each derivative's noise variance.")
-    jitter_ = fitted("jitter", "What was added to the correlation matrix's diagonal.")
-    log_likelihood_ = fitted("log_likelihood", "The log density, constants included.")
+    jitter_ = fitted("jitter", "The tiny number added to R's diagonal to keep the solve stable.")
+    log_likelihood_ = fitted("log_likelihood", "The log probability density of the runs.")
     warp_ = fitted("warp", "The function of each input that is modelled. It prints readably.")
     transform_ = fitted("transform", "The function of the output that is modelled.")
 
     # Fitting
 
     def _plan(self) -> Plan:
-        """Check the arguments, and return how to fit each output."""
+        """Check the constructor's arguments, and return how to fit each output."""
         raise NotImplementedError
 
     def fit(
@@ -72,35 +86,40 @@ class Model(Judging):
         failed: ArrayLike | None = None,
         region: RegionLike | None = None,
     ) -> Self:
-        """Estimate the parameters, and condition on the runs.
+        """Learn the response from a table of runs.
+
+        This estimates every parameter that was not given, and replaces any earlier fit. If it
+        fails, the model is left as it was.
 
         Parameters
         ----------
         X : array_like of shape (n, d), or a table
-            A data frame's text and categorical columns are categories. With a `region`, X may also
-            be a mapping from names to columns, or rows that hold labels. In an array of numbers,
-            a category is the index of its label.
+            The d inputs of each of the n runs. A data frame's text and categorical columns are
+            categories. With a `region`, X may also be a mapping from names to columns, or rows that
+            hold labels. In an array of numbers, a category is the index of its label.
         y : array_like of shape (n,) or (n, q)
-            Each of q outputs gets a model of its own. With several, NaN marks one that a run
-            lacks; the run still counts for the others.
-        gradients : array_like of shape (n, d) or (n, d, q), optional
-            The derivatives of y, with NaN where one was not observed.
-        noise_variance : array_like of shape (n,) or that of y, optional
-            A known noise variance for each run, on top of `noise`.
-        executor : concurrent.futures.Executor, optional
-            Workers for the outputs or, with one output, for the starts of its search. They do not
-            change the result.
-        failed : array_like of shape (m, d), optional
-            The inputs of runs that gave no result. The model keeps them, and `suggest` shuns them.
-        region : Region or bounds, optional
+            The result of each run. Each of q outputs gets a model of its own. With several, NaN
+            marks an output that a run lacks, and the run still counts for the others.
+        gradients : array_like of shape (n, d) or (n, d, q), default=None
+            The derivatives of y in each input, if the simulator gives them. NaN marks one that was
+            not observed.
+        noise_variance : array_like of shape (n,) or that of y, default=None
+            The variance of each run's noise, if you know it. It is added to the model's `noise`.
+        executor : concurrent.futures.Executor, default=None
+            Workers that share out the outputs or, with one output, the starts of its search. They
+            do not change the result. None uses this process's threads.
+        failed : array_like of shape (m, d), default=None
+            The inputs of runs that gave no result. The model keeps them, and `suggest` avoids them.
+        region : Region or bounds, default=None
             Where the simulator may be run. It says which inputs are categorical, and lists their
             levels, at most 100 each. Its log-scale inputs are modelled in their logarithms, unless
             `warp` says otherwise. It is kept as `region_`, the default of every later question.
-            Runs may lie outside it. By default it is the box around the runs.
+            Runs may lie outside it. None means the box around the runs.
 
         Returns
         -------
         self
+            The fitted model.
         """
         plan = self._plan()
         workers = as_executor(executor)
@@ -153,20 +172,30 @@ class Model(Judging):
         *,
         failed: ArrayLike | None = None,
     ) -> Self:
-        """Condition on more runs, in O(n^2) a run.
+        """Add runs to a fitted model without estimating its parameters again.
 
-        The correlation, sigma2 and the noise are kept, and an estimated beta is estimated again:
-        the result is that of a fit to all the runs with those parameters given. Error messages
-        count rows from the first run of the fit.
+        This is far quicker than `fit`: each new run costs time in proportion to :math:`n^2`, for n
+        runs. The correlation, sigma2 and the noise are kept, and the trend is estimated again. The
+        result is that of a fit to all the runs with those parameters given. Error messages count
+        rows from the first run of the fit.
 
         Parameters
         ----------
-        X, y, gradients, noise_variance, failed
-            As in `fit`.
+        X : array_like of shape (m, d), or a table
+            The inputs of the new runs.
+        y : array_like of shape (m,) or (m, q)
+            Their results.
+        gradients : array_like of shape (m, d) or (m, d, q), default=None
+            Their derivatives, if any were observed, with NaN for the others.
+        noise_variance : array_like of shape (m,) or that of y, default=None
+            The variance of each new run's noise, if you know it.
+        failed : array_like of shape (k, d), default=None
+            The inputs of new runs that gave no result.
 
         Returns
         -------
         self
+            The same model, which now includes the new runs.
         """
         old = self._fitted
         outputs = self._more_runs(X, y, gradients, noise_variance, failed)
@@ -201,8 +230,10 @@ class Model(Judging):
         Parameters
         ----------
         path : str or path
-        omit_trend : bool
-            A callable trend cannot be stored. Save without it, and pass it to `load`.
+            The file to write.
+        omit_trend : bool, default=False
+            Whether to leave out a trend that is a Python function, which cannot be stored. You must
+            then pass that function to `load`.
         """
         write_model(path, type(self), self.get_params(), self._fitted, self._several, omit_trend)
 

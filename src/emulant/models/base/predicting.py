@@ -43,22 +43,35 @@ class Predicting(Outputs):
         return_cov: bool = False,
         include_noise: bool = False,
     ) -> Any:
-        r"""Predict the response, :math:`f(x)'\hat\beta + r(x)' R^{-1} (y - F \hat\beta)`.
+        r"""Predict the response at new points, and if asked say how uncertain that is.
+
+        The prediction is a trend plus a weighted sum of the correlations :math:`r(x)` between the
+        point and the runs:
+
+        .. math:: \hat y(x) = f(x)'\hat\beta + r(x)' R^{-1} (y - F \hat\beta)
+
+        Its standard deviation is zero at a run that has no noise, and grows away from the runs. It
+        allows for the error in the trend, but takes the other parameters as known. Under a
+        transform, the mean and the standard deviation are still those of y itself.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-        return_std, return_cov : bool
-            Also return the standard deviations, or the covariance matrix. They include the
-            error of an estimated beta, but take the other parameters as known. Under a
-            transform, they and the mean are still those of y itself.
-        include_noise : bool
-            Describe a new noisy run, not the noise-free response.
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        return_std : bool, default=False
+            Whether to return the standard deviation of each prediction too.
+        return_cov : bool, default=False
+            Whether to return the covariance matrix of the predictions, in place of that.
+        include_noise : bool, default=False
+            Whether to describe a new run with its random noise. By default the result describes the
+            response itself, free of noise.
 
         Returns
         -------
         mean : ndarray of shape (m,)
-        std or cov : ndarray of shape (m,) or (m, m), if asked for
+            The predictions.
+        std or cov : ndarray of shape (m,) or (m, m)
+            Their standard deviations or their covariance matrix, if one was asked for.
 
         References
         ----------
@@ -84,15 +97,18 @@ class Predicting(Outputs):
         """Return the variance of the random noise in one run at each point.
 
         It changes over the region under ``noise="varying"``, or under a transform of y. It is what
-        `include_noise` adds to the variance of `predict`, and so zero for a deterministic response.
+        `include_noise` adds to the variance of `predict`, so it is zero for a response that always
+        repeats exactly.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
 
         Returns
         -------
         ndarray of shape (m,)
+            The variances, in the squared units of y.
 
         References
         ----------
@@ -112,19 +128,24 @@ class Predicting(Outputs):
         return self._join([own.noise_at(points) for own in self._posteriors])
 
     def predict_gradient(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Return the gradient of the predicted mean, and if asked of its standard deviation.
+        """Return how fast the prediction changes with each input, for use in an optimiser.
 
-        At a corner of a rough correlation, it is the mean of the slopes on either side.
+        The derivatives are exact, not finite differences. Where a rough correlation gives the
+        prediction a corner, they are the mean of the slopes on either side.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-        return_std : bool
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        return_std : bool, default=False
+            Whether to return the derivatives of the prediction's standard deviation too.
 
         Returns
         -------
         mean_gradient : ndarray of shape (m, d)
-        std_gradient : ndarray of shape (m, d), if asked for
+            The derivative of the prediction in each input.
+        std_gradient : ndarray of shape (m, d)
+            The same for its standard deviation, if that was asked for.
         """
         points = self._points(X)
         parts = [own.gradients(points, std=bool(return_std)) for own in self._posteriors]
@@ -138,26 +159,30 @@ class Predicting(Outputs):
         include_noise: bool = False,
         distribution: str = "auto",
     ) -> tuple[Array, Array]:
-        r"""Return a central interval for the response.
+        r"""Return a lower and an upper limit that the response lies between, with a given chance.
 
-        Where sigma2 was estimated from n observations, beside p trend coefficients, the interval
-        is :math:`\hat y \pm t_{n-p}\, s`, with s the standard deviation at the unbiased estimate
-        of sigma2. Otherwise it is normal. The correlation's parameters are taken as known. Under a
-        transform, that interval is mapped back to y, and so is not symmetric.
+        If sigma2 was estimated from n observations, beside p trend coefficients, `Kriging` gives
+        :math:`\hat y \pm t_{n-p}\, s`. Here t is a quantile of Student's distribution, and s is the
+        standard deviation at the unbiased estimate of sigma2. If sigma2 was given, the quantile is
+        normal. `AutoKriging` takes the width from its errors at runs that it left out. Under a
+        transform, the interval is mapped back to y, and so is not symmetric.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-        level : float
-            The probability of the interval.
-        include_noise : bool
-            Describe a new noisy run, not the noise-free response.
-        distribution : {"auto", "normal"}
-            "normal" gives the plug-in interval, mean and std with a normal quantile, in all cases.
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        level : float, default=0.95
+            The chance that the response lies in the interval.
+        include_noise : bool, default=False
+            Whether to describe a new run with its random noise. By default the result describes the
+            response itself, free of noise.
+        distribution : {"auto", "normal"}, default="auto"
+            "auto" gives the interval described above. "normal" always uses a normal quantile.
 
         Returns
         -------
         lower, upper : ndarray of shape (m,)
+            The limits at each point.
 
         References
         ----------
@@ -174,22 +199,27 @@ class Predicting(Outputs):
     def predict_components(
         self, X: ArrayLike, return_std: bool = False, center: bool = False
     ) -> Any:
-        r"""Predict each term of an `Additive` model: :math:`w_t r_t(x)' R^{-1} (y - F \hat\beta)`.
+        r"""Predict each term of an `Additive` model on its own, to see what each input contributes.
 
-        The trend and the components add up to `predict`.
+        Term t has the weight :math:`w_t` and the correlations :math:`r_t(x)`, and its prediction is
+        :math:`w_t r_t(x)' R^{-1} (y - F \hat\beta)`. The trend and the terms add up to `predict`.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-        return_std : bool
-        center : bool
-            Subtract from each component its average over the runs. The data cannot say how a
-            constant is shared among the terms, and that doubt otherwise dominates std.
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        return_std : bool, default=False
+            Whether to return the standard deviation of each term too.
+        center : bool, default=False
+            Whether to subtract from each term its average over the runs. The runs cannot say how a
+            constant is shared among the terms, and that doubt is otherwise most of the std.
 
         Returns
         -------
         mean : ndarray of shape (m, terms)
-        std : ndarray of shape (m, terms), if asked for
+            The prediction of each term.
+        std : ndarray of shape (m, terms)
+            Their standard deviations, if they were asked for.
 
         References
         ----------
@@ -204,22 +234,27 @@ class Predicting(Outputs):
     def sample(
         self, X: ArrayLike, n_samples: int = 1, rng: Seed = 0, include_noise: bool = False
     ) -> Array:
-        """Draw whole responses at random, given the runs.
+        """Draw at random whole responses that agree with the runs.
 
-        Draws have the mean and covariance of `predict`. A pivoted Cholesky factor copes with the
-        singular covariance of a dense grid, and takes each draw through the noise-free runs.
+        Use the draws to carry the model's uncertainty through any later calculation. They have the
+        mean and the covariance of `predict`, and each passes through the runs that have no noise.
+        The points may be as close together as you like.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-        n_samples : int
-        rng : int, numpy.random.Generator or None
-        include_noise : bool
-            Add independent noise to each value.
+        X : array_like of shape (m, d), or a table
+            The m points, one in each row, with the same d inputs as the runs that were fitted.
+        n_samples : int, default=1
+            The number of draws.
+        rng : int, numpy.random.Generator or None, default=0
+            The seed or the source of the random numbers. None gives other draws at each call.
+        include_noise : bool, default=False
+            Whether to add a run's random noise to each value, independently.
 
         Returns
         -------
         ndarray of shape (n_samples, m)
+            One draw in each row.
 
         References
         ----------
