@@ -10,7 +10,6 @@ import numpy as np
 from emulant import _memory
 from emulant._core.numerics.cholesky import product
 from emulant._labels import Labels
-from emulant._text import table
 from emulant._typing import Array, Indices
 from emulant.correlations import Correlation
 from emulant.errors import InputError
@@ -19,13 +18,12 @@ from emulant.models._data.runs import Runs
 from emulant.models._posterior.error_bars import ErrorBars, scale_mixture
 from emulant.models._posterior.interface import Note, Posterior, Prediction, Quantity
 from emulant.models._posterior.sampling import draw, random_scales
+from emulant.models._posterior.summary import describe_curves
 
 # New curves are unlike the old if the shapes leave this many times the expected squares of them,
 # and over this share of the variance of the curves.
 _UNLIKE = 25.0
 _NOTICEABLE = 1e-4
-# A summary lists this many components.
-_LISTED = 12
 
 
 def combined(values: Array, loadings: Array) -> Array:
@@ -334,15 +332,5 @@ class CurvePosterior(Posterior):
 
     def summary(self) -> str:
         """Return a report of the model."""
-        shares = self.variance_shares()
-        rows = [["component", "share of variance", "correlation"]]
-        for k, score in enumerate(self.score_posteriors[:_LISTED]):
-            rows.append([str(k), f"{shares[k]:.3g}", score.estimates.correlation._title()])
-        if len(shares) > _LISTED:
-            rows.append([f"{len(shares) - _LISTED} more", f"{shares[_LISTED:].sum():.3g}", ""])
-        lines = [*table(rows), "", *(f"Note: {note.text}." for note in self.notes)]
-        title = (
-            f"Kriging of curves of {np.size(self.center)} outputs: {len(self.runs.y)} runs, "
-            f"{self.runs.d} inputs, {len(shares)} components"
-        )
-        return "\n".join([title, *(f"  {line}".rstrip() for line in lines)]).rstrip()
+        families = [score.estimates.correlation for score in self.score_posteriors]
+        return describe_curves(self.runs, self.variance_shares(), families, self.notes)

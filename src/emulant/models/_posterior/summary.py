@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulant._text import table
+from emulant._typing import Array
 from emulant.correlations import Additive, Correlation
 from emulant.models._data.prepared import PreparedRuns
+from emulant.models._data.runs import Runs
 from emulant.models._posterior.interface import Note, ParameterEstimates
 from emulant.models._posterior.likeness import LevelCorrelations
 
@@ -15,6 +17,8 @@ _METHODS = {
     "reml": "restricted maximum likelihood",
     "loo": "leave-one-out error",
 }
+# More components of a curve than this are summed in one line.
+_LISTED_COMPONENTS = 12
 
 
 def _origin(given: object) -> str:
@@ -107,3 +111,20 @@ def describe(
     where = f" at {sites} sites" if sites < len(runs.y) else ""
     title = f"Kriging of {runs.output}: {len(runs.y)} runs{where}, {data.d} inputs"
     return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
+
+
+def describe_curves(
+    runs: Runs, shares: Array, families: Sequence[Correlation], notes: Sequence[Note]
+) -> str:
+    """Return a report of a model of curves, from each component's share and correlation."""
+    rows = [["component", "share of variance", "correlation"]]
+    for k, family in enumerate(families[:_LISTED_COMPONENTS]):
+        rows.append([str(k), f"{shares[k]:.3g}", family._title()])
+    if len(rest := shares[_LISTED_COMPONENTS:]):
+        rows.append([f"{len(rest)} more", f"{rest.sum():.3g}", ""])
+    lines = [*table(rows), "", *(f"Note: {note.text}." for note in notes)]
+    title = (
+        f"Kriging of curves of {np.size(runs.y[0])} outputs: {len(runs.y)} runs, "
+        f"{runs.d} inputs, {len(shares)} components"
+    )
+    return "\n".join([title, *(f"  {line}".rstrip() for line in lines)]).rstrip()
