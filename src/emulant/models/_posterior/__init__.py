@@ -2,6 +2,7 @@
 
 interface     `Posterior`, which is all that the layers above see of a fitted model
 gaussian      what all kriging posteriors share: noise, intervals, draws, updates
+domain        the points at which they can answer
 exact         kriging on the whole Cholesky factor
 neighbors     kriging from each point's nearest runs
 vecchia       that, with Vecchia's likelihood

@@ -22,8 +22,9 @@ from emulant.models._data.prepared import PreparedRuns
 from emulant.models._likelihood import exact
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.components import components
+from emulant.models._posterior.domain import finite, too_far
 from emulant.models._posterior.error_bars import ErrorBars
-from emulant.models._posterior.gaussian import GaussianPosterior, finite, too_far
+from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import FEW_POINTS, Note, ProductForm, Quantity
 from emulant.trends import Polynomial
 
@@ -94,8 +95,7 @@ class ExactPosterior(GaussianPosterior):
         """Return the predictor of single points, if it serves these, and check them as `chunks`."""
         if self._point_predictor is None or not 0 < len(X) <= most:
             return None
-        if self._needs_domain_check:
-            self._check_domain(X)
+        self.domain.check(X)
         return self._point_predictor
 
     def completed(self, error_bars: ErrorBars, notes: Sequence[Note]) -> Self:
@@ -107,7 +107,7 @@ class ExactPosterior(GaussianPosterior):
     def _prepare_shortcut(self) -> None:
         """Hand `shortcut` to the core, with all that a call would otherwise look up."""
         self.shortcut = None
-        if self._point_predictor is None or self._has_edges:
+        if self._point_predictor is None or self.domain.has_edges:
             return
         plain = Kriged(
             self._point_predictor,

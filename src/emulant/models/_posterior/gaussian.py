@@ -1,7 +1,6 @@
 """What every kriging posterior shares, however it solves its equations."""
 
 import copy
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from emulant._typing import Array, Indices
-from emulant._validation import column_label, listing, warn
 from emulant.correlations import Correlation, over_categories
 from emulant.errors import InputError
 from emulant.models._data.observations import first_at_site
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._likelihood.parameters import Parameters, user_gradient
+from emulant.models._posterior.domain import Domain, finite
 from emulant.models._posterior.error_bars import ErrorBars, scale_mixture
 from emulant.models._posterior.interface import (
     Note,
@@ -28,8 +27,6 @@ from emulant.models._posterior.interface import (
 from emulant.models._posterior.notes import notes_on_runs
 from emulant.models._posterior.sampling import draw, random_scales, require_room_for_draws
 from emulant.models._posterior.summary import describe
-from emulant.regions.box import SLIVER
-from emulant.regions.tables import require_indices
 from emulant.transforms import InputWarp, OutputTransform
 from emulant.trends import Polynomial
 
@@ -38,18 +35,6 @@ _CHUNK = 1 << 20
 _LEAST_CHUNK = 256
 # The rounding error of a kriging variance, over sigma2.
 _ROUNDING = 1e-15
-
-
-def too_far(row: int) -> InputError:
-    """Return the error for a point at which the prediction overflows."""
-    return InputError(f"row {row} of X is too far from the runs to predict at")
-
-
-def finite(values: Array) -> Array:
-    """Return results with one row per point, unless one has overflowed."""
-    if not math.isfinite(values.sum()):
-        raise too_far(int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1))))
-    return values
 
 
 class GaussianPosterior(Posterior):
@@ -90,10 +75,7 @@ class GaussianPosterior(Posterior):
             noise_varies=data.settings.noise_shape is not None,
         )
         self.rounding_variance = _ROUNDING * parameters.sigma2
-        self._ignored = data.ignored_inputs()
-        self._reach = parameters.correlation._reach(data.d)
-        self._has_edges = bool(self._ignored.size or np.isfinite(self._reach).any())
-        self._needs_domain_check = self._has_edges or bool(self.runs.categorical)
+        self.domain = Domain(data, parameters.correlation)
 
     def _noise(self) -> float:
         if self.data.settings.noise is not None:
@@ -314,7 +296,9 @@ class GaussianPosterior(Posterior):
         data.require_suited(self.parameters.correlation)
         posterior = self._extended(data)
         notes = posterior.notes_on_runs() + [note for note in self.notes if note.on_estimates]
-        if (old.is_degenerate and not data.is_degenerate) or data.runs.spans[self._ignored].any():
+        if (old.is_degenerate and not data.is_degenerate) or data.runs.spans[
+            self.domain.ignored
+        ].any():
             text = (
                 "the parameters are from runs that said nothing of them; call fit on all the runs"
             )
@@ -323,7 +307,7 @@ class GaussianPosterior(Posterior):
 
     def reach(self) -> Array:
         """Return the longest distance in each input over which the model is valid."""
-        return self._reach
+        return self.domain.reach
 
     def growth(self) -> Indices:
         """Return the power of each input that the mean grows as, far from the runs."""
@@ -373,31 +357,6 @@ class GaussianPosterior(Posterior):
 
     def chunks(self, X: Array, width: int = 0) -> list[slice]:
         """Check the points, and cut them into chunks that can hold `width` more values each."""
-        if self._needs_domain_check:
-            self._check_domain(X)
+        self.domain.check(X)
         step = max(_LEAST_CHUNK, _CHUNK // (X.shape[1] + len(self.coefficients) + width))
         return [slice(start, start + step) for start in range(0, len(X), step)]
-
-    def _check_domain(self, X: Array) -> None:
-        """Refuse points between levels, and warn of those where the error bars mean nothing."""
-        require_indices("X", X, self.runs.inputs, self.runs.categories)
-        if not self._has_edges:
-            return
-        low = np.minimum(X.min(axis=0), self.runs.low)
-        high = np.maximum(X.max(axis=0), self.runs.high)
-        names = self.runs.inputs
-        # The box around a constant input is a sliver, and points in that have not moved.
-        varies = high - low > 2 * SLIVER * np.maximum(np.abs(low), 1e-6)
-        moved = [column_label(k, names) for k in self._ignored if varies[k]]
-        if moved:
-            warn(
-                f"{listing(moved)} of X did not vary in the runs, so predictions and their error "
-                "bars ignore it; give its theta, or add runs that vary it"
-            )
-        far = [column_label(k, names) for k in np.flatnonzero(high - low > self._reach)]
-        if far:
-            warn(
-                f"these points take {listing(far)} of X beyond the distance over which "
-                f"{type(self.parameters.correlation).__name__} is a valid correlation, so error "
-                "bars may be too narrow; fit it with a wider span="
-            )

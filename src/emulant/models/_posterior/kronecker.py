@@ -21,8 +21,9 @@ from emulant.models._likelihood.jitter import search_jitter
 from emulant.models._likelihood.kronecker import KroneckerLikelihood
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._posterior.components import components
+from emulant.models._posterior.domain import finite
 from emulant.models._posterior.exact import ExactPosterior
-from emulant.models._posterior.gaussian import GaussianPosterior, finite
+from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import ProductForm
 from emulant.models._posterior.patches import PatchPosterior
 from emulant.trends import Polynomial

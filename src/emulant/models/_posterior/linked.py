@@ -31,8 +31,9 @@ from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.wild import describe_wild
 from emulant.models._likelihood.jitter import jitter_ladder
 from emulant.models._likelihood.parameters import Parameters
+from emulant.models._posterior.domain import finite
 from emulant.models._posterior.exact import ExactPosterior
-from emulant.models._posterior.gaussian import GaussianPosterior, finite
+from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import Note, Posterior, Quantity
 from emulant.models._posterior.lower_level import LowerLevel
 

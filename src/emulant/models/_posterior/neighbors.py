@@ -17,7 +17,8 @@ from emulant.models._likelihood.neighborhoods import NUMBERS_PER_PAIR, NearestRo
 from emulant.models._likelihood.parameters import Parameters
 from emulant.models._likelihood.whitened import less_trend
 from emulant.models._posterior.components import as_additive
-from emulant.models._posterior.gaussian import GaussianPosterior, finite
+from emulant.models._posterior.domain import finite
+from emulant.models._posterior.gaussian import GaussianPosterior
 
 # Correlations among neighbours are formed this many at a time.
 _BLOCK = 1 << 22

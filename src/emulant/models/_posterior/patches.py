@@ -20,7 +20,7 @@ from emulant.models._likelihood.patches import (
 )
 from emulant.models._likelihood.patchwork import Patchwork
 from emulant.models._likelihood.whitened import less_trend
-from emulant.models._posterior.gaussian import finite
+from emulant.models._posterior.domain import finite
 from emulant.models._posterior.neighbors import NeighborPosterior
 
 # The rows that a variance comes from. Twice as many take six times as long.

@@ -16,8 +16,9 @@ from emulant.errors import InputError
 from emulant.models._data.prepared import PreparedRuns
 from emulant.models._data.runs import Runs
 from emulant.models._data.transforms import Transforms
+from emulant.models._posterior.domain import finite
 from emulant.models._posterior.error_bars import scale_mixture
-from emulant.models._posterior.gaussian import GaussianPosterior, finite
+from emulant.models._posterior.gaussian import GaussianPosterior
 from emulant.models._posterior.interface import (
     Note,
     Posterior,
