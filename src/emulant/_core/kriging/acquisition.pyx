@@ -114,14 +114,18 @@ cdef class Term:
         return 0.0
 
 
-cdef class Chance(Term):
-    """The log probability that an output is at most `level` (Gardner et al. 2014)."""
+cdef class AtLevel(Term):
+    """A term that compares one output with a `level`."""
 
     cdef double level
 
     def __init__(self, double level):
         self.level = level
         self.n_outputs = 1
+
+
+cdef class Chance(AtLevel):
+    """The log probability that an output is at most `level` (Gardner et al. 2014)."""
 
     cdef double evaluate(
         self, const double* moments, double* partials, Factor* scratch
@@ -129,14 +133,8 @@ cdef class Chance(Term):
         return unpacked(chance_below(self.level, moments[0], moments[1]), partials)
 
 
-cdef class Contour(Term):
+cdef class Contour(AtLevel):
     """The log variance of an output, where it may be at `level`."""
-
-    cdef double level
-
-    def __init__(self, double level):
-        self.level = level
-        self.n_outputs = 1
 
     cdef double evaluate(
         self, const double* moments, double* partials, Factor* scratch
