@@ -13,7 +13,7 @@ from emulant._typing import Array
 from emulant._validation import warn
 from emulant.correlations import Correlation
 from emulant.correlations.packing import pack
-from emulant.regions.measures import Axis
+from emulant.regions.axes import Axis
 from emulant.trends import Polynomial
 
 # Two factors have a closed form if their families are in one of these groups.

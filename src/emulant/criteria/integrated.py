@@ -13,7 +13,8 @@ from emulant.criteria.averages import Averages
 from emulant.criteria.base import ProcessCriterion
 from emulant.criteria.objective import Single, Value
 from emulant.criteria.process import Process
-from emulant.regions.measures import Measure, Sample
+from emulant.regions.axes import Sample
+from emulant.regions.measures import Measure
 
 
 class Integrated(Single):

@@ -11,9 +11,10 @@ from emulant.criteria.base import ProcessCriterion
 from emulant.criteria.objective import Single, Value
 from emulant.criteria.process import Process
 from emulant.errors import InputError
+from emulant.regions.axes import Sample
 from emulant.regions.discrete import distinct_rows
 from emulant.regions.extremes import peaks, with_boundary
-from emulant.regions.measures import Measure, Sample
+from emulant.regions.measures import Measure
 from emulant.regions.mixed import has_levels
 
 # Each round of a descent is rough, since the next one moves the optimum.

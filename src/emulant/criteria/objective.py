@@ -10,7 +10,8 @@ from emulant._core.optimal.exchange import Exchange
 from emulant._core.optimal.incremental_kriging import IncrementalKriging
 from emulant._typing import Array
 from emulant.criteria.process import Process
-from emulant.regions.measures import Measure, Sample
+from emulant.regions.axes import Sample
+from emulant.regions.measures import Measure
 
 # A value whose rounding error is over this share of it cannot guide a search.
 _TRUSTED = 1e-3

@@ -13,7 +13,7 @@ from emulant.criteria.base import Criterion, ProcessCriterion
 from emulant.criteria.objective import FAILED, Objective, Single, Value
 from emulant.errors import InputError
 from emulant.regions import Region
-from emulant.regions.measures import Sample
+from emulant.regions.axes import Sample
 
 
 class Combined(Objective):

@@ -13,9 +13,10 @@ from emulant.analysis.weights import tail_sample
 from emulant.errors import InputError
 from emulant.models import Model
 from emulant.regions import RegionLike
+from emulant.regions.axes import Sample
 from emulant.regions.distributions import is_distribution
 from emulant.regions.extremes import with_boundary
-from emulant.regions.measures import Measure, Sample
+from emulant.regions.measures import Measure
 from emulant.sequential._subregions import part_of
 from emulant.sequential.acquisition import ranked
 

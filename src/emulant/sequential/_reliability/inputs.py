@@ -22,7 +22,8 @@ from emulant.regions.distributions import (
     quantiles,
     upper_quantiles,
 )
-from emulant.regions.inputs import Input, Stepped, as_input_kind
+from emulant.regions.inputs import Input, Stepped
+from emulant.regions.kinds import as_input_kind
 
 # Quantiles are tabulated at these scores, since some of SciPy's take a millisecond each. Between
 # them a straight line errs by 1e-5 of a std or so. The last is that of a probability of 1e-16.
