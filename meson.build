@@ -10,6 +10,7 @@ if host_machine.system() != 'linux'
 endif
 
 py = import('python').find_installation(pure: false)
+translator = files('ci/translate.py')
 vendor_openblas = files('ci/vendor_openblas.py')
 
 subdir('src/emulant')

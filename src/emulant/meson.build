@@ -10,8 +10,8 @@ install_subdir(
 subdir('_core')
 
 py.extension_module(
-  'capi', 'compat/capi.pyx',
-  cython_args: cython_args,
+  'capi',
+  custom_target(input: 'compat/capi.pyx', output: 'capi.c', depfile: 'capi.dep', command: translate),
   c_args: c_args,
   subdir: 'emulant/compat',
   install: true,

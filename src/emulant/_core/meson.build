@@ -1,13 +1,16 @@
-checked = get_option('boundscheck') ? 'True' : 'False'
-cython_args = [
+cython = meson.get_compiler('cython').cmd_array()
+bounds = get_option('boundscheck') ? 'True' : 'False'
+translate = [
+  py, translator, '@OUTDIR@', '@DEPFILE@', cython, '@INPUT@', '--fast-fail',
   '-I', meson.project_source_root() / 'src',
   '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
-  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(bounds),
   '--shared=emulant._core._cyutility',
 ]
+# A checked build is for tests, and compiles four times as fast with little optimisation.
+is_checked = get_option('boundscheck') or 'address' in get_option('b_sanitize')
 # Never -march=native or -ffast-math: cluster nodes differ, and NaN checks must work.
-# A checked build is for tests, and compiles sooner with less optimisation.
-c_args = [get_option('boundscheck') ? '-O1' : '-O2', '-fno-math-errno', '-D_GNU_SOURCE=1']
+c_args = [is_checked ? '-Og' : '-O2', '-fno-math-errno', '-D_GNU_SOURCE=1']
 threads = dependency('threads')
 libm = meson.get_compiler('c').find_library('m')
 
@@ -22,14 +25,14 @@ openblas = custom_target(
 # One copy of Cython's memoryview code serves every module.
 py.extension_module(
   '_cyutility',
-  custom_target(
-    output: '_cyutility.c',
-    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
-  ),
+  custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
   c_args: c_args,
   subdir: 'emulant/_core',
   install: true,
 )
+
+# These take longest to compile, so they start first.
+subdir('simd')
 
 packages = {
   'runtime': ['blas', 'checks', 'cpu', 'layout', 'threads'],
@@ -48,10 +51,19 @@ packages = {
   ],
 }
 foreach package, modules : packages
+  sources = []
+  outputs = []
   foreach name : modules
+    sources += package / name + '.pyx'
+    outputs += name + '.c'
+  endforeach
+  translated = custom_target(
+    input: sources, output: outputs, depfile: package + '.dep', command: translate,
+  )
+  foreach index : range(modules.length())
+    name = modules[index]
     py.extension_module(
-      name, package / name + '.pyx',
-      cython_args: cython_args,
+      name, translated[index],
       c_args: c_args,
       include_directories: name == 'point_predictor' ? 'simd' : package,
       dependencies: [libm, threads],
@@ -68,5 +80,3 @@ foreach package, modules : packages
   py.install_sources(package / '__init__.py', subdir: 'emulant/_core' / package)
 endforeach
 py.install_sources('__init__.py', subdir: 'emulant/_core')
-
-subdir('simd')
