@@ -1,4 +1,5 @@
 import os
+import platform
 
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
@@ -9,6 +10,8 @@ import emulant as em
 from emulant._core.runtime import cpu, threads
 from tests.families import FAMILIES, SMOOTH
 
+VECTOR_PATHS = {"x86_64": ["avx512", "avx2"], "aarch64": ["neon"]}
+
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -18,7 +21,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     threadpoolctl.threadpool_limits(1)
 
 
-@pytest.fixture(params=["avx512", "avx2", "baseline"])
+@pytest.fixture(params=[*VECTOR_PATHS.get(platform.machine(), []), "baseline"])
 def cpu_path(request):
     if request.param not in cpu.available():
         pytest.skip(f"this processor has no {request.param}")

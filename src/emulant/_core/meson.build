@@ -10,7 +10,8 @@ translate = [
 # A checked build is for tests, and compiles four times as fast with little optimisation.
 is_checked = get_option('boundscheck') or 'address' in get_option('b_sanitize')
 # Never -march=native or -ffast-math: cluster nodes differ, and NaN checks must work.
-c_args = [is_checked ? '-Og' : '-O2', '-fno-math-errno', '-D_GNU_SOURCE=1']
+# On aarch64 the compiler would fuse a b + c everywhere, and round otherwise than on x86-64.
+c_args = [is_checked ? '-Og' : '-O2', '-fno-math-errno', '-ffp-contract=off', '-D_GNU_SOURCE=1']
 threads = dependency('threads')
 libm = meson.get_compiler('c').find_library('m')
 

@@ -107,7 +107,8 @@ EM_EXPORT void emulant_free(void *memory) {
     else free(memory);
 }
 
-/* The loader allocates a thread's variables at their first use, and aborts if it cannot. */
+/* The loader allocates a thread's variables at their first use, and aborts if it cannot. On aarch64
+   OpenBLAS reaches them without this function, so there the loader still allocates those 60 KB. */
 typedef struct {
     unsigned long module, offset;
 } em_tls_index;

@@ -15,18 +15,27 @@ cdef extern from *:
     #else
     #define EM_HAS(feature) 0
     #endif
+    /* Every aarch64 processor that runs Linux has NEON. */
+    #if defined(__aarch64__)
+    #define EM_HAS_NEON 1
+    #else
+    #define EM_HAS_NEON 0
+    #endif
     #define EM_HAS_AVX2 (EM_HAS("avx2") && EM_HAS("fma"))
     #define EM_HAS_AVX512 (EM_HAS("avx512f") && EM_HAS("avx512dq") && EM_HAS("avx512vl"))
     """
     bint EM_HAS_AVX2
     bint EM_HAS_AVX512
+    bint EM_HAS_NEON
 
 cdef str selected = ""
 
 
 def available():
     """Return the paths that this processor can run, the fastest first."""
-    supported = {"avx512": EM_HAS_AVX512, "avx2": EM_HAS_AVX2, "baseline": True}
+    supported = {
+        "avx512": EM_HAS_AVX512, "avx2": EM_HAS_AVX2, "neon": EM_HAS_NEON, "baseline": True
+    }
     return [name for name in supported if supported[name]]
 
 
@@ -43,7 +52,7 @@ def select(str name):
     capsule = import_module(f"emulant._core.simd.{name}").kernels
     simd = (<Kernels*>PyCapsule_GetPointer(capsule, "emulant.kernels"))[0]
     # The double-doubles are not compiled for AVX-512.
-    precise = "precise_baseline" if name == "baseline" else "precise_avx2"
+    precise = "precise_avx2" if name == "avx512" else f"precise_{name}"
     capsule = import_module(f"emulant._core.simd.{precise}").precise_sum
     simd.precise_sum = <PreciseSum>PyCapsule_GetPointer(capsule, "emulant.precise_sum")
     selected = name

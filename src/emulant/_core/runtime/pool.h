@@ -3,6 +3,9 @@
  * OpenMP would spin against NumPy's BLAS threads, hang in a forked child and start a team for
  * every Python thread. Here one job runs at a time; a caller that finds the pool taken runs its
  * tasks itself. Tasks start in index order, so a task may wait for any earlier one.
+ *
+ * Nothing relies on x86's ordering of memory. A job's plain fields are written before its ticket
+ * and read only after claiming a task, and a task's results are written before `finished` rises.
  */
 #ifndef EMULANT_POOL_H
 #define EMULANT_POOL_H
@@ -58,7 +61,8 @@ static int em_cpu_count(void) {
     return CPU_COUNT_S(sizeof sets, sets);
 }
 
-/* Subnormal numbers, which weak correlations breed, are a hundred times slower on x86. */
+/* Subnormal numbers, which weak correlations breed, are a hundred times slower on x86. They are
+   flushed to zero on aarch64 too, so that both follow the same rules. */
 #if defined(__x86_64__)
 #define EM_FLUSH_BITS 0x8040u
 static unsigned em_swap_flush(unsigned bits) {
@@ -67,6 +71,17 @@ static unsigned em_swap_flush(unsigned bits) {
     return old & EM_FLUSH_BITS;
 }
 #define em_pause() _mm_pause()
+#elif defined(__aarch64__)
+#define EM_FLUSH_BITS 0x1000000u /* FZ, in the floating-point control register */
+static unsigned em_swap_flush(unsigned bits) {
+    uint64_t old;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(old));
+    uint64_t wanted = (old & ~(uint64_t)EM_FLUSH_BITS) | bits;
+    if (wanted != old) __asm__ volatile("msr fpcr, %0" : : "r"(wanted) : "memory");
+    return old & EM_FLUSH_BITS;
+}
+/* `yield` does nothing on most of these processors. `isb` waits about as long as x86's pause. */
+#define em_pause() __asm__ volatile("isb")
 #else
 #define EM_FLUSH_BITS 0u
 static unsigned em_swap_flush(unsigned bits) { return bits; }

@@ -1,6 +1,6 @@
 """The vector kernels, compiled once for each instruction set.
 
-baseline, avx2 and avx512 each include kernels.pxi, which gathers these:
+baseline, avx2, avx512 and neon each include kernels.pxi, which gathers these:
 
 families.pxi    each correlation family in one input, with its derivatives
 covariance.pxi  their product, or a radial form, over the inputs

@@ -17,8 +17,8 @@ EM_INLINE em_dd dd_load(const double *p) { return {em_load(p), em_splat(0)}; }
 
 /* a b + c, for the small terms, where it does not matter whether the product is rounded. */
 EM_INLINE em_vec dd_multiply_add(em_vec a, em_vec b, em_vec c) {
-#if defined(__FMA__)
-    return EM_X86(fmadd)(a, b, c);
+#ifdef EM_FUSED
+    return EM_FUSED(a, b, c);
 #else
     return a * b + c;
 #endif
@@ -40,8 +40,8 @@ EM_INLINE em_dd dd_ordered_sum(em_vec a, em_vec b) {
 /* a b exactly. Without a fused multiply-add, each factor is split into halves of 26 bits. */
 EM_INLINE em_dd dd_product(em_vec a, em_vec b) {
     em_vec product = a * b;
-#if defined(__FMA__)
-    return {product, EM_X86(fmsub)(a, b, product)};
+#ifdef EM_FUSED
+    return {product, EM_FUSED(a, b, -product)};
 #else
     em_vec a_shifted = a * (0x1p27 + 1);
     em_vec b_shifted = b * (0x1p27 + 1);

@@ -4,6 +4,8 @@ if host_machine.cpu_family() == 'x86_64'
     'avx2': ['-mavx2', '-mfma'],
     'avx512': ['-mavx2', '-mfma', '-mavx512f', '-mavx512dq', '-mavx512vl'],
   }
+elif host_machine.cpu_family() == 'aarch64'
+  paths += {'neon': ['-DEM_NEON']}
 endif
 
 # Forced inlining specialises the loops for each family. A checked build does without it, and
@@ -17,8 +19,8 @@ simd_args += meson.get_compiler('c').get_supported_arguments(
 # GCC would turn a loop that fills registers into a memcpy or memset through the stack, which makes
 # the triangular kernels three times slower.
 simd_args += meson.get_compiler('c').get_supported_arguments('-fno-tree-loop-distribute-patterns')
-# Double-double arithmetic needs C++'s operators but none of its library, and no fused roundings.
-precise_args = [inlining, '-ffp-contract=off', '-fno-exceptions', '-fno-rtti']
+# Double-double arithmetic needs C++'s operators but none of its library.
+precise_args = [inlining, '-fno-exceptions', '-fno-rtti']
 
 foreach path, flags : paths
   foreach name : path == 'avx512' ? [path] : [path, 'precise_' + path]

@@ -1,5 +1,6 @@
 /* Vectors of doubles as wide as the target allows, and elementary functions on them.
- * Written with the vector extensions of GCC and Clang, so it serves x86-64 and aarch64 alike.
+ * Written with the vector extensions of GCC and Clang, which serve any processor. What they cannot
+ * express is written with the intrinsics of x86-64, and of NEON where the build defines EM_NEON.
  */
 #ifndef EMULANT_VECTOR_H
 #define EMULANT_VECTOR_H
@@ -8,6 +9,8 @@
 #include <stdint.h>
 #if defined(__x86_64__)
 #include <immintrin.h>
+#elif defined(EM_NEON)
+#include <arm_neon.h>
 #endif
 
 #if defined(__AVX512F__)
@@ -45,6 +48,8 @@ EM_INLINE em_vec em_abs(em_vec x) { return (em_vec)((em_bits)x & (uint64_t)INT64
     _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, predicate), y, x)
 #elif EM_LANES == 4
 #define EM_SELECT(a, op, predicate, b, x, y) _mm256_blendv_pd(y, x, _mm256_cmp_pd(a, b, predicate))
+#elif defined(EM_NEON)
+#define EM_SELECT(a, op, predicate, b, x, y) vbslq_f64((uint64x2_t)(a op b), x, y)
 #else
 #define EM_SELECT(a, op, predicate, b, x, y) \
     (em_vec)(((em_bits)(a op b) & (em_bits)x) | (~(em_bits)(a op b) & (em_bits)y))
@@ -61,10 +66,21 @@ EM_INLINE em_vec em_if_equal(em_vec a, em_vec b, em_vec x, em_vec y) {
 EM_INLINE em_vec em_min(em_vec a, em_vec b) { return EM_X86(min)(b, a); }
 EM_INLINE em_vec em_max(em_vec a, em_vec b) { return EM_X86(max)(b, a); }
 EM_INLINE em_vec em_sqrt(em_vec x) { return EM_X86(sqrt)(x); }
+#elif defined(EM_NEON)
+EM_INLINE em_vec em_min(em_vec a, em_vec b) { return vminq_f64(a, b); }
+EM_INLINE em_vec em_max(em_vec a, em_vec b) { return vmaxq_f64(a, b); }
+EM_INLINE em_vec em_sqrt(em_vec x) { return vsqrtq_f64(x); }
 #else
 EM_INLINE em_vec em_min(em_vec a, em_vec b) { return em_if_less(b, a, b, a); }
 EM_INLINE em_vec em_max(em_vec a, em_vec b) { return em_if_less(a, b, b, a); }
 EM_INLINE em_vec em_sqrt(em_vec x) { EM_EACH_LANE(sqrt(x[i])); }
+#endif
+
+/* a b + c with one rounding, on the paths that have it. */
+#if defined(EM_X86) && defined(__FMA__)
+#define EM_FUSED(a, b, c) EM_X86(fmadd)(a, b, c)
+#elif defined(EM_NEON)
+#define EM_FUSED(a, b, c) vfmaq_f64(c, a, b)
 #endif
 
 EM_INLINE em_vec em_copy_sign(em_vec magnitude, em_vec x) {
@@ -79,6 +95,8 @@ EM_INLINE double em_total(em_vec v) {
     return _mm512_reduce_add_pd(v);
 #elif EM_LANES == 4
     return (v[0] + v[2]) + (v[1] + v[3]);
+#elif defined(EM_NEON)
+    return vaddvq_f64(v);
 #else
     return v[0] + v[1];
 #endif

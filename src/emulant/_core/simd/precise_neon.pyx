@@ -1,0 +1,3 @@
+"""The precise sum for the NEON instructions of aarch64."""
+
+include "precise.pxi"
