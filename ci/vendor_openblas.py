@@ -1,4 +1,6 @@
-"""Copy scipy-openblas32's library, or its licence, into the build.
+"""Copy scipy-openblas32's library into the build.
+
+Usage: vendor_openblas.py LIBRARY LICENCE
 
 The copy gets a name of its own. Under the original one, the loader would hand us any other
 copy that is already in the process, and threadpoolctl would start threads in ours. So do its
@@ -50,7 +52,10 @@ def patchelf(*arguments: str | Path) -> None:
 
 
 def main(library: Path, licence: Path) -> None:
-    """Write the renamed library and the licence."""
+    """Write the renamed library, if the licence that the wheel will carry is its own."""
+    original = installed_file("LICENSE.txt")
+    if licence.read_text(encoding="utf-8") != original.read_text(encoding="utf-8"):
+        sys.exit(f"the licence of this OpenBLAS differs: copy {original} to {licence}")
     content = installed_file("libscipy_openblas.so").read_bytes()
     check_thread_locals(content)
     library.write_bytes(content)
@@ -64,7 +69,6 @@ def main(library: Path, licence: Path) -> None:
         table.writelines(renames)
         table.flush()
         patchelf("--rename-dynamic-symbols", table.name, library)
-    shutil.copyfile(installed_file("LICENSE.txt"), licence)
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ threads = dependency('threads')
 libm = meson.get_compiler('c').find_library('m')
 
 openblas = custom_target(
-  output: ['libemulant_blas.so', 'OPENBLAS_LICENSE.txt'],
-  command: [py, vendor_openblas, '@OUTPUT@'],
+  output: 'libemulant_blas.so',
+  command: [py, vendor_openblas, '@OUTPUT@', meson.project_source_root() / 'licenses/OpenBLAS.txt'],
   install: true,
   install_dir: py.get_install_dir() / 'emulant/_core',
   install_tag: 'runtime',
@@ -68,11 +68,11 @@ foreach package, modules : packages
       c_args: c_args,
       include_directories: name == 'point_predictor' ? 'simd' : package,
       dependencies: [libm, threads],
-      link_args: name == 'blas' ? [openblas[0].full_path()] : [],
+      link_args: name == 'blas' ? [openblas.full_path()] : [],
       # OpenBLAS is beside this module in the build directory, and one level up once installed.
       build_rpath: name == 'blas' ? '$ORIGIN:$ORIGIN/..' : '',
       install_rpath: name == 'blas' ? '$ORIGIN/..' : '',
-      link_depends: name == 'blas' ? [openblas[0]] : [],
+      link_depends: name == 'blas' ? [openblas] : [],
       subdir: 'emulant/_core' / package,
       install: true,
     )
