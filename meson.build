@@ -1,6 +1,6 @@
 project(
   'emulant', 'c', 'cpp', 'cython',
-  version: '0.1.0',
+  version: '0.2.0',
   meson_version: '>=1.4.0',
   default_options: ['buildtype=release', 'c_std=gnu11', 'b_ndebug=if-release'],
 )
