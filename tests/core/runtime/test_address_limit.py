@@ -1,7 +1,5 @@
 """Near `ulimit -v`, a call gives its usual result or raises MemoryError."""
 
-import pytest
-
 from tests.helpers import run_python
 
 PREAMBLE = """
@@ -28,26 +26,29 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_every_margin_gives_the_same_result_or_a_memory_error(name):
+def test_every_margin_gives_the_same_result_or_a_memory_error():
     result = run_python(f"""{PREAMBLE}
 import hashlib, scipy.linalg, scipy.spatial, scipy.stats
-for margin in (0, 2, 12, 45, 110, 300, 10_000):
-    if os.fork() == 0:
-        pool = ThreadPoolExecutor(2)
-        limit(margin)
-        try:
-            found = hashlib.sha256(np.array({CALLS[name]}).tobytes()).hexdigest()
-        except MemoryError:
-            found = "refused"
-        print(found, flush=True)
-        os._exit(0)
-    assert os.wait()[1] == 0, margin
+for name, call in {CALLS}.items():
+    for margin in (0, 2, 12, 45, 110, 300, 10_000):
+        if os.fork() == 0:
+            pool = ThreadPoolExecutor(2)
+            call = compile(call, name, "eval")
+            limit(margin)
+            try:
+                found = hashlib.sha256(np.array(eval(call)).tobytes()).hexdigest()
+            except MemoryError:
+                found = "refused"
+            print(found, end=" ", flush=True)
+            os._exit(0)
+        assert os.wait()[1] == 0, (name, margin)
+    print(flush=True)
 """)
-    found = result.stdout.split()
     assert result.returncode == 0, result.stderr
-    assert found[0] == "refused" != found[-1]
-    assert set(found) == {"refused", found[-1]}
+    for name, line in zip(CALLS, result.stdout.splitlines(), strict=True):
+        found = line.split()
+        assert found[0] == "refused" != found[-1], name
+        assert set(found) == {"refused", found[-1]}, name
 
 
 def test_threads_with_no_room_for_a_buffer_take_turns():
@@ -76,13 +77,16 @@ print(sum(np.array_equal(std, expected) for std in found))
     assert result.stdout.strip() == "80", result.stderr
 
 
-@pytest.mark.parametrize("margin", [20, 70, 100])
-def test_scipy_is_not_loaded_without_room(margin):
+def test_scipy_is_not_loaded_without_room():
     result = run_python(f"""{PREAMBLE}
-limit({margin})
-try:
-    {CALLS["optimal"]}
-except MemoryError as error:
-    print(error)
+for margin in (20, 70, 100):
+    if os.fork() == 0:
+        limit(margin)
+        try:
+            {CALLS["optimal"]}
+        except MemoryError as error:
+            print(error, flush=True)
+        os._exit(0)
+    os.wait()
 """)
-    assert "Loading scipy" in result.stdout, result.stderr
+    assert result.stdout.count("Loading scipy") == 3, result.stderr

@@ -1,8 +1,10 @@
 import os
+import platform
 import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,34 +72,35 @@ print([os.wait()[1] for _ in range(4)])
     assert result.stdout.strip() == "[0, 0, 0, 0]", result.stderr
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "model.set_params(correlation='gaussian', n_starts=9000).fit(X[:450], y[:450])",
-        "model.set_params(correlation=em.Matern(nu=1.2), n_starts=500).fit(X, y)",
-        "model.predict(np.broadcast_to(X[0], (30_000_000, 2)), return_std=True)",
-        "em.design.latin_hypercube(300, 10, effort=1e6)",
-    ],
-)
-def test_ctrl_c_stops_a_long_call_and_loses_nothing(call):
+LONG_CALLS = [
+    "model.set_params(correlation='gaussian', n_starts=9000).fit(X[:450], y[:450])",
+    "model.set_params(correlation=em.Matern(nu=1.2), n_starts=500).fit(X, y)",
+    "model.predict(np.broadcast_to(X[0], (30_000_000, 2)), return_std=True)",
+    "em.design.latin_hypercube(300, 10, effort=1e6)",
+]
+
+
+def test_ctrl_c_stops_a_long_call_and_loses_nothing():
     code = f"""
 import numpy as np, emulant as em
 X = np.random.default_rng(0).random((2500, 2))
 y = np.sin(5 * X.sum(axis=1))
 model = em.Kriging(em.Exponential(3.0)).fit(X, y)
 before = model.predict(X[:500] / 2, return_std=True)
-try:
-    print(flush=True)
-    {call}
-except KeyboardInterrupt:
-    print(np.array_equal(before, model.predict(X[:500] / 2, return_std=True)))
+for call in {LONG_CALLS}:
+    signal.alarm(30)  # Unbroken, each call takes minutes. The benchmarks time the delay.
+    try:
+        print(flush=True)
+        eval(call)
+    except KeyboardInterrupt:
+        print(np.array_equal(before, model.predict(X[:500] / 2, return_std=True)), flush=True)
 """
     with interruptible(code, stdout=subprocess.PIPE, text=True) as child:
-        child.stdout.readline()
-        time.sleep(0.7)
-        child.send_signal(signal.SIGINT)
-        # Unbroken, each call takes minutes. The benchmarks time the delay.
-        assert child.communicate(timeout=30)[0].strip() == "True"
+        for call in LONG_CALLS:
+            child.stdout.readline()
+            time.sleep(0.7)
+            child.send_signal(signal.SIGINT)
+            assert child.stdout.readline().strip() == "True", call
 
 
 def test_count_follows_omp_num_threads():
@@ -139,6 +142,17 @@ def test_show_config(capsys):
     text = capsys.readouterr().out
     for fact in (em.__version__, "OpenBLAS", cpu.current(), f"threads   {em.get_num_threads()}"):
         assert fact in text
+
+
+def test_the_fastest_path_for_this_processor_comes_first():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    if platform.machine() == "aarch64":
+        expected = "neon"
+    elif {"avx512f", "avx512dq", "avx512vl"} <= flags:
+        expected = "avx512"
+    else:
+        expected = "avx2" if {"avx2", "fma"} <= flags else "baseline"
+    assert cpu.available()[0] == expected
 
 
 def test_cpu_path_override():
