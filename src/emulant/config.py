@@ -10,24 +10,58 @@ from emulant._validation import as_count
 
 
 def set_num_threads(k: int | None) -> None:
-    """Set the number of threads, for the whole process.
+    """Set how many threads emulant's fits, predictions and searches use, in the whole process.
+
+    Lower it when you run several processes side by side. Results do not depend on it.
 
     Parameters
     ----------
     k : int or None
-        At most 64 are used. None restores the default: the CPUs that the process may run on,
-        capped by ``OMP_NUM_THREADS`` as it stood at import.
+        The number of threads, of which at most 64 are used. None restores the default, which is
+        the number of CPUs that the process may run on, capped by ``OMP_NUM_THREADS`` as it stood
+        at import.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.set_num_threads(3)
+    >>> em.get_num_threads()
+    3
+    >>> em.set_num_threads(None)
     """
     threads.request_count(0 if k is None else min(as_count("k", k), threads.MAX_THREADS))
 
 
 def get_num_threads() -> int:
-    """Return the number of threads that large problems run on."""
+    """Return the number of threads that large problems run on. Small ones use fewer.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> from threadpoolctl import threadpool_limits
+    >>> with threadpool_limits(1):
+    ...     em.get_num_threads()
+    1
+    """
     return threads.get_count()
 
 
 def show_config() -> None:
-    """Print the versions, the CPU path, the BLAS kernel and the number of threads."""
+    """Print the versions, the kernels chosen for this processor, and the number of threads.
+
+    Use it to check an installation, and include its output when you report a problem.
+
+    Examples
+    --------
+    >>> import emulant as em
+    >>> em.show_config()
+    emulant   ...
+    Python    ...
+    NumPy     ...
+    CPU path  ... (available: ...baseline)
+    BLAS      OpenBLAS ..., a private copy, ... kernel
+    threads   ...
+    """
     from importlib import metadata
 
     version, core = blas.describe()
