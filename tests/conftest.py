@@ -1,5 +1,7 @@
 import os
 import platform
+import zlib
+from collections import defaultdict
 
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
@@ -19,6 +21,20 @@ settings.load_profile("quick")
 if "PYTEST_XDIST_WORKER" in os.environ:
     threads.limit_automatic_count(1)
     threadpoolctl.threadpool_limits(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--one-case", action="store_true", help="run one case of each test")
+
+
+def pytest_collection_modifyitems(config, items):
+    """With --one-case, keep a case of each test that its name picks, so that all kinds occur."""
+    if not config.getoption("--one-case"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        cases[item.nodeid.partition("[")[0]].append(item)
+    items[:] = [own[zlib.crc32(name.encode()) % len(own)] for name, own in cases.items()]
 
 
 @pytest.fixture(params=[*VECTOR_PATHS.get(platform.machine(), []), "baseline"])
