@@ -1,11 +1,15 @@
-"""Print the requirements of one extra, or of the build, from pyproject.toml."""
+"""Print the requirements of pyproject.toml's "dependencies", "build", or any of its extras."""
 
 import sys
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
-groups = project["project"]["optional-dependencies"] | {
-    "build": project["build-system"]["requires"]
+settings = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+groups = {
+    "dependencies": settings["project"]["dependencies"],
+    "build": settings["build-system"]["requires"],
+    **settings["project"]["optional-dependencies"],
+    **settings["dependency-groups"],
 }
-print("\n".join(groups[sys.argv[1]]))
+for name in sys.argv[1:]:
+    print("\n".join(groups[name]))
