@@ -1,25 +1,22 @@
 #!/usr/bin/env bash
-# Install the last commit as a user would, and run the demo outside the checkout.
-# Routes: wheel (built from the sdist; the default), sdist, checkout, git.
-set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-git clone --quiet "$root" "$work/clone"
-cd "$work"
+# Install the last commit as a user would, and run the demo outside the checkout. Run through
+# `make check-install`, which first puts the wheel and the sdist in dist.
+# The arguments choose among the routes: wheel, sdist, git and checkout.
+source "$(dirname "$0")/common.sh"
 
-for route in "${@:-wheel}"; do
+routes=("$@")
+[ $# -gt 0 ] || routes=(wheel sdist git)
+git clone --quiet "$root" clone
+
+for route in "${routes[@]}"; do
     case $route in
-        wheel) python -m build --outdir dist clone > build.log 2>&1 || { cat build.log; exit 1; }
-               source=$(echo dist/*.whl) ;;
-        sdist) python -m build --sdist --outdir dist clone > build.log 2>&1 || { cat build.log; exit 1; }
-               source=$(echo dist/*.tar.gz) ;;
-        checkout) source=./clone ;;
+        wheel) source=$(built_wheel) ;;
+        sdist) source=$(echo "$root"/dist/emulant-*.tar.gz) ;;
         git) source="git+file://$work/clone" ;;
-        *) echo "unknown route: $route" >&2; exit 2 ;;
+        checkout) source=./clone ;;
+        *) fail "unknown route: $route" ;;
     esac
-    python -m venv "env-$route"
-    "env-$route/bin/python" -m pip install --quiet --no-cache-dir "$source"
+    new_environment "env-$route" --no-cache-dir "$source"
     # Nothing may be loaded from the sources or the build.
     mv clone hidden
     "env-$route/bin/emulant" demo
