@@ -43,7 +43,7 @@ packages = {
   'correlation': ['integrals', 'kernel', 'trend_basis'],
   'kriging': [
     'acquisition', 'covariance_gradient', 'leave_one_out', 'likelihood', 'misfits', 'pieces',
-    'point_predictor', 'predictor', 'shortcuts', 'sobol', 'system', 'vecchia',
+    'point_predictor', 'predictor', 'shifted', 'shortcuts', 'sobol', 'system', 'vecchia',
     'warped_likelihood',
   ],
   'optimal': ['annealers', 'criterion', 'exchange', 'incremental_criterion', 'incremental_kriging'],
