@@ -51,9 +51,7 @@ def select(str name):
         raise ValueError(f"this processor runs the paths {available()}, not {name!r}")
     capsule = import_module(f"emulant._core.simd.{name}").kernels
     simd = (<Kernels*>PyCapsule_GetPointer(capsule, "emulant.kernels"))[0]
-    # The double-doubles are not compiled for AVX-512.
-    precise = "precise_avx2" if name == "avx512" else f"precise_{name}"
-    capsule = import_module(f"emulant._core.simd.{precise}").precise_sum
+    capsule = import_module(f"emulant._core.simd.precise_{name}").precise_sum
     simd.precise_sum = <PreciseSum>PyCapsule_GetPointer(capsule, "emulant.precise_sum")
     selected = name
 

@@ -23,7 +23,7 @@ simd_args += meson.get_compiler('c').get_supported_arguments('-fno-tree-loop-dis
 precise_args = [inlining, '-fno-exceptions', '-fno-rtti']
 
 foreach path, flags : paths
-  foreach name : path == 'avx512' ? [path] : [path, 'precise_' + path]
+  foreach name : [path, 'precise_' + path]
     is_precise = name != path
     py.extension_module(
       name,

@@ -1,3 +1,3 @@
-"""The precise sum for AVX2 and FMA, which serves AVX-512 too."""
+"""The precise sum for AVX2 and FMA."""
 
 include "precise.pxi"

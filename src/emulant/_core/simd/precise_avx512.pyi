@@ -1,0 +1,1 @@
+precise_sum: object

@@ -1,0 +1,3 @@
+"""The precise sum for AVX-512."""
+
+include "precise.pxi"
