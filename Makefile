@@ -9,7 +9,7 @@ export EDITABLE_BUILD := $(abspath build/editable)
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs docs-refresh bench environment clean wheel sanitize
+.PHONY: demo test lint docs docs-refresh bench environment clean fuzz wheel sanitize
 .PHONY: check-speed check-hosts check-build check-install check-wheel check-aarch64 check-release
 .PRECIOUS: $(VENV)/extra-%
 
@@ -50,6 +50,10 @@ check-build: $(VENV)/extra-test
 
 sanitize: $(VENV)/extra-test
 	bash ci/check_build.sh address $(ARGS)
+
+# Feeds damaged files to every reader, under limits on time and memory. It takes about 5 minutes.
+fuzz: $(VENV)/installed $(VENV)/extra-test
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 # These four make temporary environments of their own, from PYTHON.
 wheel:
