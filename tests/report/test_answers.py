@@ -82,7 +82,7 @@ def test_a_check_that_keeps_the_parameters_cannot_pass_few_runs(write, words, mo
     monkeypatch.setattr(checks, "_MOST_REFITTED_ROWS", 0)
     report = write(fitted(X[:18], X[:18, 0], em.Gaussian(0.01)))
     assert report.verdicts == {"y": "rough"}
-    assert "flatters a model" in words(report, "trust")
+    assert "tends to flatter" in words(report, "trust")
 
 
 def test_noise_is_told_from_a_bad_model_and_no_lucky_run_wins(write, words):

@@ -18,9 +18,8 @@ from emulant.models import Model
 
 # Fewer distinct runs than this say nothing of a model.
 FEWEST_RUNS = 6
-# Leaving one run out credits pure noise with up to three quarters of its variance, if there are
-# few runs for each input. Below this many for each, a small model is fitted again in folds.
-_AMPLE_RUNS_PER_INPUT = 20
+# Leaving one run out can credit pure noise with three quarters of its variance. So a model with up
+# to this many rows, whose fits take a second or so, is fitted again in folds.
 _MOST_REFITTED_ROWS = 160
 _FOLDS = 5
 # Up to this many runs get twice the folds, so that each fit lacks fewer of them.
@@ -88,9 +87,9 @@ def _validation(
     model = subject.model._around([response.posterior])
     sites = response.sites
     rows = response.posterior.size + subject.lower_fidelity_runs
-    is_scant = FEWEST_RUNS <= sites < _AMPLE_RUNS_PER_INPUT * len(subject.varying)
     components = len(response.curve.posterior.loadings) if response.curve else 1
-    if is_scant and rows <= _MOST_REFITTED_ROWS and components <= _MOST_REFITTED_COMPONENTS:
+    is_small = rows <= _MOST_REFITTED_ROWS and components <= _MOST_REFITTED_COMPONENTS
+    if is_small and sites >= FEWEST_RUNS:
         folds = min(2 * _FOLDS if sites <= _MOST_FINELY_FOLDED else _FOLDS, sites)
         # A fold may have too few runs for the model's trend.
         with contextlib.suppress(InputError):

@@ -19,8 +19,10 @@ _POOR = 0.55
 _UNSURE = 0.3
 # Fewer checked runs than this cannot prove a model good.
 _FEW_RUNS = 10
-# A model that cannot be fitted again needs this many runs for each input to be called good.
+# Leaving each run out flatters. To be called good by that, a model needs this many runs for each
+# input, and must still be good with its misses multiplied by the second.
 _LEAST_RUNS_PER_INPUT = 5
+_FLATTERY = 2.0
 # Bands are too narrow if they hold this much less than they should, and chance would do so as
 # seldom as the second.
 _COVERAGE_SHORTFALL = 0.07
@@ -102,6 +104,7 @@ def _concerns(subject: Subject, response: Response, check: Check, doubt: Doubt) 
         return [Concern.OUTSIDE_RUNS]
     has_large_misses = check.typical_miss > _GOOD * check.blind_miss
     is_scant = sites < _LEAST_RUNS_PER_INPUT * len(subject.varying)
+    is_close = _FLATTERY * check.typical_miss > _GOOD * check.blind_miss and not has_large_misses
     applies = {
         Concern.NOISY: has_large_misses and is_noisy,
         Concern.LARGE_MISSES: has_large_misses and not is_noisy,
@@ -109,7 +112,7 @@ def _concerns(subject: Subject, response: Response, check: Check, doubt: Doubt) 
         Concern.BEYOND_RUNS: bool(doubt.gaps),
         Concern.UNSURE_IN_REGION: own_error > _UNSURE * response.spread and not has_large_misses,
         Concern.FEW_RUNS: checked < _FEW_RUNS,
-        Concern.FLATTERING_CHECK: check.method == "each" and is_scant,
+        Concern.FLATTERING_CHECK: check.method == "each" and (is_scant or is_close),
     }
     return [concern for concern, holds in applies.items() if holds]
 
