@@ -17,7 +17,7 @@ class InputControl {
       return;
     }
     this.slider.max = this.stops ? this.stops.length - 1 : SLIDER_STEPS;
-    this.slider.addEventListener("input", () => pick(this.#atStep(this.slider.valueAsNumber), true));
+    this.slider.addEventListener("input", () => pick(this.#atSlider(), true));
     this.field.addEventListener("change", () => pick(this.#nearest(this.field.valueAsNumber)));
     if (this.isWhole) this.field.step = 1;
   }
@@ -31,8 +31,9 @@ class InputControl {
     return this.isWhole ? Math.round(value) : value;
   }
 
-  /** Return the round value at a step of the slider. */
-  #atStep(step) {
+  /** Return the round value at which the slider stands. */
+  #atSlider() {
+    const step = this.slider.valueAsNumber;
     if (this.stops) return this.stops[step];
     const { low, high } = this;
     const share = step / SLIDER_STEPS;
