@@ -20,6 +20,8 @@ from emulant.regions.syntax import Node
 # the page opens, and so many on redrawing all the slices, which it shows one by one.
 _MOST_SETUP = 8e8
 _MOST_REDRAW = 8e8
+# So many take too short a time to notice.
+_QUICK_SETUP = 5e7
 # The model's numbers may take this many characters, which leaves the page small enough to mail.
 _MOST_CHARACTERS = 4_000_000
 # The script must agree with Python at the anchor, and at so many other points.
@@ -83,6 +85,7 @@ class Script:
     constraints: Constraints
     curve: ScriptCurve | None
     runs: Array | None
+    is_slow: bool  # to prepare, so that the page should be shown first
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,7 @@ def prepare_sliders(subject: Subject, explorer: Explorer) -> Sliders:
         if curve is None
         else ScriptCurve(curve.positions, curve.focus, _bare(curve.axis)),
         runs=explorer.runs,
+        is_slow=setup > _QUICK_SETUP,
     )
     data = pack(script)
     if sum(map(len, data["buffers"])) > _MOST_CHARACTERS:

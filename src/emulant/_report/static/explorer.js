@@ -199,8 +199,8 @@ class Explorer {
 }
 
 /** Return the explorer, or null if this browser cannot repeat Python's predictions. */
-function start() {
-  const data = unpack(JSON.parse(document.getElementById("data").textContent));
+function start(data) {
+  document.getElementById("fixed").hidden = true;
   const notice = document.getElementById("disagrees");
   // The notice also stays if a matrix turns out to be singular here.
   notice.hidden = false;
@@ -211,6 +211,12 @@ function start() {
   return new Explorer(data, outputs);
 }
 
-// A large model takes a second or two to prepare, so the page is shown first.
-document.getElementById("fixed").hidden = true;
-requestAnimationFrame(() => setTimeout(() => (window.explorer = start())));
+function main() {
+  const data = unpack(JSON.parse(document.getElementById("data").textContent));
+  const begin = () => (window.explorer = start(data));
+  if (!data.isSlow) return begin();
+  document.getElementById("fixed").textContent = "The sliders will be ready in a moment.";
+  requestAnimationFrame(() => setTimeout(begin));
+}
+
+main();
