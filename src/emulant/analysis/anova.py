@@ -1,5 +1,6 @@
 """The average, main effects and interactions of a predictor."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -31,8 +32,8 @@ class Effects:
 
     Attributes
     ----------
-    mean, mean_std : float
-        The average :math:`\mu_0` of the prediction over the region, and its standard deviation.
+    mean : float
+        The average :math:`\mu_0` of the prediction over the region.
     names : tuple of str
         The names of the inputs.
     output : str
@@ -53,10 +54,15 @@ class Effects:
         self._surface = surface
         self._measure = surface.independent(weight, "effects")
         self._averaging = Averaging(surface.posterior, self._measure)
-        self.mean, self.mean_std = self._averaging.average()
+        self.mean = self._averaging.mean()
         self.names = surface.names
         self.output = surface.runs.output
         self.region = surface.region
+
+    @functools.cached_property
+    def mean_std(self) -> float:
+        """The standard deviation of `mean`, which says how unsure the model is of it."""
+        return self._averaging.mean_std()
 
     def _effect(self, inputs: dict[int, Any], return_std: bool) -> Any:
         values = [self._surface.values(k, x, "x") for k, x in inputs.items()]
@@ -270,4 +276,5 @@ def integral(
     0.75
     """
     surface = ResponseSurface(model, region, output)
-    return Averaging(surface.posterior, surface.measure(weight)).average()
+    averaging = Averaging(surface.posterior, surface.measure(weight))
+    return averaging.mean(), averaging.mean_std()

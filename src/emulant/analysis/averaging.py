@@ -77,17 +77,19 @@ class Averaging:
     def _weighted_sum(self, sample: Sample) -> float:
         return float(np.sum(self._predict(sample.points) * sample.weights))
 
-    def average(self) -> tuple[float, float]:
-        """Return the average response and its standard deviation."""
+    def mean(self) -> float:
+        """Return the average response."""
         if self._expansion is not None:
-            mean, variance = self._expansion.effect({}, 1, True)
-            return float(mean[0]), float(np.sqrt(np.asarray(variance)[0]))
+            return float(self._expansion.effect({}, 1, False)[0][0])
         given = 0 if self.measure.points is None else len(self.measure.points)
+        return self._weighted_sum(sample_of(self.measure, max(self.points, given)))
+
+    def mean_std(self) -> float:
+        """Return the standard deviation of that average. From a sample, it costs far more."""
+        if self._expansion is not None:
+            return float(np.sqrt(np.asarray(self._expansion.effect({}, 1, True)[1])[0]))
         few = sample_of(self.measure, _LOCAL_STD_POINTS if self.posterior.is_local else self.points)
-        return (
-            self._weighted_sum(sample_of(self.measure, max(self.points, given))),
-            self.posterior.sum_variance(few.points, few.weights) ** 0.5,
-        )
+        return self.posterior.sum_variance(few.points, few.weights) ** 0.5
 
     def effect(self, inputs: dict[int, Array], std: bool) -> tuple[Array, Array]:
         """Return the effect of some inputs at values of each, and its std or else zeros."""

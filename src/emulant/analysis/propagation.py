@@ -161,5 +161,5 @@ def propagate(
     axes = dict(enumerate(measure.axes or ()))
     surface.warn_if_beyond(X, surface.divergent(axes, 2))
     averaging = Averaging(surface.posterior, measure)
-    mean, mean_std = averaging.average()
-    return Propagation(mean, averaging.std(values), mean_std, values, surface.runs.output)
+    std = averaging.std(values)
+    return Propagation(averaging.mean(), std, averaging.mean_std(), values, surface.runs.output)
