@@ -9,6 +9,7 @@ propagation   the distribution of the output
 folds         predictions of each group of runs by a new fit to the others
 surface       one output's posterior on a region, which is what each of them works on
 slices        lines and planes through a region, along which a model is drawn
+measuring     the user's region and weight as one measure, with warnings where it misleads
 weights       distributions of the inputs, and samples that cover their tails
 averaging     integrals, by `expansion` where that applies and else by sampling
 mixing        parts of a variance, by sampling

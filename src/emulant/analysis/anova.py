@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 
 from emulant._typing import Array
 from emulant.analysis.averaging import Averaging
+from emulant.analysis.measuring import (
+    independent_measure,
+    measure_on,
+)
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import Model
@@ -52,7 +56,7 @@ class Effects:
 
     def __init__(self, surface: ResponseSurface, weight: WeightLike) -> None:
         self._surface = surface
-        self._measure = surface.independent(weight, "effects")
+        self._measure = independent_measure(surface, weight, "effects")
         self._averaging = Averaging(surface.posterior, self._measure)
         self.mean = self._averaging.mean()
         self.names = surface.names
@@ -276,5 +280,5 @@ def integral(
     0.75
     """
     surface = ResponseSurface(model, region, output)
-    averaging = Averaging(surface.posterior, surface.measure(weight))
+    averaging = Averaging(surface.posterior, measure_on(surface, weight))
     return averaging.mean(), averaging.mean_std()

@@ -7,6 +7,9 @@ import numpy as np
 
 from emulant._core.numerics.cholesky import product
 from emulant._typing import Array
+from emulant.analysis.measuring import (
+    independent_measure,
+)
 from emulant.analysis.mixing import POINTS, MixedSamples
 from emulant.analysis.sensitivity import SobolIndices, shares_of
 from emulant.analysis.surface import ResponseSurface, as_model
@@ -71,7 +74,7 @@ def curve_indices(
     """
     curves = as_curves(model)
     surface = ResponseSurface(model, region, 0)
-    measure = surface.independent(weight, "Sobol indices", power=2)
+    measure = independent_measure(surface, weight, "Sobol indices", power=2)
     loadings = curves.loadings
     scores = functools.partial(curves.score_means, smooth=False)
     samples = MixedSamples(scores, len(loadings), measure.axes or (), points)

@@ -10,6 +10,11 @@ from numpy.typing import ArrayLike
 from emulant._typing import Array
 from emulant._validation import as_numbers
 from emulant.analysis.averaging import Averaging
+from emulant.analysis.measuring import (
+    not_independent,
+    whole_measure,
+    widen,
+)
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.analysis.weights import box_around, input_quantiles
 from emulant.errors import InputError
@@ -149,14 +154,14 @@ def propagate(
     others = [k for k in range(surface.d) if k not in given]
     is_tied = isinstance(domain, CutRegion) and domain._is_constrained[others].any()
     if is_tied or (others and isinstance(domain, Candidates)):
-        raise surface.not_independent("distributions of the output")
+        raise not_independent(surface, "distributions of the output")
     U = sobol_points(_POINTS, surface.d)
     X = domain._at(U)
     for k, distribution in given.items():
         X[:, k] = input_quantiles(distribution, U[:, k], surface.names[k])
 
-    surface.widen(box_around(domain.box, given, surface.names), given)
-    measure = surface.whole(given)
+    widen(surface, box_around(domain.box, given, surface.names), given)
+    measure = whole_measure(surface, given)
     values = np.sort(surface.posterior.mean(X, smooth=False))
     axes = dict(enumerate(measure.axes or ()))
     surface.warn_if_beyond(X, surface.divergent(axes, 2))

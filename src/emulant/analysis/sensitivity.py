@@ -10,6 +10,10 @@ from emulant._typing import Array
 from emulant._validation import as_number
 from emulant.analysis.averaging import Averaging
 from emulant.analysis.expansion import Variances
+from emulant.analysis.measuring import (
+    independent_measure,
+    not_independent,
+)
 from emulant.analysis.surface import Output, ResponseSurface
 from emulant.errors import InputError
 from emulant.models import FunctionalKriging, Model
@@ -135,7 +139,7 @@ def sobol_indices(
 
         return curve_indices(model, region, weight)
     surface = ResponseSurface(model, region, output)
-    measure = surface.independent(weight, "Sobol indices", power=2)
+    measure = independent_measure(surface, weight, "Sobol indices", power=2)
     return indices_on(surface, Averaging(surface.posterior, measure))
 
 
@@ -236,7 +240,7 @@ def elementary_effects(
         raise InputError(f"delta must be between 0 and 1, not {delta!r}")
     region = surface.region.domain
     if not has_independent_inputs(region):
-        raise surface.not_independent("elementary effects")
+        raise not_independent(surface, "elementary effects")
     mean, squares, size = Averaging(surface.posterior, Measure(region)).steps(region, delta)
     std = np.sqrt(np.maximum(squares - mean**2, 0.0))
     return ElementaryEffects(mean, std, size, surface.names, surface.runs.output)

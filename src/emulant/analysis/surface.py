@@ -1,45 +1,33 @@
 """One output of a fitted model, on a region."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from emulant._labels import in_order
 from emulant._typing import Array, Mask
-from emulant._validation import as_input, as_numbers, as_points, listing, warn
+from emulant._validation import as_input, as_numbers, listing, warn
 from emulant.analysis.weights import (
-    box_around,
     input_quantiles,
     lacks_moment,
-    sample_of,
     whole_axis,
 )
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.regions import Box, Constrained, Mixed, Real, Region, RegionLike, as_region
-from emulant.regions.assembly import inputs_in
+from emulant.regions import Box, Region, RegionLike, as_region
 from emulant.regions.axes import Axis, Sample, even_axis, rule_axis
 from emulant.regions.base import TOLERANCE
-from emulant.regions.distributions import draws, is_discrete, is_distribution
 from emulant.regions.frames import by_position, label_order
 from emulant.regions.measures import (
     MUCH,
-    SHARE_POINTS,
     LevelWeights,
-    Measure,
-    WeightLike,
-    has_independent_inputs,
     level_weights,
-    weights_by_input,
 )
 from emulant.regions.recoding import in_coding, recode
 from emulant.regions.tables import indices_of
 
 Output = int | str | None
 
-# A joint distribution is stood for by this many draws. Random ones err by 0.4% of the output's std.
-_DRAWS = 1 << 16
 # A quadrature rule has several marks between neighbouring runs, within limits on their number.
 _MARKS_PER_GAP = 4
 _FEWEST_MARKS = 48
@@ -135,79 +123,6 @@ class ResponseSurface:
         """Return an input's number, given that or its name."""
         return as_input(key, self.names)
 
-    def measure(self, weight: WeightLike, power: int = 1) -> Measure:
-        """Return a weight, with one warning if averages of the predictor's power may mislead.
-
-        A distribution is cut only by a region that the user gave; otherwise the region grows to
-        hold it. A mapping may use the model's names for the inputs.
-        """
-        if weight is None:
-            return Measure(self.region)
-        if hasattr(weight, "items") and not hasattr(weight, "columns"):
-            weight = self.by_input(weight)
-        elif hasattr(weight, "columns") and not any(self.region.categories):
-            weight = as_points("weight", in_order("weight", weight, self.labels), self.d)
-        measure = Measure(self.region, weight) if self.has_own_region else self._uncut(weight)
-        doubts = []
-        if (share := measure.share_cut_off()) > MUCH:
-            cause = (
-                "the region cuts off {:.0%} of the weight; give a wider one to use all of it"
-                if self.has_own_region
-                else "{:.0%} of the weight is cut off, since it lies beyond the runs where the "
-                "correlation is not valid; fit with a wider span="
-            )
-            doubts.append(cause.format(share))
-        doubts += self._beyond(sample_of(measure, SHARE_POINTS))
-        doubts += self.divergent(dict(enumerate(measure.axes or ())), power)
-        if doubts:
-            warn(". Also, ".join(doubts))
-        return measure
-
-    def _uncut(self, weight: WeightLike) -> Measure:
-        """Return a weight whose distributions are whole. Other inputs range over the runs."""
-        each = weights_by_input(self.region, weight)
-        if each is None:
-            points = draws(weight, _DRAWS, self.d)
-            return Measure(self.region, weight if points is None else points)
-        given = {k: entry for k, entry in enumerate(each) if is_distribution(entry)}
-        given = {k: self.distribution(k, entry) for k, entry in given.items()}
-        runs = self.region.box.bounds
-        bounds = box_around(self.region.box, given, self.names).bounds.copy()
-        for k, entry in enumerate(each):
-            # A density with no quantiles, such as a kernel estimate, shows its range by draws.
-            if k not in given and (points := draws(entry, _DRAWS, 1)) is not None:
-                bounds[k] = np.array([points.min(), points.max()])
-        # A few correlations are valid only so far, and a distribution must stop there.
-        reach = self.posterior.reach()
-        for k in np.flatnonzero(np.ptp(np.hstack([runs, bounds]), axis=1) > reach).tolist():
-            room = max(reach[k] - np.ptp(runs[k]), 0.0) / 2 * (1 - TOLERANCE)
-            valid = bounds[k].clip(runs[k, 0] - room, runs[k, 1] + room)
-            if valid[0] < valid[1] and not is_discrete(each[k]):
-                bounds[k] = valid
-                given.pop(k, None)
-        self.widen(Box(bounds, self.region.names), np.flatnonzero((bounds != runs).any(axis=1)))
-        return self.whole(given, [None if k in given else entry for k, entry in enumerate(each)])
-
-    def widen(self, box: Box, inputs: Iterable[int]) -> None:
-        """Let some inputs range over a box instead. The region's constraints are dropped."""
-        domain = self.region.domain
-        if isinstance(domain, Box | Constrained):
-            self.region = box
-            return
-        kinds = list(inputs_in(domain).values())
-        for k in inputs:
-            kinds[k] = kinds[k] if domain._is_categorical[k] else Real(*box.bounds[k])
-        self.region = Mixed(dict(zip(self.names, kinds, strict=True)))
-
-    def whole(self, distributions: dict[int, Any], others: WeightLike = None) -> Measure:
-        """Return a weight on the box in which some inputs follow whole distributions instead."""
-        measure = Measure(self.region, others)
-        measure.axes = tuple(
-            self.whole_axis(k, distributions[k]) if k in distributions else axis
-            for k, axis in enumerate(measure.axes or ())
-        )
-        return measure
-
     def whole_axis(self, k: int, distribution: Any) -> Axis:
         """Return the axis of a distribution, fine enough for the predictor near the runs."""
         distribution = self.distribution(k, distribution)
@@ -235,26 +150,6 @@ class ResponseSurface:
         weights = axis.weights[is_positive]
         return rule_axis(axis.nodes[is_positive], weights / weights.sum())
 
-    def independent(self, weight: WeightLike, what: str, power: int = 1) -> Measure:
-        """Return a weight under which the inputs are independent."""
-        is_by_input = hasattr(weight, "items") and not hasattr(weight, "columns")
-        is_joint = not is_by_input and weights_by_input(self.region, weight) is None
-        if is_joint or not has_independent_inputs(self.region.domain):
-            raise self.not_independent(what)
-        return self.measure(weight, power)
-
-    def not_independent(self, what: str) -> InputError:
-        """Return the error for a question that the region or the weight does not allow."""
-        if self.region.domain.has_constraints:
-            return InputError(
-                f"{what} need independent inputs, which constraints tie together; give the region "
-                "without them, as region.unconstrained, to take in what they rule out too"
-            )
-        return InputError(
-            f"{what} need independent inputs: a box, a grid or a Mixed region, and any weight "
-            "input by input"
-        )
-
     def held(self, X: Array) -> Array:
         """Return points with each input that the region holds constant at its very value."""
         has_default_range = (self.region.box.bounds == self._around().bounds).all(axis=1)
@@ -272,10 +167,10 @@ class ResponseSurface:
     ) -> None:
         """Warn, once, if many points lie well outside the runs, or there are other doubts."""
         sample = Sample(X, np.full(len(X), 1 / len(X)) if weights is None else weights)
-        if found := [*self._beyond(sample), *doubts]:
+        if found := [*self.beyond(sample), *doubts]:
             warn(". Also, ".join(found))
 
-    def _beyond(self, sample: Sample) -> list[str]:
+    def beyond(self, sample: Sample) -> list[str]:
         """Return a doubt if much of a sample lies well outside the box around the runs."""
         low, high = self._around().bounds.T
         reach = _WELL_BEYOND * (high - low) + TOLERANCE * (1 + np.abs(low))

@@ -184,7 +184,7 @@ def slices(
         x = scale.values(201)
         X = swept(surface, anchor, {scale.k: x})
         bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
-        values = (surface.predict(X), *bounds)
+        values = (surface.posterior.mean(X), *bounds)
         curves.append((scale.places(x), *_blanked(surface, X, values)))
     figure, axes = panels(ax, len(shown))
     for own, scale, (x, mean, lower, upper) in zip(axes, scales, curves, strict=True):
