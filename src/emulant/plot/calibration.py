@@ -7,7 +7,8 @@ import numpy as np
 
 from emulant._validation import as_flag
 from emulant.errors import InputError
-from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
+from emulant.plot.canvas import ACCENT, COLOR, GREY, label, panels
+from emulant.plot.scales import tick_labels
 
 if TYPE_CHECKING:
     from emulant.sequential import Calibrated
@@ -52,8 +53,7 @@ class _Axis:
         ends = self.ends if self.labels is None else np.array([0, len(self.labels) - 1])
         ax.set(**{f"{which}lim": ends + np.array([-0.6, 0.6]) * self.gap * self.is_stepped})
         if self.labels is not None:
-            texts = [literal(str(own)) for own in self.labels]
-            getattr(ax, f"set_{which}ticks")(range(len(texts)), texts)
+            tick_labels(getattr(ax, f"{which}axis"), np.arange(len(self.labels)), self.labels)
 
 
 def _draw_one(ax: Any, axis: _Axis) -> None:

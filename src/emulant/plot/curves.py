@@ -11,7 +11,7 @@ from emulant._validation import as_flag, as_level, as_numbers
 from emulant.analysis.curves import CurveSobolIndices, as_curves, curve_indices
 from emulant.errors import InputError
 from emulant.models import Model
-from emulant.plot.canvas import ACCENT, COLOR, label, literal, panels
+from emulant.plot.canvas import ACCENT, COLOR, label, legend, panels
 from emulant.regions import RegionLike
 
 # More panels than this could not be read.
@@ -166,9 +166,9 @@ def sobol_along(
     shares = np.where(found.variance_along[:, None] > 0, shares, np.nan)
     order = np.argsort(positions, kind="stable")
     figure, (own,) = panels(ax, 1)
-    for k in np.argsort(-found.total, kind="stable")[:_MOST_INPUTS]:
-        own.plot(positions[order], shares[order, k], label=literal(found.names[k]))
+    shown = np.argsort(-found.total, kind="stable")[:_MOST_INPUTS]
+    lines = own.plot(positions[order], shares[np.ix_(order, shown)])
     label(own, axis_name(grid), f"{'total' if total else 'first-order'} share of the variance")
     own.set_ylim(0, 1.02)
-    own.legend()
+    legend(own, lines, [found.names[k] for k in shown])
     return figure

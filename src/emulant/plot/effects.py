@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 
 from emulant import analysis
+from emulant._typing import Array
 from emulant._validation import as_input, as_level
 from emulant.analysis.surface import Output
 from emulant.models import Model
-from emulant.plot.canvas import ACCENT, COLOR, GREY, label, literal, panels
+from emulant.plot.canvas import ACCENT, COLOR, GREY, label, legend, literal, panels
 from emulant.plot.scales import Scale, draw_field
 from emulant.plot.surfaces import band
 from emulant.regions import RegionLike
+
+# So many values along a line, or along each side of a map, make an effect look smooth.
+_LINE_VALUES = 41
+_MAP_VALUES = 31
 
 
 def _effects(
@@ -23,6 +28,32 @@ def _effects(
         if isinstance(source, analysis.Effects)
         else analysis.effects(source, region, output=output)
     )
+
+
+def _main_effect(found: analysis.Effects, k: int, level: float) -> Array:
+    """Return rows of an input's values, its main effect, and the two ends of that one's band."""
+    from scipy.special import ndtri
+
+    mean, std = found.main(k, found.levels(k, _LINE_VALUES), return_std=True)
+    half = ndtri((1 + level) / 2) * std
+    return np.array([found._values(k, _LINE_VALUES), mean, mean - half, mean + half])
+
+
+def _draw_together(ax: Any, found: analysis.Effects, scales: list[Scale], level: float) -> None:
+    """Draw several main effects on the same axes, each across its own input's range."""
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    lines = []
+    for scale in scales:
+        x, mean, lower, upper = _main_effect(found, scale.k, level)
+        shares = np.linspace(0, 1, len(x))
+        lines.append(band(ax, shares, mean, lower, upper, scale.levels is not None))
+        for i in range(len(x) if scale.labels else 0):
+            text = literal(scale.text(x[i]))
+            ax.annotate(
+                text, (shares[i], mean[i]), (4, 4), textcoords="offset points", size="small"
+            )
+    label(ax, "share of the input's range", f"effect on {found.output}")
+    legend(ax, lines, [found.names[scale.k] for scale in scales])
 
 
 def main_effects(
@@ -71,35 +102,22 @@ def main_effects(
     >>> em.plot.main_effects(model, inputs=[0]).axes[0].get_ylabel()
     'effect on y'
     """
-    from scipy.special import ndtri
-
     found = _effects(model, region, output)
-    width = ndtri((1 + as_level(level)) / 2)
-    shown = (
-        found._surface.varying() if inputs is None else [as_input(k, found.names) for k in inputs]
-    )
-    is_shared = hasattr(ax, "plot") and len(shown) > 1
-    figure, axes = panels(ax, 1 if is_shared else len(shown))
-    for own, k in zip(axes * len(shown) if is_shared else axes, shown, strict=True):
-        scale = Scale(found.region, k)
-        is_stepped = scale.levels is not None
-        x = found._values(k, 41)
-        mean, std = found.main(k, found.levels(k), return_std=True)
-        curve = (mean, mean - width * std, mean + width * std)
-        own.axhline(0, color=GREY, linewidth=0.6)
-        if is_shared:
-            u = np.linspace(0, 1, len(x))
-            band(own, u, *curve, is_stepped, label=literal(found.names[k]))
-            for point in zip(u, mean, x, strict=True) if scale.labels else ():
-                text = literal(scale.text(point[2]))
-                own.annotate(text, point[:2], (4, 4), textcoords="offset points", fontsize="small")
-            label(own, "share of the input's range", f"effect on {found.output}")
-            own.legend()
-            continue
+    chance = as_level(level)
+    keys = found._surface.varying() if inputs is None else inputs
+    scales = [Scale(found.region, as_input(key, found.names)) for key in keys]
+    if hasattr(ax, "plot") and len(scales) > 1:
+        _draw_together(ax, found, scales, chance)
+        return ax.figure
+    figure, axes = panels(ax, len(scales))
+    for own, scale in zip(axes, scales, strict=True):
         if ax is None and own is not axes[0]:
             own.sharey(axes[0])
-        band(own, scale.places(x), *curve, is_stepped, color=COLOR)
-        label(own, found.names[k], f"effect on {found.output}", [found.region.box.log[k], False])
+        x, mean, lower, upper = _main_effect(found, scale.k, chance)
+        own.axhline(0, color=GREY, linewidth=0.6)
+        band(own, scale.places(x), mean, lower, upper, scale.levels is not None, color=COLOR)
+        is_log = found.region.box.log[scale.k]
+        label(own, found.names[scale.k], f"effect on {found.output}", [is_log, False])
         scale.dress(own.xaxis)
     return figure
 
@@ -142,12 +160,14 @@ def interaction(
     """
     found = _effects(model, region, output)
     j, k = found.strongest_pair(inputs)
-    values = found.interaction(j, k, found.levels(j, 31), found.levels(k, 31)[:, None])
+    values = found.interaction(
+        j, k, found.levels(j, _MAP_VALUES), found.levels(k, _MAP_VALUES)[:, None]
+    )
     across = Scale(found.region, j)
     up = Scale(found.region, k)
     figure, (own,) = panels(ax, 1)
     top = max(float(np.abs(values).max()), 1e-300)
-    grid = (found._values(j, 31), found._values(k, 31))
+    grid = (found._values(j, _MAP_VALUES), found._values(k, _MAP_VALUES))
     filled = draw_field(own, across, up, *grid, values, cmap="RdBu_r", vmin=-top, vmax=top)
     figure.colorbar(filled, ax=own, label=literal(f"interaction in {found.output}"))
     label(own, found.names[j], found.names[k], found.region.box.log[[j, k]])

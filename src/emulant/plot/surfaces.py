@@ -15,6 +15,12 @@ from emulant.plot.canvas import COLOR, GREY, label, literal, panels
 from emulant.plot.scales import Scale, draw_field
 from emulant.regions import RegionLike
 
+# So many values along each side of a map, or along a slice, make it look smooth.
+_MAP_VALUES = 81
+_SLICE_VALUES = 201
+# More runs than this would hide a map.
+_MOST_RUNS = 2000
+
 
 def _blanked(surface: ResponseSurface, X: Array, values: Sequence[Array]) -> Array:
     """Return rows of values, with NaN at the points that a constraint rules out."""
@@ -79,11 +85,8 @@ def contour(
     'Predicted y'
     """
     surface = ResponseSurface(model, region, output)
-    if (
-        surface.d < 2
-        or len(chosen := [surface.index(key) for key in inputs]) != 2
-        or len({*chosen}) < 2
-    ):
+    chosen = [surface.index(key) for key in inputs] if surface.d > 1 else []
+    if len(chosen) != 2 or chosen[0] == chosen[1]:
         raise InputError("contours need two different inputs; for one, use slices")
     j, k = chosen
     rows_by_name = {"both": [0, 1], "mean": [0], "std": [1]}
@@ -92,12 +95,12 @@ def contour(
         rows = rows[:1]
     across = Scale(surface.region, j)
     up = Scale(surface.region, k)
-    A, B = np.meshgrid(across.values(81), up.values(81))
+    A, B = np.meshgrid(across.values(_MAP_VALUES), up.values(_MAP_VALUES))
     anchor = anchor_of(surface, at)
     X = swept(surface, anchor, {j: A.ravel(), k: B.ravel()})
     values = _blanked(surface, X, surface.posterior.moments(X))
     held = _held_labels(surface, anchor, chosen)
-    runs = surface.runs.X[:2000]
+    runs = surface.runs.X[:_MOST_RUNS]
     figure, axes = panels(ax, len(rows), size=(4.8, 3.9))
     for own, row in zip(axes, rows, strict=True):
         field = values[row].reshape(A.shape)
@@ -122,13 +125,15 @@ def band(
     upper: Array,
     is_stepped: bool = False,
     **style: Any,
-) -> None:
-    """Draw a curve in its interval or, for an input with levels, a point and a bar at each."""
-    color = ax.plot(x, mean, "o" if is_stepped else "-", markersize=4, **style)[0].get_color()
+) -> Any:
+    """Draw a curve in its interval, or a point and a bar at each level, and return the line."""
+    (line,) = ax.plot(x, mean, "o" if is_stepped else "-", markersize=4, **style)
+    color = line.get_color()
     if is_stepped:
         ax.vlines(x, lower, upper, color=color, alpha=0.35, linewidth=4)
     else:
         ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
+    return line
 
 
 def slices(
@@ -181,7 +186,7 @@ def slices(
     scales = [Scale(surface.region, k) for k in shown]
     curves = []
     for scale in scales:
-        x = scale.values(201)
+        x = scale.values(_SLICE_VALUES)
         X = swept(surface, anchor, {scale.k: x})
         bounds = surface.posterior.interval(X, as_level(level), Quantity.RESPONSE)
         values = (surface.posterior.mean(X), *bounds)
