@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import emulant as em
 from emulant.analysis import Validation
 from emulant.correlations import Levels, WithLevels
+from emulant.regions.recoding import in_coding
 from tests.regions.examples import MATERIALS, example
 
 REGION = em.Mixed({"x": (0, 1), "n": em.Integer(1, 9), "material": MATERIALS})
@@ -83,3 +84,11 @@ def test_the_outputs_of_a_curve_are_reported_and_drawn_together():
     ax = Figure().subplots()
     em.plot.qq(found, ax=ax)
     assert len(ax.collections[-1].get_offsets()) == 2000
+
+
+def test_a_design_puts_runs_at_their_labels_in_a_region_that_lists_only_some():
+    region = in_coding(em.Mixed({"x": (0, 1), "m": ["c", "a"]}), (None, ("a", "b", "c")))
+    ax = Figure().subplots()
+    em.plot.design([[0.2, 0], [0.8, 2]], region, ax=ax)
+    assert texts(ax.yaxis) == ["a", "c"]
+    assert_allclose(ax.collections[0].get_offsets()[:, 1], ax.get_yticks())

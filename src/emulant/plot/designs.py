@@ -8,12 +8,49 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._labels import column_labels, in_order
+from emulant._typing import Array
 from emulant._validation import as_input, as_points, column_names
 from emulant.errors import InputError
 from emulant.plot.canvas import ACCENT, COLOR, label, panels
 from emulant.plot.scales import Scale
-from emulant.regions import RegionLike, as_region
+from emulant.regions import Region, RegionLike, as_region
 from emulant.regions.mixed import has_levels
+
+# More inputs than this would make panels too small to read.
+_MOST_INPUTS = 8
+# The dots of a panel share this area, in square points, but each keeps between these sizes.
+_INK = 1500
+_DOT_SIZES = (2, 30)
+
+
+def _draw(
+    ax: Any,
+    sets: list[Array],
+    inputs: list[int],
+    names: Sequence[str],
+    region: Region | None,
+    size: float,
+) -> None:
+    """Draw some sets of runs against two inputs, or along a line for one."""
+    scales = [] if region is None else [Scale(region, k) for k in inputs]
+
+    def places(points: Array) -> Array:
+        found = np.zeros((len(points), 2))
+        for j, k in enumerate(inputs):
+            found[:, j] = scales[j].places(points[:, k]) if scales else points[:, k]
+        return found
+
+    for points, color, marker in zip(sets, (COLOR, ACCENT), "o^", strict=False):
+        ax.scatter(*places(points).T, size, color, marker=marker, linewidths=0, clip_on=False)
+    logs = (False, False) if region is None else region.box.log[inputs]
+    label(ax, names[inputs[0]], names[inputs[1]] if len(inputs) > 1 else None, logs)
+    if len(inputs) == 1:
+        ax.set_yticks([])
+    if region is not None:
+        ax.update_datalim(places(region.box.bounds.T))
+        ax.autoscale_view()
+    for scale, axis in zip(scales, (ax.xaxis, ax.yaxis), strict=False):
+        scale.dress(axis)
 
 
 def design(
@@ -69,7 +106,10 @@ def design(
     labels = labels if names is None else tuple(map(str, names))
     if len(labels) != d:
         raise InputError(f"names must be {d} names, not {names!r}")
-    shown = list(range(min(d, 8))) if inputs is None else [as_input(key, labels) for key in inputs]
+    keys = range(min(d, _MOST_INPUTS)) if inputs is None else inputs
+    shown = [as_input(key, labels) for key in keys]
+    if not shown:
+        raise InputError("there is nothing to draw; list at least one input")
     pairs = list(itertools.combinations(range(len(shown)), 2)) or [(0, 0)]
     side = max(len(shown) - 1, 1)
     is_triangle = ax is None and side > 1
@@ -77,38 +117,11 @@ def design(
     used = [axes[(b - 1) * side + a] for a, b in pairs] if is_triangle else axes
     for spare in set(axes) - set(used):
         spare.remove()
-    size = float(np.clip(1500 / sum(map(len, sets)) / side**0.5, 2, 30))
-    scales = {} if where is None else {k: Scale(where, k) for k in shown}
+    size = float(np.clip(_INK / sum(map(len, sets)) / side**0.5, *_DOT_SIZES))
     for own, (a, b) in zip(used, pairs, strict=True):
-        j = shown[a]
-        k = shown[b]
-        for points, color, marker in zip(sets, (COLOR, ACCENT), "o^", strict=False):
-            own.scatter(
-                points[:, j],
-                points[:, k] * (a != b),
-                size,
-                color,
-                marker=marker,
-                linewidths=0,
-                clip_on=False,
-            )
-        label(
-            own,
-            labels[j],
-            labels[k] if a != b else None,
-            box.log[[j, k][: 1 + (a != b)]] if box else (False, False),
-        )
-        if a == b:
-            own.set_yticks([])
-        if box is not None:
-            own.update_datalim(np.column_stack([box.bounds[j], box.bounds[k] * (a != b)]))
-            own.autoscale_view()
         if is_triangle:
             own.tick_params(labelsize=8)
-        if scales:
-            scales[j].dress(own.xaxis)
-        if scales and a != b:
-            scales[k].dress(own.yaxis)
+        _draw(own, sets, [shown[a]] if a == b else [shown[a], shown[b]], labels, where, size)
         if is_triangle:
             own.label_outer()
     return figure
