@@ -10,6 +10,7 @@ from scipy import stats
 
 import emulant as em
 from emulant import analysis
+from emulant.analysis.averaging import Averaging
 
 X = em.design.sobol(32, [(-2, 4), (-2, 4)])
 OTHER = stats.norm(1, 0.8)
@@ -49,7 +50,9 @@ def said(call):
 @quietly
 @pytest.mark.parametrize("radial", [False, True])
 @pytest.mark.parametrize("name", LAWS)
-def test_a_plane_has_the_moments_of_its_inputs(name, radial):
+def test_a_plane_has_the_moments_of_its_inputs(name, radial, monkeypatch):
+    # The mean's error bar is not looked at here, and from a sample it is nearly all of the work.
+    monkeypatch.setattr(Averaging, "mean_std", lambda _: np.nan)
     model = plane(radial)
     laws = [LAWS[name], OTHER]
     parts = np.array([laws[0].var(), 4 * OTHER.var()])
