@@ -161,7 +161,9 @@ def floor_of(name):
     ratio = limits["recorded"].get(machine(), {}).get(name)
     if ratio is not None:
         return SHARE_OF_RECORD * ratio
-    return limits["Intel" if "Intel" in machine() else "other"][cpu.current()][name]
+    by_path = limits["Intel" if "Intel" in machine() else "other"]
+    # NEON has not been timed, so it gets the lowest floors.
+    return by_path.get(cpu.current(), by_path["baseline"])[name]
 
 
 def record(name, ratio):
