@@ -11,9 +11,14 @@ selection=(--one-case --ignore=tests/{scale,test_docs.py,criteria/test_against_q
 
 for age in "${ages[@]}"; do
     case $age in
-        # The oldest SMT does not say that it needs the first version of jenn.
-        oldest) { requirements "${groups[@]}" | sed 's/>=/==/'; echo "jenn<2"; } > "$age.txt" ;;
-        newest) requirements "${groups[@]}" > "$age.txt" ;;
+        oldest)
+            # The oldest SMT does not say that it needs the first version of jenn.
+            { requirements "${groups[@]}" | sed 's/>=/==/'; echo "jenn<2"; } > "$age.txt"
+            # Old libraries make deprecated calls to the newer ones that they depend on.
+            options=(-W ignore::DeprecationWarning) ;;
+        newest)
+            requirements "${groups[@]}" > "$age.txt"
+            options=() ;;
         *) fail "usage: check_wheel.sh [oldest] [newest]" ;;
     esac
     new_environment "$age" --prefer-binary "$(built_wheel)[test]" -r "$age.txt"
@@ -21,6 +26,6 @@ for age in "${ages[@]}"; do
     (
         cd "$root"
         PATH=$work/$age/bin:$PATH python -m pytest --quiet -p no:cacheprovider \
-            --numprocesses=auto --maxprocesses=4 --dist=worksteal "${selection[@]}"
+            --numprocesses=auto --maxprocesses=4 --dist=worksteal "${selection[@]}" "${options[@]}"
     )
 done
