@@ -1,4 +1,4 @@
-"""The matrices B_j = s_j A + tau I, for one symmetric A and a few scales s_j, factored side by side.
+"""The matrices B_j = s_j A + tau I, for a symmetric A and a few scales s_j, factored side by side.
 
 They are the covariance of a crossed design, once its small factors have been diagonalised. A table
 of shape (rows of A, scales) has a vector for each B_j, and the methods take a stack of such tables.
