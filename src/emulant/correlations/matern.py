@@ -64,7 +64,9 @@ def _table(nu: float) -> Array:
     """Interpolate `_log_matern` at Chebyshev points of each interval of log u."""
     start, stop, per_unit, terms = MATERN_TABLE
     u = np.exp(_tables.nodes(start * per_unit, stop * per_unit, terms) / per_unit)
-    return frozen(_tables.interpolate(np.reshape(_log_matern(nu, u.ravel()), (-1, terms))))
+    functions = [own.reshape(-1, terms) for own in _log_matern(nu, u.ravel())]
+    tables = [_tables.joined(_tables.interpolate(own), terms) for own in functions]
+    return frozen(np.concatenate(tables))
 
 
 class Matern(Scaled):

@@ -82,6 +82,17 @@ def test_forward_differences_match_the_gradient(model):
     assert difference_error(model, X[60:]) < 1e-3
 
 
+@pytest.mark.parametrize("nu", [0.8, 4.2])
+def test_a_tabulated_matern_has_no_steps_between_its_intervals(nu, cpu_path):
+    """Two runs that weigh 1e12 and all but cancel lie either side of an interval's edge."""
+    kernel = em.Matern(1.0, nu)._kernel(1)
+    sites = Sites(np.array([[0.0], [1e-12]]))
+    for edge in np.exp(np.arange(-12, 6) / 4):
+        points = Sites(edge + 1e-12 * np.array([[-0.5], [0.5], [1.5]]))
+        slopes = kernel.precise_sums(sites, np.array([1e12, -1e12]), points)
+        assert np.ptp(slopes) < 1e-8
+
+
 def test_inputs_with_wide_ranges_and_observed_gradients():
     X = np.random.default_rng(1).uniform(0, 1e4, (45, 3))
     y = (X[:, 0] * X[:, 1] + X[:, 2] ** 2) / 1e4
