@@ -61,6 +61,13 @@ def test_a_damaged_model(name, place, change, cause, tmp_path):
         em.load(path)
 
 
+def test_a_plain_fit_cannot_pass_for_one_of_several_fidelities(tmp_path):
+    path = changed(archives.model_file("exact"), "arguments", lambda _: {}, tmp_path)
+    path = changed(path.read_bytes(), "class", lambda _: "MultiFidelityKriging", tmp_path)
+    with pytest.raises(em.InputError, match="not those of a MultiFidelityKriging"):
+        em.load(path)
+
+
 @pytest.mark.parametrize("place", ["factor", "runs/X", "patches/solved"])
 def test_the_order_of_an_array_in_memory_makes_no_difference(place, tmp_path):
     data = archives.model_file("exact" if place == "factor" else "patches")

@@ -20,6 +20,8 @@ from emulant.trends import Custom
 _KIND = "emulant model"
 # Another machine may round a trend otherwise, by this share of its size.
 _SAME_TREND = 1e-10
+# The key that each fit of these classes must have.
+_PARTS = {"FunctionalKriging": "curves", "MultiFidelityKriging": "fidelities"}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 _FAMILIES: dict[str, Any] = {
     name: value
@@ -124,6 +126,9 @@ def read_model(
         if basis is not None and trend is not None:
             _require_same_trend(trend, content["fits"][0]["runs"]["X"], basis)
         model = classes[content["class"]](**content["arguments"])
+        part = _PARTS.get(content["class"])
+        if part is not None and not all(part in state for state in content["fits"]):
+            raise ValueError(f"its fits are not those of a {content['class']}")
         posteriors = tuple(restore(version, state) for state in content["fits"])
         require_same_inputs(posteriors)
         if len({len(own.runs.present) for own in posteriors}) != 1:
