@@ -85,8 +85,10 @@ def by_column(names: Sequence[str], categories: Categories) -> dict[int, Sequenc
 def _label(cell: str, known: Mapping[str, int]) -> str:
     """Return the label that a cell stands for."""
     label = restored(workbooks.as_typed(cell))
+    if label in known or not known:
+        return label
     kept = _KEPT_AS_TEXT.fullmatch(cell)
-    forms = [label, cell, *(kept.groups() if kept else ())]
+    forms = [cell, *(kept.groups() if kept else ())]
     forms += [unicodedata.normalize(form, label) for form in ("NFC", "NFD")]
     return next((form for form in forms if form in known), label)
 

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from emulant.errors import InputError
 from emulant.io.identifiers import row_labels
 
 
+@lru_cache(maxsize=1 << 14)  # room for the widest table, whose names are searched again and again
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -21,7 +22,8 @@ def _folded(name: str) -> str:
 def names_like(wanted: str, names: Sequence[str]) -> list[str]:
     """Return the names that equal this one or, if none does, that differ in case or spacing."""
     same = [name for name in names if name == wanted]
-    return same or [name for name in names if _folded(name) == _folded(str(wanted))]
+    folded = _folded(str(wanted))
+    return same or [name for name in names if _folded(name) == folded]
 
 
 def _as_labels(column: Array, labels: Sequence[str] | None) -> Any:
