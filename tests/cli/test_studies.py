@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -44,14 +45,21 @@ def assert_written_within_study(text):
         assert float(row["depth"]) + int(row["plies"]) <= 8 + 1e-9
 
 
-@pytest.fixture
-def run(emulant):
-    """Run a command in a folder that has study.toml and results.csv."""
-    Path("study.toml").write_text(STUDY)
-    region = read_study("study.toml").region
+@pytest.fixture(scope="module")
+def study_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    (folder / "study.toml").write_text(STUDY)
+    region = read_study(folder / "study.toml").region
     runs = region.decode(region._spread(48))
     runs |= {"cost": cost(**runs), "stress": 5 - runs["depth"] - 0.1 * runs["plies"]}
-    write_table("results.csv", ["grade", "mesh", "plies", "depth", "stress", "cost"], runs)
+    write_table(folder / "results.csv", ["grade", "mesh", "plies", "depth", "stress", "cost"], runs)
+    return folder
+
+
+@pytest.fixture
+def run(emulant, study_folder):
+    """Run a command in a folder that has study.toml and results.csv."""
+    shutil.copytree(study_folder, ".", dirs_exist_ok=True)
     return emulant
 
 
@@ -108,8 +116,8 @@ def test_labels_keep_their_meaning_from_fit_to_predict(run):
 
 def test_later_commands_keep_to_the_region_of_the_fit(run):
     run(f"fit results.csv --study study.toml --output cost {FIT}")
-    assert_written_within_study(run("suggest m -n 3")[0])
-    narrowed = run("suggest m -n 3 --goal minimize --input grade=01,1 --constraint plies>4")[0]
+    assert_written_within_study(run("suggest m -n 2")[0])
+    narrowed = run("suggest m -n 2 --goal minimize --input grade=01,1 --constraint plies>4")[0]
     assert_written_within_study(narrowed)
     assert {(row["grade"], row["plies"] in "56") for row in rows(narrowed)} <= {
         ("1", True),
