@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emulant as em
 from emulant.regions.extremes import peaks, with_boundary
 from emulant.regions.measures import has_independent_inputs
-from emulant.regions.moves import level_moves, random_moves
+from emulant.regions.moves import level_moves
 from emulant.regions.state import is_storable, region_from_state, region_state
 from tests.regions.examples import KINDS, example
 
@@ -84,7 +84,8 @@ def test_random_points_and_moves_stay_inside(kind):
     X = region._random(400, rng)
     centre = region.to_unit(region._spread(4096)).mean(axis=0)
     assert_allclose(region.to_unit(X).mean(axis=0), centre, atol=0.07)
-    moved = random_moves(region, X[:40], 0.3, rng)
+    U = region.to_unit(X[:40])
+    moved = region._repair(U, U + 0.3 * rng.normal(size=U.shape))
     assert (moved != X[:40]).any(axis=1).mean() > 0.4
     steps = level_moves(region, X[:3]).reshape(-1, region.d)
     assert_points_of(region, np.vstack([X, moved, steps, with_boundary(region, 64)]))

@@ -92,16 +92,6 @@ def _in_model_coding(name: str, given: Input, own: Input) -> Input:
     return own if len(kept) == len(known) else SomeLabels(own.labels, kept)
 
 
-def own_region(model: Model) -> Region:
-    """Return the region of a model's fit. If it has no names, it gets those of the runs."""
-    region = model.region_
-    names = model._posterior(0).runs.input_labels
-    if region._names == tuple(names):
-        return region
-    inputs = dict(zip(names, inputs_in(region).values(), strict=True))
-    return assemble(inputs, constraints_in(region))
-
-
 def model_region(
     model: Model,
     study: StudyFile | None,
@@ -109,7 +99,7 @@ def model_region(
     constraints: Sequence[str] = (),
 ) -> Region:
     """Return the region of a question to a model, with the model's order of inputs and labels."""
-    fitted = own_region(model)
+    fitted = model.region_
     if study is None and not (ranges or constraints):
         return fitted
     own = inputs_in(fitted)

@@ -115,10 +115,3 @@ def is_number(label: Category) -> bool:
     except ValueError:
         return False
     return True
-
-
-def as_input_kind(what: str, value: object) -> Input:
-    """Return `kinds.as_input_kind`, for a caller that has yet to follow it there."""
-    from emulant.regions import kinds
-
-    return kinds.as_input_kind(what, value)

@@ -9,13 +9,15 @@ import numpy as np
 from emulant._typing import Array
 from emulant._validation import as_input, as_numbers, column_label, listing
 from emulant.errors import InputError
-from emulant.regions.axes import Axis as Axis
-from emulant.regions.axes import Sample as Sample
-from emulant.regions.axes import continuous_axis, discrete_axis, normalized, weigh_points
-from emulant.regions.axes import even_axis as even_axis
-from emulant.regions.axes import point_axis as point_axis
-from emulant.regions.axes import rule_axis as rule_axis
-from emulant.regions.axes import warped_axis as warped_axis
+from emulant.regions.axes import (
+    Axis,
+    Sample,
+    continuous_axis,
+    discrete_axis,
+    normalized,
+    rule_axis,
+    weigh_points,
+)
 from emulant.regions.base import Region, sobol_points
 from emulant.regions.box import Box
 from emulant.regions.discrete import Grid

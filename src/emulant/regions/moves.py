@@ -48,22 +48,3 @@ def level_moves(region: Region, X: Array, repairs: bool = True) -> Array:
         wanted = to_unit(flat[is_outside])
         flat[is_outside] = region._repair(to_unit(starts), wanted) if repairs else starts
     return flat.reshape(targets.shape)
-
-
-def random_moves(region: Region, X: Array, scale: Array | float, rng: np.random.Generator) -> Array:
-    """Return a random point of the region near each row of X.
-
-    `scale` is the standard deviation of each input's step in the unit cube, and broadcasts against
-    X. It is also the chance that an input with levels moves to the next one, or to another label.
-    """
-    U = region.box._to_unit(X)
-    target = np.where(region._is_categorical, U, U + scale * rng.normal(size=U.shape))
-    is_forced = rng.random(U.shape) < scale
-    points = region.box._from_unit(target)
-    for k, own in _stepped_inputs(region).items():
-        is_label = isinstance(own, Categorical)
-        choices = level_steps(own.count, True) if is_label else np.array([-1, 1])
-        stays = own._place(points[:, k]) == own._place(X[:, k])
-        steps = rng.choice(choices, len(X)) * (stays & is_forced[:, k])
-        points[:, k] = _stepped(own, points[:, k], steps)
-    return region._repair(U, np.where(region._is_stepped, region.box._to_unit(points), target))
