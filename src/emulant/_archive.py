@@ -23,6 +23,8 @@ OPTIMIZER = "emulant optimizer"
 _MOST_SHRINKING = 50
 # Python's objects take up to this many bytes for each byte of JSON.
 _DOCUMENT_GROWTH = 32
+# An empty array takes no room in a file, yet its other lengths may decide what is allocated.
+_LONGEST_EMPTY = 1 << 20
 
 
 class Refusal(Exception):
@@ -60,7 +62,8 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         size = archive.getinfo(name).file_size - member.tell()
-        if dtype.kind not in "fiub" or math.prod(shape) * dtype.itemsize != size:
+        is_hollow = size == 0 and max(shape, default=0) > _LONGEST_EMPTY
+        if dtype.kind not in "fiub" or math.prod(shape) * dtype.itemsize != size or is_hollow:
             raise ValueError(f"{name} is not the array of numbers that its header describes")
         member.seek(0)
         return np.lib.format.read_array(member, allow_pickle=False)

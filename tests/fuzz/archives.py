@@ -12,7 +12,7 @@ import emulant as em
 from tests.compatibility.recorded import RELEASED
 from tests.compatibility.searches import SEARCHES
 from tests.fuzz.cases import Case
-from tests.fuzz.mutations import damaged_archive, damaged_bytes
+from tests.fuzz.mutations import damaged_archive, damaged_bytes, paths_of_numbers, with_change
 from tests.models.test_contract import KINDS, fitted
 from tests.regions.examples import example
 
@@ -80,6 +80,29 @@ def model(rng, names=MODELS):
     name = rng.choice(names)
     content, story = damaged_archive(model_file(name), rng)
     return Case(content, functools.partial(use_model, X=_points(name)), f"{name}: {story}")
+
+
+# Between them, these have every key of a model's file.
+SCALED_MODELS = [
+    *("noisy", "fitted curves, gradients", "vecchia", "auto", "patches", "crossed", "mixed, cut"),
+    *("varying noise, logarithms", "curves", "fidelities, nonlinear"),
+]
+FACTORS = [-1, 0, 1e-200, 1e6, 1e90]
+
+
+@functools.cache
+def _scalings():
+    paths = [(name, path) for name in SCALED_MODELS for path in paths_of_numbers(model_file(name))]
+    return [(name, path, factor) for name, path in paths for factor in FACTORS]
+
+
+def scaled_model(seed):
+    """Return a model in which one number or array is well formed, but of an absurd size or sign."""
+    name, path, factor = _scalings()[seed % len(_scalings())]
+    with np.errstate(all="ignore"):
+        content = with_change(model_file(name), path, lambda value: (value + 1e-9) * factor)
+    use = functools.partial(use_model, X=_points(name))
+    return Case(content, use, f"{name}: {path} times {factor}")
 
 
 @functools.cache

@@ -1,9 +1,11 @@
 """The ways to damage text, and the inside of an archive. `rng` is a `random.Random`."""
 
 import copy
+import functools
 import io
 import json
 import math
+import operator
 import re
 import zipfile
 
@@ -146,11 +148,15 @@ def _damaged_member(data, rng):
     return npy(array), story
 
 
+def _is_array(value):
+    return isinstance(value, dict) and "$array" in value
+
+
 def _places(value, path=""):
     """Yield each value's container, its key there, and its path."""
     for key in list(value) if isinstance(value, dict) else range(min(len(value), 4)):
         yield value, key, f"{path}/{key}"
-        if isinstance(value[key], dict | list) and "$array" not in value[key]:
+        if isinstance(value[key], dict | list) and not _is_array(value[key]):
             yield from _places(value[key], f"{path}/{key}")
 
 
@@ -165,6 +171,26 @@ def _other_value(value, places, rng):
     return copy.deepcopy(rng.choice(choices))
 
 
+def with_change(data, path, change):
+    """Return an archive in which `change` has replaced the value or the array at a path."""
+    members = members_of(data)
+    document = json.loads(members["emulant.json"])
+    *parents, key = [int(part) if part.isdecimal() else part for part in path.split("/")[1:]]
+    container = functools.reduce(operator.getitem, parents, document)
+    if _is_array(container[key]):
+        name = container[key]["$array"]
+        members[name] = npy(change(np.load(io.BytesIO(members[name]))))
+    else:
+        container[key] = change(container[key])
+    return zipped(members | {"emulant.json": json.dumps(document)})
+
+
+def paths_of_numbers(data):
+    """Return the path of each float and each array in an archive."""
+    places = _places(json.loads(members_of(data)["emulant.json"]))
+    return [path for own, key, path in places if isinstance(own[key], float) or _is_array(own[key])]
+
+
 def damaged_archive(data, rng):
     """Return one of emulant's archives with one thing changed, and say what.
 
@@ -175,8 +201,7 @@ def damaged_archive(data, rng):
     members = members_of(data)
     document = json.loads(members["emulant.json"])
     places = list(_places(document))
-    arrays = [own for own in places if isinstance(own[0][own[1]], dict)]
-    arrays = [own for own in arrays if "$array" in own[0][own[1]]]
+    arrays = [(own, key, path) for own, key, path in places if _is_array(own[key])]
     if arrays and rng.random() < 0.45:
         container, key, path = rng.choice(arrays)
         name = container[key]["$array"]

@@ -27,6 +27,7 @@ TARGETS = {
     "template": _random(texts.template, 2000),
     "ledger": _random(texts.ledger, 2000),
     "model": _random(archives.model, 6000),
+    "scaled": Target(archives.scaled_model, 1900),
     "optimizer": _random(archives.optimizer, 1000),
     "checkpoint": _random(archives.checkpoint, 1000),
     "extreme": Target(extremes.extreme, len(extremes.EXTREMES)),

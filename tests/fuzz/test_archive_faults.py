@@ -1,7 +1,5 @@
 """Damage inside the files of models, optimisers and searches is refused, and its cause is named."""
 
-import io
-import json
 import math
 import zipfile
 
@@ -12,25 +10,13 @@ from numpy.testing import assert_array_equal
 import emulant as em
 from tests.compatibility.searches import SEARCHES
 from tests.fuzz import archives
-from tests.fuzz.mutations import members_of, npy, zipped
+from tests.fuzz.mutations import members_of, with_change
 from tests.models.test_contract import NEW
 
 
 def changed(data, place, change, folder):
-    """Return the path of an archive in which `change` has replaced one value or array."""
-    members = members_of(data)
-    document = json.loads(members["emulant.json"])
-    *parents, key = [int(part) if part.isdecimal() else part for part in place.split("/")]
-    container = document["content"]
-    for part in parents:
-        container = container[part]
-    value = container[key]
-    if isinstance(value, dict) and "$array" in value:
-        members[value["$array"]] = npy(change(np.load(io.BytesIO(members[value["$array"]]))))
-    else:
-        container[key] = change(value)
     path = folder / "changed.emulant"
-    path.write_bytes(zipped(members | {"emulant.json": json.dumps(document)}))
+    path.write_bytes(with_change(data, f"/content/{place}", change))
     return path
 
 
@@ -40,6 +26,8 @@ def changed(data, place, change, folder):
         ("exact", "jitter", lambda _: math.nan, "NaN where a finite number belongs"),
         ("exact", "factor", lambda L: L * math.nan, "factor has NaN"),
         ("exact", "factor", lambda L: -L, "diagonal of the Cholesky factor"),
+        ("exact", "parameters/sigma2", np.negative, "a variance is negative"),
+        ("exact", "runs/y", lambda _: np.empty((10**9, 0)), "not the array of numbers"),
         ("exact", "scales", lambda own: own[:1], r"scales has the shape \(1,\)"),
         ("exact", "runs/present", lambda own: own[:, None], "present has the shape"),
         ("exact", "runs/discarded", lambda _: [99], "not among the gaps"),

@@ -234,6 +234,8 @@ def restore_runs(state: State) -> Runs:
 
 def _restore_solution(data: PreparedRuns, state: State) -> GaussianPosterior:
     values = {name: as_numbers(name, own) for name, own in state["parameters"].items()}
+    if any((values[name] < 0).any() for name in ("sigma2", "noise", "gradient_noise")):
+        raise InputError("a variance is negative")
     parameters = Parameters.from_values(values, data.settings.correlation, data.d)
     jitter = as_number("jitter", state["jitter"])
     posterior: GaussianPosterior | None
