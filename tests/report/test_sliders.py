@@ -72,7 +72,9 @@ def test_every_kind_of_model_agrees(script, name):
     model = contract.fitted(name)
     X = np.vstack([contract.NEW, [[6.0, 1.4], [0.3, -0.2]]])
     for precise in (False, True):
-        assert_agrees(in_script(script, model, X, 0.9, precise=precise), model, X, level=0.9)
+        found = in_script(script, model, X, 0.9, precise=precise)
+        # Under a transform, the mean inherits the rounding of a variance that is large out there.
+        assert_agrees(found, model, X, level=0.9, of_range=1e-6)
 
 
 @pytest.mark.parametrize(
