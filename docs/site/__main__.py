@@ -1,5 +1,6 @@
 """Build the site in build/docs/html. Any warning is an error."""
 
+import gc
 import shutil
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ from docs.site import pages, reference
 
 BUILD = pages.ROOT / "build" / "docs"
 
+# Nearly all that the build makes is kept to its end, so looking for garbage only takes time.
+gc.disable()
 # Sphinx repeats no warning for a page that it has cached, so every build starts afresh.
 shutil.rmtree(BUILD, ignore_errors=True)
 pages.write(BUILD / "source")
