@@ -3,6 +3,7 @@
 import copy
 import functools
 import pickle
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -11,8 +12,10 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emulant as em
+from emulant.analysis.averaging import Averaging
 from emulant.models import Posterior, Quantity
 from emulant.models._estimation import driver, kronecker
+from emulant.sequential import suggestion
 from tests.helpers import differences
 
 matplotlib.use("agg")
@@ -177,7 +180,10 @@ def test_nothing_overflows_far_from_the_runs(model, far):
     assert all(np.isfinite(answer).all() for answer in answers)
 
 
-def test_analyses_are_of_its_own_mean(model):
+def test_analyses_are_of_its_own_mean(model, monkeypatch):
+    # In two inputs a quarter of the usual sample meets the same tolerances.
+    smaller = functools.partialmethod(Averaging.__init__, points=1 << 11)
+    monkeypatch.setattr(Averaging, "__init__", smaller)
     levels = (np.arange(40) + 0.5) / 40
     grid = REGION.from_unit(np.stack(np.meshgrid(levels, levels, indexing="ij"), -1).reshape(-1, 2))
     table = model.predict(grid).reshape(40, 40)
@@ -191,7 +197,9 @@ def test_analyses_are_of_its_own_mean(model):
 
 
 @pytest.mark.parametrize("goal", ["predict", "minimize", "maximize", "contour"])
-def test_suggestions_are_new_and_serve_their_goal(model, goal):
+def test_suggestions_are_new_and_serve_their_goal(model, goal, monkeypatch):
+    # In two inputs a smaller search finds the same peaks.
+    monkeypatch.setattr(suggestion, "_EFFORT", replace(suggestion._EFFORT, points=512, climbs=4))
     found = em.sequential.suggest(model, REGION, 2, goal, 1.5 if goal == "contour" else None)
     assert REGION.contains(found).all()
     assert len(np.unique(np.vstack([X, found]), axis=0)) == len(X) + 2

@@ -80,7 +80,8 @@ def check_derivatives(f, space):
     lower, upper = space.bounds()
     z = np.clip(np.linspace(-0.5, -1.5, len(lower)), lower + 0.01, upper - 0.01)
     _, gradient, information = f.derivatives(z)
-    assert_allclose(gradient, differences(lambda z: f.derivatives(z)[0], z), rtol=2e-5, atol=2e-6)
+    rises = differences(lambda z: minimize([f], z[None], lower, upper, 0, 0.0)[1][0], z)
+    assert_allclose(gradient, rises, rtol=2e-5, atol=2e-6)
     assert np.linalg.eigvalsh(information).min() > -1e-9 * np.abs(information).max()
 
 
