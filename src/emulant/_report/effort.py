@@ -8,7 +8,7 @@ import math
 from emulant.models import CurvePosterior, FidelityPosterior, Posterior
 
 # Each question may spend about this many nanoseconds on predictions, for each output.
-_BUDGET = 1.5e9
+_BUDGET = 7.5e8
 # In nanoseconds: a correlation apart from its inputs, which cost 1 each; one step of a triangular
 # solve; and a prediction that solves a system of its own.
 _PER_ROW = 3.0
