@@ -11,7 +11,7 @@ git clone --quiet "$root" clone
 for route in "${routes[@]}"; do
     case $route in
         wheel) source=$(built_wheel) ;;
-        sdist) source=$(echo "$root"/dist/emulant-*.tar.gz) ;;
+        sdist) source=$(ls -t "$root"/dist/emulant-*.tar.gz | head -n 1) ;;
         git) source="git+file://$work/clone" ;;
         checkout) source=./clone ;;
         *) fail "unknown route: $route" ;;
