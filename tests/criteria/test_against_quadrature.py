@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import emulant as em
+from emulant._core.correlation.kernel import Kernel, Sites
+from emulant.correlations.packing import pack
 from emulant.criteria import IMSE, Entropy, IntegralVariance, MaxMSE, Robust
 from tests.helpers import differences
 from tests.reference import designs
@@ -218,3 +220,12 @@ def test_the_closed_matern_form_equals_the_gauss_rules(theta, nu):
         summed = objective.smooth(runs, True)
         assert_allclose(closed.value, summed.value, rtol=0, atol=1e-12)
         assert_allclose(closed.gradient, summed.gradient, rtol=0, atol=1e-12)
+
+
+def test_a_design_takes_the_plain_table_that_released_checkpoints_began_with():
+    matern = em.Matern([3.0, 2.0], 4.2)
+    sites = Sites(np.random.default_rng(0).uniform(*BOUNDS.T, (40, 2)))
+    of_design = IMSE(matern)._objective(em.Box(BOUNDS), 40).process.kernel.matrix(sites, sites)
+    plain = Kernel(matern._terms(2), pack(matern._values(2)), 2).matrix(sites, sites)
+    assert np.array_equal(of_design, plain)
+    assert not np.array_equal(of_design, matern._kernel(2).matrix(sites, sites))

@@ -49,6 +49,7 @@ class Term:
     radial: bool = False
     nu: float = 0.0
     table: Array | None = None
+    joined_table: Array | None = None  # the same with no steps between its intervals
     levels: tuple[LevelLayout, ...] = ()  # of the whole correlation, whose terms share them
 
 
@@ -183,8 +184,19 @@ class Correlation(ABC):
         vars(other).update(attributes)
         return other
 
-    def _kernel(self, d: int) -> Kernel:
-        return Kernel(self._terms(d), pack(self._values(d)), d)
+    def _kernel(self, d: int, joined: bool = True) -> Kernel:
+        """Return the compiled function.
+
+        Predictions need `joined` tables, to be smooth. Design searches keep the plain ones, since a
+        checkpoint resumes to its own design only if every digit is the same.
+        """
+        terms = self._terms(d)
+        if joined:
+            terms = [
+                term if term.joined_table is None else replace(term, table=term.joined_table)
+                for term in terms
+            ]
+        return Kernel(terms, pack(self._values(d)), d)
 
     def _require_given(self, d: int, purpose: str) -> None:
         for name, values in self._values(d).items():

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,13 +61,14 @@ def _series(order: float, u: Array, exponent: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _table(nu: float) -> Array:
-    """Interpolate `_log_matern` at Chebyshev points of each interval of log u."""
+def _tables_of(nu: float) -> tuple[Array, Array]:
+    """Interpolate `_log_matern` on each interval of log u. Return that table, and it joined."""
     start, stop, per_unit, terms = MATERN_TABLE
     u = np.exp(_tables.nodes(start * per_unit, stop * per_unit, terms) / per_unit)
     functions = [own.reshape(-1, terms) for own in _log_matern(nu, u.ravel())]
-    tables = [_tables.joined(_tables.interpolate(own), terms) for own in functions]
-    return frozen(np.concatenate(tables))
+    table = _tables.interpolate(np.vstack(functions))
+    joined = [_tables.joined(part, terms) for part in np.split(table, len(functions))]
+    return frozen(table), frozen(np.concatenate(joined))
 
 
 class Matern(Scaled):
@@ -149,5 +151,8 @@ class Matern(Scaled):
         return super()._largest_theta(k, span, n) * max(self.nu, 1.0) ** 0.5
 
     def _terms(self, d: int) -> list[Term]:
-        table = None if self.nu in _CLOSED_FORMS else _table(self.nu)
-        return [Term(self._family, tuple(range(d)), radial=self.radial, nu=self.nu, table=table)]
+        term = Term(self._family, tuple(range(d)), radial=self.radial, nu=self.nu)
+        if self.nu in _CLOSED_FORMS:
+            return [term]
+        table, joined_table = _tables_of(self.nu)
+        return [replace(term, table=table, joined_table=joined_table)]

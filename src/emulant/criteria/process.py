@@ -43,7 +43,7 @@ class Process:
         self.correlation._require_reach(np.diff(box.bounds)[:, 0])
         terms = count_terms(assumptions.trend, d - len(categorical))
         _memory.require(10.0 * terms * terms, f"A trend of {terms} terms", "Use a smaller one.")
-        self.kernel = self.correlation._kernel(d)
+        self.kernel = self.correlation._kernel(d, joined=False)
         self.box = box
         self.trend = Polynomial(
             assumptions.trend, box.bounds.mean(1), np.diff(box.bounds)[:, 0] / 2, categorical
