@@ -94,6 +94,7 @@ def test_a_result_is_found_after_much_that_only_looks_like_json(tmp_path, monkey
             (f"{number},1,steel,2,ok", "run number .* at line 6")
             for number in ("inf", -1, 2.5, 1e30)
         ),
+        ("5,1,steel,5%,ok", "percentage at line 6"),
         ('5,1,steel,,"failed: no mesh', "quote at line 6 that is never closed"),
     ],
 )

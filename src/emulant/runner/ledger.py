@@ -132,10 +132,21 @@ class Ledger:
                     "or remove that row"
                 )
 
+    def _refuse_percentages(self, data: bytes) -> None:
+        """Refuse a value such as 5%, below which the reader would not take plain numbers."""
+        labelled = {*self._study.categories, self._status}
+        for number, line in enumerate(data.splitlines()[1:], 2):
+            for name, cell in zip(self.columns, self._cells(line), strict=False):
+                if name not in labelled and cell.rstrip().endswith("%"):
+                    raise InputError(
+                        f"{self._path} has a percentage at line {number}; write a plain number"
+                    )
+
     def _read(self, data: bytes) -> list[Run]:
         if not data.partition(b"\n")[2].strip():
             return []
         self._refuse_open_quotes(data)
+        self._refuse_percentages(data)
         file = io.BytesIO(data)
         file.name = str(self._path)
         categories = {**self._study.categories, self._status: None}
