@@ -27,7 +27,7 @@ from emulant.regions.sliding import toward
 
 
 def _is_in_cube(U: Array) -> Mask:
-    return np.asfortranarray((U >= 0) & (U <= 1)).all(axis=1)
+    return np.asarray(np.asfortranarray((U >= 0) & (U <= 1)).all(axis=1))
 
 
 class CutRegion(Region):
