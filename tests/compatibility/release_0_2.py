@@ -23,6 +23,7 @@ import emulant as em
 from emulant import design, sequential
 from tests.compatibility import objects, record
 from tests.compatibility.searches import IMSE, SEARCHES, Search, closeness, imse
+from tests.compatibility.seeded_designs import arithmetic
 
 # Every model has a real input, and a second one that is real or a category.
 POINTS = [[0.9, 0], [2.1, 1], [3.3, 1]]
@@ -171,6 +172,7 @@ def main(folder):
     }
     record.write_json(folder / "objects.json", pickles)
     record.record_checkpoints(folder, NEW_SEARCHES, "emulant.design._engine.checkpoint")
+    record.write_json(folder / "arithmetic.json", arithmetic())
     record_runner(folder / "runner.zip")
 
 

@@ -9,6 +9,11 @@ from tests.compatibility.release_0_2 import NEW_SEARCHES
 from tests.compatibility.searches import SEARCHES
 from tests.compatibility.seeded_designs import arithmetic, read_pinned
 
+# Each release's files were recorded on a machine of their own.
+RECORDED_WITH = {
+    RELEASED: read_pinned()["arithmetic"],
+    RELEASED_0_2: read("arithmetic", RELEASED_0_2),
+}
 CASES = [
     pytest.param(folder, name, search, id=f"{folder.name}-{name}")
     for folder, searches in ((RELEASED, SEARCHES), (RELEASED_0_2, NEW_SEARCHES))
@@ -29,5 +34,5 @@ def test_a_search_goes_on_from_its_checkpoint_to_as_good_a_design(
     assert X.shape == (len(resumed), len(resumed[0]))
     # Another processor's rounding can send the remaining stages to another optimum.
     assert search.loss(X) <= 1.1 * search.loss(resumed)
-    if arithmetic() == read_pinned()["arithmetic"]:
+    if arithmetic() == RECORDED_WITH[folder]:
         assert_array_equal(X, resumed)
