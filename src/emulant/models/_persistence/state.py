@@ -160,7 +160,8 @@ def _restore_curve(state: State | None) -> LogCurve | None:
         for name in ("floor", "ceiling")
     }
     names = ("origin", "unit", "start", "gain")
-    curve = LogCurve(**{name: float(stored_array(name, state[name])) for name in names}, **ends)
+    origin, unit, start, gain = (float(stored_array(name, state[name])) for name in names)
+    curve = LogCurve(origin, unit, start, gain, ends["floor"], ends["ceiling"])
     if not curve.unit * curve.gain > 0:
         raise InputError("a warp or a transform does not increase")
     return curve
