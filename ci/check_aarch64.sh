@@ -77,4 +77,11 @@ install --no-deps "$(built_wheel aarch64)"
 
 "$home/bin/python" -c "import emulant; emulant.show_config()"
 cd "$root"
-"$home/bin/python" -m pytest -p no:cacheprovider --numprocesses=auto --maxprocesses=4 "$@"
+# qemu ignores limits on the address space. The other tests of `runtime` that are left out would
+# outlast their own time limits, since emulated arithmetic is about a hundred times slower.
+tests=(tests/core tests/test_linalg.py tests/correlations/test_derivative_blocks.py
+    tests/models/test_published.py tests/models/posterior/test_{rounding,single_points}.py
+    --ignore=tests/core/runtime/test_address_limit.py -k "not ctrl_c")
+[ $# -eq 0 ] || tests=("$@")
+"$home/bin/python" -m pytest -p no:cacheprovider --numprocesses=auto --maxprocesses=4 \
+    --dist=worksteal "${tests[@]}"

@@ -6,7 +6,7 @@ source "$(dirname "$0")/common.sh"
 
 routes=("$@")
 [ $# -gt 0 ] || routes=(wheel sdist git)
-git clone --quiet "$root" clone
+git -c advice.detachedHead=false clone --quiet "$root" clone
 
 for route in "${routes[@]}"; do
     case $route in
