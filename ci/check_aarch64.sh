@@ -64,7 +64,6 @@ cat > cross.ini <<END
 [binaries]
 python = '$home/bin/python'
 strip = 'aarch64-linux-gnu-strip'
-cython = 'cython'
 [host_machine]
 system = 'linux'
 cpu_family = 'aarch64'

@@ -1,4 +1,3 @@
-cython = meson.get_compiler('cython').cmd_array()
 bounds = get_option('boundscheck') ? 'True' : 'False'
 translate = [
   py, translator, '@OUTDIR@', '@DEPFILE@', cython, '@INPUT@', '--fast-fail',
