@@ -15,7 +15,7 @@ from smt.design_space import (
 )
 from smt.surrogate_models import KRG as Theirs
 from smt.surrogate_models import MixIntKernelType
-from smt.surrogate_models.krg_based import krg_sampling
+from smt.utils import krg_sampling
 
 from emulant.compat import dace
 from emulant.compat.smt import KRG
