@@ -76,8 +76,8 @@ install --no-deps "$(built_wheel aarch64)"
 
 "$home/bin/python" -c "import emulant; emulant.show_config()"
 cd "$root"
-# qemu ignores limits on the address space. The other tests of `runtime` that are left out would
-# outlast their own time limits, since emulated arithmetic is about a hundred times slower.
+# qemu ignores limits on the address space. The test of Ctrl-C has time limits of its own, which
+# suit real processors only.
 tests=(tests/core tests/test_linalg.py tests/correlations/test_derivative_blocks.py
     tests/models/test_published.py tests/models/posterior/test_{rounding,single_points}.py
     --ignore=tests/core/runtime/test_address_limit.py -k "not ctrl_c")
