@@ -76,11 +76,12 @@ install --no-deps "$(built_wheel aarch64)"
 
 "$home/bin/python" -c "import emulant; emulant.show_config()"
 cd "$root"
-# qemu ignores limits on the address space. The test of Ctrl-C has time limits of its own, which
-# suit real processors only.
+# qemu ignores limits on the address space. The tests of threads that are left out make large
+# fits, which take minutes each under emulation.
 tests=(tests/core tests/test_linalg.py tests/correlations/test_derivative_blocks.py
     tests/models/test_published.py tests/models/posterior/test_{rounding,single_points}.py
-    --ignore=tests/core/runtime/test_address_limit.py -k "not ctrl_c")
+    --ignore=tests/core/runtime/test_address_limit.py
+    -k "not (ctrl_c or threads[620] or four_python or serves_many or pool_is_busy)")
 [ $# -eq 0 ] || tests=("$@")
 "$home/bin/python" -m pytest -p no:cacheprovider --numprocesses=auto --maxprocesses=4 \
     --dist=worksteal "${tests[@]}"
