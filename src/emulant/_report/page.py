@@ -24,8 +24,9 @@ _SCRIPTS = (
 )
 
 
-def _static(name: str) -> str:
-    return (resources.files(__package__) / "static" / name).read_text(encoding="utf-8")
+def _read(folder: str, name: str) -> str:
+    """Return one of the package's files. Unlike Jinja's loader, this serves an editable install."""
+    return (resources.files(__package__) / folder / name).read_text(encoding="utf-8")
 
 
 def _base64(content: bytes) -> str:
@@ -40,7 +41,7 @@ def as_bytes(text: str) -> bytes:
 @functools.cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
+        loader=jinja2.FunctionLoader(functools.partial(_read, "templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -52,13 +53,13 @@ def _template() -> jinja2.Template:
         percent=figures.percent,
         base64=lambda text: _base64(as_bytes(text)),
     )
-    script = "\n".join(['"use strict";', *(_static(f"{name}.js") for name in _SCRIPTS)])
+    script = "\n".join(['"use strict";', *(_read("static", f"{name}.js") for name in _SCRIPTS)])
     environment.globals.update(
         zip=zip,
         SIDE=charts.SIDE,
         SHADES=doubt.SHADES,
         # These two are the package's own files, and hold nothing of the user's.
-        STYLE=Markup(_static("report.css")),
+        STYLE=Markup(_read("static", "report.css")),
         SCRIPT=Markup(script),
         # The page's policy lets a browser run this script, and no other.
         SCRIPT_HASH=_base64(hashlib.sha256(script.encode()).digest()),
