@@ -52,11 +52,12 @@ install() {
 # The aarch64 OpenBLAS is the one build requirement that is needed on that side.
 requirements dependencies > wanted.txt
 requirements build | grep openblas >> wanted.txt
+printf '%s\n' pytest pytest-xdist hypothesis mpmath scikit-learn >> wanted.txt
 if ! cmp -s wanted.txt "$home/requirements.txt"; then
     rm -rf "$home"
     unpack_python
     make_environment
-    install -r wanted.txt pytest pytest-xdist hypothesis mpmath
+    install -r wanted.txt
     cp wanted.txt "$home/requirements.txt"
 fi
 
