@@ -201,10 +201,18 @@ def test_more_runs_do_not_predict_worse(response, noise, monkeypatch):
     assert 0.9 < np.mean((lower < response(POINTS)) & (response(POINTS) < upper)) < 0.995
 
 
-@pytest.mark.parametrize("key", ["rows", "marks", "solved", "fades"])
-def test_stored_patches_that_do_not_match_are_refused(key):
+@pytest.mark.parametrize(
+    ("key", "reason"),
+    [
+        ("rows", "do not match the runs"),
+        ("marks", "do not match the runs"),
+        ("solved", r"solved has the shape \(\d+, 2\), but needs"),
+        ("fades", "do not cover the region"),
+    ],
+)
+def test_stored_patches_that_do_not_match_are_refused(key, reason):
     local = in_patches(exact_posterior(*runs(60)), 30)
     state = dump_patches(local)
     state[key] = state[key] + 1000 if key in ("rows", "marks") else state[key][1:]
-    with pytest.raises(em.InputError, match="do not match the runs"):
+    with pytest.raises(em.InputError, match=reason):
         restore_patches(local.data, local.parameters, local.jitter, state)
