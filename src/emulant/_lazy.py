@@ -1,9 +1,12 @@
-"""Imports that happen on first use, and so in any thread and at any time."""
+"""Imports and attributes that are made on first use, and so in any thread and at any time."""
 
+import functools
 import sys
 import threading
+from contextlib import nullcontext
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from emulant import _memory
 
@@ -25,3 +28,19 @@ def load(name: str) -> ModuleType:
     finally:
         if has_turn:
             _TURN.release()
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Python's own, without the lock that 3.12 drops.
+
+        All the instances of a class share that lock. A process that forks while one thread holds
+        it would wait for ever in the child.
+        """
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self.lock = nullcontext()

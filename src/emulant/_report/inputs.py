@@ -1,9 +1,9 @@
 """How each input is written in words and tables, and laid along an axis."""
 
-import functools
 import math
 from dataclasses import dataclass
 
+from emulant._lazy import cached_property
 from emulant._report.charts import Axis, Tick
 from emulant._report.figures import figure, resolved
 from emulant._typing import Array
@@ -54,7 +54,7 @@ class Input(Scale):
         span = x * math.log(self.high / self.low) if self.log else self.high - self.low
         return resolved(x, resolution * span, _LEVEL_DIGITS)
 
-    @functools.cached_property
+    @cached_property
     def axis(self) -> Axis:
         """The axis from bound to bound, with a margin if the input is drawn level by level."""
         levels = self.levels

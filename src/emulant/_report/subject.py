@@ -1,6 +1,5 @@
 """What a report is about: the model, its region, the outputs that are shown, and their goals."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._lazy import cached_property
 from emulant._report.charts import Axis
 from emulant._report.figures import predicted
 from emulant._report.inputs import Input
@@ -68,7 +68,7 @@ class Response:
         """That of the output, or of the whole curve."""
         return self.surface.posterior if self.curve is None else self.curve.posterior
 
-    @functools.cached_property
+    @cached_property
     def scalar(self) -> Posterior:
         """That of the output or, for a curve, of one whose variance is the sum of its outputs'."""
         return self.surface.posterior if self.curve is None else self.curve.posterior.pooled()
@@ -78,7 +78,7 @@ class Response:
         """The standard deviation of the runs. For a curve it is a root mean square along it."""
         return math.sqrt(np.mean(self.posterior.runs.y.var(axis=0)))
 
-    @functools.cached_property
+    @cached_property
     def sites(self) -> int:
         """The number of distinct runs."""
         return len(np.unique(self.posterior.runs.X, axis=0))
@@ -132,12 +132,12 @@ class Subject:
         """The region, with its labels numbered as in the model."""
         return self.surface.region
 
-    @functools.cached_property
+    @cached_property
     def inputs(self) -> tuple[Input, ...]:
         """All the inputs."""
         return tuple(Input(self.region, k, name) for k, name in enumerate(self.surface.names))
 
-    @functools.cached_property
+    @cached_property
     def varying(self) -> tuple[Input, ...]:
         """The inputs that the region does not hold constant."""
         return tuple(self.inputs[k] for k in self.surface.varying())

@@ -1,6 +1,5 @@
 """The average, main effects and interactions of a predictor."""
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant.analysis.averaging import Averaging
 from emulant.analysis.measuring import (
@@ -63,7 +63,7 @@ class Effects:
         self.output = surface.runs.output
         self.region = surface.region
 
-    @functools.cached_property
+    @cached_property
     def mean_std(self) -> float:
         """The standard deviation of `mean`, which says how unsure the model is of it."""
         return self._averaging.mean_std()

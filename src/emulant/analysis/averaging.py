@@ -3,10 +3,9 @@
 This is the one place that chooses between the two.
 """
 
-import functools
-
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant.analysis.expansion import Expansion, Variances
 from emulant.analysis.mixing import POINTS, MixedSamples
@@ -51,7 +50,7 @@ class Averaging:
         self.measure = measure
         self.form = None if measure.axes is None else posterior.product_form()
 
-    @functools.cached_property
+    @cached_property
     def _expansion(self) -> Expansion | None:
         """The mean as a sum of products over independent inputs, if it is one."""
         if self.form is None or self.measure.axes is None:

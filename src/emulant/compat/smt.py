@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from smt.design_space import CategoricalVariable
 from smt.surrogate_models import KRG as _KRG
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices
 from emulant.compat.factors import Factors, factorize
 from emulant.compat.standardized import Standardized, fit_standardized

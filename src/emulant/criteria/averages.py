@@ -1,6 +1,5 @@
 """Averages of a correlation over independent inputs, as products of one-dimensional integrals."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from emulant._core.correlation.integrals import Integrals
 from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._core.runtime.layout import FamilyCode
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant._validation import warn
 from emulant.correlations import Correlation
@@ -63,7 +63,7 @@ class Averages:
                 nodes = 2 if {*families} <= _GROUPS[0] else 24
             self.pair_flops += 80.0 * nodes * len(families) * len(specs)
 
-    @functools.cached_property
+    @cached_property
     def terms(self) -> list[tuple[float, dict[int, Kernel]]]:
         """Each term's weight, and the kernel of its factor in each of its inputs."""
         return [(own.weight, own.kernels) for own in self.correlation._factors(len(self.axes))]

@@ -1,8 +1,8 @@
 """A line of a table, as cells of text."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
+from emulant._lazy import cached_property
 from emulant.io.numbers import is_value, looks_numeric
 
 

@@ -3,11 +3,12 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import listing
 from emulant.errors import InputError

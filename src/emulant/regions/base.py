@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._labels import Labels, in_order
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant._validation import Names, as_points, column_names
 from emulant.errors import InputError
@@ -78,31 +79,31 @@ class Region(ABC):
         """The region over which predictions are judged."""
         return self
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> tuple[Array | None, ...]:
         """For each input its allowed values, or None for a real or a very long integer range."""
         return (None,) * self.d
 
-    @functools.cached_property
+    @cached_property
     def categories(self) -> tables.Categories:
         """For each input its labels, or None if it is not categorical."""
         return (None,) * self.d
 
-    @functools.cached_property
+    @cached_property
     def _is_categorical(self) -> Mask:
         return np.array([labels is not None for labels in self.categories])
 
-    @functools.cached_property
+    @cached_property
     def _is_stepped(self) -> Mask:
         """Which inputs take only separate values, whether or not `levels` lists them."""
         return np.array([levels is not None for levels in self.levels])
 
-    @functools.cached_property
+    @cached_property
     def _is_long(self) -> Mask:
         """Which inputs are ranges of integers that are too long to list."""
         return self._is_stepped & np.array([levels is None for levels in self.levels])
 
-    @functools.cached_property
+    @cached_property
     def _is_whole(self) -> Mask:
         """Which inputs take only whole numbers."""
         is_small = np.abs(self.box.bounds).max(axis=1) < _LARGEST_WHOLE

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant.regions.base import TOLERANCE, Region
 from emulant.regions.constraints import (
@@ -75,7 +76,7 @@ class CutRegion(Region):
             table = np.array(equalities)
             self._equalities = Equalities(table[:, :-1], table[:, -1], self)
 
-    @functools.cached_property
+    @cached_property
     def _sources(self) -> list[Source]:
         """The constraints as they were given. Only a region from an old pickle lacks them."""
         return [
@@ -89,7 +90,7 @@ class CutRegion(Region):
     def _linear(self) -> list[Linear]:
         return [own for own in self._constraints if isinstance(own, Linear)]
 
-    @functools.cached_property
+    @cached_property
     def _simplices(self) -> list[Simplex]:
         return [] if self._equalities is None else simplices(self._equalities, self)
 
@@ -97,7 +98,7 @@ class CutRegion(Region):
     def _pivots(self) -> list[int]:
         return [] if self._equalities is None else self._equalities.pivots
 
-    @functools.cached_property
+    @cached_property
     def _is_constrained(self) -> Mask:
         """Which inputs a constraint reads. A Python function may read any."""
         is_read = np.zeros(self.d, dtype=bool)
@@ -175,7 +176,7 @@ class CutRegion(Region):
         allowed[allowed] = is_kept
         return allowed
 
-    @functools.cached_property
+    @cached_property
     def sample(self) -> Array:
         """Up to 16,384 points that are spread evenly over the region."""
         points = self._draw(SAMPLE_SIZE)

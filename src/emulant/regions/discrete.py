@@ -1,6 +1,5 @@
 """Regions of finitely many points."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulant._labels import column_labels, in_order
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant._validation import as_numbers, as_points, column_label
 from emulant.errors import InputError
@@ -207,12 +207,12 @@ class Candidates(FiniteRegion):
         """The region over which predictions are judged."""
         return self if self.within is None else self.within.domain
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> tuple[Array | None, ...]:
         """Those of `within`, or else for each input the values that it has among the points."""
         return tuple(map(np.unique, self.points.T)) if self.within is None else self.within.levels
 
-    @functools.cached_property
+    @cached_property
     def categories(self) -> Categories:
         """For each input its labels, or None if it is not categorical."""
         return (None,) * self.d if self.within is None else self.within.categories
@@ -225,7 +225,7 @@ class Candidates(FiniteRegion):
         other.names = other.box.names
         return other
 
-    @functools.cached_property
+    @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 

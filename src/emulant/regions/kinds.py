@@ -1,6 +1,5 @@
 """The four kinds of input of a `Mixed` region."""
 
-import functools
 import math
 import numbers
 from collections import Counter
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant._validation import as_flag, as_numbers
 from emulant.errors import InputError
@@ -141,7 +141,7 @@ class Integer(Stepped):
         """The number of values."""
         return self.upper - self.lower + 1
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> Array | None:
         """The values in increasing order, or None if there are more than 4,096."""
         is_listed = self.count <= MOST_LISTED_INTEGERS
@@ -206,7 +206,7 @@ class Discrete(Stepped):
         """The number of values."""
         return len(self.values)
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> Array:
         """The values in increasing order."""
         return _frozen(self.values)
@@ -281,7 +281,7 @@ class Categorical(Stepped):
         """The number of labels."""
         return len(self.labels)
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> Array:
         """The indices of the labels."""
         return _frozen(np.arange(self.count))

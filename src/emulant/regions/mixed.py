@@ -1,6 +1,5 @@
 """A region of real, integer, discrete and categorical inputs."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeGuard
@@ -8,6 +7,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant.errors import InputError
 from emulant.regions.base import TOLERANCE, Region, sobol_points
@@ -114,21 +114,21 @@ class Mixed(CutRegion):
     def _free_inputs(self) -> list[Input]:
         return [own for k, own in enumerate(self.inputs) if k not in self._pivots]
 
-    @functools.cached_property
+    @cached_property
     def levels(self) -> tuple[Array | None, ...]:
         """For each input its allowed values, or None for a real or a very long integer range."""
         return tuple(own.levels for own in self.inputs)
 
-    @functools.cached_property
+    @cached_property
     def categories(self) -> Categories:
         """For each input its labels, or None if it is not categorical."""
         return tuple(own.labels if isinstance(own, Categorical) else None for own in self.inputs)
 
-    @functools.cached_property
+    @cached_property
     def _is_stepped(self) -> Mask:
         return np.array([isinstance(own, Stepped) for own in self.inputs])
 
-    @functools.cached_property
+    @cached_property
     def size(self) -> float:  # type: ignore[override]
         """The number of points, which may be infinite."""
         if not self.is_discrete:
@@ -210,7 +210,7 @@ class Mixed(CutRegion):
             raise InputError(f"{EMPTY}: no combination of the levels meets the constraints")
         return points
 
-    @functools.cached_property
+    @cached_property
     def _listed(self) -> Array | None:
         """All the points, if the region is finite and they are not too many."""
         return self._list(_MOST_LISTED) if self.is_discrete else None
@@ -260,7 +260,7 @@ class Mixed(CutRegion):
         X[rows] = self._from_unit(self._toward(inside[rows], target[rows]))
         return X
 
-    @functools.cached_property
+    @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 

@@ -1,12 +1,12 @@
 """A region in a model's numbering of the labels, which may have more of them or another order."""
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant._validation import listing
 from emulant.errors import InputError
@@ -29,7 +29,7 @@ class SomeLabels(Categorical):
         super().__init__(labels)
         object.__setattr__(self, "kept", tuple(sorted(kept)))
 
-    @functools.cached_property
+    @cached_property
     def _indices(self) -> Discrete:
         return Discrete(self.kept)
 

@@ -1,6 +1,5 @@
 """The result of a search."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant.errors import InputError
 from emulant.models import Model
@@ -117,7 +117,7 @@ class Study:
         if (scale := vars(self).pop("_scale", None)) is not None:
             vars(self).update(_region=scale.outer, _model_takes_logarithms=scale.outer.box._has_log)
 
-    @functools.cached_property
+    @cached_property
     def surrogate(self) -> Model | None:
         """The model of the inputs themselves, with any log scales as its warp. Usually `model`."""
         if not self._model_takes_logarithms:
@@ -164,7 +164,7 @@ class Study:
     def _table(self) -> Array:
         return self.estimates.reshape(len(self.y), len(self.outputs))
 
-    @functools.cached_property
+    @cached_property
     def _is_admitted(self) -> Mask:
         """Which runs could be the answer. Old ones may lie outside the region."""
         if self._region is None or not len(self.X):

@@ -1,5 +1,6 @@
 import os
 import platform
+import re
 import signal
 import subprocess
 import time
@@ -13,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import emulant as em
 from emulant._core.runtime import cpu
-from tests.helpers import interruptible, run_python, runs
+from tests.helpers import ROOT, interruptible, run_python, runs
 
 COUNT = "import emulant as em; print(em.get_num_threads())"
 
@@ -70,6 +71,30 @@ for child in range(4):
 print([os.wait()[1] for _ in range(4)])
 """)
     assert result.stdout.strip() == "[0, 0, 0, 0]", result.stderr
+
+
+def test_no_cached_attribute_takes_a_lock_that_a_fork_could_leave_held():
+    sources = [path for path in (ROOT / "src").rglob("*.py") if path.name != "_lazy.py"]
+    assert not [path for path in sources if re.search("functools.*cached_pro", path.read_text())]
+    result = run_python("""
+import os, signal, threading
+from emulant._lazy import cached_property
+inside = threading.Event()
+class Slow:
+    @cached_property
+    def value(self):
+        if not inside.is_set():
+            inside.set()
+            threading.Event().wait()
+        return 7
+threading.Thread(target=lambda: Slow().value, daemon=True).start()
+inside.wait()
+if os.fork() == 0:
+    signal.alarm(20)
+    os._exit(Slow().value)
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+""")
+    assert result.stdout.strip() == "7", result.stderr
 
 
 LONG_CALLS = [

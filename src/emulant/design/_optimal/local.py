@@ -7,7 +7,6 @@ cuts the region afresh, and momentum averages out the seams. Neighbourhoods grow
 """
 
 import copy
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +16,7 @@ import numpy as np
 from emulant import _memory
 from emulant._core.numerics.kdtree import KDTree
 from emulant._core.spacefilling.packing import Packing
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant.criteria import IMSE, Entropy
 from emulant.criteria.integrated import Integrated
@@ -112,13 +112,13 @@ class LocalSearch(SharedSearch):
         doubles = 5.0 * _SAMPLE_PER_RUN * n * (self.box.d + 1) + 6.0 * rows**2
         _memory.require(doubles, f"A design of {n} runs", "Ask for fewer.")
 
-    @functools.cached_property
+    @cached_property
     def sample(self) -> Sample:
         """Points that stand for the criterion's weight."""
         count = max(_SAMPLE_PER_RUN * self.problem.n_total, 4096)
         return self.workspace.objective.measure.sample(count)
 
-    @functools.cached_property
+    @cached_property
     def needs_points(self) -> bool:
         """Whether the integrals over a cell are taken on a sample, for want of a closed form."""
         objective = self.workspace.objective

@@ -1,6 +1,5 @@
 """What a search for an optimal design works on."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulant._core.optimal.exchange import Exchange
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant._validation import warn
 from emulant.criteria.base import Criterion
@@ -47,12 +47,12 @@ class DesignProblem:
         """The number of runs, fixed and new."""
         return len(self.fixed) + self.n
 
-    @functools.cached_property
+    @cached_property
     def pool(self) -> CandidatePool:
         """The points that exchanges choose from."""
         return make_pool(self.region, self.n_total)
 
-    @functools.cached_property
+    @cached_property
     def least_spacing(self) -> float:
         """The least distance allowed, in the unit cube, between a new run and any other."""
         measure = Workspace(self).objective.measure
@@ -106,7 +106,7 @@ class Workspace:
                     "no design in this region can estimate the trend; use a smaller trend"
                 )
 
-    @functools.cached_property
+    @cached_property
     def space_filling(self) -> Array:
         """New runs that ignore the criterion, for where it cannot guide a search."""
         return self.farthest_points(self.fixed, self.n)

@@ -1,6 +1,5 @@
 """The points that a move may bring into a design."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from emulant._core.optimal.annealers import Annealer, CandidateAnnealer, GridAnnealer
 from emulant._core.optimal.exchange import Exchange
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant.regions import Box, Grid, Mixed, Region
 from emulant.regions.extremes import with_boundary
@@ -109,7 +109,7 @@ class ListPool(CandidatePool):
         self.region = region
         self.size = len(points)
 
-    @functools.cached_property
+    @cached_property
     def tree(self) -> Any:
         """The points, arranged for finding the nearest."""
         from scipy import spatial

@@ -1,6 +1,5 @@
 """The runs of one output, as the user gave them."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from emulant._labels import Label, Labels
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant._validation import Names, as_input
 from emulant.models._data.inputs import Inputs
@@ -42,12 +42,12 @@ class Runs:
     def __post_init__(self) -> None:
         vars(self).update(categories=self.categories or (None,) * self.d)
 
-    @functools.cached_property
+    @cached_property
     def columns(self) -> Inputs:
         """The description of the inputs, which reads further points."""
         return Inputs(self.inputs, self.input_columns, self.categories, self.region)
 
-    @functools.cached_property
+    @cached_property
     def categorical(self) -> tuple[int, ...]:
         """The inputs that hold the index of a level."""
         return tuple(k for k, labels in enumerate(self.categories) if labels is not None)
@@ -111,13 +111,13 @@ class Runs:
         """The number of inputs."""
         return self.X.shape[1]
 
-    @functools.cached_property
+    @cached_property
     def low(self) -> Array:
         """Each input's least value."""
         # NumPy reduces along contiguous rows many times faster.
         return np.ascontiguousarray(self.X.T).min(axis=1)
 
-    @functools.cached_property
+    @cached_property
     def high(self) -> Array:
         """Each input's greatest value."""
         return np.ascontiguousarray(self.X.T).max(axis=1)

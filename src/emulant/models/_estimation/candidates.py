@@ -1,6 +1,5 @@
 """Models at their most probable parameters, and how one leads to the next."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant.correlations import Correlation
 from emulant.correlations.space import Kind, Prior, SearchSpace
@@ -78,7 +78,7 @@ class Candidate:
         problem = SearchProblem.of(data, uses_prior=self.problem.uses_prior)
         return self.descend(problem, [self.start_for(problem)], self.rows)
 
-    @functools.cached_property
+    @cached_property
     def _information(self) -> Array:
         """The curvature of minus the log posterior, over the square roots of the prior's."""
         precisions = np.array([_precision(prior) for prior in self.problem.space.priors()])
@@ -87,7 +87,7 @@ class Candidate:
         _, _, information = objective.derivatives(self.point)
         return information / np.outer(roots, roots)
 
-    @functools.cached_property
+    @cached_property
     def evidence(self) -> float:
         """The log probability of the runs under this model, by Laplace's approximation.
 

@@ -5,7 +5,6 @@ taken as an independent known noise, which the core's likelihood can handle. The
 has its whole covariance.
 """
 
-import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -13,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant.correlations import Gaussian, Matern
 from emulant.models._data.links import (
@@ -111,7 +111,7 @@ class _Pairing:
         """The slope at which the lower level would account for all the variance of the runs."""
         return typical_slope(self.beside.y, self.beside.X[:, -1])
 
-    @functools.cached_property
+    @cached_property
     def _with_rho(self) -> PreparedRuns:
         settings = replace(link_settings(self.data.settings, Gaussian()), n_starts=_STARTS)
         return PreparedRuns(self.beside, settings)
@@ -145,7 +145,7 @@ class _Fit:
     nu: float | None
     candidate: Candidate
 
-    @functools.cached_property
+    @cached_property
     def evidence(self) -> float:
         """The log probability of the user's runs."""
         evidence = self.candidate.evidence + self.pairing.log_jacobian

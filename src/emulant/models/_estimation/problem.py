@@ -1,6 +1,5 @@
 """What a search minimises, and over which variables."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from emulant._core.kriging.system import System
 from emulant._core.numerics.newton import Objective
 from emulant._core.numerics.objectives import Penalized
+from emulant._lazy import cached_property
 from emulant._typing import Array, Mask
 from emulant.correlations.space import Kind, Prior, SearchSpace
 from emulant.models._data.prepared import PreparedRuns
@@ -45,7 +45,7 @@ class SearchProblem:
             self.uses_prior | self.space.is_kind(Kind.CURVATURE) | self.space.is_kind(Kind.LEVELS)
         )
 
-    @functools.cached_property
+    @cached_property
     def _prior(self) -> tuple[Array, Array, Array]:
         """Return each variable's centre, and its precisions below and above that."""
         pairs = zip(self.space.priors(), self._has_prior(), strict=True)

@@ -20,6 +20,7 @@ from emulant._core.correlation.kernel import Kernel, Sites
 from emulant._core.kriging.pieces import derivative_sums
 from emulant._core.numerics.cholesky import product
 from emulant._core.runtime.blas import symmetric_eigen
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices
 from emulant.correlations import Correlation
 from emulant.correlations.packing import pack, places
@@ -84,7 +85,7 @@ class Factor:
         sites = Sites(X)
         return cls(kernel, own, sites, kernel.matrix(sites, sites))
 
-    @functools.cached_property
+    @cached_property
     def _decomposition(self) -> tuple[Array, Array]:
         return symmetric_eigen(self.matrix)
 

@@ -1,11 +1,11 @@
 """The runs that were told, and which of them are best."""
 
-import functools
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant.models import find_wild
 from emulant.sequential.acquisition.fronts import non_dominated
@@ -32,27 +32,27 @@ class History:
     failures: tuple[str, ...]
     pending: Array
 
-    @functools.cached_property
+    @cached_property
     def has_result(self) -> Mask:
         """Which of the runs that were told gave numbers."""
         return ~np.isnan(self.results[:, 0])
 
-    @functools.cached_property
+    @cached_property
     def X(self) -> Array:
         """The inputs of the runs that gave numbers."""
         return self.told[self.has_result]
 
-    @functools.cached_property
+    @cached_property
     def Y(self) -> Array:
         """Their outputs."""
         return self.results[self.has_result]
 
-    @functools.cached_property
+    @cached_property
     def failed(self) -> Array:
         """The inputs of the other runs."""
         return self.told[~self.has_result]
 
-    @functools.cached_property
+    @cached_property
     def taken(self) -> Array:
         """Every point that has been run, or is being run."""
         return np.vstack([self.told, self.pending])

@@ -1,11 +1,11 @@
 """What the models say of the runs so far, and of any other point."""
 
-import functools
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant.sequential._planning.history import meets_constraints, pareto_rows, standings
 from emulant.sequential.acquisition.fronts import Boxes, improving_boxes, reference_beyond
@@ -40,7 +40,7 @@ class Outlook:
     is_admitted: Mask
     reference: Array | None = None
 
-    @functools.cached_property
+    @cached_property
     def front(self) -> Indices:
         """The feasible runs that no other beats."""
         return pareto_rows(self.Y, len(self.objectives), self.is_admitted)

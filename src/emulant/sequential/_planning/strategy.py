@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array, Indices, Mask
 from emulant.analysis.surface import ResponseSurface
 from emulant.design._shared.existing import repeats
@@ -222,19 +223,19 @@ class Batch:
         )
         return outlook.incurious(history.failed)
 
-    @functools.cached_property
+    @cached_property
     def whole(self) -> Outlook:
         """The outlook by models of all the runs."""
         return self._outlook(None)
 
-    @functools.cached_property
+    @cached_property
     def trust(self) -> TrustRegion:
         """The trust region about the best run."""
         Y = self.whole.Y if self.is_noisy.any() else self.history.Y
         order = standings(Y, self.strategy.objectives, self.is_admitted)
         return TrustRegion(self.region, self.history.X, order, self.strategy.design_size)
 
-    @functools.cached_property
+    @cached_property
     def local(self) -> tuple[Outlook, Window]:
         """The outlook in the trust region, and its window."""
         log_falls = self.strategy.quick.whole[0].log_falls

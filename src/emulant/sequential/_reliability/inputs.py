@@ -1,6 +1,5 @@
 """From standard normal scores to the simulator's inputs, and to the model's."""
 
-import functools
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulant._labels import in_order
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant._validation import LARGEST, as_numbers, as_symmetric
 from emulant.errors import InputError
@@ -134,7 +134,7 @@ class RandomInputs:
                 V[:, column] = marginal.score(V[:, column])
         return np.ascontiguousarray(V)
 
-    @functools.cached_property
+    @cached_property
     def modelled_region(self) -> Region:
         """The region of those."""
         kinds: list[Input] = []

@@ -1,12 +1,12 @@
 """The model of how far the response lies above the threshold."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from emulant._lazy import cached_property
 from emulant._typing import Array
 from emulant.models import AutoKriging, Posterior
 from emulant.sequential._planning.surrogates import GrowingModel
@@ -60,7 +60,7 @@ class MarginModel:
         )
         return replace(self, posterior=self.posterior.conditioned(runs))
 
-    @functools.cached_property
+    @cached_property
     def _normal(self) -> tuple[Posterior, Callable[[Array], Array]]:
         return self.posterior.normal_scale()
 
